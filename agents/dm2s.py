@@ -1,0 +1,72 @@
+"""Distributed maximal demand, minimum servers: (DM)²S (the paper's section IV).
+
+Each SC asks only the NFP that it hears best, and its request stands until that changes. Each NFP
+takes the standing requests in rank order, and chooses afresh whenever they change.
+"""
+
+from nfp_emulate.protocol import Link, Message, Newest, Nfp, Sc
+
+
+class Dm2sNfp(Nfp):
+    heals = True
+    ends_as = "dm2s"
+
+    def __init__(self) -> None:
+        self.requests: dict[str, tuple[int, Link]] = {}
+        self.answers: dict[str, tuple[int, bool]] = {}
+        self.newest = Newest()
+
+    def on_start(self) -> None:
+        self.broadcast("beacon", bandwidth_mhz=self.bandwidth_mhz)
+
+    def on_message(self, message: Message) -> None:
+        sc = message.sender
+        if not self.newest.admits(message):
+            return
+        if message.kind == "request":
+            self.requests[sc] = (message.serial, Link(self.id, sc, *message.body["link"]))
+        else:
+            self.on_lost(sc)
+
+    def on_lost(self, peer: str) -> None:
+        self.requests.pop(peer, None)
+        self.answers.pop(peer, None)
+
+    def decide(self) -> None:  # step 2
+        self.associated = self.fit(link for _, link in self.requests.values())
+        for sc, (request, _) in self.requests.items():
+            answer = (request, sc in self.associated)
+            if self.answers.get(sc) != answer:
+                self.answers[sc] = answer
+                self.send(sc, "accept" if sc in self.associated else "reject", request=request)
+
+
+class Dm2sSc(Sc):
+    heals = True
+
+    def __init__(self) -> None:
+        self.asked: Link | None = None
+        self.request = 0
+        self.accepted = False
+        self.newest = Newest()
+
+    def on_message(self, message: Message) -> None:
+        answers_request = self.asked and message.body.get("request") == self.request
+        if answers_request and self.newest.admits(message):
+            self.accepted = message.kind == "accept"
+
+    def on_lost(self, peer: str) -> None:
+        if self.asked and self.asked.nfp == peer:
+            self.asked, self.accepted = None, False
+
+    def decide(self) -> None:  # step 1
+        usable = [link for link in self.heard.values() if link.sinr_db >= self.sinr_min_db]
+        best = min(usable, key=lambda link: (-link.sinr_db, link.rank), default=None)
+        if best != self.asked:
+            if self.asked and (best is None or best.nfp != self.asked.nfp):
+                self.send(self.asked.nfp, "withdraw")
+                self.accepted = False
+            if best:
+                self.request = self.send(best.nfp, "request", link=best[2:])
+            self.asked = best
+        self.associated = {best.nfp: best} if best and self.accepted else {}

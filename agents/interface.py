@@ -1,0 +1,145 @@
+"""An agent is a state machine with no I/O.
+
+It lives in steps. A step is one instant of its own clock: every message, measurement and timer of
+that instant goes to its `on_` method, then `decide` runs once, then the observer reads
+`associated`. It has no socket, no clock and no source of chance but those given here.
+"""
+
+import functools
+import random
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+from nfp_emulate.link import Capacity, Link, take_in_rank_order
+
+
+class Message(NamedTuple):
+    """Something heard. The medium vouches for `sender` and `sinr_db` (None on the backhaul)."""
+
+    sender: str
+    kind: str
+    body: dict[str, Any]
+    serial: int  # rises with every message that the sender makes, across its restarts too
+    sinr_db: float | None
+
+
+class Newest:
+    """Tells a message from one that its sender has since overruled, as jitter can reorder them."""
+
+    def __init__(self) -> None:
+        self._serials: dict[str, int] = {}
+
+    def admits(self, message: Message) -> bool:
+        """False if a later message from the same sender has been admitted."""
+        if message.serial < self._serials.get(message.sender, 0):
+            return False
+        self._serials[message.sender] = message.serial
+        return True
+
+
+class Port(Protocol):
+    """The runtime, as a node sees it."""
+
+    @property
+    def now_ms(self) -> float: ...
+    def send(self, to: str | None, kind: str, body: dict[str, Any]) -> int: ...
+    def set_timer(self, name: str, delay_ms: float | None) -> None: ...
+    def note(self, values: dict[str, Any]) -> None: ...
+
+
+class Node:
+    """What NFPs, SCs and the controller share."""
+
+    heals: ClassVar[bool] = False
+    """Opt into retransmission, filtering of repeats, and leases."""
+
+    background: ClassVar[tuple[str, ...]] = ()
+    """Timers and kinds of message that recur for ever, and so do not hold off quiescence."""
+
+    id: str
+    sinr_min_db: float
+    settings: Mapping[str, Any]
+    associated: dict[str, Link]
+    """The links that this node holds, by the id of the other end."""
+
+    _port: Port
+    _seed: int
+
+    def on_start(self) -> None:
+        """The node has started, or restarted with no memory."""
+
+    def on_message(self, message: Message) -> None:
+        """A message has arrived."""
+
+    def on_timer(self, name: str) -> None:
+        """A timer is due."""
+
+    def on_lost(self, peer: str) -> None:
+        """A neighbour fell silent, restarted or forgot this node. Only nodes that heal learn it."""
+        self.associated.pop(peer, None)
+
+    def decide(self) -> None:
+        """All of this instant's input is in."""
+
+    @property
+    def now_ms(self) -> float:
+        """This node's own clock, which starts at 0 and may drift."""
+        return self._port.now_ms
+
+    @functools.cached_property
+    def random(self) -> random.Random:
+        """This node's own source of chance, seeded from the run's seed."""
+        return random.Random(self._seed)
+
+    def send(self, to: str, kind: str, /, **body: Any) -> int:
+        """Send to one neighbour, and return the message's serial. The body must be JSON-like."""
+        if not isinstance(to, str):
+            raise TypeError(f"a message goes to a node's id, not to {to!r}")
+        return self._port.send(to, kind, body)
+
+    def broadcast(self, kind: str, /, **body: Any) -> int:
+        """Send to every node in reach, and return the message's serial."""
+        return self._port.send(None, kind, body)
+
+    def set_timer(self, name: str, delay_ms: float) -> None:
+        """Have `on_timer(name)` called once. This replaces a running timer of the same name."""
+        self._port.set_timer(name, delay_ms)
+
+    def cancel_timer(self, name: str) -> None:
+        self._port.set_timer(name, None)
+
+    def note(self, **values: Any) -> None:
+        """Write to the log. No node can read it; the result keeps each name's last value."""
+        self._port.note(values)
+
+
+class Nfp(Node):
+    """A drone. `links` and `bandwidth_mhz` are its capacity."""
+
+    ends_as: ClassVar[str | None] = None
+    """Have the checker demand the outcome of "smbda", "dm2s" or "hbca"."""
+
+    links: int
+    bandwidth_mhz: float
+
+    def on_capacity(self) -> None:
+        """`links` or `bandwidth_mhz` has changed. The node must be within both after this step."""
+
+    def fit(self, links: Iterable[Link]) -> dict[str, Link]:
+        """Take links in rank order, skipping those under the minimum SINR or that do not fit."""
+        usable = [link for link in links if link.sinr_db >= self.sinr_min_db]
+        return take_in_rank_order(usable, Capacity(self.links, self.bandwidth_mhz))
+
+
+class Sc(Node):
+    """A small cell."""
+
+    heard: dict[str, Link]
+    """The latest measurement of each NFP that it hears, whether or not the SINR is enough."""
+
+    def on_link(self, link: Link) -> None:
+        """A frame gave a first or a changed measurement of an NFP. `heard` has it already."""
+
+
+class Controller(Node):
+    """An optional central node, which hears every NFP over a backhaul and no SC."""

@@ -1,0 +1,117 @@
+"""The observer: what each node says it holds, step by step, and which links truly work.
+
+No agent can read it. A link *works* when both ends are alive, both claim it, they hear each
+other both ways, and its true SINR reaches the minimum.
+"""
+
+import math
+from collections import deque
+from typing import Any
+
+from nfp_emulate.broker.faults import Faults
+from nfp_emulate.broker.log import Log
+from nfp_emulate.broker.network import Network
+from nfp_emulate.broker.outcome import Violation
+from nfp_emulate.broker.recovery import RecoveryMeter
+from nfp_emulate.link import Link
+from nfp_emulate.wire import milliseconds
+
+_UNITS_PER_MBPS = 10**9  # whole numbers, so that a running sum gathers no error
+
+
+class Ledger:
+    def __init__(self, network: Network, faults: Faults, sinr_min_db: float, log: Log) -> None:
+        self._network = network
+        self._faults = faults
+        self._sinr_min_db = sinr_min_db
+        self._log = log
+        self._total = 0
+        self.books: dict[str, dict[str, float]] = {}
+        self.notes: dict[str, dict[str, Any]] = {}
+        self.working: dict[str, Link] = {}
+        self.violations: dict[tuple[str, str], Violation] = {}
+        self.changed_at = 0
+        self.recovery = RecoveryMeter()
+        self.latest: deque[tuple[int, str]] = deque(maxlen=12)
+
+    @property
+    def sum_rate_mbps(self) -> float:
+        return self._total / _UNITS_PER_MBPS
+
+    def record(self, tick: int, node: str, books: dict[str, float]) -> None:
+        old = self.books.get(node, {})
+        self.books[node] = books
+        is_sc = self._network.nodes[node].role == "sc"
+        if books != old:
+            self._changed(tick)
+            self._log.event(tick, "holds", node=node, peers=books)
+        self._check_safety(tick, node, books, is_sc=is_sc)
+        for sc in (node,) if is_sc else sorted(books.keys() ^ old.keys()):
+            self._review(tick, sc)
+
+    def note(self, tick: int, node: str, values: dict[str, Any]) -> None:
+        self.notes.setdefault(node, {}).update(values)
+        self._log.event(tick, "note", node=node, values=values)
+
+    def forget(self, node: str) -> None:
+        self.books.pop(node, None)
+        self.notes.pop(node, None)
+
+    def review_all(self, tick: int) -> None:
+        for sc in self._network.scs:
+            self._review(tick, sc)
+
+    def _check_safety(self, tick: int, node: str, books: dict[str, float], *, is_sc: bool) -> None:
+        if is_sc and len(books) > 1:
+            self._violate(tick, "one-nfp", node, f"uses {len(books)} NFPs: {', '.join(books)}")
+        capacity = self._network.capacities.get(node)
+        if capacity and not capacity.holds(books.values()):
+            if len(books) > capacity.links:
+                text = f"holds {len(books)} SCs, and has links for {capacity.links}"
+                self._violate(tick, "links", node, text)
+            if not capacity._replace(links=len(books)).holds(books.values()):
+                used = math.fsum(books.values())
+                text = f"has given out {used:.9g} MHz of its {capacity.bandwidth_mhz:.9g}"
+                self._violate(tick, "bandwidth", node, text)
+
+    def _violate(self, tick: int, check: str, node: str, text: str) -> None:
+        if (check, node) not in self.violations:  # the first time tells the story
+            violation = Violation(check, [node], f"{node} {text}", milliseconds(tick))
+            self.violations[check, node] = violation
+            self._log.event(tick, "violation", check=check, node=node, text=violation.text)
+
+    def _review(self, tick: int, sc: str) -> None:
+        old, new = self.working.get(sc), self._working_link(sc)
+        if new:
+            self.working[sc] = new
+        elif old:
+            del self.working[sc]
+        before = (old.nfp, old.rate_mbps) if old else (None, 0.0)
+        nfp, rate_mbps = (new.nfp, new.rate_mbps) if new else (None, 0.0)
+        if before == (nfp, rate_mbps):
+            return
+        self._total += round(rate_mbps * _UNITS_PER_MBPS) - round(before[1] * _UNITS_PER_MBPS)
+        self._changed(tick)
+        self.recovery.link_changed(tick, sc, before[0], nfp, self.sum_rate_mbps)
+        self._log.event(
+            tick,
+            "association",
+            sc=sc,
+            nfp=nfp,
+            rate_mbps=rate_mbps,
+            sum_rate_mbps=self.sum_rate_mbps,
+        )
+        if nfp != before[0]:
+            self.latest.append((tick, f"{sc} is on {nfp}" if nfp else f"{sc} lost {before[0]}"))
+
+    def _working_link(self, sc: str) -> Link | None:
+        for nfp in self.books.get(sc, ()):
+            if sc in self.books.get(nfp, ()):
+                link = self._network.link(nfp, sc)
+                if link and link.sinr_db >= self._sinr_min_db and self._faults.two_way(nfp, sc):
+                    return link
+        return None
+
+    def _changed(self, tick: int) -> None:
+        self.changed_at = tick
+        self.recovery.books_changed(tick)

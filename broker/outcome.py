@@ -1,0 +1,70 @@
+"""What the broker hands back: progress during a run, and the facts at its end."""
+
+from typing import Any, Literal, NamedTuple
+
+from msgspec import Struct, field
+
+from nfp_emulate.broker.scenario import Fault
+from nfp_emulate.link import Capacity, Link
+
+Status = Literal["quiescent", "timeout", "interrupted", "failed"]
+
+
+class Violation(Struct, frozen=True):
+    """A check that failed. `at_ms` is None for one made on the final state."""
+
+    check: str
+    nodes: list[str]
+    text: str
+    at_ms: float | None = None
+
+
+class Recovery(Struct, frozen=True, kw_only=True):
+    """What followed the start or the end of one fault, up to the next such moment."""
+
+    fault: int
+    kind: str
+    nodes: list[str]
+    edge: Literal["start", "end"]
+    at_ms: float
+    settled: bool
+    recovery_ms: float
+    rate_before_mbps: float
+    rate_lowest_mbps: float
+    rate_after_mbps: float
+    rate_lost_mbps: float
+    scs_changed: list[str]
+
+
+class Progress(NamedTuple):
+    now_ms: float
+    alive: int
+    served: int
+    sum_rate_mbps: float
+    messages: int
+    upkeep: int
+    settled: bool
+    states: dict[str, str]  # the nodes that are "dead" or "paused"
+    new_pids: dict[str, int]  # since the last progress
+    new_events: list[str]  # the latest few since the last progress, in words
+
+
+class Outcome(Struct, kw_only=True):
+    status: Status
+    reason: str | None = None
+    ended_ms: float = 0.0
+    converged_ms: float = 0.0
+    dead: set[str] = field(default_factory=set)
+    capacities: dict[str, Capacity] = {}  # of the living NFPs
+    links: list[Link] = []  # of the living pairs that hear each other both ways
+    cut_off: set[tuple[str, str]] = field(default_factory=set)  # in reach, but not both ways
+    books: dict[str, dict[str, float]] = {}  # what each living node says it holds, in MHz
+    notes: dict[str, dict[str, Any]] = {}
+    violations: list[Violation] = []
+    messages: dict[str, int] = {}
+    upkeep: dict[str, int] = {}
+    mishaps: dict[str, int] = {}
+    recoveries: list[Recovery] = []
+    faults: list[Fault] = []  # the scenario's, then any crashes from outside
+    pids: dict[str, list[int]] = {}
+    log_digest: str | None = None

@@ -1,0 +1,230 @@
+"""One run on the virtual clock.
+
+Time moves in windows. A window is one least latency long, so nothing sent within it can arrive
+within it, and every agent can work through its share at once. It ends early at the next fault.
+The clock moves on only when every agent has answered, so the log depends on the topology and the
+seed alone.
+"""
+
+import time
+from collections.abc import Iterable
+
+from nfp_emulate.broker.faults import quiet_ticks
+from nfp_emulate.broker.fleet import Abandoned, Fleet, Pace, Watcher
+from nfp_emulate.broker.log import Log
+from nfp_emulate.broker.outcome import Outcome, Progress, Status
+from nfp_emulate.broker.scenario import Scenario
+from nfp_emulate.broker.world import World
+from nfp_emulate.errors import RunError
+from nfp_emulate.link import CONTROLLER
+from nfp_emulate.wire import milliseconds, ticks
+from nfp_emulate.words import first_few
+
+DEFAULT_TIME_LIMIT_MS = 60_000
+MAX_IN_FLIGHT = 20_000_000
+_NEVER = 2**62
+_SHOW_EVERY_S = 0.1
+
+
+class Session:
+    def __init__(
+        self, scenario: Scenario, fleet: Fleet, log: Log, watcher: Watcher, pace: Pace
+    ) -> None:
+        self._scenario = scenario
+        self._fleet = fleet
+        self._log = log
+        self._watcher = watcher
+        self._pace = pace
+        self._world = World(scenario, fleet, log)
+        self._quiet = quiet_ticks(scenario)
+        if scenario.time_limit_ms is None:
+            self._limit = max(ticks(DEFAULT_TIME_LIMIT_MS), 20 * self._quiet)
+        else:
+            self._limit = ticks(scenario.time_limit_ms)
+        self._stop = _NEVER if pace.stop_ms is None else ticks(pace.stop_ms)
+        self._now = 0  # all before this tick has happened
+        self._last_fault = 0
+        self._shown_at = self._began_at = 0.0
+        self._shown_pids: dict[str, int] = {}
+
+    def run(self) -> Outcome:
+        world, reason = self._world, None
+        status: Status
+        try:
+            world.begin()
+            self._began_at = time.monotonic()
+            status = self._run_windows()
+            reason = self._who_is_talking() if status == "timeout" else None
+        except (Abandoned, KeyboardInterrupt):
+            status = "interrupted"
+        except RunError as error:
+            status, reason = "failed", str(error)
+        world.ledger.recovery.finish(settled=status == "quiescent")
+        digest = None
+        try:
+            self._log.never_arrive(self._now, "in-flight")
+            self._log.event(self._now, "end", status=status)
+            digest = self._log.close()
+        except RunError as error:
+            status, reason = "failed", reason or str(error)
+        self._show()
+        return self._outcome(status, reason, digest)
+
+    def _run_windows(self) -> Status:
+        world, faults = self._world, self._world.faults
+        while True:
+            if self._watcher.interrupted() or self._now >= self._stop:
+                return "quiescent" if self._pace.stay and self._settled() else "interrupted"
+            tick, end = self._next_tick(), self._end()
+            if tick == _NEVER and not self._pace.stay:
+                return "quiescent"
+            if self._pace.speed and not self._keep_pace(min(tick, end)):
+                continue
+            if tick >= end:
+                self._now = max(self._now, end)
+                if self._now < self._stop:
+                    return "quiescent" if self._settled() else "timeout"
+                continue
+            self._now = tick
+            self._apply_faults()
+            next_fault = faults.pending[0].tick if faults.pending else _NEVER
+            self._run_window(min(tick + faults.least_latency, next_fault))
+            if world.agenda.in_flight > MAX_IN_FLIGHT:
+                return "timeout"
+            if time.monotonic() - self._shown_at > _SHOW_EVERY_S:
+                self._show()
+
+    def _run_window(self, until: int) -> None:
+        batches = self._world.batches(self._now, until)
+        replies = self._fleet.exchange(batches, milliseconds(self._now))
+        if len(replies) < len(batches):
+            self._crash_from_outside(self._fleet.wait(0))
+            self._apply_faults()
+            replies = {n: r for n, r in replies.items() if n not in self._world.network.dead}
+        self._world.absorb(replies)
+        self._now = until
+        self._log.release(until)
+
+    def _next_tick(self) -> int:
+        tick, edges = self._world.agenda.next_tick(), self._world.faults.pending
+        return min(_NEVER if tick is None else tick, edges[0].tick if edges else _NEVER)
+
+    def _end(self) -> int:
+        """The tick at which the run ends, if nothing stirs before."""
+        world = self._world
+        if world.faults.pending:
+            return self._stop
+        settles_at = _NEVER if world.timers_running else world.stirred_at + self._quiet
+        limit = self._last_fault + self._limit
+        if self._pace.stay and (settles_at <= limit or world.agenda.next_tick() is None):
+            return self._stop
+        return min(settles_at, limit, self._stop)
+
+    def _settled(self) -> bool:
+        return not self._world.faults.pending and self._still()
+
+    def _still(self) -> bool:
+        world = self._world
+        if world.timers_running:
+            return False
+        return self._now >= world.stirred_at + self._quiet or world.agenda.next_tick() is None
+
+    def _apply_faults(self) -> None:
+        world = self._world
+        while world.faults.pending and world.faults.pending[0].tick <= self._now:
+            world.ledger.recovery.fault(world.faults.pending[0], settled=self._still())
+            world.apply(world.faults.advance())
+            self._last_fault = self._now
+
+    # The wall clock
+
+    def _keep_pace(self, tick: int) -> bool:
+        """Wait a little for the wall to reach this tick. True once it has."""
+        assert self._pace.speed
+        ticks_per_second = self._pace.speed * ticks(1000)
+        ahead_s = tick / ticks_per_second - (time.monotonic() - self._began_at)
+        killed = self._fleet.wait(min(max(ahead_s, 0), _SHOW_EVERY_S))
+        if ahead_s <= 0 and not killed:
+            return True
+        wall_tick = int((time.monotonic() - self._began_at) * ticks_per_second)
+        self._now = max(self._now, min(wall_tick, tick))
+        self._crash_from_outside(killed)
+        if time.monotonic() - self._shown_at > _SHOW_EVERY_S:
+            self._show()
+        return False
+
+    def _crash_from_outside(self, nodes: Iterable[str]) -> None:
+        for node in nodes:
+            self._world.faults.add_now(self._now, node)
+
+    def _show(self) -> None:
+        self._shown_at = time.monotonic()
+        world, ledger = self._world, self._world.ledger
+        pids = {n: p[-1] for n, p in self._fleet.pids.items() if self._shown_pids.get(n) != p[-1]}
+        self._shown_pids.update(pids)
+        events = [f"{milliseconds(tick):,.0f} ms  {text}" for tick, text in ledger.latest]
+        ledger.latest.clear()
+        self._watcher.show(
+            Progress(
+                now_ms=milliseconds(self._now),
+                alive=len(world.network.nodes) - len(world.network.dead),
+                served=len(ledger.working),
+                sum_rate_mbps=ledger.sum_rate_mbps,
+                messages=world.medium.messages.total(),
+                upkeep=world.medium.upkeep.total(),
+                settled=self._settled(),
+                states={node: world.state_of(node) for node in (*world.network.dead, *world.held)},
+                new_pids=pids,
+                new_events=events,
+            )
+        )
+        self._log.flush()
+
+    # The end
+
+    def _who_is_talking(self) -> str:
+        world = self._world
+        since = self._now - self._quiet
+        spoke = sorted(world.medium.last_spoke.items(), key=lambda item: -item[1][0])
+        talking = [f"{node} ({kind})" for node, (tick, kind) in spoke if tick >= since]
+        if world.agenda.in_flight > MAX_IN_FLIGHT:
+            text = f"more than {MAX_IN_FLIGHT:,} frames were in the air at once"
+        else:
+            start = "the last fault" if world.faults.all else "the start"
+            text = f"not settled {milliseconds(self._limit):g} ms after {start}"
+            if self._limit < self._quiet:
+                text += f" (quiescence takes {milliseconds(self._quiet):.0f} ms of quiet)"
+        if talking:
+            return f"{text}; still talking: {first_few(talking)}"
+        if world.timers_running:
+            return f"{text}; timers still running at: {first_few(sorted(world.timers_running))}"
+        return f"{text}; no message was being sent, but leases or links were still changing"
+
+    def _outcome(self, status: Status, reason: str | None, digest: str | None) -> Outcome:
+        world = self._world
+        network, ledger = world.network, world.ledger
+        living = {nfp: c for nfp, c in network.capacities.items() if nfp not in network.dead}
+        links = [link for nfp in living for link in network.links_of(nfp)]
+        links = [link for link in links if link.sc not in network.dead]
+        pairs = [link[:2] for link in links] + [(nfp, CONTROLLER) for nfp in living]
+        cut_off = {pair for pair in pairs if not world.faults.two_way(*pair)}
+        return Outcome(
+            status=status,
+            reason=reason,
+            ended_ms=milliseconds(self._now),
+            converged_ms=milliseconds(ledger.changed_at),
+            dead=network.dead,
+            capacities=living,
+            links=[link for link in links if link[:2] not in cut_off],
+            cut_off=cut_off,
+            books=ledger.books,
+            notes=ledger.notes,
+            violations=list(ledger.violations.values()),
+            messages=dict(world.medium.messages),
+            upkeep=dict(world.medium.upkeep),
+            mishaps=dict(world.medium.mishaps),
+            recoveries=ledger.recovery.finished,
+            faults=world.faults.all,
+            pids=self._fleet.pids,
+            log_digest=digest,
+        )

@@ -1,0 +1,1 @@
+"""Reads topologies, supervises runs, checks them, and shows them to people."""

@@ -1,0 +1,1 @@
+"""Holds what the agents claim against the true radio, and against the optimum."""

@@ -1,0 +1,5 @@
+"""`nfp-emulate explain`."""
+
+
+def explain() -> None:
+    raise NotImplementedError

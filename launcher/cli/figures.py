@@ -1,0 +1,5 @@
+"""`nfp-emulate figures`."""
+
+
+def figures() -> None:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+"""`nfp-emulate log`."""
+
+
+def log() -> None:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+"""`nfp-emulate report`."""
+
+
+def report() -> None:
+    raise NotImplementedError

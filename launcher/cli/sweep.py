@@ -1,0 +1,5 @@
+"""`nfp-emulate sweep`."""
+
+
+def sweep() -> None:
+    raise NotImplementedError

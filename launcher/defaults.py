@@ -1,0 +1,3 @@
+"""Defaults that the command line must know without loading the code that uses them."""
+
+OPTIMUM_SECONDS = 5.0

@@ -1,0 +1,1 @@
+"""Many runs at once: comparisons, fault searches, sweeps and figures."""

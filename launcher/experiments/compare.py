@@ -1,0 +1,30 @@
+"""Several algorithms on one topology, against one optimum."""
+
+from collections.abc import Callable, Sequence
+
+from nfp_emulate.agents.loading import ProtocolSource
+from nfp_emulate.errors import RunError
+from nfp_emulate.launcher.running.concluding import with_optimum
+from nfp_emulate.launcher.running.execute import Options, execute
+from nfp_emulate.launcher.running.result import Result
+from nfp_emulate.launcher.topology.loading import Checked
+
+
+def compare_protocols(
+    topology: Checked,
+    sources: Sequence[ProtocolSource],
+    options: Options,
+    advance: Callable[[int], None],
+) -> list[Result]:
+    runs = []
+    for source in sources:
+        run = execute(topology, source, options._replace(optimum_seconds=0))
+        if run.result.status == "interrupted":
+            raise KeyboardInterrupt
+        if run.result.status == "failed":
+            raise RunError(f"{source.name}: {run.result.reason}")
+        runs.append(run)
+        advance(1)
+    if options.optimum_seconds:
+        runs = with_optimum(runs, options.optimum_seconds)
+    return [run.result for run in runs]

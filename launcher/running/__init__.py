@@ -1,0 +1,1 @@
+"""One run, from starting its engine to writing its folder."""

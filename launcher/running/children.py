@@ -1,0 +1,68 @@
+"""Starting and ending the launcher's own two children: the broker and the spawner."""
+
+import contextlib
+import os
+import signal
+import socket
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import nfp_emulate
+from nfp_emulate.errors import RunError
+
+_TIME_TO_END_S = 30.0
+_STANDARD_ERROR = 2
+
+
+@contextlib.contextmanager
+def child_process(
+    module: str, ends: Sequence[socket.socket], *arguments: str
+) -> Iterator["subprocess.Popen[bytes]"]:
+    """A fresh interpreter running `module.main()`, given the first end's descriptor.
+
+    It is no fork, so it has never seen the topology, and the caller needs no `__main__` guard.
+    It has a session of its own, so a terminal's Ctrl-C reaches only the launcher. Its standard
+    input is a lifeline that closes when this process ends, however that happens.
+    """
+    search_path = [*filter(None, sys.path), str(Path(nfp_emulate.__file__).parent.parent)]
+    code = (
+        f"import os, sys; sys.path[:] = {search_path!r}; import {module} as m; m.main(); "
+        "sys.stderr.flush(); os._exit(0)"
+    )
+    descriptors = [end.fileno() for end in ends]
+    try:
+        child = subprocess.Popen(
+            [sys.executable, "-u", "-c", code, str(descriptors[0]), *arguments],
+            stdin=subprocess.PIPE,
+            stdout=_STANDARD_ERROR,
+            pass_fds=descriptors,
+            start_new_session=True,
+            env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
+        )
+    except OSError as error:
+        raise RunError(f"could not start {module}: {error.strerror}") from None
+    finally:
+        for end in ends:
+            end.close()
+    try:
+        yield child
+    finally:
+        _end(child)
+
+
+def _end(child: "subprocess.Popen[bytes]") -> None:
+    assert child.stdin is not None
+    child.stdin.close()
+    try:
+        if child.poll() is None:
+            child.send_signal(signal.SIGCONT)  # a stopped child would not see its lifeline close
+            child.wait(_TIME_TO_END_S)
+    except subprocess.TimeoutExpired:
+        pass
+    finally:
+        if child.returncode != 0:  # it had no chance to end its own children
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(child.pid, signal.SIGKILL)
+            child.wait()

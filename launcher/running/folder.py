@@ -1,0 +1,73 @@
+"""The run folder: writing its files, and reading its result back."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import msgspec
+
+from nfp_emulate.errors import InputError, RunError
+from nfp_emulate.launcher.files import claim_folder, write_whole
+from nfp_emulate.launcher.running.result import FORMAT, Result
+from nfp_emulate.launcher.spreadsheet import csv_text
+from nfp_emulate.launcher.topology.loading import Checked
+from nfp_emulate.link import Link
+
+RESULT = "result.json"
+ASSOCIATION = "association.csv"
+LOG = "messages.jsonl"
+TOPOLOGY = "topology.toml"
+REPORT = "report.html"
+FILES = (RESULT, ASSOCIATION, LOG, TOPOLOGY, REPORT)
+
+
+def claim_run_folder(path: Path, *more_files: str, force: bool) -> None:
+    if force and (path / TOPOLOGY).exists() and not (path / RESULT).exists():
+        raise InputError(f"{path / TOPOLOGY} is not an earlier run's; name another --out")
+    claim_folder(path, (*FILES, *more_files), force=force)
+
+
+def open_folder(path: Path, topology: Checked, *, force: bool) -> None:
+    claim_run_folder(path, force=force)
+    try:
+        (path / LOG).touch(exist_ok=False)  # of two runs given one folder, one loses here
+    except FileExistsError:
+        raise InputError(f"{path} has just been taken by another run") from None
+    except OSError as error:
+        raise RunError(f"could not write {path / LOG}: {error.strerror}") from None
+    write_topology(path, topology)
+
+
+def write_topology(path: Path, topology: Checked) -> None:
+    write_whole(path / TOPOLOGY, topology.to_toml())
+
+
+def write_result(path: Path, result: Result) -> None:
+    write_whole(path / RESULT, result.to_json())
+
+
+def write_association(path: Path, result: Result, links: Mapping[str, Link]) -> None:
+    rows: list[tuple[object, ...]] = [("sc", "nfp", "rate_mbps", "bandwidth_mhz", "sinr_db")]
+    for sc in result.association:
+        link = links.get(sc)
+        values = (link.nfp, link.rate_mbps, link.bandwidth_mhz, link.sinr_db) if link else ("",) * 4
+        rows.append((sc, *values))
+    write_whole(path / ASSOCIATION, csv_text(rows))
+
+
+class _Versioned(msgspec.Struct):
+    format: int
+
+
+def read_result(path: Path) -> Result:
+    file = path / RESULT
+    if not path.is_dir():
+        raise InputError(f"{path} is not a run folder: there is no such folder")
+    try:
+        data = file.read_bytes().removeprefix(b"\xef\xbb\xbf")
+        if (written_as := msgspec.json.decode(data, type=_Versioned).format) != FORMAT:
+            raise InputError(f"{file}: format is {written_as}, and this release reads {FORMAT}")
+        return msgspec.json.decode(data, type=Result)
+    except OSError as error:
+        raise InputError(f"{path} is not a run folder: {RESULT}: {error.strerror}") from None
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise InputError(f"{file} is damaged or cut off: {error}") from None

@@ -1,0 +1,93 @@
+"""The `inline` engine: the same agents, broker and bytes, all in this process."""
+
+import contextlib
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from time import sleep
+
+from nfp_emulate.agents.loading import Protocol
+from nfp_emulate.agents.runtime import Runtime
+from nfp_emulate.broker.fleet import Watcher
+from nfp_emulate.broker.job import Job
+from nfp_emulate.broker.outcome import Outcome
+from nfp_emulate.broker.session import Session
+from nfp_emulate.errors import RunError
+
+_LOOKS_PER_HANG = 5
+
+
+class _Hung(BaseException):
+    """Not an Exception, so that neither the agent nor its runtime swallows it."""
+
+
+class InlineFleet:
+    def __init__(self, protocol: Protocol, hang_seconds: float) -> None:
+        self.pids: dict[str, list[int]] = {}
+        self._protocol = protocol
+        self._hang_seconds = hang_seconds
+        self._runtimes: dict[str, Runtime] = {}
+        self._working_on: bytes | None = None
+        self._seen: bytes | None = None
+        self._looks = 0
+
+    def start(self, nodes: Sequence[str]) -> None:
+        for node in nodes:
+            self._runtimes[node] = Runtime(self._protocol)
+
+    def kill(self, node: str) -> None:
+        del self._runtimes[node]
+
+    def pause(self, node: str) -> None:
+        """The broker hands a paused node nothing, and here that is all there is to it."""
+
+    def resume(self, node: str) -> None:
+        """See `pause`."""
+
+    def exchange(self, batches: dict[str, bytes], now_ms: float) -> dict[str, bytes]:
+        replies = {}
+        for node, batch in batches.items():
+            try:
+                self._working_on = batch
+                replies[node] = self._runtimes[node].answer(batch)
+                self._working_on = None
+            except _Hung:
+                raise RunError(
+                    f"{node} hung at {now_ms:g} ms: no answer within {self._hang_seconds:g} s"
+                ) from None
+        return replies
+
+    def wait(self, seconds: float) -> list[str]:
+        sleep(seconds)
+        return []
+
+    @contextlib.contextmanager
+    def watching_for_hangs(self) -> Iterator[None]:
+        """Only the main thread gets signals, and an alarm that is in use is left alone."""
+        in_main = threading.current_thread() is threading.main_thread()
+        if not in_main or any(signal.getitimer(signal.ITIMER_REAL)):
+            yield
+            return
+        before = signal.signal(signal.SIGALRM, self._look)
+        signal.setitimer(signal.ITIMER_REAL, *[self._hang_seconds / _LOOKS_PER_HANG] * 2)
+        try:
+            yield
+        finally:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            signal.signal(signal.SIGALRM, before or signal.SIG_DFL)
+
+    def _look(self, *_: object) -> None:
+        same = self._working_on is not None and self._working_on is self._seen
+        self._seen, self._looks = self._working_on, self._looks + 1 if same else 0
+        if self._looks >= _LOOKS_PER_HANG:
+            self._working_on = None
+            raise _Hung
+
+
+def run_inline(job: Job, protocol: Protocol, watcher: Watcher) -> Outcome:
+    fleet = InlineFleet(protocol, job.scenario.hang_seconds)
+    session = Session(job.scenario, fleet, job.open_log(), watcher, job.pace)
+    # As in processes, what an agent prints goes to standard error.
+    with fleet.watching_for_hangs(), contextlib.redirect_stdout(sys.stderr):
+        return session.run()

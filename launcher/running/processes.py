@@ -1,0 +1,79 @@
+"""The `processes` engine: start a spawner and a broker, and follow the broker to its outcome."""
+
+import contextlib
+import os
+import pickle
+import shutil
+import socket
+import subprocess
+import tempfile
+from pathlib import Path
+
+from nfp_emulate.broker.fleet import Watcher
+from nfp_emulate.broker.job import HEARTBEAT_S, SOCKET_NAME, Job
+from nfp_emulate.broker.outcome import Outcome, Progress
+from nfp_emulate.errors import RunError
+from nfp_emulate.launcher.running.children import child_process
+from nfp_emulate.pipe import Pipe
+from nfp_emulate.words import describe_exit
+
+_LONGEST_IPC_PATH = 100  # the limit is 107 bytes on Linux and 103 on macOS
+_LOOK_UP_EVERY_S = 0.05
+_BROKER_TAKES_AT_MOST_S = 20 * HEARTBEAT_S
+
+
+def run_in_processes(job: Job, watcher: Watcher) -> Outcome:
+    """Whichever of the three processes ends last removes the socket's folder."""
+    folder = _socket_folder()
+    with contextlib.ExitStack() as stack:
+        stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        mine, brokers = socket.socketpair()
+        orders, spawners = socket.socketpair()
+        for end in (mine, brokers, orders, spawners):
+            stack.enter_context(end)
+        hosts = {"the spawner": orders.fileno()}
+        broker = stack.enter_context(
+            child_process("nfp_emulate.broker.process", [brokers, orders], str(folder))
+        )
+        stack.callback(mine.close)  # which tells the broker to stop, if nothing else has
+        leftovers = (str(folder / SOCKET_NAME), str(folder))
+        stack.enter_context(child_process("nfp_emulate.agents.spawner", [spawners], *leftovers))
+        pipe = Pipe(mine)
+        pipe.send(pickle.dumps((job, hosts)))
+        return _follow(broker, pipe, watcher, job.scenario.hang_seconds)
+
+
+def _socket_folder() -> Path:
+    """A name only. The broker makes the folder, so none is left if the launcher dies first."""
+    name = f"nfp-{os.urandom(8).hex()}"
+    folder = Path(tempfile.gettempdir(), name)
+    return folder if len(bytes(folder / SOCKET_NAME)) <= _LONGEST_IPC_PATH else Path("/tmp", name)
+
+
+def _follow(
+    broker: "subprocess.Popen[bytes]", pipe: Pipe, watcher: Watcher, hang_seconds: float
+) -> Outcome:
+    patience_s = max(hang_seconds, _BROKER_TAKES_AT_MOST_S)
+    silent_s, told = 0.0, False
+    while True:
+        if watcher.interrupted() and not told:
+            pipe.send(b"")
+            told = True
+        if not pipe.ready(_LOOK_UP_EVERY_S):
+            silent_s += _LOOK_UP_EVERY_S
+            if silent_s > patience_s:
+                broker.kill()
+                raise RunError(f"the broker (pid {broker.pid}) hung: silent for {patience_s:g} s")
+            continue
+        silent_s = 0.0
+        try:
+            message = pickle.loads(pipe.receive())
+        except EOFError:
+            how = describe_exit(broker.wait())
+            raise RunError(f"the broker (pid {broker.pid}) {how}") from None
+        if isinstance(message, Progress):
+            watcher.show(message)
+        elif isinstance(message, Outcome):
+            return message
+        elif message is not None:
+            raise message

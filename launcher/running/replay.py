@@ -1,0 +1,58 @@
+"""Runs a run folder's topology again, and holds the new log against the saved one."""
+
+import itertools
+import tempfile
+from pathlib import Path
+
+from nfp_emulate import __version__
+from nfp_emulate.broker.fleet import Pace
+from nfp_emulate.errors import InputError, RunError
+from nfp_emulate.launcher.running.execute import Options, choose_protocol, execute
+from nfp_emulate.launcher.running.folder import LOG, RESULT, TOPOLOGY, read_result
+from nfp_emulate.launcher.running.result import Engine
+from nfp_emulate.launcher.topology.loading import load_topology
+
+_SHOWN_CHARACTERS = 200
+
+
+def replay_folder(folder: Path, engine: Engine | None, algorithm: str | None) -> tuple[bool, str]:
+    """Whether all is the same, and the verdict in words. The folder is left untouched."""
+    saved = read_result(folder)
+    if saved.log_digest is None:
+        raise InputError(
+            f"{folder}: the run was cut off before its log was complete, so there is nothing to "
+            f"compare with; `nfp-emulate run {folder / TOPOLOGY}` runs it afresh"
+        )
+    if not (folder / LOG).is_file():
+        raise InputError(f"{folder} is not a whole run folder: {LOG} is missing")
+    topology = load_topology(folder / TOPOLOGY)
+    stopped = saved.status == "interrupted" or (saved.stayed and saved.status == "quiescent")
+    pace = Pace(stay=saved.stayed, stop_ms=saved.ended_ms if stopped else None)
+    with tempfile.TemporaryDirectory(prefix="nfp-replay-") as scratch:
+        options = Options(engine or saved.engine, 0, Path(scratch), pace=pace)
+        again = execute(topology, choose_protocol(topology, algorithm), options).result
+        if again.status == "interrupted" and not (stopped and again.ended_ms >= saved.ended_ms):
+            raise KeyboardInterrupt
+        if again.status == "failed" and saved.status != "failed":
+            raise RunError(again.reason)
+        difference = _first_difference(folder / LOG, Path(scratch, LOG))
+    for key in ("log_digest", "association", "sum_rate_mbps"):
+        if not difference and getattr(again, key) != getattr(saved, key):
+            difference = f"the log is the same, but {key} in {RESULT} is not what it gives"
+    if not difference:
+        return True, f"the same log: sha256 {again.log_digest}"
+    if saved.version != __version__:
+        difference += f"\nversion {saved.version} wrote this run, and this is {__version__}"
+    return False, difference
+
+
+def _first_difference(saved: Path, again: Path) -> str | None:
+    with saved.open("rb") as old, again.open("rb") as new:
+        lines = itertools.zip_longest(old, new, fillvalue=b"(the end of the log)")
+        for number, pair in enumerate(lines, 1):
+            if pair[0] != pair[1]:
+                was, now = (
+                    line.decode(errors="replace").strip()[:_SHOWN_CHARACTERS] for line in pair
+                )
+                return f"{saved} differs at line {number:,}\n  saved:  {was}\n  replay: {now}"
+    return None

@@ -1,0 +1,92 @@
+"""A run's result, which is also the shape of result.json. docs/run-folder.md describes it."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, Literal
+
+import msgspec
+from msgspec import Struct
+
+from nfp_emulate.broker.outcome import Recovery, Status, Violation
+from nfp_emulate.broker.scenario import Role
+from nfp_emulate.link import Link
+
+FORMAT = 1
+
+Engine = Literal["processes", "inline"]
+
+
+class Optimum(Struct, frozen=True):
+    """If not proven, the true optimum lies between the two figures."""
+
+    sum_rate_mbps: float
+    bound_mbps: float
+    proven: bool
+
+
+class NodeResult(Struct, frozen=True):
+    role: Role
+    pids: list[int]
+    alive: bool
+    notes: dict[str, Any]
+
+
+class Result(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """What a run ended with."""
+
+    format: int
+    version: str
+    name: str
+    algorithm: str
+    seed: int
+    engine: Engine
+    bare: bool
+    status: Status
+    reason: str | None
+    association: dict[str, str | None]
+    sum_rate_mbps: float
+    optimum: Optimum | None
+    certified_bound_mbps: float | None = None
+    converged_ms: float
+    ended_ms: float
+    stayed: bool
+    messages: dict[str, int]
+    upkeep: dict[str, int]
+    mishaps: dict[str, int]
+    checks: list[str]
+    checks_skipped: dict[str, str]
+    violations: list[Violation]
+    faults: list[Recovery]
+    remarks: list[str]
+    nodes: dict[str, NodeResult]
+    log_digest: str | None
+
+    @property
+    def ok(self) -> bool:
+        """The run settled, and every check that applied holds."""
+        return self.status == "quiescent" and not self.violations
+
+    @property
+    def served(self) -> int:
+        return sum(nfp is not None for nfp in self.association.values())
+
+    @property
+    def share_of_optimum(self) -> float | None:
+        """Of the best association found. None if the solver was skipped or that sum is 0."""
+        if self.optimum is None or not self.optimum.sum_rate_mbps:
+            return None
+        return self.sum_rate_mbps / self.optimum.sum_rate_mbps
+
+    def to_json(self) -> str:
+        """The text of result.json."""
+        return msgspec.json.format(msgspec.json.encode(self), indent=1).decode() + "\n"
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result {self.algorithm} {self.status}: {self.sum_rate_mbps:g} Mbps, "
+            f"{self.served} of {len(self.association)} SCs, {len(self.violations)} violations>"
+        )
+
+
+def sum_rate_mbps(links: Iterable[Link]) -> float:
+    return round(math.fsum(link.rate_mbps for link in links), 9)

@@ -1,0 +1,144 @@
+"""The rules that a topology must keep, beyond the type and range of each value."""
+
+from collections.abc import Mapping, Sequence
+
+from nfp_emulate.agents.body import pack_body
+from nfp_emulate.broker.scenario import (
+    MAX_LINKS,
+    Degrade,
+    Fault,
+    MediumChange,
+    Move,
+    NodeSpec,
+    Partition,
+    Position,
+)
+from nfp_emulate.launcher.topology.problems import Place, Problem, show
+from nfp_emulate.launcher.topology.schema import Document
+from nfp_emulate.link import CONTROLLER
+from nfp_emulate.wire import ticks
+from nfp_emulate.words import did_you_mean
+
+MAX_NODES = 200_000
+_ROLE_NAMES = {"nfp": "NFP", "sc": "SC"}
+
+
+def check_document(document: Document) -> None:
+    """What can be checked before any node is generated."""
+    generate = document.generate
+    total = len(document.nfp) + len(document.sc) + generate.nfps + generate.scs
+    if total > MAX_NODES:
+        key = "scs" if generate.scs >= generate.nfps else "nfps"
+        raise Problem(("generate", key), f"{total:,} nodes are over the limit of {MAX_NODES:,}")
+    if not (document.nfp or generate.nfps):
+        raise Problem((), "there is no NFP; list one under [[nfp]], or set nfps under [generate]")
+    if not (document.sc or generate.scs):
+        raise Problem((), "there is no SC; list one under [[sc]], or set scs under [generate]")
+    if isinstance(generate.links, int) and not 0 <= generate.links <= MAX_LINKS:
+        raise Problem(("generate", "links"), f"must be 0 to {MAX_LINKS:,}, not {generate.links}")
+    for key, span in (("links", generate.links), ("sinr_db", generate.sinr_db)):
+        if isinstance(span, tuple) and span[0] > span[1]:
+            raise Problem(("generate", key), f"the lower end comes first, not as in {show(span)}")
+    if document.link and generate.sinr_db:
+        raise Problem(("generate", "sinr_db"), "cannot go with [[link]], which gives every SINR")
+    if document.name is not None and not document.name.isprintable():
+        raise Problem(("name",), "must be printable text")
+    for key, value in document.protocol.items():
+        try:
+            pack_body({key: value})
+        except (TypeError, ValueError, OverflowError):
+            cause = f"must hold only text, finite numbers, lists and tables, not {show(value)}"
+            raise Problem(("protocol", key), cause) from None
+    _check_listed_nodes(document)
+
+
+def check_nodes(document: Document, nodes: Sequence[NodeSpec]) -> None:
+    by_id = {node.id: node for node in nodes}
+    _check_links(document, by_id)
+    for number, fault in enumerate(document.fault):
+        _check_fault(("fault", number), fault, by_id)
+    if document.uses_geometry:
+        _check_distances(document, nodes)
+
+
+def _check_listed_nodes(document: Document) -> None:
+    taken = {f"f{n}": "a generated NFP" for n in range(1, document.generate.nfps + 1)}
+    taken |= {f"s{n}": "a generated SC" for n in range(1, document.generate.scs + 1)}
+    taken[CONTROLLER] = "the controller"
+    for table, rows in (("nfp", document.nfp), ("sc", document.sc)):
+        for number, row in enumerate(rows):
+            if not row.id.strip() or not row.id.isprintable():
+                raise Problem((table, number, "id"), "must be printable text, and not blank")
+            if row.id in taken:
+                raise Problem((table, number, "id"), f"duplicate id: {taken[row.id]} has it too")
+            taken[row.id] = f"[[{table}]] number {number + 1}"
+            missing = [key for key in ("x_m", "y_m") if getattr(row, key) is None]
+            if len(missing) == 1 or (missing and document.uses_geometry):
+                unless = "" if len(missing) == 1 else ", as no [[link]] is listed"
+                raise Problem((table, number), f"needs {' and '.join(missing)}{unless}")
+
+
+def _check_links(document: Document, nodes: Mapping[str, NodeSpec]) -> None:
+    seen: dict[tuple[str, str], int] = {}
+    for number, link in enumerate(document.link):
+        _require(("link", number, "nfp"), link.nfp, nodes, "nfp")
+        sc = _require(("link", number, "sc"), link.sc, nodes, "sc")
+        if (first := seen.setdefault((link.nfp, link.sc), number)) != number:
+            raise Problem(("link", number), f"repeats the pair of [[link]] number {first + 1}")
+        if not (link.rate_mbps or link.bandwidth_mhz or sc.rate_mbps or sc.bandwidth_mhz):
+            raise Problem(("link", number), "needs rate_mbps or bandwidth_mhz, here or on its SC")
+
+
+def _check_fault(place: Place, fault: Fault, nodes: Mapping[str, NodeSpec]) -> None:
+    if fault.until_ms is not None and ticks(fault.until_ms) <= ticks(fault.at_ms):
+        raise Problem((*place, "until_ms"), f"must be later than at_ms, which is {fault.at_ms:g}")
+    if isinstance(fault, Partition):
+        for node in fault.nodes:
+            if node != CONTROLLER:
+                _require((*place, "nodes"), node, nodes)
+    elif isinstance(fault, Degrade):
+        _require((*place, "node"), fault.node, nodes, "nfp")
+        if fault.links is None and fault.bandwidth_mhz is None:
+            raise Problem(place, "changes nothing; give links or bandwidth_mhz")
+    elif fault.node is not None and (fault.node != CONTROLLER or isinstance(fault, Move)):
+        _require((*place, "node"), fault.node, nodes)
+    if isinstance(fault, MediumChange) and not fault.changes():
+        raise Problem(place, f"changes nothing; give one of {', '.join(fault.CHANGES)}")
+
+
+def _require(
+    place: Place, name: str, nodes: Mapping[str, NodeSpec], role: str | None = None
+) -> NodeSpec:
+    node = nodes.get(name)
+    if node is None or role not in (None, node.role):
+        fitting = [other.id for other in nodes.values() if role in (None, other.role)]
+        noun = _ROLE_NAMES[role] if role else "node"
+        hint = "; it is an " + _ROLE_NAMES[node.role] if node else did_you_mean(name, fitting)
+        raise Problem(place, f"unknown {noun} {show(name)}{hint}")
+    return node
+
+
+def _check_distances(document: Document, nodes: Sequence[NodeSpec]) -> None:
+    """Path loss has no value at a distance of 0, so no NFP may start or arrive at an SC."""
+    roles = {node.id: node.role for node in nodes}
+    positions = {node.id: node.position for node in nodes if node.position}
+    occupants: dict[tuple[str, Position], list[str]] = {}
+
+    def arrive(place: Place, node: str) -> None:
+        other_role = "sc" if roles[node] == "nfp" else "nfp"
+        if others := occupants.get((other_role, positions[node])):
+            raise Problem(
+                place,
+                f"{_ROLE_NAMES[roles[node]]} {show(node)} is at the very position of "
+                f"{_ROLE_NAMES[other_role]} {show(others[0])}; give the NFP some height_m",
+            )
+        occupants.setdefault((roles[node], positions[node]), []).append(node)
+
+    listed = {row.id: number for number, row in enumerate(document.nfp)}
+    for spec in reversed(nodes):
+        arrive(("nfp", listed[spec.id]) if spec.id in listed else ("generate", "height_m"), spec.id)
+    moves = [(f.at_ms, number, f) for number, f in enumerate(document.fault) if isinstance(f, Move)]
+    for _, number, move in sorted(moves):
+        occupants[roles[move.node], positions[move.node]].remove(move.node)
+        positions[move.node] = move.from_position(positions[move.node])
+        arrive(("fault", number), move.node)

@@ -1,0 +1,106 @@
+"""The topology file's tables. docs/topology.md describes each key."""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, field
+
+from nfp_emulate.broker.scenario import (
+    Amount,
+    Bandwidth,
+    Coordinate,
+    Decibels,
+    Fault,
+    Height,
+    LinkCount,
+    MediumSettings,
+    RadioSettings,
+    Table,
+)
+
+FORMAT = 1
+
+Seed = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+Count = Annotated[int, Meta(ge=0)]
+Interval = Annotated[float, Meta(ge=0.01, le=1e9)]
+
+
+class NodeTable(Table, frozen=True, kw_only=True):
+    id: str
+    x_m: Coordinate | None = None
+    y_m: Coordinate | None = None
+    height_m: Height | None = None
+
+
+class NfpTable(NodeTable, frozen=True, kw_only=True):
+    bandwidth_mhz: Bandwidth | None = None
+    links: LinkCount | None = None
+
+
+class ScTable(NodeTable, frozen=True, kw_only=True):
+    rate_mbps: Amount | None = None
+    bandwidth_mhz: Amount | None = None
+
+
+class LinkTable(Table, frozen=True, kw_only=True):
+    nfp: str
+    sc: str
+    sinr_db: Decibels
+    rate_mbps: Amount | None = None
+    bandwidth_mhz: Amount | None = None
+
+
+class Generate(Table, frozen=True, kw_only=True):
+    nfps: Count = 0
+    scs: Count = 0
+    area_m: Annotated[float, Meta(gt=0, le=1e8)] = 4000.0
+    height_m: Height = 300.0
+    bandwidth_mhz: Bandwidth = 250.0
+    # A bounded int in a union with a tuple crashes msgspec 0.23, so rules.py bounds this one.
+    links: int | tuple[LinkCount, LinkCount] = (2, 5)
+    rates_mbps: Annotated[tuple[Amount, ...], Meta(min_length=1)] = (30.0, 60.0, 90.0, 120.0, 150.0)
+    rates: Literal["per-link", "per-cell"] = "per-link"
+    sinr_db: tuple[Decibels, Decibels] | None = None
+    seed: Seed | None = None
+
+
+class HealingTable(Table, frozen=True, kw_only=True):
+    enabled: bool = True
+    keepalive_ms: Interval | None = None
+    lease_periods: Annotated[int, Meta(ge=2, le=10_000)] = 20
+
+
+class RunTable(Table, frozen=True, kw_only=True):
+    time_limit_ms: Interval | None = None
+    hang_seconds: Annotated[float, Meta(ge=0.1, le=1e6)] = 15.0
+
+
+class HbcaTable(Table, frozen=True, kw_only=True):
+    gather_ms: Interval | None = None
+
+
+class PriceTable(Table, frozen=True, kw_only=True):
+    rounds: Annotated[int, Meta(ge=0, le=100_000)] = 80
+    round_ms: Interval | None = None
+
+
+class Document(Table, frozen=True, kw_only=True):
+    format: int = FORMAT
+    name: str | None = None
+    algorithm: str = "smbda"
+    seed: Seed = 1
+    radio: RadioSettings = RadioSettings()
+    medium: MediumSettings = MediumSettings()
+    generate: Generate = Generate()
+    healing: HealingTable = HealingTable()
+    run: RunTable = RunTable()
+    hbca: HbcaTable = HbcaTable()
+    price: PriceTable = PriceTable()
+    protocol: dict[str, Any] = field(default_factory=dict)
+    nfp: tuple[NfpTable, ...] = ()
+    sc: tuple[ScTable, ...] = ()
+    link: tuple[LinkTable, ...] = ()
+    fault: tuple[Fault, ...] = ()
+
+    @property
+    def uses_geometry(self) -> bool:
+        return not self.link and self.generate.sinr_db is None

@@ -1,0 +1,1 @@
+"""Runs as people see them: in a terminal and in a browser."""

@@ -1,0 +1,101 @@
+"""The few lines that `run` ends with."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from rich.text import Text
+
+from nfp_emulate.broker.outcome import Recovery
+from nfp_emulate.launcher.running.result import Result
+from nfp_emulate.launcher.views.terminal import number, percent, plain
+from nfp_emulate.words import count, describe_fault
+
+_MOST_LINES_OF_A_KIND = 8
+
+
+def summary(result: Result, folder: Path | None) -> Text:
+    mode = ", bare" if result.bare else ""
+    lines = [plain(f"{result.name}: {result.algorithm}{mode}, seed {result.seed}", "bold")]
+    for label, text, style in _rows(result, folder):
+        lines.append(Text.assemble((f"  {label:<11}", "dim"), plain(text, style)))
+    return Text("\n").join(lines)
+
+
+def describe_rate(result: Result) -> str:
+    text, optimum = f"{number(result.sum_rate_mbps)} Mbps", result.optimum
+    if optimum is None or result.share_of_optimum is None:
+        return text
+    share, best = percent(result.share_of_optimum), number(optimum.sum_rate_mbps)
+    if optimum.proven:
+        return f"{text}, {share} of the optimum ({best} Mbps, proven)"
+    return (
+        f"{text}, {share} of the best found ({best} Mbps, not proven optimal) and "
+        f"{percent(result.sum_rate_mbps / optimum.bound_mbps)} of the solver's bound "
+        f"({number(optimum.bound_mbps)} Mbps)"
+    )
+
+
+def describe_recovery(recovery: Recovery) -> str:
+    what = describe_fault(recovery.kind, recovery.nodes, starts=recovery.edge == "start")
+    rates = (recovery.rate_before_mbps, recovery.rate_lowest_mbps, recovery.rate_after_mbps)
+    before, lowest, after = map(number, rates)
+    time = f"{number(recovery.recovery_ms)} ms"
+    return (
+        f"{what} at {number(recovery.at_ms)} ms: "
+        + (f"last change {time} later" if recovery.settled else "not seen to settle")
+        + f", {before} to {after} Mbps (lowest {lowest}), "
+        + f"{count(len(recovery.scs_changed), 'SC')} changed"
+    )
+
+
+def _rows(result: Result, folder: Path | None) -> Iterator[tuple[str, str, str]]:
+    if result.status == "quiescent":
+        yield "status", f"quiescent; converged at {number(result.converged_ms)} ms", "green"
+    else:
+        reason = f": {result.reason.splitlines()[0]}" if result.reason else ""
+        yield "status", f"{result.status} at {number(result.ended_ms)} ms{reason}", "red"
+    yield "sum rate", describe_rate(result), "bold"
+    if bound := result.certified_bound_mbps:
+        share = percent(result.sum_rate_mbps / bound)
+        yield "certified", f"at least {share} of the optimum (bound {number(bound)} Mbps)", ""
+    yield "served", f"{result.served:,} of {count(len(result.association), 'SC')}", ""
+    yield "processes", _processes(result), ""
+    for label in ("messages", "upkeep", "mishaps"):
+        if counts := getattr(result, label):
+            yield label, _by_kind(counts), ""
+    yield from _first("fault", [describe_recovery(each) for each in result.faults], "")
+    failed = {violation.check for violation in result.violations}
+    if held := [check for check in result.checks if check not in failed]:
+        yield "checks", f"{'' if failed else 'all '}hold: {', '.join(held)}", "green"
+    if skipped := result.checks_skipped:
+        yield "skipped", f"{', '.join(skipped)}, as {next(iter(skipped.values()))}", "yellow"
+    yield from _first("VIOLATION", [f"{v.check}: {v.text}" for v in result.violations], "red")
+    for remark in result.remarks:
+        yield "note", remark, "yellow"
+    if folder:
+        yield "run folder", str(folder), ""
+
+
+def _first(label: str, texts: list[str], style: str) -> Iterator[tuple[str, str, str]]:
+    for text in texts[:_MOST_LINES_OF_A_KIND]:
+        yield label, text, style
+    if len(texts) > _MOST_LINES_OF_A_KIND:
+        yield "", f"and {len(texts) - _MOST_LINES_OF_A_KIND:,} more in result.json", style
+
+
+def _processes(result: Result) -> str:
+    roles = Counter(node.role for node in result.nodes.values())
+    agents = f"{count(roles['nfp'], 'NFP')}, {count(roles['sc'], 'SC')}"
+    agents += ", 1 controller" if roles["controller"] else ", no controller"
+    if result.engine == "inline":
+        return f"1, inline ({agents})"
+    started = sum(len(node.pids) for node in result.nodes.values())
+    restarts = sum(len(node.pids[1:]) for node in result.nodes.values())
+    again = f", {count(restarts, 'restart')}" if restarts else ""
+    return f"{started:,} for agents ({agents}{again}), and the broker"
+
+
+def _by_kind(counts: Mapping[str, int]) -> str:
+    kinds = ", ".join(f"{amount:,} {kind}" for kind, amount in counts.items())
+    return kinds if len(counts) == 1 else f"{sum(counts.values()):,}: {kinds}"

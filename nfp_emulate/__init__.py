@@ -1,0 +1,26 @@
+"""Run and break decentralised association protocols.
+
+The names in `__all__`, and those of `nfp_emulate.protocol`, are the whole public API.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from nfp_emulate.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from nfp_emulate.api import Result, Topology, load, run
+
+__version__ = "1.0.0"
+__all__ = ["InputError", "Result", "RunError", "Topology", "__version__", "load", "run"]
+
+
+def __getattr__(name: str) -> Any:
+    # Every agent process imports this package, and must not pay for the launcher.
+    if name in __all__:
+        return getattr(importlib.import_module("nfp_emulate.api"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

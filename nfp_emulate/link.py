@@ -1,0 +1,68 @@
+"""One NFP-SC pair, and the arithmetic on which agents and checker must agree to the last bit."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+CONTROLLER = "controller"
+
+# Lets 0.1 + 0.2 MHz fit into 0.3 MHz.
+_ROUNDING_SLACK = 1 + 1e-12
+
+
+class Link(NamedTuple):
+    """What one SC would get from one NFP, and the bandwidth that it would take."""
+
+    nfp: str
+    sc: str
+    sinr_db: float
+    rate_mbps: float
+    bandwidth_mhz: float
+
+    @property
+    def rank(self) -> tuple[float, float, str, str]:
+        """The strict order that both sides share. Lower is better."""
+        return (-self.rate_mbps, self.bandwidth_mhz, self.nfp, self.sc)
+
+
+class Capacity(NamedTuple):
+    """What one NFP can carry."""
+
+    links: int
+    bandwidth_mhz: float
+
+    def holds(self, needs_mhz: Iterable[float]) -> bool:
+        """Whether links with these needs fit together, whatever order they are summed in."""
+        needs = list(needs_mhz)
+        return len(needs) <= self.links and math.fsum(needs) <= self.bandwidth_mhz * _ROUNDING_SLACK
+
+
+def complete_link(
+    nfp: str, sc: str, sinr_db: float, rate_mbps: float | None, bandwidth_mhz: float | None
+) -> Link:
+    """Work out whichever of rate and bandwidth is missing, by Shannon's formula."""
+    bits_per_hertz = math.log1p(10 ** (sinr_db / 10)) / math.log(2)
+    if rate_mbps is None:
+        assert bandwidth_mhz is not None
+        rate_mbps = _nine_digits(bandwidth_mhz * bits_per_hertz)
+    elif bandwidth_mhz is None:
+        bandwidth_mhz = _nine_digits(rate_mbps / bits_per_hertz)
+    return Link(nfp, sc, sinr_db, rate_mbps, bandwidth_mhz)
+
+
+def take_in_rank_order(links: Iterable[Link], capacity: Capacity) -> dict[str, Link]:
+    """One NFP's greedy choice, by SC: the best link first, skipping any that does not fit."""
+    taken: dict[str, Link] = {}
+    needs: list[float] = []
+    for link in sorted(links, key=lambda link: link.rank):
+        if len(taken) == capacity.links:
+            break
+        if capacity.holds([*needs, link.bandwidth_mhz]):
+            taken[link.sc] = link
+            needs.append(link.bandwidth_mhz)
+    return taken
+
+
+def _nine_digits(value: float) -> float:
+    # The last bits of a logarithm differ between machines, and would reach the log.
+    return float(f"{value:.9g}")

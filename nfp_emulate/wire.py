@@ -1,0 +1,94 @@
+"""The bytes between the broker and an agent. docs/wire.md specifies them."""
+
+import zlib
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import msgpack
+
+TICKS_PER_MS = 1000
+MAX_BODY_BYTES = 4 * 2**20
+MAX_REPLY_BYTES = 64 * 2**20
+MAX_BATCH_BYTES = 2**30
+
+# The healing machinery's own kinds of frame.
+KEEPALIVE = "keepalive"
+ACK = "ack"
+SYNC = "sync"
+UPKEEP_KINDS = (KEEPALIVE, ACK, SYNC)
+
+
+class Input(IntEnum):
+    """What the broker hands an agent: `[tick, type, ...]`."""
+
+    FRAME = 0
+    START = 1
+    CAPACITY = 2
+    DRIFT = 3
+
+
+class Output(IntEnum):
+    """What an agent answers with: `[tick, type, ...]`."""
+
+    SEND = 0
+    HOLDS = 1
+    PEER = 2
+    NOTE = 3
+    ERROR = 4
+
+
+class Frame(NamedTuple):
+    """One transmission. The body stays packed, so that a repeat is dropped unread."""
+
+    kind: str
+    serial: int
+    body: bytes
+    header: Sequence[int] | None
+
+
+def ticks(ms: float) -> int:
+    return round(ms * TICKS_PER_MS)
+
+
+def milliseconds(tick: int) -> float:
+    return tick / TICKS_PER_MS
+
+
+def pack(value: object) -> bytes:
+    return msgpack.packb(value)
+
+
+def unpack(data: bytes) -> Any:
+    return msgpack.unpackb(data)
+
+
+def encode_frame(frame: Frame) -> bytes:
+    packed = pack(frame)
+    return packed + zlib.crc32(packed).to_bytes(4, "big")
+
+
+def decode_frame(data: bytes) -> Frame | None:
+    """The frame, or None if its checksum is wrong."""
+    packed = data[:-4]
+    if zlib.crc32(packed) != int.from_bytes(data[-4:], "big"):
+        return None
+    return Frame(*unpack(packed))
+
+
+# A frame input is `[tick, FRAME, frame, sender, measurement]`. Its two halves are packed apart:
+# the first once for all the receivers of a broadcast, the second once for each pair of nodes.
+
+
+def frame_input_head(tick: int, frame: bytes) -> bytes:
+    return b"\x95" + pack((tick, 0, frame))[1:]
+
+
+def frame_input_tail(sender: str, measurement: Sequence[float | None] | None) -> bytes:
+    return pack((sender, measurement and pack(measurement)))[1:]
+
+
+def encode_batch(now: int, until: int, inputs: Sequence[bytes]) -> bytes:
+    """`[now, until, inputs]`, from inputs that are packed already."""
+    head = b"\x93" + pack((now, until))[1:] + b"\xdd" + len(inputs).to_bytes(4, "big")
+    return head + b"".join(inputs)

@@ -1,0 +1,44 @@
+"""Small pieces of the sentences that users read."""
+
+import difflib
+import signal
+from collections.abc import Iterable, Sequence
+
+
+def first_few(items: Sequence[str], most: int = 6) -> str:
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """A suggestion to end a sentence with, or nothing."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    folded = word.casefold()
+    close = difflib.get_close_matches(folded, by_folded, n=1)
+    close = close or [choice for choice in by_folded if choice.startswith(f"{folded}_")]
+    return f'; did you mean "{by_folded[close[0]]}"?' if close else ""
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which could otherwise drive a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
+def describe_exit(code: int) -> str:
+    """How a process ended, from a return code as `subprocess` gives it."""
+    if code >= 0:
+        return f"exited with status {code}"
+    return f"was killed by {signal.Signals(-code).name}"
+
+
+def describe_fault(kind: str, nodes: Sequence[str], *, starts: bool = True) -> str:
+    who = first_few(nodes, 3)
+    if kind == "medium":
+        return f"medium {'changes' if starts else 'is restored'}" + (who and f" for {who}")
+    if kind == "crash" and not starts:
+        return f"restart of {who}"
+    return f"{kind} of {who}" + ("" if starts else " ends")

@@ -1,0 +1,89 @@
+"""What the tests share: topologies to run, the command, and ways to wait on a condition."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+import tomli_w
+
+import nfp_emulate
+
+ROOT = Path(__file__).resolve().parent.parent
+TOPOLOGIES = ROOT / "topologies"
+COMMAND = [sys.executable, "-m", "nfp_emulate"]
+PAPERS_ALGORITHMS = ("dm2s", "smbda", "hbca")
+ALGORITHMS = (*PAPERS_ALGORITHMS, "price")
+
+
+def environment(**more):
+    return {**os.environ, "PYTHONPATH": str(ROOT), **more}
+
+
+def cli(*arguments, status=0, env=None, **options):
+    """Run the command. It must end with `status` (None takes any), and never in a crash."""
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        env=environment(**(env or {})),
+        timeout=200,
+        **options,
+    )
+    assert status in (None, done.returncode), f"{done.returncode}\n{done.stdout}\n{done.stderr}"
+    assert "a bug in nfp-emulate" not in done.stderr, done.stderr
+    return done
+
+
+def write_topology(name="topology.toml", **tables):
+    """Write into the current folder, which is the test's own."""
+    path = Path(name).resolve()
+    path.write_text(tomli_w.dumps(tables), encoding="utf-8")
+    return path
+
+
+def generated(nfps=4, scs=12, area_m=1500, **generate):
+    return {"generate": {"nfps": nfps, "scs": scs, "area_m": area_m, **generate}}
+
+
+def measured(nfps, links):
+    """From {NFP: (links, MHz)} and rows of (NFP, SC, SINR in dB, Mbps, MHz)."""
+    keys = ("nfp", "sc", "sinr_db", "rate_mbps", "bandwidth_mhz")
+    return {
+        "nfp": [{"id": nfp, "links": n, "bandwidth_mhz": mhz} for nfp, (n, mhz) in nfps.items()],
+        "sc": [{"id": sc} for sc in sorted({row[1] for row in links})],
+        "link": [dict(zip(keys, row, strict=True)) for row in links],
+    }
+
+
+def run_inline(tables, **options):
+    options = {"engine": "inline", "optimum_seconds": 0, **options}
+    return nfp_emulate.run(write_topology(**tables), **options)
+
+
+def read_result(folder):
+    return json.loads(Path(folder, "result.json").read_text(encoding="utf-8"))
+
+
+def read_log(folder, event=None):
+    lines = Path(folder, "messages.jsonl").read_text(encoding="utf-8").splitlines()
+    return [line for line in map(json.loads, lines) if event in (None, line["event"])]
+
+
+def wait_until(condition, seconds=60):
+    """Return the condition's first true value."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.01)
+    return value
+
+
+def public_data(*parts):
+    """A path among the public data sets. The test is skipped where they are not at hand."""
+    if not (folder := os.environ.get("NFP_EMULATE_TEST_DATA")):
+        pytest.skip("NFP_EMULATE_TEST_DATA is not set")
+    return Path(folder, *parts)
