@@ -9,13 +9,14 @@ its sender has since overruled is passed over.
 """
 
 from collections.abc import Iterable
+from typing import ClassVar
 
 from nfp_emulate.protocol import Link, Message, Newest, Nfp, Sc
 
 
 class SmbdaNfp(Nfp):
     heals = True
-    ends_as = "smbda"
+    ends_as: ClassVar[str | None] = "smbda"
 
     def __init__(self) -> None:
         self.reported: dict[str, Link] = {}  # PrefNFP, once sorted by rank

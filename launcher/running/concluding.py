@@ -10,6 +10,7 @@ from nfp_emulate import __version__
 from nfp_emulate.agents.loading import Protocol
 from nfp_emulate.broker.job import Job
 from nfp_emulate.broker.outcome import Outcome
+from nfp_emulate.launcher.checking.bound import PRICE, certified_bound
 from nfp_emulate.launcher.checking.checks import judge
 from nfp_emulate.launcher.checking.instance import Instance, eligible_instance, why_nobody_is_served
 from nfp_emulate.launcher.running.result import (
@@ -42,6 +43,9 @@ def conclude(
     scenario = job.scenario
     verdict = judge(scenario, outcome, protocol.ends_as)
     served = verdict.association
+    instance = eligible_instance(outcome.links, outcome.capacities, scenario.radio.sinr_min_db)
+    priced = scenario.algorithm == "price" or any(PRICE in n for n in outcome.notes.values())
+    certified = priced and outcome.status in ("quiescent", "timeout")
     result = Result(
         format=FORMAT,
         version=__version__,
@@ -59,6 +63,7 @@ def conclude(
         },
         sum_rate_mbps=sum_rate_mbps(served.values()),
         optimum=None,
+        certified_bound_mbps=certified_bound(instance, outcome.notes) if certified else None,
         converged_ms=outcome.converged_ms,
         ended_ms=outcome.ended_ms,
         stayed=job.pace.stay,
@@ -81,7 +86,6 @@ def conclude(
         },
         log_digest=outcome.log_digest,
     )
-    instance = eligible_instance(outcome.links, outcome.capacities, scenario.radio.sinr_min_db)
     return Run(result, topology, served, instance, folder)
 
 

@@ -56,7 +56,7 @@ def _rows(result: Result, folder: Path | None) -> Iterator[tuple[str, str, str]]
         reason = f": {result.reason.splitlines()[0]}" if result.reason else ""
         yield "status", f"{result.status} at {number(result.ended_ms)} ms{reason}", "red"
     yield "sum rate", describe_rate(result), "bold"
-    if bound := result.certified_bound_mbps:
+    if (bound := result.certified_bound_mbps) and result.ok:
         share = percent(result.sum_rate_mbps / bound)
         yield "certified", f"at least {share} of the optimum (bound {number(bound)} Mbps)", ""
     yield "served", f"{result.served:,} of {count(len(result.association), 'SC')}", ""

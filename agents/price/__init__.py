@@ -1,0 +1,195 @@
+"""Price: the Lagrangian relaxation of "one NFP per SC", as a protocol between neighbours.
+
+Each SC tells its neighbours one number, what it would cost to take it. Each NFP packs its own
+knapsack with rates net of those costs.
+
+- While an SC is *pricing*, its cost is its price. NFPs only bid, and the SC raises its price when
+  it gets several bids and lowers it when it gets none, by ever smaller steps.
+- After its last step it is *settled*, and its cost is the rate that it gets now. An NFP whose SCs
+  have all settled requests those that it bid for, and from then on moves to any set that adds to
+  the sum rate. Requests and answers are SMBDA's, so an SC takes the best that it is offered.
+
+There is no shared round. Each node acts on the beat of its own clock with whatever it has heard,
+and waits for nobody. Links stay up while a changed neighbourhood prices itself again.
+"""
+
+import math
+from collections.abc import Iterable
+
+from nfp_emulate.agents.interface import Node
+from nfp_emulate.agents.price.knapsack import pack_knapsack
+from nfp_emulate.agents.smbda import SmbdaNfp, SmbdaSc
+from nfp_emulate.protocol import Link, Message, Newest
+
+_FIRST_STEP = 0.2  # of the SC's best rate
+_LAST_STEP = 0.002
+_SEARCH_STEPS = 2000
+_CHANCE_TO_MOVE = 0.5  # so that two NFPs after one SC seldom both give something up for it
+_MOST_TRADES = 20  # after each pricing. Then an NFP only adds, which is sure to end.
+_LEAST_GAIN_MBPS = 1e-7
+
+
+def _set_beat(node: Node, phase: float) -> None:
+    """SCs act on the beat and NFPs off it, which leaves a frame half a round to arrive."""
+    round_ms = node.settings["round_ms"]
+    beats = math.floor(node.now_ms / round_ms - phase + 0.25) + 1
+    node.set_timer("beat", (beats + phase) * round_ms - node.now_ms)
+
+
+class PriceNfp(SmbdaNfp):
+    ends_as = None
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.costs: dict[str, float] = {}
+        self.pricing: dict[str, bool] = {}
+        self.bids: list[str] = []
+        self.plan: list[str] = []
+        self.trades_left = 0
+        self.disturbed = False
+        self.beating = False
+        self.newest = Newest()
+
+    def on_message(self, message: Message) -> None:
+        sc = message.sender
+        if message.kind != "price":
+            before = self.reported.get(sc)
+            super().on_message(message)
+            self.disturbed |= self.reported.get(sc) != before
+        elif self.newest.admits(message):
+            self.costs[sc] = message.body["mbps"]
+            self.pricing[sc] = not message.body["settled"]
+        self.keep_beat()
+
+    def on_lost(self, peer: str) -> None:
+        self.disturbed |= peer in self.reported
+        super().on_lost(peer)
+        self.costs.pop(peer, None)
+        self.pricing.pop(peer, None)
+        self.bids = [sc for sc in self.bids if sc != peer]
+        self.keep_beat()
+
+    def on_capacity(self) -> None:
+        super().on_capacity()
+        self.disturbed = True
+        self.keep_beat()
+
+    def candidates(self) -> Iterable[Link]:
+        return [self.reported[sc] for sc in self.plan if sc in self.reported]
+
+    def keep_beat(self) -> None:
+        if not self.beating:
+            self.beating = True
+            _set_beat(self, 0.5)
+
+    def on_timer(self, name: str) -> None:
+        self.beating = False
+        usable = [link for link in self.reported.values() if link.sinr_db >= self.sinr_min_db]
+        if self.disturbed:
+            self.disturbed = False
+            self.trades_left = _MOST_TRADES
+            self.broadcast("reprice")
+        if any(self.pricing.get(link.sc, True) for link in usable):
+            self.bid(self.best_set(usable, self.links, self.bandwidth_mhz))
+        elif self.bids:
+            self.follow(self.bids)
+            self.bid([])
+            self.trades_left = _MOST_TRADES
+            self.keep_beat()
+        elif len(self.requested) == len(self.associated):  # else an answer is still to come
+            self.improve([link for link in usable if not self.holds_better(link.sc)])
+
+    def gain(self, link: Link) -> float:
+        if link.sc in self.associated and not self.pricing.get(link.sc):
+            return link.rate_mbps
+        return link.rate_mbps - self.costs.get(link.sc, 0.0)
+
+    def best_set(self, links: list[Link], slots: int, room_mhz: float) -> list[str]:
+        links = sorted(links, key=lambda link: link.sc)
+        gains = [self.gain(link) for link in links]
+        needs = [link.bandwidth_mhz for link in links]
+        packing = pack_knapsack(gains, needs, room_mhz, slots, _SEARCH_STEPS)
+        return [links[place].sc for place in sorted(packing.chosen)]
+
+    def bid(self, scs: list[str]) -> None:
+        for sc in [*self.bids, *scs]:
+            if (sc in scs) != (sc in self.bids):
+                self.send(sc, "bid" if sc in scs else "withdraw")
+        self.bids = scs
+
+    def improve(self, links: list[Link]) -> None:
+        held = list(self.associated)
+        if self.trades_left:
+            better = self.best_set(links, self.links, self.bandwidth_mhz)
+        else:
+            used_mhz = sum(link.bandwidth_mhz for link in self.associated.values())
+            free = [link for link in links if link.sc not in self.associated]
+            more = self.best_set(free, self.links - len(held), self.bandwidth_mhz - used_mhz)
+            better = held + more
+        now, then = (sum(self.gain(self.reported[sc]) for sc in scs) for scs in (held, better))
+        if then < now + _LEAST_GAIN_MBPS:
+            self.follow(held)
+        elif self.random.random() < _CHANCE_TO_MOVE:
+            self.trades_left = max(0, self.trades_left - 1)
+            self.follow(better)
+        else:
+            self.keep_beat()
+
+    def follow(self, plan: list[str]) -> None:
+        self.plan = plan
+        self.stale = True
+
+
+class PriceSc(SmbdaSc):
+    def __init__(self) -> None:
+        super().__init__()
+        self.price_mbps = 0.0
+        self.steps_left = 0
+        self.bidders: dict[str, bool] = {}
+        self.announced: tuple[float, bool] | None = None
+        self.newest_bid = Newest()
+
+    def on_link(self, link: Link) -> None:
+        super().on_link(link)
+        self.start_pricing()
+
+    def on_lost(self, peer: str) -> None:
+        super().on_lost(peer)
+        self.bidders.pop(peer, None)
+        self.start_pricing()
+
+    def on_message(self, message: Message) -> None:
+        if message.kind == "reprice":
+            if self.heard[message.sender].sinr_db >= self.sinr_min_db:
+                self.start_pricing()
+        elif message.kind not in ("bid", "withdraw"):
+            super().on_message(message)
+        elif self.newest_bid.admits(message):
+            self.bidders[message.sender] = message.kind == "bid"
+
+    def start_pricing(self) -> None:
+        if not self.steps_left:
+            _set_beat(self, 0.0)
+        self.steps_left = self.settings["rounds"] + 1
+
+    def on_timer(self, name: str) -> None:
+        rounds = self.settings["rounds"]
+        rates = [link.rate_mbps for link in self.heard.values() if link.sinr_db >= self.sinr_min_db]
+        self.steps_left = self.steps_left - 1 if rates else 0
+        if self.steps_left:
+            done = (rounds - self.steps_left) / max(1, rounds - 1)
+            step_mbps = max(rates) * _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** done
+            price_mbps = self.price_mbps + step_mbps * (sum(self.bidders.values()) - 1)
+            self.price_mbps = float(f"{min(max(0.0, price_mbps), max(rates)):.9g}")
+            _set_beat(self, 0.0)
+        else:
+            self.note(price_mbps=self.price_mbps if rates else 0.0)
+
+    def decide(self) -> None:
+        super().decide()
+        settled = not self.steps_left
+        rate_mbps = self.engaged.rate_mbps if self.engaged else 0.0
+        cost = (rate_mbps if settled else self.price_mbps, settled)
+        if cost != self.announced:
+            self.announced = cost
+            self.broadcast("price", mbps=cost[0], settled=settled)

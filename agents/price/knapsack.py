@@ -1,0 +1,100 @@
+"""One NFP's choice: the most valuable items within a bandwidth and a number of links.
+
+It is a depth-first branch and bound. Putting a price on bandwidth and one on links gives a bound
+that holds for any such prices, and an order in which the first dive is already near the best. The
+search stops after a fixed number of steps, so its cost is bounded and its answer repeatable.
+"""
+
+import heapq
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+_BISECTIONS = 14
+_NEGLIGIBLE = 1e-9
+
+
+class Packing(NamedTuple):
+    chosen: list[int]  # places in the input
+    value: float
+    bound: float  # no packing is worth more
+
+
+def pack_knapsack(
+    values: Sequence[float], weights: Sequence[float], room: float, slots: int, steps: int
+) -> Packing:
+    """Weights are above 0. Of items with the same value, the lighter is preferred."""
+    items = _undominated(values, weights, room, slots)
+    if sum(weights[item] for item in items[:slots]) <= room:
+        value = sum(values[item] for item in items[:slots])
+        return Packing(items[:slots], value, value)
+    per_weight = _price_of_weight([(values[item], weights[item]) for item in items], room, slots)
+    net = {item: values[item] - per_weight * weights[item] for item in items}
+    items.sort(key=lambda item: -net[item])
+    per_slot = max(0.0, net[items[slots]]) if slots < len(items) else 0.0
+    gains = [net[item] - per_slot for item in items]
+    # The most that taking the item at a place, and any after it, can add to the bound.
+    upside = [*itertools.accumulate(max(0.0, gain) for gain in reversed(gains))][::-1]
+    upside = [total + min(0.0, gain) for total, gain in zip(upside, gains, strict=True)]
+    base = per_weight * room + per_slot * slots
+
+    best: list[int] = []
+    best_value = 0.0
+    taken: list[tuple[int, float, float, float]] = []  # a place, and the state before taking it
+    place, left, value, ceiling = 0, room, 0.0, base
+    for _ in range(steps):
+        if (
+            place < len(items)
+            and len(taken) < slots
+            and ceiling + upside[place] > best_value + _NEGLIGIBLE
+        ):
+            item = items[place]
+            if weights[item] <= left:
+                taken.append((place, left, value, ceiling))
+                left -= weights[item]
+                value += values[item]
+                ceiling += gains[place]
+                if value > best_value + _NEGLIGIBLE:
+                    best, best_value = [items[entry[0]] for entry in taken], value
+        elif taken:
+            place, left, value, ceiling = taken.pop()
+        else:
+            return Packing(best, best_value, best_value + _NEGLIGIBLE)
+        place += 1
+    return Packing(best, best_value, max(best_value, base + max(0.0, upside[0])))
+
+
+def _undominated(
+    values: Sequence[float], weights: Sequence[float], room: float, slots: int
+) -> list[int]:
+    """By falling value, without any item that `slots` others beat in both value and weight."""
+    useful = [(-v, w, i) for i, (v, w) in enumerate(zip(values, weights, strict=True)) if v > 0]
+    kept: list[int] = []
+    lightest: list[float] = []  # negated, so that the heaviest of them is on top
+    for _, weight, item in sorted(useful) if slots else ():
+        if weight > room:
+            continue
+        if len(lightest) < slots:
+            heapq.heappush(lightest, -weight)
+        elif weight < -lightest[0]:
+            heapq.heapreplace(lightest, -weight)
+        else:
+            continue
+        kept.append(item)
+    return kept
+
+
+def _price_of_weight(items: list[tuple[float, float]], room: float, slots: int) -> float:
+    """About the least price at which the best items, net of that price, fit."""
+    ratios = sorted(value / weight for value, weight in items)
+    low, high = 0.0, ratios[-1]
+    for _ in range(_BISECTIONS):
+        # The ratios can span many orders of magnitude, so close in on them by rank first.
+        between = [ratio for ratio in ratios if low < ratio < high]
+        price = between[len(between) // 2] if between else (low + high) / 2
+        best = sorted([(price * weight - value, weight) for value, weight in items])[:slots]
+        if sum([weight for loss, weight in best if loss < 0]) > room:
+            low = price
+        else:
+            high = price
+    return high
