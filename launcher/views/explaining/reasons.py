@@ -26,8 +26,8 @@ def why_not(known: Evidence, nfp: str, sc: str) -> list[Finding]:
         return parted or [Finding("out of reach", f"{nfp} and {sc} no longer hear each other")]
     if barred := [*ineligible(known, link), *parted]:
         return barred
-    rules = {"smbda": _smbda, "dm2s": _dm2s, "hbca": _hbca}.get(known.start.algorithm, _any)
-    findings = [*_books_differ(known, link), *rules(known, link)]
+    rules = {"smbda": _smbda, "dm2s": _dm2s, "hbca": _hbca, "price": _price}
+    findings = [*_books_differ(known, link), *rules.get(known.start.algorithm, _any)(known, link)]
     return findings or [_no_reason(known, link)]
 
 
@@ -84,6 +84,16 @@ def _hbca(known: Evidence, link: Link) -> Iterator[Finding]:
             + (f"{first_few(scs)}, and not {sc}" if scs else "no SC"),
         )
     yield from _full(known, link)
+    yield from _last_refusal(known, link)
+
+
+def _price(known: Evidence, link: Link) -> Iterator[Finding]:
+    """Its requests and answers are SMBDA's, but an NFP packs a knapsack and follows no rank."""
+    yield from _any(known, link)
+    price = known.between(link.sc, link.nfp).newest_arrived("price")
+    if price and price.body.get("settled") is False:
+        asks = f"{number(price.body['mbps'])} Mbps at {moment(price.sent_ms)}"
+        yield Finding("still pricing", f"{link.sc} asked {asks}, and had not settled")
     yield from _last_refusal(known, link)
 
 
