@@ -1,0 +1,112 @@
+"""A run as a row of runs.csv. docs/experiments.md describes each column."""
+
+import hashlib
+import re
+from typing import Literal, NamedTuple
+
+import msgspec
+
+from nfp_emulate.agents.loading import ProtocolSource
+from nfp_emulate.launcher.checking.instance import Instance
+from nfp_emulate.launcher.running.execute import Options, execute
+from nfp_emulate.launcher.running.result import Engine, Result
+from nfp_emulate.launcher.topology.loading import Checked
+from nfp_emulate.words import printable
+
+_LOST = "lost: "
+
+
+class Row(msgspec.Struct, frozen=True, kw_only=True):
+    """It holds no wall time and no pid. A failed run has no figures."""
+
+    status: Literal["quiescent", "timeout", "failed"]
+    ok: bool
+    violations: int | None = None
+    sum_rate_mbps: float | None = None
+    optimum_mbps: float | None = None
+    optimum_bound_mbps: float | None = None
+    optimum_proven: bool | None = None
+    share_of_optimum: float | None = None
+    certified_bound_mbps: float | None = None
+    served: int | None = None
+    messages: int | None = None
+    upkeep: int | None = None
+    converged_ms: float | None = None
+    recovery_ms: float | None = None
+    network: str | None = None
+    checks_skipped: str | None = None
+    reason: str | None = None
+
+    @property
+    def lost(self) -> bool:
+        """It ended with a process's death, which may have had nothing to do with the run."""
+        return self.status == "failed" and (self.reason or "").startswith(_LOST)
+
+    @property
+    def feasible(self) -> bool:
+        """The checker has held its association against the true radio, and passed it."""
+        return self.ok and "feasible" not in (self.checks_skipped or "").split()
+
+    @property
+    def share_of_bound(self) -> float | None:
+        """The share of the optimum where that is proven, and never more than it elsewhere."""
+        if self.sum_rate_mbps is None or not self.optimum_bound_mbps:
+            return None
+        return self.sum_rate_mbps / self.optimum_bound_mbps
+
+
+class Trial(NamedTuple):
+    """All that a worker needs for one run."""
+
+    topology: Checked
+    source: ProtocolSource
+    engine: Engine
+
+
+def lost_row(why: str) -> Row:
+    return Row(status="failed", ok=False, reason=_LOST + _one_line(why))
+
+
+def measure(trial: Trial) -> Row:
+    options = Options(trial.engine, optimum_seconds=0, keep_log=False)
+    run = execute(trial.topology, trial.source, options)
+    result = run.result
+    if result.status == "interrupted":
+        raise KeyboardInterrupt
+    if result.status == "failed":
+        return Row(status="failed", ok=False, reason=_reason(result))
+    if any(recovery.fault > len(trial.topology.document.fault) for recovery in result.faults):
+        return lost_row("a node's process was killed from outside")
+    return Row(
+        status=result.status,
+        ok=result.ok,
+        violations=len(result.violations),
+        sum_rate_mbps=result.sum_rate_mbps,
+        certified_bound_mbps=result.certified_bound_mbps,
+        served=result.served,
+        messages=sum(result.messages.values()),
+        upkeep=sum(result.upkeep.values()),
+        converged_ms=result.converged_ms,
+        # A protocol that never notices a fault changes nothing, which is no recovery in 0 ms.
+        recovery_ms=result.faults[-1].recovery_ms if result.faults and result.ok else None,
+        network=network_name(run.instance),
+        checks_skipped=" ".join(result.checks_skipped) or None,
+        reason=_reason(result),
+    )
+
+
+def network_name(instance: Instance) -> str:
+    """The same for two runs just if they pose the same problem to the solver."""
+    problem = (sorted(instance.links), sorted(instance.capacities.items()))
+    return "n" + hashlib.sha256(msgspec.msgpack.encode(problem)).hexdigest()[:16]
+
+
+def _reason(result: Result) -> str | None:
+    violations = (f"{violation.check}: {violation.text}" for violation in result.violations)
+    return _one_line(result.reason or next(violations, "")) or None
+
+
+def _one_line(text: str) -> str:
+    """Of a traceback, the first and last lines: the rest holds one machine's paths."""
+    lines = re.sub(r" \(pid \d+\)", "", text).strip().splitlines()
+    return printable(" ".join(lines[:1] + lines[1:][-1:]))[:1000]

@@ -1,0 +1,105 @@
+"""Means over the seeds, with 95% confidence intervals, and a count of the runs that went wrong."""
+
+import math
+import statistics
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from scipy.special import stdtrit
+
+from nfp_emulate.launcher.experiments.sweep.plan import Case, Point
+from nfp_emulate.launcher.experiments.sweep.rows import Row
+from nfp_emulate.launcher.files import write_whole
+from nfp_emulate.launcher.spreadsheet import csv_text
+
+SUMMARY = "summary.csv"
+MEASURES = (
+    "sum_rate_mbps",
+    "optimum_mbps",
+    "optimum_bound_mbps",
+    "share_of_optimum",
+    "share_of_bound",
+    "served",
+    "messages",
+    "upkeep",
+    "converged_ms",
+    "recovery_ms",
+)
+
+Groups = dict[tuple[Point, str], list[Row]]  # the seeds' rows, by point and algorithm
+
+
+class Estimate(NamedTuple):
+    mean: float | None
+    ci95: float | None  # the interval's half width; one value gives none
+    n: int
+
+
+class Tally(NamedTuple):
+    runs: int
+    ok: int
+    failed: int
+    timed_out: int
+    violated: int
+    optimum_unproven: int
+
+    def troubles(self) -> str:
+        """In words, or nothing if every run was ok."""
+        counts = {"failed": self.failed, "timed out": self.timed_out, "violated": self.violated}
+        return ", ".join(f"{number:,} {what}" for what, number in counts.items() if number)
+
+
+def estimate(values: Iterable[float | None]) -> Estimate:
+    """By Student's t, over the values that there are."""
+    known = [value for value in values if value is not None]
+    n = len(known)
+    if n < 2:
+        return Estimate(float(known[0]) if known else None, None, n)
+    half_width = float(stdtrit(n - 1, 0.975)) * statistics.stdev(known) / math.sqrt(n)
+    return Estimate(statistics.fmean(known), half_width, n)
+
+
+def estimate_of(measure: str, rows: Iterable[Row]) -> Estimate:
+    """A run that timed out or broke a check counts too: to drop it would flatter the protocol."""
+    return estimate(getattr(row, measure) for row in rows)
+
+
+def tally(rows: list[Row]) -> Tally:
+    return Tally(
+        runs=len(rows),
+        ok=sum(row.ok for row in rows),
+        failed=sum(row.status == "failed" for row in rows),
+        timed_out=sum(row.status == "timeout" for row in rows),
+        violated=sum(bool(row.violations) for row in rows),
+        optimum_unproven=sum(row.optimum_proven is False for row in rows),
+    )
+
+
+def group_rows(rows: Mapping[Case, Row]) -> Groups:
+    groups = defaultdict(list)
+    for case, row in rows.items():
+        groups[case.point, case.algorithm].append(row)
+    return dict(groups)
+
+
+def rows_by_seed(groups: Groups, point: Point, algorithms: Iterable[str]) -> list[tuple[Row, ...]]:
+    return list(zip(*(groups[point, algorithm] for algorithm in algorithms), strict=True))
+
+
+def a_row_a_seed(groups: Groups, point: Point, algorithms: Iterable[str]) -> list[Row]:
+    """For the optimum at a point, which one algorithm's failed run must not take a seed from."""
+    seeds = rows_by_seed(groups, point, algorithms)
+    solved = ([row for row in rows if row.optimum_mbps is not None] for rows in seeds)
+    return [rows[0] for rows in solved if rows]
+
+
+def write_summary(folder: Path, keys: Iterable[str], groups: Groups) -> None:
+    columns = [f"{measure}_{field}" for measure in MEASURES for field in Estimate._fields]
+    lines: list[list[object]] = [["algorithm", *keys, *Tally._fields, *columns]]
+    for (point, algorithm), rows in groups.items():
+        figures = (figure for measure in MEASURES for figure in estimate_of(measure, rows))
+        rounded = (None if figure is None else round(figure, 6) for figure in figures)
+        lines.append([algorithm, *point, *tally(rows), *rounded])
+    write_whole(folder / SUMMARY, csv_text(lines))

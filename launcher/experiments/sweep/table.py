@@ -1,0 +1,56 @@
+"""The summary that `sweep` prints."""
+
+from rich import box
+from rich.table import Table
+
+from nfp_emulate.launcher.experiments.sweep.plan import Sweep
+from nfp_emulate.launcher.experiments.sweep.rows import Row
+from nfp_emulate.launcher.experiments.sweep.summary import Groups, a_row_a_seed, estimate_of, tally
+from nfp_emulate.launcher.views.terminal import percent, plain
+
+
+def summary_table(sweep: Sweep, groups: Groups) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for heading in (*sweep.varied, "algorithm"):
+        table.add_column(plain(heading), overflow="fold")
+    for heading in ("Mbps", "share", "messages"):
+        table.add_column(heading, justify="right", overflow="fold")
+    table.add_column("runs", overflow="fold")
+    for point in sweep.topologies:
+        lines = [_line(algorithm, groups[point, algorithm]) for algorithm in sweep.sources]
+        lines += _optimum_lines(a_row_a_seed(groups, point, sweep.sources))
+        for number, line in enumerate(lines):
+            labels = ("" if number else str(label) for label in point)
+            table.add_row(*map(plain, (*labels, *line)))
+        table.add_section()
+    return table
+
+
+def _line(algorithm: str, rows: list[Row]) -> tuple[str, ...]:
+    counts, share = tally(rows), estimate_of("share_of_bound", rows).mean
+    at_least = "≥ " if counts.optimum_unproven else ""
+    return (
+        algorithm,
+        _interval("sum_rate_mbps", rows),
+        "" if share is None else at_least + percent(share),
+        _interval("messages", rows),
+        ", ".join(filter(None, (f"{counts.ok:,} ok", counts.troubles()))),
+    )
+
+
+def _optimum_lines(rows: list[Row]) -> list[tuple[str, ...]]:
+    best = _interval("optimum_mbps", rows)
+    if unproven := tally(rows).optimum_unproven:
+        return [
+            ("best found", best, "", "", f"{unproven:,} not proven"),
+            ("optimum, at most", _interval("optimum_bound_mbps", rows)),
+        ]
+    return [("optimum", best, "", "", f"{len(rows):,} proven")] if rows else []
+
+
+def _interval(measure: str, rows: list[Row]) -> str:
+    mean, ci95, _ = estimate_of(measure, rows)
+    if mean is None:
+        return ""
+    digits = 0 if mean >= 100 else 2
+    return f"{mean:,.{digits}f}" + ("" if ci95 is None else f" ± {ci95:,.{digits}f}")
