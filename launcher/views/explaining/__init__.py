@@ -1,1 +1,0 @@
-"""Why a node stands as it does, from the log alone."""
