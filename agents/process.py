@@ -9,12 +9,25 @@ from nfp_emulate.agents.runtime import Runtime
 from nfp_emulate.wire import MAX_BATCH_BYTES
 
 
-def serve(protocol: Protocol, endpoint: str, ticket: dict[str, Any]) -> None:
-    """The ticket is all that the process starts with. Its configuration comes from the broker."""
-    socket = zmq.Context().socket(zmq.DEALER)
+def open_dealer(
+    context: "zmq.Context[zmq.Socket[bytes]]", endpoint: str, ticket: dict[str, Any]
+) -> "zmq.Socket[bytes]":
+    """A socket that is ready to connect to the endpoint, as the ticket's holder."""
+    socket = context.socket(zmq.DEALER)
     socket.setsockopt(zmq.ROUTING_ID, ticket["routing_id"])
     socket.setsockopt(zmq.LINGER, 0)
     socket.setsockopt(zmq.MAXMSGSIZE, MAX_BATCH_BYTES)
+    if "secret_key" in ticket:
+        socket.setsockopt(zmq.IPV6, "[" in endpoint)
+        socket.setsockopt(zmq.CURVE_PUBLICKEY, ticket["routing_id"])
+        socket.setsockopt(zmq.CURVE_SECRETKEY, ticket["secret_key"])
+        socket.setsockopt(zmq.CURVE_SERVERKEY, ticket["server_key"])
+    return socket
+
+
+def serve(protocol: Protocol, endpoint: str, ticket: dict[str, Any]) -> None:
+    """The ticket is all that the process starts with. Its configuration comes from the broker."""
+    socket = open_dealer(zmq.Context(), endpoint, ticket)
     socket.connect(endpoint)
     socket.send(b"")
     runtime = Runtime(protocol)

@@ -1,6 +1,6 @@
 """Each algorithm's mean share of the optimum, and what it costs in messages.
 
-    python benchmarks/quality.py [--seeds 30] [--seconds 20] [--gap FOLDER] [PART ...]
+    PYTHONPATH=tests python benchmarks/quality.py [--seeds 30] [--seconds 20] [--gap FOLDER] [PART ...]
 
 The parts are `shares`, `rounds` (Price's setting against quality) and `crash` (the share of the
 survivors' optimum after a crash). Optima are kept in --cache, as the dense ones are slow.
@@ -17,6 +17,7 @@ from nfp_emulate.launcher.experiments.workers import map_unordered
 from nfp_emulate.launcher.protocols import BUILT_IN, find_protocol
 from nfp_emulate.launcher.running.execute import Options, execute
 from nfp_emulate.launcher.topology.loading import check_tables
+from support import gap_tables
 
 NETWORKS = {
     "30 x 100, eq. 3": {"generate": {"nfps": 30, "scs": 100}},
@@ -27,21 +28,6 @@ NETWORKS = {
     },
     "30 x 100, random SINR": {"generate": {"nfps": 30, "scs": 100, "sinr_db": [-10, 0]}},
 }
-
-
-def gap_tables(path):
-    """An OR-Library instance: an agent is an NFP, a job an SC, a profit a rate, a use a need."""
-    m, n, *numbers = map(int, path.read_text().split())
-    profits, uses, capacities = numbers[: m * n], numbers[m * n : 2 * m * n], numbers[2 * m * n :]
-    return {
-        "nfp": [{"id": f"f{i}", "links": n, "bandwidth_mhz": capacities[i]} for i in range(m)],
-        "sc": [{"id": f"s{j}"} for j in range(n)],
-        "link": [
-            {"nfp": f"f{k // n}", "sc": f"s{k % n}", "sinr_db": 10}
-            | {"rate_mbps": profits[k], "bandwidth_mhz": uses[k]}
-            for k in range(m * n)
-        ],
-    }
 
 
 def measure(seconds, case):

@@ -67,4 +67,5 @@ class Outcome(Struct, kw_only=True):
     recoveries: list[Recovery] = []
     faults: list[Fault] = []  # the scenario's, then any crashes from outside
     pids: dict[str, list[int]] = {}
+    machines: dict[str, str] = {}  # where each node ran, on a cluster
     log_digest: str | None = None

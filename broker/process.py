@@ -1,8 +1,9 @@
-"""The broker's process. From the launcher it takes one `Job`, with the descriptor of each
-spawner's pipe by name. It sends back pickles: `Progress` now and then, None as a heartbeat,
-and last an `Outcome` or the error that stopped it.
+"""The broker's process.
 
-Any further message from the launcher, or its death, interrupts the run.
+From the launcher it takes one pickle: the `Job`, the descriptor of each spawner's pipe by name,
+and for a cluster the tcp endpoint to listen on. It sends back `Progress` now and then, None as a
+heartbeat, and last an `Outcome` or the error that stopped it. Any further message from the
+launcher, or its death, interrupts the run.
 """
 
 import contextlib
@@ -17,9 +18,10 @@ from pathlib import Path
 
 import zmq
 
+from nfp_emulate.broker.doors import Door, LockedDoor
 from nfp_emulate.broker.job import HEARTBEAT_S, SOCKET_NAME, Job
 from nfp_emulate.broker.outcome import Outcome, Progress
-from nfp_emulate.broker.server import Host, ProcessFleet, open_router
+from nfp_emulate.broker.server import Host, ProcessFleet
 from nfp_emulate.errors import InputError, RunError
 from nfp_emulate.pipe import Pipe
 from nfp_emulate.wire import pack
@@ -50,12 +52,12 @@ def main() -> None:
     """The arguments are the pipe's descriptor, and the private folder to make for the socket."""
     pipe, folder = Pipe(socket.socket(fileno=int(sys.argv[1]))), Path(sys.argv[2])
     try:
-        job, spawners = pickle.loads(pipe.receive())
+        job, spawners, listen = pickle.loads(pipe.receive())
     except EOFError:
         return
     answer: Outcome | Exception
     try:
-        answer = _run(job, spawners, _Launcher(pipe), folder)
+        answer = _run(job, spawners, listen, _Launcher(pipe), folder)
     except (InputError, RunError) as error:
         answer = error
     except (OSError, MemoryError, zmq.ZMQError) as error:
@@ -65,18 +67,20 @@ def main() -> None:
     pipe.send(pickle.dumps(answer))
 
 
-def _run(job: Job, spawners: dict[str, int], launcher: _Launcher, folder: Path) -> Outcome:
+def _run(
+    job: Job, spawners: dict[str, int], listen: str | None, launcher: _Launcher, folder: Path
+) -> Outcome:
     scenario = job.scenario
     hosts = [Host(name, Pipe(socket.socket(fileno=fd))) for name, fd in spawners.items()]
     _raise_descriptor_limit(len(scenario.nodes))
-    router = open_router(zmq.Context.instance(), len(scenario.nodes))
-    folder.mkdir(mode=0o700)
-    endpoint = f"ipc://{folder / SOCKET_NAME}"
-    router.bind(endpoint)
+    door = (LockedDoor if listen else Door)(zmq.Context.instance(), len(scenario.nodes))
+    if not listen:
+        folder.mkdir(mode=0o700)
+    endpoint = door.open(listen or f"ipc://{folder / SOCKET_NAME}")
     for host in hosts:
         host.orders.send(pack(("setup", endpoint, job.protocol)))
     fleet = ProcessFleet(
-        router,
+        door,
         hosts,
         hang_seconds=scenario.hang_seconds,
         kills_are_crashes=job.pace.speed is not None,
@@ -87,12 +91,17 @@ def _run(job: Job, spawners: dict[str, int], launcher: _Launcher, folder: Path) 
     from nfp_emulate.broker.session import Session  # loads numpy while the agents start
 
     gc.freeze()
-    return Session(scenario, fleet, job.open_log(), launcher, job.pace).run()
+    outcome = Session(scenario, fleet, job.open_log(), launcher, job.pace).run()
+    if listen:
+        outcome.machines = fleet.machines()
+    return outcome
 
 
 def _raise_descriptor_limit(agents: int) -> None:
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    wanted = 2 * agents + 64  # a restarted agent can connect before its old socket has closed
+    # A restarted agent can connect before its old socket has closed, and strangers on tcp hold
+    # a descriptor until their handshake fails.
+    wanted = 2 * agents + 8192
     if hard != resource.RLIM_INFINITY:
         wanted = min(wanted, hard)
     if soft != resource.RLIM_INFINITY and soft < wanted:

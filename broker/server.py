@@ -1,23 +1,21 @@
-"""The fleet of the `processes` engine: one ROUTER socket, and a pipe to each machine's spawner."""
+"""The fleet of the `processes` engine: one socket for the agents, and a pipe to each spawner."""
 
-import itertools
 import signal
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import zmq
 
+from nfp_emulate.broker.doors import LOOK_UP_EVERY_MS, Door, Ticket
 from nfp_emulate.broker.fleet import Abandoned
 from nfp_emulate.errors import RunError
 from nfp_emulate.pipe import Pipe, readable
-from nfp_emulate.wire import MAX_REPLY_BYTES, pack, unpack
+from nfp_emulate.wire import pack, unpack
 from nfp_emulate.words import describe_exit, first_few
 
-_LOOK_UP_EVERY_MS = 50
 _GRACE_AFTER_INTERRUPT_S = 1.0
 _STARTING_TAKES_AT_MOST_S = 60.0
 _KILLED_ON_PURPOSE = (-signal.SIGKILL, -signal.SIGTERM)
-_SNDMORE = int(zmq.SNDMORE)
 
 
 class Host(NamedTuple):
@@ -30,7 +28,7 @@ class Host(NamedTuple):
 class ProcessFleet:
     def __init__(
         self,
-        socket: zmq.Socket[bytes],
+        door: Door,
         hosts: Sequence[Host],
         *,
         hang_seconds: float,
@@ -38,12 +36,11 @@ class ProcessFleet:
         interrupted: Callable[[], bool],
     ) -> None:
         self.pids: dict[str, list[int]] = {}
-        self._socket = socket
+        self._door = door
         self._hosts = hosts
         self._hang_seconds = hang_seconds
         self._kills_are_crashes = kills_are_crashes
         self._interrupted = interrupted
-        self._serials = itertools.count()
         self._host_of: dict[str, Host] = {}
         self._routing_ids: dict[str, bytes] = {}
         self._nodes: dict[bytes, str] = {}
@@ -53,25 +50,28 @@ class ProcessFleet:
 
     def spawn(self, nodes: Sequence[str]) -> None:
         """Order processes without waiting for them."""
-        tickets: dict[Host, list[dict[str, Any]]] = {}
+        tickets: dict[Host, list[Ticket]] = {}
         for node in nodes:
             host = self._hosts[len(self._host_of) % len(self._hosts)]
             host = self._host_of.setdefault(node, host)
-            # ZeroMQ ignores a second peer with an old id, so each life of a node gets a new one.
-            routing_id = self._routing_ids[node] = b"a%d" % next(self._serials)
-            self._nodes[routing_id] = node
-            tickets.setdefault(host, []).append({"routing_id": routing_id})
+            ticket = self._door.issue()
+            self._routing_ids[node] = ticket["routing_id"]
+            self._nodes[ticket["routing_id"]] = node
+            tickets.setdefault(host, []).append(ticket)
         self._no_hello.update(nodes)
         self._no_pid.update(nodes)
         for host, its_tickets in tickets.items():
             host.orders.send(pack(("spawn", its_tickets)))
+
+    def machines(self) -> dict[str, str]:
+        return {node: host.name for node, host in self._host_of.items()}
 
     def start(self, nodes: Sequence[str]) -> None:
         self.spawn([node for node in nodes if node not in self._routing_ids])
         patience_s = max(self._hang_seconds, _STARTING_TAKES_AT_MOST_S)
         self._collect(self._no_hello, patience_s, "did not start")
         while self._no_pid:
-            self._read_news(_LOOK_UP_EVERY_MS / 1000)
+            self._read_news(LOOK_UP_EVERY_MS / 1000)
 
     def kill(self, node: str) -> None:
         self._signal(node, "SIGKILL")
@@ -84,16 +84,11 @@ class ProcessFleet:
         self._signal(node, "SIGCONT")
 
     def exchange(self, batches: dict[str, bytes], now_ms: float) -> dict[str, bytes]:
-        send, awaited = self._socket.send, set()
+        awaited = set()
         for node, batch in batches.items():
             if routing_id := self._routing_ids.get(node):
                 awaited.add(node)
-                try:
-                    send(routing_id, _SNDMORE)
-                    send(batch)
-                except zmq.ZMQError as error:
-                    if error.errno != zmq.EHOSTUNREACH:  # its spawner will say how it died
-                        raise
+                self._door.send(routing_id, batch)  # if it is gone, its spawner will say how
         return self._collect(awaited, self._hang_seconds, f"hung at {now_ms:g} ms: no answer")
 
     def wait(self, seconds: float) -> list[str]:
@@ -103,13 +98,13 @@ class ProcessFleet:
 
     def _collect(self, awaited: set[str], patience_s: float, complaint: str) -> dict[str, bytes]:
         """One message from each awaited node. Patience runs from the latest of them."""
-        receive, nodes, messages = self._socket.recv, self._nodes, {}
+        receive, nodes, messages = self._door.receive, self._nodes, {}
         silent_s = 0.0
         while awaited:
             try:
-                node = nodes.get(receive())
+                routing_id, message = receive()
             except zmq.Again:
-                silent_s += _LOOK_UP_EVERY_MS / 1000  # not the wall's, which a suspend would trip
+                silent_s += LOOK_UP_EVERY_MS / 1000  # not the wall's, which a suspend would trip
                 self._read_news(0)
                 awaited.difference_update(self._killed)
                 if silent_s > _GRACE_AFTER_INTERRUPT_S and self._interrupted():
@@ -118,7 +113,7 @@ class ProcessFleet:
                     names = first_few(sorted(awaited))
                     raise RunError(f"{names} {complaint} within {patience_s:g} s") from None
                 continue
-            message = receive()
+            node = nodes.get(routing_id)
             if node is not None and node in awaited:
                 awaited.remove(node)
                 messages[node] = message
@@ -131,7 +126,9 @@ class ProcessFleet:
             self._host_of[node].orders.send(pack(("signal", routing_id, name)))
 
     def _retire(self, node: str) -> None:
-        self._nodes.pop(self._routing_ids.pop(node, b""), None)
+        if routing_id := self._routing_ids.pop(node, None):
+            del self._nodes[routing_id]
+            self._door.revoke(routing_id)
 
     def _read_news(self, seconds: float) -> None:
         hosts = {host.orders.fileno(): host for host in self._hosts}
@@ -156,14 +153,3 @@ class ProcessFleet:
                 raise RunError(f"{node} (pid {self.pids[node][-1]}) {describe_exit(code)}")
             self._retire(node)
             self._killed.append(node)
-
-
-def open_router(context: zmq.Context[zmq.Socket[bytes]], agents: int) -> zmq.Socket[bytes]:
-    """At most one message is under way to or from each agent, so no queue can fill."""
-    socket = context.socket(zmq.ROUTER)
-    socket.setsockopt(zmq.ROUTER_MANDATORY, 1)
-    socket.setsockopt(zmq.LINGER, 0)
-    socket.setsockopt(zmq.MAXMSGSIZE, MAX_REPLY_BYTES)
-    socket.setsockopt(zmq.RCVTIMEO, _LOOK_UP_EVERY_MS)
-    socket.setsockopt(zmq.BACKLOG, max(128, agents))
-    return socket

@@ -72,32 +72,40 @@ class World:
 
     def absorb(self, replies: dict[str, bytes]) -> None:
         """Apply the outputs by time, then by the topology's order: never by order of arrival."""
-        outputs: list[tuple[int, str, list[Any]]] = []
-        for node in sorted(replies, key=self._order.__getitem__):
-            own, wake, stirred_at, timers_running = unpack(replies[node])
-            self.agenda.set_wake(node, wake)
-            if stirred_at is not None and stirred_at > self.stirred_at:
-                self.stirred_at = stirred_at
-            if timers_running:
-                self.timers_running.add(node)
-            else:
-                self.timers_running.discard(node)
-            for output in own:
-                outputs.append((output[0], node, output))
-        outputs.sort(key=itemgetter(0))
-        for tick, node, output in outputs:
-            if output[1] == _SEND:
-                self.medium.transmit(tick, node, output[2], output[3], output[4])
-            elif output[1] == Output.HOLDS:
-                self.ledger.record(tick, node, output[2])
-            elif output[1] == Output.PEER:
-                self._log.event(tick, "peer", node=node, peer=output[2], heard=output[3])
-                if not output[3]:
-                    self.ledger.latest.append((tick, f"{node} gave up on {output[2]}"))
-            elif output[1] == Output.NOTE:
-                self.ledger.note(tick, node, unpack(output[2]))
-            else:
-                raise RunError(f"{node} raised at {milliseconds(tick):g} ms:\n{output[2]}")
+        node = ""
+        try:
+            outputs: list[tuple[int, str, list[Any]]] = []
+            for node in sorted(replies, key=self._order.__getitem__):
+                own, wake, stirred_at, timers_running = unpack(replies[node])
+                self.agenda.set_wake(node, wake)
+                if stirred_at is not None and stirred_at > self.stirred_at:
+                    self.stirred_at = stirred_at
+                if timers_running:
+                    self.timers_running.add(node)
+                else:
+                    self.timers_running.discard(node)
+                for output in own:
+                    outputs.append((output[0], node, output))
+            outputs.sort(key=itemgetter(0))
+            for tick, node, output in outputs:
+                if output[1] == _SEND:
+                    self.medium.transmit(tick, node, output[2], output[3], output[4])
+                else:
+                    self._observe(tick, node, *output[1:])
+        except (ValueError, TypeError, LookupError) as error:
+            raise RunError(f"{node} gave an answer that could not be used: {error!r}") from None
+
+    def _observe(self, tick: int, node: str, kind: int, *values: Any) -> None:
+        if kind == Output.HOLDS:
+            self.ledger.record(tick, node, values[0])
+        elif kind == Output.PEER:
+            self._log.event(tick, "peer", node=node, peer=values[0], heard=values[1])
+            if not values[1]:
+                self.ledger.latest.append((tick, f"{node} gave up on {values[0]}"))
+        elif kind == Output.NOTE:
+            self.ledger.note(tick, node, unpack(values[0]))
+        else:
+            raise RunError(f"{node} raised at {milliseconds(tick):g} ms:\n{values[0]}")
 
     # Faults
 

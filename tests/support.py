@@ -2,8 +2,10 @@
 
 import json
 import os
+import random
 import subprocess
 import sys
+import textwrap
 import time
 from pathlib import Path
 
@@ -87,3 +89,38 @@ def public_data(*parts):
     if not (folder := os.environ.get("NFP_EMULATE_TEST_DATA")):
         pytest.skip("NFP_EMULATE_TEST_DATA is not set")
     return Path(folder, *parts)
+
+
+def gap_tables(path):
+    """An OR-Library instance: an agent is an NFP, a job an SC, a profit a rate, a use a need."""
+    m, n, *numbers = map(int, path.read_text().split())
+    profits, uses, capacities = numbers[: m * n], numbers[m * n : 2 * m * n], numbers[2 * m * n :]
+    return measured(
+        {f"f{i + 1}": (n, capacities[i]) for i in range(m)},
+        [(f"f{k // n + 1}", f"s{k % n + 1}", 10, profits[k], uses[k]) for k in range(m * n)],
+    )
+
+
+def varied_network(seed, most_nfps=6, most_scs=16):
+    """A generated network whose size, density, radio and capacities all depend on the seed."""
+    chance = random.Random(seed)
+    tables = generated(
+        chance.randint(1, most_nfps),
+        chance.randint(1, most_scs),
+        chance.choice((600, 1500, 3000)),
+        bandwidth_mhz=chance.choice((60, 250, 1000)),
+        links=chance.choice((1, [0, 3], [2, 5])),
+        rates=chance.choice(("per-link", "per-cell")),
+        **chance.choice(({}, {}, {}, {"sinr_db": [-12, 6]})),
+    )
+    radio = {
+        "interference": chance.choice(("full", "none")),
+        "environment": chance.choice(("suburban", "urban", "dense-urban", "high-rise")),
+    }
+    return {**tables, "radio": radio, "seed": seed}
+
+
+def write_protocol(text, name="mine.py"):
+    path = Path(name).resolve()
+    path.write_text(textwrap.dedent(text), encoding="utf-8")
+    return path

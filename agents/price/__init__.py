@@ -14,7 +14,7 @@ and waits for nobody. Links stay up while a changed neighbourhood prices itself 
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from nfp_emulate.agents.interface import Node
 from nfp_emulate.agents.price.knapsack import pack_knapsack
@@ -23,6 +23,8 @@ from nfp_emulate.protocol import Link, Message, Newest
 
 _FIRST_STEP = 0.2  # of the SC's best rate
 _LAST_STEP = 0.002
+_LOYALTY = 0.01  # of a link's rate, in favour of a bid already made
+_THRIFT = 0.02  # of a link's rate, against one that would take the NFP's whole bandwidth
 _SEARCH_STEPS = 2000
 _CHANCE_TO_MOVE = 0.5  # so that two NFPs after one SC seldom both give something up for it
 _MOST_TRADES = 20  # after each pricing. Then an NFP only adds, which is sure to end.
@@ -34,6 +36,15 @@ def _set_beat(node: Node, phase: float) -> None:
     round_ms = node.settings["round_ms"]
     beats = math.floor(node.now_ms / round_ms - phase + 0.25) + 1
     node.set_timer("beat", (beats + phase) * round_ms - node.now_ms)
+
+
+def _best_set(
+    links: list[Link], worth: Callable[[Link], float], slots: int, room_mhz: float
+) -> list[str]:
+    links = sorted(links, key=lambda link: link.sc)
+    needs = [link.bandwidth_mhz for link in links]
+    packing = pack_knapsack([*map(worth, links)], needs, room_mhz, slots, _SEARCH_STEPS)
+    return [links[place].sc for place in sorted(packing.chosen)]
 
 
 class PriceNfp(SmbdaNfp):
@@ -90,7 +101,7 @@ class PriceNfp(SmbdaNfp):
             self.trades_left = _MOST_TRADES
             self.broadcast("reprice")
         if any(self.pricing.get(link.sc, True) for link in usable):
-            self.bid(self.best_set(usable, self.links, self.bandwidth_mhz))
+            self.bid(_best_set(usable, self.appeal, self.links, self.bandwidth_mhz))
         elif self.bids:
             self.follow(self.bids)
             self.bid([])
@@ -104,12 +115,11 @@ class PriceNfp(SmbdaNfp):
             return link.rate_mbps
         return link.rate_mbps - self.costs.get(link.sc, 0.0)
 
-    def best_set(self, links: list[Link], slots: int, room_mhz: float) -> list[str]:
-        links = sorted(links, key=lambda link: link.sc)
-        gains = [self.gain(link) for link in links]
-        needs = [link.bandwidth_mhz for link in links]
-        packing = pack_knapsack(gains, needs, room_mhz, slots, _SEARCH_STEPS)
-        return [links[place].sc for place in sorted(packing.chosen)]
+    def appeal(self, link: Link) -> float:
+        """Rates tie all the time, and tied NFPs would all jump to one SC and off it together."""
+        loyalty = _LOYALTY if link.sc in self.bids else 0.0
+        thrift = _THRIFT * link.bandwidth_mhz / max(self.bandwidth_mhz, link.bandwidth_mhz)
+        return self.gain(link) + link.rate_mbps * (loyalty - thrift)
 
     def bid(self, scs: list[str]) -> None:
         for sc in [*self.bids, *scs]:
@@ -120,11 +130,11 @@ class PriceNfp(SmbdaNfp):
     def improve(self, links: list[Link]) -> None:
         held = list(self.associated)
         if self.trades_left:
-            better = self.best_set(links, self.links, self.bandwidth_mhz)
+            better = _best_set(links, self.gain, self.links, self.bandwidth_mhz)
         else:
             used_mhz = sum(link.bandwidth_mhz for link in self.associated.values())
             free = [link for link in links if link.sc not in self.associated]
-            more = self.best_set(free, self.links - len(held), self.bandwidth_mhz - used_mhz)
+            more = _best_set(free, self.gain, self.links - len(held), self.bandwidth_mhz - used_mhz)
             better = held + more
         now, then = (sum(self.gain(self.reported[sc]) for sc in scs) for scs in (held, better))
         if then < now + _LEAST_GAIN_MBPS:

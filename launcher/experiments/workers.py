@@ -100,13 +100,17 @@ def main() -> None:
         function = pickle.loads(pipe.receive())
         while True:
             item = pickle.loads(pipe.receive())
-            try:
-                pipe.send(pickle.dumps((function(item), None)))
-            except (InputError, RunError) as error:
-                pipe.send(pickle.dumps((None, error)))
-            except Exception:
-                bug = RunError(f"a bug in nfp-emulate:\n{traceback.format_exc()}")
-                pipe.send(pickle.dumps((None, bug)))
+            pipe.send(pickle.dumps(attempt(function, item)))
+
+
+def attempt(function: Callable[[T], R], item: T) -> tuple[R | None, Exception | None]:
+    """The answer or the error, in a form that is sure to cross to another process."""
+    try:
+        return function(item), None
+    except (InputError, RunError) as error:
+        return None, error
+    except Exception:
+        return None, RunError(f"a bug in nfp-emulate:\n{traceback.format_exc()}")
 
 
 def _end_with_the_launcher() -> None:

@@ -81,6 +81,7 @@ def conclude(
                 outcome.pids.get(node.id, []),
                 node.id not in outcome.dead,
                 outcome.notes.get(node.id, {}),
+                outcome.machines.get(node.id),
             )
             for node in scenario.nodes
         },

@@ -3,6 +3,7 @@
 import contextlib
 import sys
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from nfp_emulate.agents.loading import Protocol, ProtocolSource, load_protocol
 from nfp_emulate.broker.fleet import Pace
 from nfp_emulate.broker.job import Job
 from nfp_emulate.broker.outcome import Outcome
+from nfp_emulate.broker.scenario import Scenario
 from nfp_emulate.errors import InputError, RunError
 from nfp_emulate.launcher.checking.reference import REFERENCES
 from nfp_emulate.launcher.defaults import OPTIMUM_SECONDS
@@ -20,6 +22,7 @@ from nfp_emulate.launcher.protocols import BUILT_IN, find_protocol
 from nfp_emulate.launcher.running import folder as run_folder
 from nfp_emulate.launcher.running.concluding import Run, conclude, with_optimum
 from nfp_emulate.launcher.running.limits import check_room_for
+from nfp_emulate.launcher.running.processes import Machines, run_in_processes
 from nfp_emulate.launcher.running.result import Engine
 from nfp_emulate.launcher.running.watching import OnProgress, Watch
 from nfp_emulate.launcher.topology.loading import Checked
@@ -36,6 +39,7 @@ class Options(NamedTuple):
     force: bool = False
     pace: Pace = Pace()
     cluster: str | None = None  # a Dask scheduler's address
+    listen: str | None = None  # HOST[:PORT] at which the cluster reaches this machine
     keep_log: bool = True  # if not, the run is quicker and has no digest
     on_progress: OnProgress | None = None
     on_solving: Callable[[], None] | None = None
@@ -64,8 +68,37 @@ def execute(topology: Checked, source: ProtocolSource, options: Options) -> Run:
     scenario = build_scenario(
         topology, source.name, heals=protocol.heals, has_controller=protocol.has_controller
     )
+    with _machines(options, len(scenario.nodes)) as machines:
+        run = _run_and_save(topology, scenario, source, protocol, options, machines)
+    if options.optimum_seconds and run.result.status in ("quiescent", "timeout"):
+        if options.on_solving:
+            options.on_solving()
+        run = _saved(with_optimum([run], options.optimum_seconds)[0])
+    return run
+
+
+def _machines(options: Options, agents: int) -> AbstractContextManager[Machines | None]:
+    if options.listen and not options.cluster:
+        raise InputError("--listen goes with --cluster; without one, nothing listens on tcp")
+    if options.cluster and options.engine == "inline":
+        raise InputError("--cluster spreads processes, so it cannot go with --engine inline")
     if options.engine == "processes":
-        check_room_for(len(scenario.nodes))
+        check_room_for(agents)
+    if not options.cluster:
+        return contextlib.nullcontext()
+    from nfp_emulate.launcher.cluster.machines import cluster_machines
+
+    return cluster_machines(options.cluster, options.listen)
+
+
+def _run_and_save(
+    topology: Checked,
+    scenario: Scenario,
+    source: ProtocolSource,
+    protocol: Protocol,
+    options: Options,
+    machines: Machines | None,
+) -> Run:
     out = options.out
     if out is None and options.new_folder:
         out = new_folder(topology.name, source.name.removesuffix(".py"))
@@ -81,7 +114,7 @@ def execute(topology: Checked, source: ProtocolSource, options: Options) -> Run:
             # This stands if the launcher is killed outright.
             cut_short = Outcome(status="interrupted", reason="the launcher ended before the run")
             run_folder.write_result(out, concluded(cut_short).result)
-        outcome = _run_engine(job, protocol, options.engine, watch)
+        outcome = _run_engine(job, protocol, options.engine, watch, machines)
         run = concluded(outcome)
         if out and len(outcome.faults) > len(scenario.faults):
             topology = topology.amended(fault=tuple(outcome.faults))
@@ -89,10 +122,6 @@ def execute(topology: Checked, source: ProtocolSource, options: Options) -> Run:
         run = _saved(run)
     if watch.interrupted() and not options.pace.stay and run.result.status == "quiescent":
         raise KeyboardInterrupt  # it came too late to stop the run, but the user still means it
-    if options.optimum_seconds and run.result.status in ("quiescent", "timeout"):
-        if options.on_solving:
-            options.on_solving()
-        run = _saved(with_optimum([run], options.optimum_seconds)[0])
     return run
 
 
@@ -105,15 +134,15 @@ def load_checked(source: ProtocolSource) -> Protocol:
     return protocol
 
 
-def _run_engine(job: Job, protocol: Protocol, engine: Engine, watch: Watch) -> Outcome:
+def _run_engine(
+    job: Job, protocol: Protocol, engine: Engine, watch: Watch, machines: Machines | None
+) -> Outcome:
     try:
         if engine == "inline":
             from nfp_emulate.launcher.running.inline import run_inline  # loads numpy
 
             return run_inline(job, protocol, watch)
-        from nfp_emulate.launcher.running.processes import run_in_processes
-
-        return run_in_processes(job, watch)
+        return run_in_processes(job, watch, machines)
     except RunError as error:
         return Outcome(status="failed", reason=str(error))
     except KeyboardInterrupt:

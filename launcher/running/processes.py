@@ -8,6 +8,7 @@ import socket
 import subprocess
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 from nfp_emulate.broker.fleet import Watcher
 from nfp_emulate.broker.job import HEARTBEAT_S, SOCKET_NAME, Job
@@ -22,24 +23,34 @@ _LOOK_UP_EVERY_S = 0.05
 _BROKER_TAKES_AT_MOST_S = 20 * HEARTBEAT_S
 
 
-def run_in_processes(job: Job, watcher: Watcher) -> Outcome:
+class Machines(NamedTuple):
+    """Spawners on other machines."""
+
+    pipes: dict[str, socket.socket]  # the broker's end of each one's pipe, by name
+    listen: str  # the tcp endpoint for their agents
+
+
+def run_in_processes(job: Job, watcher: Watcher, machines: Machines | None = None) -> Outcome:
     """Whichever of the three processes ends last removes the socket's folder."""
     folder = _socket_folder()
     with contextlib.ExitStack() as stack:
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
-        mine, brokers = socket.socketpair()
-        orders, spawners = socket.socketpair()
-        for end in (mine, brokers, orders, spawners):
-            stack.enter_context(end)
-        hosts = {"the spawner": orders.fileno()}
+        mine, brokers = map(stack.enter_context, socket.socketpair())
+        if machines:
+            pipes = machines.pipes
+        else:
+            orders, spawners = map(stack.enter_context, socket.socketpair())
+            pipes = {"the spawner": orders}
+        descriptors = {name: end.fileno() for name, end in pipes.items()}
         broker = stack.enter_context(
-            child_process("nfp_emulate.broker.process", [brokers, orders], str(folder))
+            child_process("nfp_emulate.broker.process", [brokers, *pipes.values()], str(folder))
         )
         stack.callback(mine.close)  # which tells the broker to stop, if nothing else has
-        leftovers = (str(folder / SOCKET_NAME), str(folder))
-        stack.enter_context(child_process("nfp_emulate.agents.spawner", [spawners], *leftovers))
+        if not machines:
+            leftovers = (str(folder / SOCKET_NAME), str(folder))
+            stack.enter_context(child_process("nfp_emulate.agents.spawner", [spawners], *leftovers))
         pipe = Pipe(mine)
-        pipe.send(pickle.dumps((job, hosts)))
+        pipe.send(pickle.dumps((job, descriptors, machines and machines.listen)))
         return _follow(broker, pipe, watcher, job.scenario.hang_seconds)
 
 

@@ -24,11 +24,12 @@ class Optimum(Struct, frozen=True):
     proven: bool
 
 
-class NodeResult(Struct, frozen=True):
+class NodeResult(Struct, frozen=True, omit_defaults=True):
     role: Role
     pids: list[int]
     alive: bool
     notes: dict[str, Any]
+    machine: str | None = None
 
 
 class Result(Struct, frozen=True, kw_only=True, omit_defaults=True):

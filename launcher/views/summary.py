@@ -40,11 +40,10 @@ def describe_recovery(recovery: Recovery) -> str:
     what = describe_fault(recovery.kind, recovery.nodes, starts=recovery.edge == "start")
     rates = (recovery.rate_before_mbps, recovery.rate_lowest_mbps, recovery.rate_after_mbps)
     before, lowest, after = map(number, rates)
-    time = f"{number(recovery.recovery_ms)} ms"
     return (
-        f"{what} at {number(recovery.at_ms)} ms: "
-        + (f"last change {time} later" if recovery.settled else "not seen to settle")
-        + f", {before} to {after} Mbps (lowest {lowest}), "
+        f"{what} at {number(recovery.at_ms)} ms: last change {number(recovery.recovery_ms)} ms later"
+        + ("" if recovery.settled else " (not yet quiescent)")
+        + f"; {before} to {after} Mbps, lowest {lowest}; "
         + f"{count(len(recovery.scs_changed), 'SC')} changed"
     )
 

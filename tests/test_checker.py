@@ -1,0 +1,105 @@
+"""Agents that claim whatever the test tells them to, so that each check is seen to fail."""
+
+import pytest
+
+from support import measured, run_inline, write_protocol
+
+LIARS = """
+    from nfp_emulate.protocol import Link, Nfp, Sc
+
+    class Liar:
+        def on_start(self):
+            self.claim("at_first")
+            self.set_timer("later", 5)
+
+        def on_timer(self, name):
+            self.claim("books")
+
+        def claim(self, when):
+            claims = self.settings.get(when, {}).get(self.id, {})
+            self.associated = {peer: Link("", "", 0, 1, mhz) for peer, mhz in claims.items()}
+
+    class LyingNfp(Liar, Nfp):
+        ends_as = "smbda"
+
+    class LyingSc(Liar, Sc):
+        pass
+"""
+NETWORK = measured(
+    {"f1": (2, 100), "f2": (1, 100)},
+    [
+        ("f1", "a", 10, 90, 60),
+        ("f1", "b", 10, 60, 50),
+        ("f1", "c", 10, 30, 10),
+        ("f1", "d", 10, 20, 10),
+        ("f2", "a", 10, 40, 10),
+        ("f2", "b", 10, 50, 10),
+        ("f2", "c", -7, 80, 10),
+    ],
+)
+
+
+def agreed(*pairs):
+    books = {}
+    for nfp, sc, mhz in pairs:
+        books.setdefault(nfp, {})[sc] = mhz
+        books.setdefault(sc, {})[nfp] = mhz
+    return books
+
+
+RIGHT = agreed(("f1", "a", 60), ("f1", "c", 10), ("f2", "b", 10))
+
+
+def verdict(books, faults=(), **more):
+    tables = {**NETWORK, "protocol": {"books": books, **more}, "fault": list(faults)}
+    return run_inline(tables, algorithm=write_protocol(LIARS))
+
+
+def test_the_right_association_passes():
+    result = verdict(RIGHT)
+    assert (result.violations, result.sum_rate_mbps) == ([], 170)
+
+
+@pytest.mark.parametrize(
+    ("books", "check", "words"),
+    [
+        (agreed(("f1", "a", 60), ("f2", "a", 10)), "one-nfp", "a uses 2 NFPs"),
+        (agreed(("f2", "a", 10), ("f2", "b", 10)), "links", "f2 holds 2 SCs"),
+        (agreed(("f1", "a", 60), ("f1", "b", 50)), "bandwidth", "f1 has given out 110 MHz"),
+        (agreed(("f1", "a", 1), ("f1", "b", 1)), "feasible", "need 2 and 110 MHz"),
+        (agreed(("f2", "c", 10)), "feasible", "c is on f2 at -7.00 dB"),
+        (agreed(("f2", "d", 10)), "feasible", "out of reach"),
+        ({"f1": {"a": 60}}, "agreement", "f1 holds a link to a, which holds none"),
+        ({"a": {"f1": 60}}, "agreement", "a holds a link to f1, which holds none"),
+        (agreed(("f1", "f2", 1)), "agreement", "only an NFP and an SC"),
+        ({"f1": {"nobody": 1}}, "agreement", "f1 holds a link to nobody"),
+        (agreed(("f1", "b", 50), ("f2", "a", 10)), "stable", "f1 and a both prefer"),
+        (agreed(("f1", "a", 60), ("f2", "b", 10)), "fresh-run", "c is unserved"),
+    ],
+)
+def test_each_kind_of_wrong_association_is_caught(books, check, words):
+    result = verdict(books)
+    assert not result.ok
+    assert any(v.check == check and words in v.text for v in result.violations), result.violations
+
+
+def test_only_links_that_work_are_counted():
+    result = verdict({**agreed(("f2", "c", 10), ("f1", "d", 10)), "a": {"f1": 60}})
+    assert result.association == {"a": None, "b": None, "c": None, "d": "f1"}
+    assert result.sum_rate_mbps == 20
+
+
+def test_a_breach_that_is_mended_later_is_still_caught():
+    result = verdict(RIGHT, at_first={"f2": {"a": 10, "b": 10}})
+    assert [(v.check, v.at_ms) for v in result.violations] == [("links", 0)]
+
+
+def test_an_nfp_that_ignores_a_smaller_capacity_is_caught_in_that_step():
+    result = verdict(RIGHT, [{"at_ms": 50, "kind": "degrade", "node": "f1", "links": 1}])
+    assert ("links", 50) in [(v.check, v.at_ms) for v in result.violations]
+
+
+def test_a_link_to_the_dead_is_caught():
+    result = verdict(RIGHT, [{"at_ms": 50, "kind": "crash", "node": "f2"}])
+    assert "b holds a link to f2, which is dead" in [v.text for v in result.violations]
+    assert result.association["b"] is None

@@ -1,0 +1,122 @@
+"""Users' protocols: how they are found, and what their mistakes look like."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import nfp_emulate
+from support import cli, generated, read_result, run_inline, write_protocol, write_topology
+
+LIKE_SMBDA = """
+    from pathlib import Path
+    from nfp_emulate.agents.smbda import SmbdaNfp, SmbdaSc
+
+    Path("it-ran").touch()
+    print("loading")
+
+    class Chatty(SmbdaSc):
+        def on_start(self):
+            print("starting")
+"""
+
+
+@pytest.mark.parametrize("engine", ["processes", "inline"])
+def test_a_file_runs_and_what_it_prints_stays_out_of_the_json(engine):
+    path = write_topology(**generated())
+    done = cli("run", path, "--algorithm", write_protocol(LIKE_SMBDA), "--engine", engine, "--json")
+    assert json.loads(done.stdout)["association"] == run_inline(generated()).association
+    assert done.stderr.count("starting") == 12
+
+
+def test_a_topology_or_a_run_folder_alone_never_runs_a_file():
+    mine = write_protocol(LIKE_SMBDA)
+    cli("run", write_topology(**generated()), "--algorithm", mine, "--out", "out")
+    Path("it-ran").unlink()
+    write_protocol(LIKE_SMBDA, "out/mine.py")
+    named = write_topology("named.toml", **generated(), algorithm=str(mine))
+    for command in (
+        ["run", named],
+        ["chaos", named],
+        ["replay", "out"],
+        ["run", "out/topology.toml"],
+    ):
+        assert "never runs" in cli(*command, status=2).stderr
+    with pytest.raises(nfp_emulate.InputError, match="never runs"):
+        nfp_emulate.run(named)
+    for command in (
+        ["validate", named],
+        ["log", "out"],
+        ["explain", "out", "s1"],
+        ["report", "out"],
+    ):
+        cli(*command)
+    assert not Path("it-ran").exists()
+    cli("replay", "out", "--algorithm", mine)
+
+
+def test_an_entry_point_gives_a_protocol_a_name():
+    site = Path("site").resolve()
+    (site / "theirs-1.0.dist-info").mkdir(parents=True)
+    (site / "theirs-1.0.dist-info/METADATA").write_text("Name: theirs\nVersion: 1.0\n")
+    (site / "theirs-1.0.dist-info/entry_points.txt").write_text(
+        "[nfp_emulate.protocols]\nclever = their_protocol\n"
+    )
+    write_protocol(LIKE_SMBDA, site / "their_protocol.py")
+    env = {"PYTHONPATH": f"{site}:{Path(nfp_emulate.__file__).parent.parent}"}
+    cli("run", write_topology(**generated(), algorithm="clever"), "--out", "out", env=env)
+    assert read_result("out")["algorithm"] == "clever"
+    typo = cli("run", "topology.toml", "--algorithm", "clevr", env=env, status=2)
+    assert 'did you mean "clever"' in typo.stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("def broken(:", r'mine\.py", line 1(.|\n)*SyntaxError'),
+        ("import nothing_of_the_kind", r'mine\.py", line 1(.|\n)*ModuleNotFoundError'),
+        ("", "one subclass of nfp_emulate.protocol.Nfp, and this has none"),
+        ("from nfp_emulate.protocol import *\nclass A(Nfp): ...\nclass B(Nfp): ...", "has A, B"),
+        (
+            "from nfp_emulate.protocol import *\nclass A(Nfp): heals = True\nclass B(Sc): ...",
+            "heals",
+        ),
+        (
+            "from nfp_emulate.protocol import *\nclass A(Nfp): ends_as = 1\nclass B(Sc): ...",
+            "ends_as",
+        ),
+    ],
+)
+def test_a_file_that_is_no_protocol_is_refused(text, words):
+    with pytest.raises(nfp_emulate.InputError, match=words):
+        run_inline(generated(), algorithm=write_protocol(text))
+
+
+@pytest.mark.parametrize(
+    ("code", "words"),
+    [
+        ('self.broadcast("x", table={1: 2})', "keys in a body must be text"),
+        ('self.broadcast("x", ids={"a"})', "cannot hold a set"),
+        ('self.broadcast("x", rate=float("nan"))', "cannot hold nan"),
+        ('self.broadcast("x", text="x" * 2**23)', "over the limit"),
+        ('self.broadcast("keepalive")', "kind is printable text other than"),
+        ('self.send(None, "x")', "goes to a node's id"),
+        ('self.set_timer("t", -1)', "0 ms or more"),
+        ('self.associated["s1"] = 5', "maps ids to Links"),
+        ("raise SystemExit", "SystemExit"),
+    ],
+)
+def test_a_misuse_of_the_interface_names_the_node_and_the_time(code, words):
+    mine = write_protocol(f"""
+        from nfp_emulate.protocol import Nfp, Sc
+
+        class Wrong(Nfp):
+            def on_start(self):
+                self.set_timer("t", 7.5)
+            def on_timer(self, name):
+                {code}
+
+        class Idle(Sc): ...
+    """)
+    with pytest.raises(nfp_emulate.RunError, match=f"f1 raised at 7.5 ms:(.|\n)*{words}"):
+        run_inline(generated(), algorithm=mine)

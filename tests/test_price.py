@@ -1,0 +1,84 @@
+import itertools
+import random
+import statistics
+
+import pytest
+
+from nfp_emulate.agents.price.knapsack import pack_knapsack
+from support import gap_tables, generated, public_data, run_inline, varied_network
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_knapsack_is_exact_given_time_and_its_bound_holds_without(seed):
+    chance = random.Random(seed)
+    weights = [chance.choice((10, 20, chance.uniform(1, 60))) for _ in range(chance.randint(0, 11))]
+    values = [chance.choice((w, 30, chance.uniform(-20, 90))) for w in weights]
+    room, slots = chance.uniform(0, 150), chance.randint(0, 7)
+    best = max(
+        sum(values[item] for item in subset)
+        for size in range(slots + 1)
+        for subset in itertools.combinations(range(len(values)), size)
+        if sum(weights[item] for item in subset) <= room
+    )
+    assert pack_knapsack(values, weights, room, slots, 10**6).value == pytest.approx(best)
+    for steps in (0, 3, 10, 10**6):
+        chosen, value, bound = pack_knapsack(values, weights, room, slots, steps)
+        assert len(set(chosen)) == len(chosen) <= slots
+        assert sum(weights[item] for item in chosen) <= room + 1e-9
+        assert value == pytest.approx(sum(values[item] for item in chosen))
+        assert bound >= best - 1e-9
+
+
+def test_a_large_knapsack_comes_near_its_bound_within_the_steps_that_an_nfp_allows():
+    chance = random.Random(1)
+    weights = [chance.uniform(5, 60) for _ in range(600)]
+    values = [weight + chance.uniform(9, 11) for weight in weights]  # a hard, correlated kind
+    packing = pack_knapsack(values, weights, 1500, 60, 2000)
+    assert packing.value >= 0.995 * packing.bound
+
+
+@pytest.mark.parametrize("rounds", [0, 3, 80])
+@pytest.mark.parametrize("seed", range(100, 108))
+def test_the_certified_bound_is_never_below_the_optimum(seed, rounds):
+    crash = {"at_ms": 60, "kind": "crash", "node": "f1", "until_ms": 90}
+    tables = {**varied_network(seed), "price": {"rounds": rounds}, "fault": [crash]}
+    result = run_inline(tables, algorithm="price", optimum_seconds=60)
+    assert result.ok
+    assert result.optimum.proven
+    assert result.certified_bound_mbps >= result.optimum.sum_rate_mbps
+
+
+def mean_share(networks):
+    results = [run_inline(each, algorithm="price", optimum_seconds=60) for each in networks]
+    assert all(result.ok for result in results)
+    return statistics.mean(result.sum_rate_mbps / result.optimum.bound_mbps for result in results)
+
+
+def test_it_is_within_a_fifth_of_a_percent_on_the_papers_network():
+    assert mean_share({**generated(30, 100, 4000), "seed": seed} for seed in range(5)) >= 0.998
+
+
+def test_it_regains_the_survivors_optimum_after_a_crash():
+    crash = [{"at_ms": 950, "kind": "crash", "node": "f1"}]
+    networks = ({**generated(10, 35, 2300), "seed": seed, "fault": crash} for seed in range(6))
+    assert mean_share(networks) >= 0.99
+
+
+def test_it_reaches_98_percent_on_the_gap_instances():
+    assert mean_share(map(gap_tables, sorted(public_data("gap").glob("*.txt")))) >= 0.98
+
+
+def test_fewer_rounds_cost_fewer_messages():
+    sent = [
+        sum(
+            run_inline(
+                {**generated(6, 25), "price": {"rounds": n}}, algorithm="price"
+            ).messages.values()
+        )
+        for n in (0, 20, 80)
+    ]
+    assert sent[0] < sent[1] < sent[2]
+
+
+def test_other_algorithms_claim_no_bound():
+    assert "certified_bound_mbps" not in run_inline(generated()).to_json()
