@@ -152,7 +152,7 @@ def _run_engine(
 def _saved(run: Run) -> Run:
     if run.folder:
         try:
-            run_folder.write_association(run.folder, run.result, run.links)
+            run_folder.write_association(run.folder, run.result, run.links, run.topology)
             run_folder.write_result(run.folder, run.result)
         except RunError as error:
             reason = run.result.reason if run.result.status == "failed" else str(error)

@@ -1,5 +1,6 @@
 """The run folder: writing its files, and reading its result back."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -7,17 +8,20 @@ import msgspec
 
 from nfp_emulate.errors import InputError, RunError
 from nfp_emulate.launcher.files import claim_folder, write_whole
+from nfp_emulate.launcher.running.geojson import association_geojson
 from nfp_emulate.launcher.running.result import FORMAT, Result
+from nfp_emulate.launcher.sites.decoding import read_text
 from nfp_emulate.launcher.spreadsheet import csv_text
 from nfp_emulate.launcher.topology.loading import Checked
 from nfp_emulate.link import Link
 
 RESULT = "result.json"
 ASSOCIATION = "association.csv"
+MAP = "association.geojson"
 LOG = "messages.jsonl"
 TOPOLOGY = "topology.toml"
 REPORT = "report.html"
-FILES = (RESULT, ASSOCIATION, LOG, TOPOLOGY, REPORT)
+FILES = (RESULT, ASSOCIATION, MAP, LOG, TOPOLOGY, REPORT)
 
 
 def claim_run_folder(path: Path, *more_files: str, force: bool) -> None:
@@ -45,13 +49,17 @@ def write_result(path: Path, result: Result) -> None:
     write_whole(path / RESULT, result.to_json())
 
 
-def write_association(path: Path, result: Result, links: Mapping[str, Link]) -> None:
+def write_association(
+    path: Path, result: Result, links: Mapping[str, Link], topology: Checked
+) -> None:
     rows: list[tuple[object, ...]] = [("sc", "nfp", "rate_mbps", "bandwidth_mhz", "sinr_db")]
     for sc in result.association:
         link = links.get(sc)
         values = (link.nfp, link.rate_mbps, link.bandwidth_mhz, link.sinr_db) if link else ("",) * 4
         rows.append((sc, *values))
     write_whole(path / ASSOCIATION, csv_text(rows))
+    if origin := topology.document.origin:
+        write_whole(path / MAP, association_geojson(topology, origin, result, links))
 
 
 class _Versioned(msgspec.Struct):
@@ -62,12 +70,12 @@ def read_result(path: Path) -> Result:
     file = path / RESULT
     if not path.is_dir():
         raise InputError(f"{path} is not a run folder: there is no such folder")
+    if not os.path.lexists(file):
+        raise InputError(f"{path} is not a run folder: it has no {RESULT}")
+    data = read_text(file).text
     try:
-        data = file.read_bytes().removeprefix(b"\xef\xbb\xbf")
         if (written_as := msgspec.json.decode(data, type=_Versioned).format) != FORMAT:
             raise InputError(f"{file}: format is {written_as}, and this release reads {FORMAT}")
         return msgspec.json.decode(data, type=Result)
-    except OSError as error:
-        raise InputError(f"{path} is not a run folder: {RESULT}: {error.strerror}") from None
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise InputError(f"{file} is damaged or cut off: {error}") from None

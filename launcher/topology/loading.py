@@ -3,20 +3,26 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 import tomli_w
 
 from nfp_emulate.broker.scenario import NodeSpec
 from nfp_emulate.errors import InputError
+from nfp_emulate.launcher.sites.decoding import read_text
+from nfp_emulate.launcher.topology.lines import line_of
 from nfp_emulate.launcher.topology.nodes import build_nodes
 from nfp_emulate.launcher.topology.overrides import apply_overrides
-from nfp_emulate.launcher.topology.problems import Problem, describe_place, explain_rejection
-from nfp_emulate.launcher.topology.reading import read_tables
+from nfp_emulate.launcher.topology.problems import Place, Problem, describe_place, explain_rejection
+from nfp_emulate.launcher.topology.reading import parse_tables
 from nfp_emulate.launcher.topology.rules import check_document, check_nodes
-from nfp_emulate.launcher.topology.schema import FORMAT, Document
+from nfp_emulate.launcher.topology.schema import FORMAT, Document, Generate
+from nfp_emulate.launcher.topology.spelling import respelt
 from nfp_emulate.words import count, first_few, printable
+
+if TYPE_CHECKING:
+    from nfp_emulate.launcher.sites.importing import Imported
 
 
 class Checked(msgspec.Struct, frozen=True):
@@ -27,13 +33,20 @@ class Checked(msgspec.Struct, frozen=True):
     document: Document  # self-contained
     nodes: tuple[NodeSpec, ...]
     remarks: tuple[str, ...]  # whatever was assumed, for the user to see
+    assumed_encoding: str | None = None
+    imported: "Imported | None" = None
 
     @property
     def name(self) -> str:
         return self.document.name or printable(self.path.stem).replace("\n", " ")
 
     def changed(self, overrides: Mapping[str, Any]) -> "Checked":
-        return check_tables(self.path, self.raw, overrides) if overrides else self
+        if not overrides:
+            return self
+        assumed, earlier = self.assumed_encoding, self.imported
+        return check_tables(
+            self.path, self.raw, overrides, assumed_encoding=assumed, earlier=earlier
+        )
 
     def amended(self, **fields: object) -> "Checked":
         """With top-level fields of the document replaced by values known to be valid."""
@@ -49,22 +62,54 @@ class Checked(msgspec.Struct, frozen=True):
 def load_topology(
     path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None
 ) -> Checked:
-    return check_tables(Path(path), read_tables(Path(path)), overrides or {})
+    text, assumed = read_text(Path(path))
+    raw = parse_tables(Path(path), text)
+    return check_tables(Path(path), raw, overrides or {}, text=text, assumed_encoding=assumed)
 
 
-def check_tables(path: Path, raw: dict[str, Any], overrides: Mapping[str, Any]) -> Checked:
-    raw = apply_overrides(raw, overrides)
+def check_tables(
+    path: Path,
+    raw: dict[str, Any],
+    overrides: Mapping[str, Any],
+    *,
+    text: str | None = None,
+    assumed_encoding: str | None = None,
+    earlier: "Imported | None" = None,
+) -> Checked:
+    """`text` is what `raw` has just been parsed from. With it, an error gives its line."""
+    overridden: dict[Place, str] = {}
+    imported = None
     try:
+        raw = apply_overrides(raw if text is None else respelt(raw), overrides, overridden)
         document = _convert(raw)
+        if document.sites or document.nfp_file or document.link_file:
+            from nfp_emulate.launcher.sites.importing import import_files
+
+            imported = import_files(path, document, earlier)
+            document = imported.applied_to(document)
         check_document(document)
         nodes = build_nodes(document)
         check_nodes(document, nodes)
     except Problem as problem:
-        dotted = ".".join(map(str, problem.place))
-        overridden = [key for key in overrides if dotted in (key, key.partition(".")[0])]
-        place = f"--set {overridden[0]}" if overridden else describe_place(problem.place, raw)
-        raise InputError(": ".join(filter(None, (str(path), place, problem.cause)))) from None
-    return Checked(path, raw, document, nodes, _remarks(document))
+        where = imported and imported.locate(problem.place, document)
+        where = where or _locate(problem.place, path, raw, text, overridden)
+        raise InputError(f"{where}: {problem.cause}") from None
+    remarks = [*(imported.remarks if imported else ()), *_remarks(document)]
+    if assumed_encoding:
+        remarks.insert(0, f"{path.name}: not UTF-8, so read as {assumed_encoding}")
+    return Checked(path, raw, document, nodes, tuple(remarks), assumed_encoding, imported)
+
+
+def _locate(
+    place: Place, path: Path, raw: dict[str, Any], text: str | None, overridden: dict[Place, str]
+) -> str:
+    for changed, key in reversed(overridden.items()):
+        unknown_table = len(place) == 1 and place == changed[:1]
+        if place[: len(changed)] == changed or unknown_table:
+            return f"{path}: --set {key}"
+    line = line_of(text, place) if text and place else None
+    file = f"{path}, line {line}" if line else str(path)
+    return ": ".join(filter(None, (file, describe_place(place, raw))))
 
 
 def to_tables(value: object) -> Any:
@@ -95,6 +140,9 @@ def _remarks(document: Document) -> tuple[str, ...]:
     vague = [row.id for row in document.sc if not (row.rate_mbps or row.bandwidth_mhz)]
     if vague and not document.link:
         remarks.append(f"rates drawn from [generate] for {count(len(vague), 'listed SC')}")
+    generate = document.generate
+    if generate.placement in ("uniform", "clusters") and generate.area_m != Generate().area_m:
+        remarks.append(f'area_m has no effect, as placement is "{generate.placement}"')
     if not document.uses_geometry and any(fault.kind == "move" for fault in document.fault):
         remarks.append("a move changes no SINR here, as they are listed or random")
     return tuple(remarks)

@@ -1,10 +1,14 @@
 """`--set SECTION.KEY=VALUE`: changes made to a topology before it is checked."""
 
+import os
 import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from nfp_emulate.errors import InputError
+from nfp_emulate.launcher.topology.problems import Place
+from nfp_emulate.launcher.topology.reading import TOO_DEEP, is_too_deep
+from nfp_emulate.launcher.topology.spelling import respelt_value
 
 _LISTS = ("nfp", "sc", "link", "fault")
 
@@ -34,31 +38,52 @@ def with_flags(overrides: Mapping[str, Any], *, seed: int | None, bare: bool) ->
     return {**overrides, **{key: value for key, value in flags.items() if value is not None}}
 
 
-def apply_overrides(raw: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """A changed copy. A row of a list is named by its id or its number: `nfp.hub-a.links`."""
-    raw = dict(raw)
+def apply_overrides(
+    raw: dict[str, Any], overrides: Mapping[str, Any], places: dict[Place, str]
+) -> dict[str, Any]:
+    """A changed copy. `places` gains the override that is behind each changed place."""
     for path, value in overrides.items():
         if hasattr(value, "tolist"):  # numpy's numbers, as a notebook's loops give them
             value = value.tolist()
-        section, dot, rest = path.partition(".")
-        section = section.lower()
-        if not dot:
-            raw[section] = value
-        elif section in _LISTS:
-            name, _, key = rest.rpartition(".")
-            rows = raw[section] = list(raw[section]) if isinstance(raw.get(section), list) else []
-            place = _find_row(rows, name)
-            if place is None:
-                raise InputError(
-                    f'--set {path}: no [[{section}]] has the id or number "{name}"; '
-                    f"write {section}.ID.KEY=VALUE"
-                )
-            rows[place] = {**rows[place], key.lower(): value}
-        elif isinstance(table := raw.get(section, {}), dict):
-            raw[section] = {**table, rest if section == "protocol" else rest.lower(): value}
-        else:
-            raise InputError(f"--set {path}: {section} is not a table")
+        if isinstance(value, os.PathLike):
+            value = os.fspath(value)
+        if is_too_deep(value):
+            raise InputError(f"--set {path}: {TOO_DEEP}")
+        place = _place_of(raw, path)
+        places[place] = path
+        raw = _with(raw, place, respelt_value(place, value), path)
     return raw
+
+
+def _place_of(raw: dict[str, Any], path: str) -> Place:
+    """A row of a list is named by its id or its number: `nfp.hub-a.links`."""
+    section, dot, rest = path.partition(".")
+    section = section.lower()
+    if not dot:
+        return (section,)
+    if section == "protocol":
+        return section, rest
+    if section not in _LISTS:
+        return section, *rest.lower().split(".", 1 if rest.lower().startswith("columns.") else 0)
+    name, _, key = rest.rpartition(".")
+    number = _find_row(raw[section], name) if isinstance(raw.get(section), list) else None
+    if number is None:
+        raise InputError(
+            f'--set {path}: no [[{section}]] has the id or number "{name}"; '
+            f"write {section}.ID.KEY=VALUE"
+        )
+    return section, number, key.lower()
+
+
+def _with(holder: Any, place: Place, value: Any, path: str) -> Any:
+    if not place:
+        return value
+    key, rest = place[0], place[1:]
+    if isinstance(key, int):
+        return [*holder[:key], _with(holder[key], rest, value, path), *holder[key + 1 :]]
+    if not isinstance(holder, dict):
+        raise InputError(f"--set {path}: {path.rpartition('.')[0]} is not a table")
+    return {**holder, key: _with(holder.get(key, {}), rest, value, path)}
 
 
 def _find_row(rows: list[Any], name: str) -> int | None:

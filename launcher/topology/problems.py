@@ -14,6 +14,8 @@ from nfp_emulate.words import did_you_mean
 # Keys and indexes, from the top of the document down.
 Place = tuple[str | int, ...]
 
+_LAT_LON = "[latitude, longitude], in degrees from -90 to 90 and from -180 to 180"
+
 
 class Problem(Exception):
     """A mistake in a topology. Whoever catches it knows the file, and adds its name."""
@@ -30,9 +32,9 @@ def describe_place(place: Place, raw: dict[str, Any]) -> str:
         return "".join(map(str, place))
     table, second, *rest = place
     if isinstance(second, str):
-        return f"[{table}] {second}"
+        return f"[{table}] {'.'.join(map(str, place[1:]))}"
     rows = raw.get(str(table), [])
-    row = rows[second] if second < len(rows) else None
+    row = rows[second] if isinstance(rows, list) and second < len(rows) else None
     label = f" ({show(row['id'])})" if isinstance(row, dict) and "id" in row else ""
     return f"[[{table}]] number {second + 1}{label}" + (f", {rest[0]}" if rest else "")
 
@@ -69,11 +71,15 @@ def explain_rejection(error: msgspec.ValidationError, raw: dict[str, Any]) -> Pr
         return _wrong_keys(place, value, struct)
     if isinstance(value, dict) and (kinds := _tags(expected)):
         return Problem(place, f"needs a kind, one of {', '.join(kinds)}")
-    if isinstance(expected, inspect.LiteralType):
-        return Problem(place, _not_one_of([str(choice) for choice in expected.values], value))
+    if isinstance(only := _options(expected)[0], inspect.LiteralType):
+        return Problem(place, _not_one_of([str(choice) for choice in only.values], value))
     hint = ""
-    if isinstance(value, dict) and isinstance(expected, inspect.VarTupleType):
+    if isinstance(value, dict) and isinstance(expected, inspect.VarTupleType) and len(place) == 1:
         hint = f"; write [[{place[-1]}]], with two pairs of brackets"
+    elif isinstance(value, list) and struct and len(place) == 1:
+        hint = f"; write [{place[-1]}], with one pair of brackets"
+    elif place[-1] in ("center", "origin"):
+        return Problem(place, f"must be {_LAT_LON}, not {show(value)}")
     return Problem(place, f"must be {_describe(expected)}, not {show(value)}{hint}")
 
 
@@ -81,7 +87,9 @@ def _wrong_keys(place: Place, table: dict[str, Any], struct: inspect.StructType)
     names = [field.name for field in struct.fields]
     for key in table:
         if key not in names and key != struct.tag_field:
-            hint = did_you_mean(key, names) or _belongs_in(key) or f"; known: {', '.join(names)}"
+            hint = did_you_mean(key, names)
+            if not hint or (not place and not isinstance(table[key], dict | list)):
+                hint = _belongs_in(key) or hint or f"; known: {', '.join(names)}"
             return Problem((*place, key), f"unknown key{hint}")
     missing = [field.name for field in struct.fields if field.required and field.name not in table]
     return Problem(place, f"needs {' and '.join(missing)}")
@@ -93,13 +101,14 @@ def _belongs_in(key: str) -> str:
     for table in document.fields:
         if table.name == key:
             return "; it belongs at the top of the file, before any [table]"
-        if isinstance(table.type, inspect.StructType) and key in table.type.cls.__struct_fields__:
+        if (struct := _struct_for(table.type, None)) and key in struct.cls.__struct_fields__:
             return f"; it belongs in [{table.name}]"
     return ""
 
 
 def _not_one_of(choices: list[str], value: object) -> str:
     hint = did_you_mean(value, choices) if isinstance(value, str) else ""
+    choices = [choice if choice[0].isalpha() else show(choice) for choice in choices]
     return f"must be one of {', '.join(choices)}, not {show(value)}{hint}"
 
 
@@ -119,6 +128,10 @@ def _struct_for(expected: inspect.Type, value: object) -> inspect.StructType | N
     return next((struct for struct in structs if struct.tag in (None, kind)), None)
 
 
+def describe_type(annotation: object) -> str:
+    return _describe(inspect.type_info(annotation))
+
+
 def _describe(expected: inspect.Type) -> str:
     match expected:
         case inspect.UnionType():
@@ -134,6 +147,8 @@ def _describe(expected: inspect.Type) -> str:
         case inspect.VarTupleType():
             size = " of one or more" if expected.min_length else ""
             return f"a list{size}, each {_describe(expected.item_type)}"
+        case inspect.DictType() if isinstance(expected.value_type, inspect.UnionType):
+            return f"a table, each value {_describe(expected.value_type)}"
         case inspect.StrType():
             return "text in quotes"
         case inspect.BoolType():

@@ -1,16 +1,67 @@
-"""From a topology file's bytes to its tables, not yet checked."""
+"""From a topology file's text to its tables, not yet checked."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from nfp_emulate.errors import InputError
+from nfp_emulate.launcher.topology.problems import show
+
+MAX_DEPTH = 32
+TOO_DEEP = f"lists and tables are nested more than {MAX_DEPTH} deep, which is the limit"
+
+_LIST_HEADER = re.compile(r"^[ \t]*\[\[[ \t]*[A-Za-z]+[ \t]*\]\]", re.MULTILINE)
+# tomllib's time and memory grow with the square of a dotted key's length.
+_KEY_PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
+_DEEP_KEY = re.compile(rf"(?:^|[{{,])[ \t\[]*+(?:{_KEY_PART}){{{4 * MAX_DEPTH}}}", re.MULTILINE)
+_HINTS = (
+    (r"[\u201c\u201d\u201e\u2018\u2019]", 'use straight quotes (")'),
+    (r"[\u00a0\u202f\u200b\ufeff]", "it has a no-break or invisible space; type a plain one"),
+    (r"[\u2212\u2013]\d", "use a plain minus sign (-)"),
+    (r'=\s*".*\\', "write a path with / or in 'single quotes'"),
+    (r"=\s*-?\d+,\d+\s*(#|$)", "write decimals with a point, and a list in [brackets]"),
+    (r"(?i:=\s*(true|false)\b)", "write true and false in lower case"),
+    (r"=\s*[^\W\d]", 'put text in "quotes"'),
+)
 
 
-def read_tables(path: Path) -> dict[str, Any]:
+def parse_tables(path: Path, text: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(path.read_bytes().decode("utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+        if _DEEP_KEY.search(text):
+            raise RecursionError
+        tables = tomllib.loads(text)
+        if len({name.lower() for name in tables}) < len(tables):
+            # [[SC]] and [[sc]] are one list, whose order only the text still has.
+            tables = tomllib.loads(_LIST_HEADER.sub(lambda header: header[0].lower(), text))
     except ValueError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+        raise _syntax_error(path, text, str(error)) from None
+    except RecursionError:
+        raise InputError(f"{path}: {TOO_DEEP}") from None
+    if is_too_deep(tables):
+        raise InputError(f"{path}: {TOO_DEEP}")
+    return tables
+
+
+def is_too_deep(value: object) -> bool:
+    level = [value]
+    for _ in range(MAX_DEPTH + 1):
+        holders = [item for item in level if isinstance(item, dict | list)]
+        level = [item for h in holders for item in (h.values() if isinstance(h, dict) else h)]
+    return bool(holders)
+
+
+def _syntax_error(path: Path, text: str, message: str) -> InputError:
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".geojson"):
+        return InputError(
+            f"{path}: not a topology; write one, and under [sites] set file = {show(path.name)}"
+        )
+    at = re.fullmatch(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", message, re.DOTALL)
+    if not at:
+        return InputError(f"{path}: not valid TOML: {message.partition(';')[0]}")
+    number = int(at[2]) if at[2] else text.rstrip("\n").count("\n") + 1
+    line = text.split("\n", number)[number - 1][:200].strip(" \t")
+    hint = next((f"; {hint}" for pattern, hint in _HINTS if re.search(pattern, line)), "")
+    if at[1].startswith("Cannot"):
+        hint = "; it is given twice"
+    return InputError(f"{path}, line {number}: not valid TOML: {at[1]}: {line[:80]}{hint}")

@@ -15,25 +15,24 @@ from nfp_emulate.broker.scenario import (
 )
 from nfp_emulate.launcher.topology.problems import Place, Problem, show
 from nfp_emulate.launcher.topology.schema import Document
+from nfp_emulate.launcher.topology.sizes import check_audible, check_counts
 from nfp_emulate.link import CONTROLLER
 from nfp_emulate.wire import ticks
 from nfp_emulate.words import did_you_mean
 
-MAX_NODES = 200_000
 _ROLE_NAMES = {"nfp": "NFP", "sc": "SC"}
 
 
 def check_document(document: Document) -> None:
     """What can be checked before any node is generated."""
     generate = document.generate
-    total = len(document.nfp) + len(document.sc) + generate.nfps + generate.scs
-    if total > MAX_NODES:
-        key = "scs" if generate.scs >= generate.nfps else "nfps"
-        raise Problem(("generate", key), f"{total:,} nodes are over the limit of {MAX_NODES:,}")
+    check_counts(document)
     if not (document.nfp or generate.nfps):
         raise Problem((), "there is no NFP; list one under [[nfp]], or set nfps under [generate]")
     if not (document.sc or generate.scs):
-        raise Problem((), "there is no SC; list one under [[sc]], or set scs under [generate]")
+        raise Problem(
+            (), "there is no SC; list one under [[sc]], set scs under [generate], or give [sites]"
+        )
     if isinstance(generate.links, int) and not 0 <= generate.links <= MAX_LINKS:
         raise Problem(("generate", "links"), f"must be 0 to {MAX_LINKS:,}, not {generate.links}")
     for key, span in (("links", generate.links), ("sinr_db", generate.sinr_db)):
@@ -50,6 +49,9 @@ def check_document(document: Document) -> None:
             cause = f"must hold only text, finite numbers, lists and tables, not {show(value)}"
             raise Problem(("protocol", key), cause) from None
     _check_listed_nodes(document)
+    among = generate.placement not in (None, "square")
+    if among and all(row.x_m is None for row in (*document.sc, *document.nfp)):
+        raise Problem(("generate", "placement"), "needs [sites], or listed nodes with positions")
 
 
 def check_nodes(document: Document, nodes: Sequence[NodeSpec]) -> None:
@@ -59,6 +61,7 @@ def check_nodes(document: Document, nodes: Sequence[NodeSpec]) -> None:
         _check_fault(("fault", number), fault, by_id)
     if document.uses_geometry:
         _check_distances(document, nodes)
+    check_audible(document, nodes)
 
 
 def _check_listed_nodes(document: Document) -> None:

@@ -22,6 +22,7 @@ FORMAT = 1
 Seed = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 Count = Annotated[int, Meta(ge=0)]
 Interval = Annotated[float, Meta(ge=0.01, le=1e9)]
+LatLon = tuple[Annotated[float, Meta(ge=-90, le=90)], Annotated[float, Meta(ge=-180, le=180)]]
 
 
 class NodeTable(Table, frozen=True, kw_only=True):
@@ -49,9 +50,28 @@ class LinkTable(Table, frozen=True, kw_only=True):
     bandwidth_mhz: Amount | None = None
 
 
+class FileTable(Table, frozen=True, kw_only=True):
+    file: str
+    columns: dict[str, str | int] = field(default_factory=dict)
+    sheet: str | int | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+class PlacesTable(FileTable, frozen=True, kw_only=True):
+    order: Literal["lat-lon", "lon-lat"] | None = None
+    crs: str | None = None
+
+
+class SitesTable(PlacesTable, frozen=True, kw_only=True):
+    center: LatLon | None = None
+    radius_m: Annotated[float, Meta(gt=0, le=1e8)] | None = None
+
+
 class Generate(Table, frozen=True, kw_only=True):
     nfps: Count = 0
     scs: Count = 0
+    placement: Literal["square", "uniform", "clusters"] | None = None
     area_m: Annotated[float, Meta(gt=0, le=1e8)] = 4000.0
     height_m: Height = 300.0
     bandwidth_mhz: Bandwidth = 250.0
@@ -88,6 +108,7 @@ class Document(Table, frozen=True, kw_only=True):
     name: str | None = None
     algorithm: str = "smbda"
     seed: Seed = 1
+    origin: LatLon | None = None
     radio: RadioSettings = RadioSettings()
     medium: MediumSettings = MediumSettings()
     generate: Generate = Generate()
@@ -96,6 +117,10 @@ class Document(Table, frozen=True, kw_only=True):
     hbca: HbcaTable = HbcaTable()
     price: PriceTable = PriceTable()
     protocol: dict[str, Any] = field(default_factory=dict)
+    # Loading replaces these three with the rows that their files hold.
+    sites: SitesTable | None = None
+    nfp_file: PlacesTable | None = None
+    link_file: FileTable | None = None
     nfp: tuple[NfpTable, ...] = ()
     sc: tuple[ScTable, ...] = ()
     link: tuple[LinkTable, ...] = ()

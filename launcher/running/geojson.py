@@ -1,0 +1,73 @@
+"""The association as GeoJSON (RFC 7946): a point for each node, and a line for each link."""
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+from nfp_emulate.broker.scenario import Move, Position
+from nfp_emulate.launcher.running.result import Result, sum_rate_mbps
+from nfp_emulate.launcher.sites.projection import Spot, to_degrees
+from nfp_emulate.launcher.topology.loading import Checked
+from nfp_emulate.link import Link
+from nfp_emulate.wire import ticks
+
+
+def association_geojson(
+    topology: Checked, origin: Spot, result: Result, links: Mapping[str, Link]
+) -> str:
+    """Nodes are where they were when the run ended. One with no position has no geometry."""
+    positions = _final_positions(topology, result.ended_ms)
+    places = to_degrees(origin, [(position.x_m, position.y_m) for position in positions.values()])
+    points = {node: [place[1], place[0]] for node, place in zip(positions, places, strict=True)}
+    served: dict[str, list[Link]] = defaultdict(list)
+    for link in links.values():
+        served[link.nfp].append(link)
+    features = []
+    for node in topology.nodes:
+        position = positions.get(node.id)
+        facts: dict[str, Any] = {"role": node.role, "id": node.id}
+        facts["alive"] = result.nodes[node.id].alive
+        facts["height_m"] = position.height_m if position else None
+        if node.role == "nfp":
+            facts |= {"scs": len(served[node.id]), "rate_mbps": sum_rate_mbps(served[node.id])}
+        else:
+            facts |= _of_link(links.get(node.id))
+        point = {"type": "Point", "coordinates": points[node.id]} if position else None
+        features.append(_feature(point, facts))
+    for sc in result.association:
+        if (held := links.get(sc)) and sc in points and held.nfp in points:
+            facts = {"role": "link", "sc": sc, **_of_link(held)}
+            features.append(_feature(_line(points[held.nfp], points[sc]), facts))
+    return '{"type": "FeatureCollection", "features": [\n' + ",\n".join(features) + "\n]}\n"
+
+
+def _final_positions(topology: Checked, ended_ms: float) -> dict[str, Position]:
+    positions = {node.id: node.position for node in topology.nodes if node.position}
+    moves = [fault for fault in topology.document.fault if isinstance(fault, Move)]
+    for move in sorted(moves, key=lambda move: ticks(move.at_ms)):
+        if ticks(move.at_ms) <= ticks(ended_ms) and move.node in positions:
+            positions[move.node] = move.from_position(positions[move.node])
+    return positions
+
+
+def _of_link(link: Link | None) -> dict[str, Any]:
+    keys = ("nfp", "rate_mbps", "bandwidth_mhz", "sinr_db")
+    return {key: getattr(link, key, None) for key in keys}
+
+
+def _line(start: list[float], end: list[float]) -> dict[str, Any]:
+    """One that crosses 180° is cut there, or a map would draw it the long way round."""
+    if abs(end[0] - start[0]) <= 180:
+        return {"type": "LineString", "coordinates": [start, end]}
+    edge = math.copysign(180, start[0])
+    share = (edge - start[0]) / (end[0] + 2 * edge - start[0] or 1)
+    latitude = round(start[1] + share * (end[1] - start[1]), 7)
+    halves = [[start, [edge, latitude]], [[-edge, latitude], end]]
+    return {"type": "MultiLineString", "coordinates": halves}
+
+
+def _feature(geometry: dict[str, Any] | None, facts: dict[str, Any]) -> str:
+    feature = {"type": "Feature", "geometry": geometry, "properties": facts}
+    return json.dumps(feature, ensure_ascii=False)
