@@ -66,12 +66,17 @@ class Assembly:
         made = count(len(laid), role.upper())
         if cut and cut.radius_m is not None:
             made += f" within {cut.radius_m:,g} m, of {count(len(ids), 'site')}"
-        if listing.on_earth and self.origin:
+        if self.origin and any(laid.values()):
             made += f"; x_m and y_m count east and north from {list(self.origin)}"
         self.remarks[role].append(made)
         if renamed := [ids[row] for row in laid if written[row] not in ("", ids[row])]:
             self.remarks[role].append(
                 f"{count(len(renamed), 'id')} in use already got a number: {first_few(renamed)}"
+            )
+        if any(laid.values()) and (nowhere := [ids[row] for row in laid if not laid[row]]):
+            self.remarks[role].append(
+                f"kept {count(len(nowhere), 'row')} with no usable position, as measured links "
+                f"need none: {first_few(nowhere)}"
             )
         if unnamed := [ids[row] for row in laid if not written[row]]:
             self.remarks[role].append(f"rows with no id are called {first_few(unnamed, 3)}")

@@ -19,6 +19,7 @@ _LOOK_ALIKES = str.maketrans(
     | dict.fromkeys("\u2032\u2019\u2018\u00b4`", "'")
     | dict.fromkeys("\u2033\u201d\u201c", '"')
     | dict.fromkeys("\u00a0\u202f", " ")
+    | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # full-width forms
 )
 # O stays as it is: it is east in German and Dutch, and west in French, Spanish and Italian.
 _HEMISPHERES = {
@@ -58,14 +59,20 @@ class Point(NamedTuple):
     srid: str | None = None
 
 
+def plain_signs(text: str) -> str:
+    """In ASCII where it can be, with a minus in front, and without a spreadsheet's apostrophe."""
+    text = (text if text.isascii() else text.translate(_LOOK_ALIKES)).strip().removeprefix("'")
+    return f"-{text[:-1]}" if text.endswith("-") and _PLAIN.fullmatch(text[:-1]) else text
+
+
 def parse_angle(text: str) -> Angle | None:
     """Decimal degrees, or degrees, minutes and seconds. The range is for the caller to check."""
-    if not text.isascii():
-        text = text.translate(_LOOK_ALIKES)
-    text = text.strip().removeprefix("'")
+    text = plain_signs(text)
     if _PLAIN.fullmatch(text):
         value = float(text.replace(",", "."))
         return Angle(value) if math.isfinite(value) else None
+    if text.endswith("-"):
+        return None
     text = _SPELT_OUT.sub(lambda match: " ".join(filter(None, match.groups())) + " ", text)
     numbers, letters, negative = [], [], False
     for token in _TOKEN.findall(text.removeprefix("+")):

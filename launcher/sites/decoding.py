@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import stat
 import zlib
 from pathlib import Path
@@ -22,6 +23,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# From the stand-ins that "surrogateescape" leaves for bytes. Five bytes have no character.
+_WESTERN = {
+    0xDC00 + byte: bytes([byte]).decode(WESTERN_CODE_PAGE, "replace") for byte in range(128, 256)
+}
 
 
 class Text(NamedTuple):
@@ -76,10 +81,7 @@ def decode(path: Path, data: bytes, encoding: str | None = None) -> Text:
     except UnicodeError as error:
         if known:
             raise InputError(f"{path}: not {known} text, or cut off: {error}") from None
-        try:
-            text, assumed = data.decode(WESTERN_CODE_PAGE), WESTERN_CODE_PAGE
-        except UnicodeError:
-            text, assumed = data.decode("latin-1"), "latin-1"
+        text, assumed = _legacy(data), WESTERN_CODE_PAGE
     text = text.lstrip("\ufeff").rstrip("\0\x1a")  # DOS programs end a file with Ctrl-Z
     if "\0" in text:
         raise InputError(f"{path}: not a text file: it holds NUL bytes")
@@ -90,6 +92,14 @@ def decode(path: Path, data: bytes, encoding: str | None = None) -> Text:
 
 def read_text(path: Path) -> Text:
     return decode(path, read_bytes(path))
+
+
+def _legacy(data: bytes) -> str:
+    """A file that is UTF-8 but for a few pasted bytes keeps its UTF-8."""
+    rough = data[:1_000_000].decode(errors="replace")
+    if len(re.findall(r"[^\0-\x7f\ufffd]", rough)) >= rough.count("\ufffd"):
+        return data.decode(errors="surrogateescape").translate(_WESTERN)
+    return data.decode(WESTERN_CODE_PAGE, "replace")
 
 
 def _unmarked_utf_16(data: bytes) -> str | None:

@@ -97,7 +97,8 @@ def _angle(
     sides += [place for place, name in enumerate(split) if "".join(name) == letters]
     whole = [place for place in places if place not in (*minutes, *seconds, *sides)]
     exact = [place for place, name in enumerate(split) if "".join(name) in own]
-    if minutes and (start := [p for p in degrees if p in whole] or whole):
+    start = [place for place in degrees if place in whole] or whole
+    if minutes and start and not any(value and value % 1 for value in _degrees(sample, start[0])):
         return Column((start[0], minutes[0], *seconds[:1], *sides[:1]), 2)
     if not (fitting := exact or whole or places):
         return None

@@ -51,7 +51,8 @@ class Layout(NamedTuple):
 
 
 def find_layout(source: Source, *, needs_position: bool) -> Layout:
-    likeliest, failure = None, None
+    likeliest = None
+    failures: dict[Reading, InputError] = {}
     for group in readings(source):
         layouts: list[Layout] = []
         for reading in group:
@@ -60,16 +61,18 @@ def find_layout(source: Source, *, needs_position: bool) -> Layout:
                 for row in itertools.islice(_filled(source, reading), _TITLE_ROWS + _SAMPLE_ROWS):
                     head.append(row)
             except InputError as error:  # perhaps only because this is the wrong separator
-                failure = failure or error
+                failures[reading] = error
             if candidates := list(_candidates(source, reading, head, needs_position)):
                 layouts.append(max(candidates, key=_merit))
         best = max(layouts, key=_merit, default=None)
         if best and best.fits:
             return _checked(_among_sheets(best, layouts))
         likeliest = likeliest or best
-    if likeliest and likeliest.keys:
-        return _checked(likeliest)
-    raise failure or (_no_columns(likeliest) if likeliest else source.error("it has no rows"))
+    if not likeliest:
+        raise next(iter(failures.values()), source.error("it has no rows"))
+    if not likeliest.keys:
+        raise failures.get(likeliest.reading) or _no_columns(likeliest)
+    return _checked(likeliest)
 
 
 def _filled(source: Source, reading: Reading) -> Iterator[Row]:
@@ -101,6 +104,8 @@ def _candidates(
     for place, header in enumerate(cells[:_TITLE_ROWS]):
         if not any(map(_DATA.search, header)):
             made = layout(header, head[place][0], cells[place + 1 :][:_SAMPLE_ROWS])
+            if _is_unnamed(made) and any(_has_values(made, row) for row in cells[: place + 1]):
+                break
             yield made
             if made.fits and made.keys != ("id",) and _has_values(made, cells[place + 1]):
                 break  # the data has begun
@@ -110,6 +115,14 @@ def _candidates(
     elif cells:
         widths = [len(row) for row in cells]
         yield layout([""] * max(sorted(set(widths)), key=widths.count), 0, cells)
+
+
+def _is_unnamed(layout: Layout) -> bool:
+    """Columns that are known by number or by content fit a row of data as well as a header."""
+    named = layout.source.settings.columns
+    return layout.keys != ("id",) and all(
+        isinstance(named.get(key), int) or not layout.columns[key].weight for key in layout.keys
+    )
 
 
 def _is_opencellid(cells: list[str]) -> bool:
@@ -151,11 +164,10 @@ def _has_values(layout: Layout, cells: list[str]) -> bool:
 def _merit(layout: Layout) -> tuple[int, ...]:
     """Of equals, the first is taken."""
     weight = sum(column.weight for column in layout.columns.values())
-    # Columns that are known by number or by content fit a row of data as well as a header.
-    is_data = any(cell.strip().isdecimal() for cell in layout.header) or (
-        layout.keys != ("id",) and _has_values(layout, layout.header)
+    is_data = any(cell.strip().isdecimal() for cell in layout.header) or not all(
+        layout.columns[key].cell(layout.header).strip() for key in layout.keys
     )
-    names = -1 if is_data else sum(map(bool, layout.header))
+    names = -1 if is_data and layout.after else sum(map(bool, layout.header))
     return layout.fits, bool(layout.keys), weight, names, len(layout.header)
 
 

@@ -10,7 +10,7 @@ from nfp_emulate.launcher.sites.numbers import Numbers, decimal_marks, is_blank
 from nfp_emulate.launcher.sites.positions import Positions
 from nfp_emulate.launcher.sites.projection import Spot
 from nfp_emulate.launcher.sites.source import Source
-from nfp_emulate.launcher.sites.vocabulary import FIELDS
+from nfp_emulate.launcher.sites.vocabulary import FIELDS, TOTALS
 from nfp_emulate.launcher.topology.problems import show
 from nfp_emulate.words import count, first_few
 
@@ -57,6 +57,9 @@ def read_listing(source: Source, center: Spot | None, *, needs_position: bool) -
         remarks += positions.remarks
         ids = cells["id"] if "id" in cells and not needs_position else [""] * len(spots)
         usable = [bool(spot or name.strip()) for spot, name in zip(spots, ids, strict=True)]
+        if not on_earth and "id" in cells:  # a column of metres has a sum that looks like a place
+            totals = (name.strip(" :").casefold() in TOTALS for name in cells["id"])
+            usable = [fine and not total for fine, total in zip(usable, totals, strict=True)]
     remarks += _skipped(layout, numbers, cells, usable, shifted, wanted)
     kept = [row for row, is_usable in enumerate(usable) if is_usable]
     values = _values(layout, numbers, cells, kept, remarks)

@@ -42,7 +42,7 @@ def lay_out(
     laid = dict(zip(rows, spots, strict=True))
     if cut and cut.radius_m is not None:
         laid = _within(listing, laid, origin, cut.center, cut.radius_m)
-    if listing.on_earth and origin and laid:
+    if origin and laid:
         _check_reach(listing, laid, origin)
     if cut and cut.radius_m is not None:
         return dict(laid)
@@ -100,7 +100,9 @@ def _check_reach(listing: Listing, laid: dict[int, Spot], origin: Spot) -> None:
     farthest = max(laid, key=lambda row: math.hypot(*laid[row]))
     if (reach_m := math.hypot(*laid[farthest])) > MAX_REACH_M:
         advice = "Check that row, and which column is the latitude"
-        if listing.source.table == "sites":
+        if not listing.on_earth:
+            advice = f"If these are metres of a national grid, {listing.source.advise('crs')}"
+        elif listing.source.table == "sites":
             advice = f"Cut out a region: {suggest_circle(listing)}"
         raise listing.source.error(
             f"one flat map holds only what is within {MAX_REACH_M / 1000:,.0f} km of its middle, "

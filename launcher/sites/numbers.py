@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import msgspec
 
+from nfp_emulate.launcher.sites.coordinates import plain_signs
 from nfp_emulate.launcher.sites.layout import Layout
 from nfp_emulate.launcher.sites.source import Exact
 from nfp_emulate.launcher.sites.vocabulary import Field
@@ -26,7 +27,7 @@ _BLANKS = {
     "\\n",
 }
 _NUMBER = re.compile(r"([+-]?[\d.,]*\d[.,]?(?:[eE][+-]?\d+)?)\s*([A-Za-z/]*)")
-_GROUP_GAP = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
+_GROUP_GAP = re.compile(r"(?<=\d)[\s'](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,500 or 1.500
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _FRACTION = re.compile(r"([.,])(?:\d{1,2}|\d{4,})(?![\d.,])|(?:(?<![\d.,])0|\d{4})([.,])\d")
@@ -56,8 +57,7 @@ class Numbers:
 
     def parse(self, cell: str, number: int, scale: float | None) -> float | None:
         """None if it is no number. `scale` is for a cell that names no unit of its own."""
-        text = _GROUP_GAP.sub("", cell.strip().removeprefix("'"))
-        match = _NUMBER.fullmatch(text.replace("\u2212", "-").replace("\u2013", "-"))
+        match = _NUMBER.fullmatch(_GROUP_GAP.sub("", plain_signs(cell)))
         if not match:
             return None
         digits, unit = match.groups()

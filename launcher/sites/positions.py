@@ -1,13 +1,14 @@
 """Each row's position, with whatever only the whole column can settle."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 
 from nfp_emulate.launcher.sites import vocabulary
 from nfp_emulate.launcher.sites.coordinates import Angle, Point, parse_angle, parse_point
 from nfp_emulate.launcher.sites.layout import Layout
 from nfp_emulate.launcher.sites.numbers import Numbers, decimal_marks
-from nfp_emulate.launcher.sites.projection import Spot, from_grid, nearest_m
+from nfp_emulate.launcher.sites.projection import Spot, from_crs, is_in_degrees, nearest_m
 from nfp_emulate.launcher.topology.problems import show
 from nfp_emulate.launcher.topology.schema import PlacesTable
 
@@ -54,15 +55,36 @@ class Positions:
             if len(srids) > 1:
                 raise self._source.error(f"its points have several SRIDs: {show(sorted(srids))}")
             self._crs = self._crs or (f"EPSG:{srids.pop()}" if srids else None)
-        if self._crs and self._crs.lower() not in _DEGREES:
-            return self._on_a_grid(self._crs, points if keys == ("position",) else None)
+        crs = self._crs or "degrees"
+        if not self._is_in_degrees(crs):
+            return self._on_a_grid(crs, points if keys == ("position",) else None)
         if keys == ("position",):
-            return self._in_degrees(self._in_order(points))
-        north, east = keys[::-1] if keys == ("x", "y") else keys
-        angles = zip(*(map(parse_angle, self._cells[key]) for key in (north, east)), strict=True)
-        return self._in_degrees([(a, b) if a and b else None for a, b in angles])
+            places = self._in_degrees(self._in_order(points))
+        else:
+            columns = (self._cells[key] for key in (keys[::-1] if keys == ("x", "y") else keys))
+            angles = zip(*(map(parse_angle, column) for column in columns), strict=True)
+            places = self._in_degrees([(a, b) if a and b else None for a, b in angles])
+        if crs.lower() in _DEGREES:
+            return places
+        return self._converted(crs, [place and (place[1], place[0]) for place in places])
 
     # Grids
+
+    def _is_in_degrees(self, crs: str) -> bool:
+        if crs.lower() in (*_DEGREES, *_METRES):
+            return crs.lower() in _DEGREES
+        try:
+            return is_in_degrees(crs)
+        except ValueError:
+            raise self._source.error(
+                f"the grid {show(crs)} is unknown; "
+                + self._source.advise('crs to "metres", "degrees" or a code such as "EPSG:2263"')
+            ) from None
+
+    def _converted(self, crs: str, spots: list[Spot | None]) -> list[Spot | None]:
+        self.remarks.append(f"positions converted from {crs}")
+        places = iter(from_crs(crs, [spot for spot in spots if spot]))
+        return [spot and _on_earth(*next(places)) for spot in spots]
 
     def _unknown_units(self) -> Exception:
         names = " and ".join(map(self._layout.name, self._layout.keys))
@@ -81,23 +103,22 @@ class Positions:
             values = [(p.first.value, p.second.value) if p else (None, None) for p in points]
             if self._settings.order == "lat-lon":
                 values = [(x, y) for y, x in values]
+            elif not self._settings.order and any(p and p.east_first is None for p in points):
+                advice = self._source.advise('order = "lat-lon"')
+                self.remarks.append(f"x was taken to come first; if y does, {advice}")
         spots = [
             None if x is None or y is None or max(abs(x), abs(y)) > _LARGEST_M else (x, y)
             for x, y in values
         ]
-        if not self.on_earth:
-            return spots
-        try:
-            places = iter(from_grid(crs, [spot for spot in spots if spot]))
-        except ValueError:
+        small = all(abs(value) <= 180 for spot in spots if spot for value in spot)
+        if small and any(spots) and (self.on_earth or "latitude" in self._layout.keys):
             raise self._source.error(
-                f"the grid {show(crs)} is unknown; "
-                + self._source.advise('crs to "metres", "degrees" or a code such as "EPSG:2263"')
-            ) from None
-        self.remarks.append(f"positions converted from {crs}")
+                f"its positions look like degrees, and not like {crs}; "
+                + self._source.advise('crs = "degrees"')
+            )
         # No grid has a site at its very origin, so zeros there stand for an empty cell.
-        placed = [(spot, next(places)) if spot else None for spot in spots]
-        return [_on_earth(*both[1]) if both and both[0] != (0, 0) else None for both in placed]
+        known = [None if spot == (0, 0) else spot for spot in spots]
+        return self._converted(crs, known) if self.on_earth else spots
 
     def _axis(self, key: str) -> list[float | None]:
         marks = decimal_marks(cell for other in self._layout.keys for cell in self._cells[other])
@@ -185,8 +206,7 @@ class Positions:
         """Whether a header such as `Longitude (W)` makes its plain numbers negative."""
         if key not in self._layout.keys or len(self._layout.columns[key].places) > 1:
             return False
-        name = set(vocabulary.words(self._layout.name(key)))
-        if not name & {side, side[0]} or name & {"n", "north", "e", "east", "d", "m"}:
+        if not re.search(rf"(?i)[(\[°]\s*{side[0]}\W*$|[\W_]{side}\W*$", self._layout.name(key)):
             return False
         self.remarks.append(f"{self._layout.name(key)} was taken to count degrees {side}")
         return True

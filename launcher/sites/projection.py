@@ -30,17 +30,25 @@ def to_degrees(origin: Spot, spots: Sequence[Spot]) -> list[Spot]:
     return _rounded(latitudes, longitudes, _DEGREE_DECIMALS)
 
 
-def from_grid(crs: str, spots: Sequence[Spot]) -> list[Spot]:
-    """Eastings and northings as latitudes and longitudes. An unknown grid raises ValueError."""
+def is_in_degrees(crs: str) -> bool:
+    """For a code such as EPSG:2263. One that is unknown, or not for maps, raises ValueError."""
     import pyproj
 
     try:
-        grid = pyproj.CRS.from_authority(*crs.upper().split(":"))
-        if not (grid.is_projected or grid.is_geographic):
-            raise ValueError(crs)
-        transformer = pyproj.Transformer.from_crs(grid, "EPSG:4326", always_xy=True)
+        system = pyproj.CRS.from_authority(*crs.upper().split(":"))
+        pyproj.Transformer.from_crs(system, "EPSG:4326")
     except (pyproj.exceptions.ProjError, TypeError):
         raise ValueError(crs) from None
+    if not (system.is_projected or system.is_geographic):
+        raise ValueError(crs)
+    return system.is_geographic
+
+
+def from_crs(crs: str, spots: Sequence[Spot]) -> list[Spot]:
+    """From that system's east and north to latitude and longitude."""
+    import pyproj
+
+    transformer = pyproj.Transformer.from_crs(crs.upper(), "EPSG:4326", always_xy=True)
     longitudes, latitudes = transformer.transform(*_columns(spots))
     return list(zip(latitudes, longitudes, strict=True))
 

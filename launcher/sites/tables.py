@@ -28,7 +28,7 @@ def readings(source: Source) -> Iterator[list[Reading]]:
     text, assumed = decode(source.path, data, source.settings.encoding)
     if re.match(r"\s*<[?!a-zA-Z]", text):
         raise source.error(f"a web page or XML, not a table; {_KINDS}")
-    if _JSON.match(text):
+    if _JSON.match(text) or '"FeatureCollection"' in text[:200]:
         yield [feature_reading(source, text)._replace(assumed_encoding=assumed)]
         return
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)  # as Excel reads it

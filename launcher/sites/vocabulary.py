@@ -12,7 +12,7 @@ _LETTERS = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "đ": "d", "ı": "i"
 
 def words(header: str) -> list[str]:
     """Without case, accents or punctuation. `SiteID` is two words."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header[:200])
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header[:200].replace("b/s", "bps"))
     letters = unicodedata.normalize("NFKD", spaced.casefold().translate(_LETTERS))
     return re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))
 
@@ -136,6 +136,8 @@ FIELDS: dict[str, dict[str, Field]] = {
         "bandwidth_mhz": _BANDWIDTH,
     },
 }
+
+TOTALS = _names("total totals subtotal grandtotal sum summe gesamt somme totale totaal suma razem")
 
 OPENCELLID_HEADER = _names(
     "radio mcc net area cell unit lon lat range samples changeable created updated averageSignal"

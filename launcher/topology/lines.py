@@ -19,8 +19,9 @@ def line_of(text: str, place: Place) -> int | None:
     folded = tuple(part.lower() if isinstance(part, str) else part for part in place)
     best, start = 0, None
     for found, offset in _places(text):
-        if best < len(found) and found == folded[: len(found)]:
-            best, start = len(found), offset
+        shared = min(len(found), len(folded))
+        if best < shared and found[:shared] == folded[:shared]:
+            best, start = shared, offset
             if best == len(folded):
                 break
     return None if start is None else text.count("\n", 0, start) + 1

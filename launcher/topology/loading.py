@@ -10,12 +10,11 @@ import tomli_w
 
 from nfp_emulate.broker.scenario import NodeSpec
 from nfp_emulate.errors import InputError
-from nfp_emulate.launcher.sites.decoding import read_text
 from nfp_emulate.launcher.topology.lines import line_of
 from nfp_emulate.launcher.topology.nodes import build_nodes
 from nfp_emulate.launcher.topology.overrides import apply_overrides
 from nfp_emulate.launcher.topology.problems import Place, Problem, describe_place, explain_rejection
-from nfp_emulate.launcher.topology.reading import parse_tables
+from nfp_emulate.launcher.topology.reading import FileTables, read_tables
 from nfp_emulate.launcher.topology.rules import check_document, check_nodes
 from nfp_emulate.launcher.topology.schema import FORMAT, Document, Generate
 from nfp_emulate.launcher.topology.spelling import respelt
@@ -41,12 +40,7 @@ class Checked(msgspec.Struct, frozen=True):
         return self.document.name or printable(self.path.stem).replace("\n", " ")
 
     def changed(self, overrides: Mapping[str, Any]) -> "Checked":
-        if not overrides:
-            return self
-        assumed, earlier = self.assumed_encoding, self.imported
-        return check_tables(
-            self.path, self.raw, overrides, assumed_encoding=assumed, earlier=earlier
-        )
+        return check_tables(self.path, self.raw, overrides, self) if overrides else self
 
     def amended(self, **fields: object) -> "Checked":
         """With top-level fields of the document replaced by values known to be valid."""
@@ -62,30 +56,25 @@ class Checked(msgspec.Struct, frozen=True):
 def load_topology(
     path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None
 ) -> Checked:
-    text, assumed = read_text(Path(path))
-    raw = parse_tables(Path(path), text)
-    return check_tables(Path(path), raw, overrides or {}, text=text, assumed_encoding=assumed)
+    return check_tables(Path(path), read_tables(Path(path)), overrides or {})
 
 
 def check_tables(
-    path: Path,
-    raw: dict[str, Any],
-    overrides: Mapping[str, Any],
-    *,
-    text: str | None = None,
-    assumed_encoding: str | None = None,
-    earlier: "Imported | None" = None,
+    path: Path, raw: dict[str, Any], overrides: Mapping[str, Any], earlier: Checked | None = None
 ) -> Checked:
-    """`text` is what `raw` has just been parsed from. With it, an error gives its line."""
+    """`earlier` is the topology that `raw` is from. No file that it has read is read again."""
+    text, assumed_encoding = raw.source if isinstance(raw, FileTables) else (None, None)
+    if earlier:
+        assumed_encoding = earlier.assumed_encoding
     overridden: dict[Place, str] = {}
     imported = None
     try:
-        raw = apply_overrides(raw if text is None else respelt(raw), overrides, overridden)
+        raw = apply_overrides(raw if earlier else respelt(raw), overrides, overridden)
         document = _convert(raw)
         if document.sites or document.nfp_file or document.link_file:
             from nfp_emulate.launcher.sites.importing import import_files
 
-            imported = import_files(path, document, earlier)
+            imported = import_files(path, document, earlier.imported if earlier else None)
             document = imported.applied_to(document)
         check_document(document)
         nodes = build_nodes(document)

@@ -1,4 +1,4 @@
-"""From a topology file's text to its tables, not yet checked."""
+"""From a topology file to its tables, not yet checked."""
 
 import re
 import tomllib
@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from nfp_emulate.errors import InputError
+from nfp_emulate.launcher.sites.decoding import Text, read_text
 from nfp_emulate.launcher.topology.problems import show
 
 MAX_DEPTH = 32
@@ -26,7 +27,20 @@ _HINTS = (
 )
 
 
-def parse_tables(path: Path, text: str) -> dict[str, Any]:
+class FileTables(dict[str, Any]):
+    """Tables that keep the text that they are from, so that an error can give its line."""
+
+    source: Text
+
+
+def read_tables(path: Path) -> FileTables:
+    source = read_text(path)
+    tables = FileTables(_parse(path, source.text))
+    tables.source = source
+    return tables
+
+
+def _parse(path: Path, text: str) -> dict[str, Any]:
     try:
         if _DEEP_KEY.search(text):
             raise RecursionError
