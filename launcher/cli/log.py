@@ -1,5 +1,113 @@
 """`nfp-emulate log`."""
 
+import math
+import os
+import sys
+from collections.abc import Iterable
+from typing import Annotated
 
-def log() -> None:
-    raise NotImplementedError
+import typer
+
+from nfp_emulate.errors import InputError
+from nfp_emulate.launcher.cli import flags
+from nfp_emulate.words import did_you_mean, printable
+
+
+def check_time(value: float | None) -> float | None:
+    if value is not None and not value >= 0:
+        raise typer.BadParameter(f"must be a time in ms, 0 or more, not {value:g}")
+    return value
+
+
+def log(
+    folder: flags.RunFolder,
+    node: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ID", help="From, to or about this node. Repeatable."),
+    ] = None,
+    kind: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--kind",
+            metavar="KIND",
+            help="A kind of message, line or fault, as request, association or crash. Repeatable.",
+        ),
+    ] = None,
+    fate: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--fate",
+            metavar="FATE",
+            help="Messages that were delivered, duplicate, corrupted, lost, partitioned, dead, "
+            "out-of-reach or in-flight. Repeatable.",
+        ),
+    ] = None,
+    from_ms: Annotated[
+        float | None, typer.Option(metavar="MS", callback=check_time, help="From this time on.")
+    ] = None,
+    until_ms: Annotated[
+        float | None, typer.Option(metavar="MS", callback=check_time, help="Up to this time.")
+    ] = None,
+    keepalives: Annotated[
+        bool, typer.Option("--keepalives", help="Show keepalive, ack and sync frames too.")
+    ] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print the matching lines as the file has them.")
+    ] = False,
+) -> None:
+    """Show a run's log in words, filtered."""
+    from nfp_emulate.launcher.views.records.lines import FATES
+    from nfp_emulate.launcher.views.records.reader import RunLog
+    from nfp_emulate.launcher.views.records.selection import Filters, kinds_of, select
+    from nfp_emulate.launcher.views.records.wording import describe, moment
+
+    filters = Filters(
+        frozenset(node or ()),
+        frozenset(kind or ()),
+        frozenset(fate or ()),
+        from_ms or 0.0,
+        math.inf if until_ms is None else until_ms,
+        keepalives,
+    )
+    for unknown in sorted(filters.fates.difference(FATES)):
+        hint = did_you_mean(unknown, FATES)
+        raise InputError(f'--fate: "{unknown}" is not one of {", ".join(FATES)}{hint}')
+    if filters.from_ms > filters.until_ms:
+        raise InputError(f"--from-ms {from_ms:g} is after --until-ms {until_ms:g}")
+    run_log = RunLog(folder)
+    for each in node or ():
+        run_log.require(each)
+    seen: set[str] = set()
+    shown = _print_all(
+        text.decode(errors="replace")
+        if as_json
+        else printable(f"{moment(line.t_ms):>13}  {kinds_of(line)[-1]:<12} {describe(line)}")
+        for line, text in select(run_log, filters, seen)
+    )
+    notes = [
+        f'no line read is of kind "{absent}"' + (did_you_mean(absent, seen) or _among(seen))
+        for absent in sorted(filters.kinds - seen)
+    ]
+    if not shown and not notes:
+        notes.append("no line matches" + ("" if keepalives else ", keep-alives aside"))
+    for note in filter(None, [*notes, run_log.shortfall()]):
+        print(f"note: {printable(note)}", file=sys.stderr)
+
+
+def _among(kinds: set[str]) -> str:
+    return f"; the kinds are {', '.join(sorted(kinds))}"
+
+
+def _print_all(lines: Iterable[str]) -> bool:
+    """True if there was any. A reader that has had enough, as `head` does, is no error."""
+    shown = False
+    try:
+        for line in lines:
+            shown = True
+            print(line)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # Python flushes once more as it exits, and would complain then.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise typer.Exit from None
+    return shown

@@ -34,11 +34,17 @@ def run(
         bool, typer.Option("--stay", help="Stay up until Ctrl-C. Implies --realtime.")
     ] = False,
     cluster: flags.Cluster = None,
+    report: Annotated[
+        bool, typer.Option("--report", help="Write report.html in the run folder.")
+    ] = False,
+    open_it: Annotated[
+        bool, typer.Option("--open", help="Open the report in a browser. Implies --report.")
+    ] = False,
 ) -> None:
     """Run a topology until it settles, check it, and write a run folder."""
     from nfp_emulate.broker.fleet import Pace
     from nfp_emulate.launcher.running.execute import Options, choose_protocol, execute
-    from nfp_emulate.launcher.views.progress import ProgressLine
+    from nfp_emulate.launcher.views.progress import choose_view
     from nfp_emulate.launcher.views.summary import summary
     from nfp_emulate.launcher.views.terminal import console
 
@@ -47,7 +53,9 @@ def run(
     pace = Pace(speed or (1.0 if realtime or stay else None), stay)
     checked = flags.load(topology, assignments, seed, bare=bare)
     source = choose_protocol(checked, algorithm)
-    with ProgressLine(f"running {source.name} on {len(checked.nodes):,} nodes") as view:
+    title = f"running {source.name} on {len(checked.nodes):,} nodes"
+    scs = sum(node.role == "sc" for node in checked.nodes)
+    with choose_view(title, scs, pace) as view:
         options = Options(
             engine.engine,
             optimum_seconds,
@@ -65,6 +73,14 @@ def run(
         sys.stdout.buffer.write(result.to_json().encode())
     else:
         console().print(summary(result, done.folder), soft_wrap=True)
+    try:
+        if done.folder and (report or open_it):
+            from nfp_emulate.launcher.views.report.writing import publish
+
+            publish(done.folder, open_it=open_it, stderr=as_json)
+    except (InputError, RunError):
+        if result.status != "failed":  # if it is, the run's own reason is the one to give
+            raise
     if result.status == "failed":
         raise RunError(result.reason)
     raise typer.Exit(exit_status([result]))

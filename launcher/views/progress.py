@@ -4,7 +4,11 @@ import time
 from types import TracebackType
 from typing import Self
 
+from nfp_emulate.broker.fleet import Pace
 from nfp_emulate.broker.outcome import Progress
+from nfp_emulate.launcher.views.live.board import Board
+from nfp_emulate.launcher.views.live.lines import LiveLines
+from nfp_emulate.launcher.views.live.screen import LiveScreen
 from nfp_emulate.launcher.views.terminal import console, number, plain
 
 _PLAIN_LINE_EVERY_S = 5.0
@@ -47,3 +51,13 @@ class ProgressLine:
         elif time.monotonic() - self._printed_at > _PLAIN_LINE_EVERY_S:
             self._printed_at = time.monotonic()
             self._console.print(plain(text))
+
+
+def choose_view(title: str, scs: int, pace: Pace) -> ProgressLine | LiveLines | LiveScreen:
+    """A run in real time gets the live view."""
+    if pace.speed is None:
+        return ProgressLine(title)
+    board, errors = Board(title, scs, stay=pace.stay), console(stderr=True)
+    # FORCE_COLOR makes a pipe pass for a terminal, but nothing can be redrawn there.
+    redraws = errors.is_interactive and errors.file.isatty()
+    return LiveScreen(board) if redraws else LiveLines(board)

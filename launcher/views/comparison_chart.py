@@ -1,0 +1,65 @@
+"""The chart that `compare` saves: each algorithm's sum rate, and what it cost."""
+
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from nfp_emulate.launcher.running.result import Optimum, Result
+from nfp_emulate.launcher.views.charts import COLOURS, colours_of, literal, new_figure
+from nfp_emulate.launcher.views.comparison import verdict
+from nfp_emulate.launcher.views.terminal import number, percent
+
+_LONGEST_NAME = 40
+
+
+def comparison_chart(results: Sequence[Result]) -> Figure:
+    figure = new_figure(10, 1.7 + 0.5 * len(results))
+    rate, messages, time = figure.subplots(1, 3, sharey=True, width_ratios=(2.4, 1, 1))
+    figure.suptitle(f"{_short(results[0].name)}, seed {results[0].seed}", fontweight="bold")
+    colours = list(colours_of(result.algorithm for result in results).values())
+    panels = {
+        "Sum rate (Mbps)": (rate, [result.sum_rate_mbps for result in results]),
+        "Messages": (messages, [float(sum(result.messages.values())) for result in results]),
+        "Converged (ms)": (time, [result.converged_ms for result in results]),
+    }
+    optimum = results[0].optimum
+    for title, (axes, values) in panels.items():
+        bars = axes.barh(range(len(results)), values, color=colours, height=0.62)
+        axes.set_xlabel(title)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.tick_params(axis="y", length=0)
+        axes.locator_params(axis="x", nbins=5 if axes is rate else 2)
+        axes.xaxis.set_major_formatter(lambda value, _: number(value))
+        if axes is not rate:
+            axes.bar_label(bars, [number(value) for value in values], padding=3)
+            axes.set_xlim(0, 1.4 * max(values) or 1)
+    # The rates' labels stand in a column, clear of the optimum's line.
+    most_mbps = max(optimum.bound_mbps if optimum else 0, *(r.sum_rate_mbps for r in results)) or 1
+    rate.set_xlim(0, 1.42 * most_mbps)
+    for row, result in enumerate(results):
+        share = "" if result.share_of_optimum is None else f" ({percent(result.share_of_optimum)})"
+        rate.text(1.02 * most_mbps, row, number(result.sum_rate_mbps) + share, va="center")
+    rate.set_yticks(range(len(results)), [_label(result) for result in results])
+    rate.invert_yaxis()
+    if optimum:
+        _mark(rate, optimum)
+    return figure
+
+
+def _mark(axes: Axes, optimum: Optimum) -> None:
+    marks = [("optimum" if optimum.proven else "best found", optimum.sum_rate_mbps, "--")]
+    if not optimum.proven:
+        marks.append(("optimum, at most", optimum.bound_mbps, ":"))
+    for name, mbps, dashes in marks:
+        label = f"{name}: {number(mbps)}"
+        axes.axvline(mbps, color=COLOURS["optimum"], linestyle=dashes, linewidth=1.2, label=label)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderaxespad=0)
+
+
+def _label(result: Result) -> str:
+    return _short(result.algorithm) + ("" if result.ok else f"\n({verdict(result)})")
+
+
+def _short(name: str) -> str:
+    return literal(name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…")

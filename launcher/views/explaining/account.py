@@ -1,0 +1,113 @@
+"""What `explain` prints."""
+
+import math
+from collections.abc import Iterator
+
+from rich.text import Text
+
+from nfp_emulate.launcher.views.explaining.evidence import Evidence
+from nfp_emulate.launcher.views.explaining.obstacles import Finding, apart, out_of_touch
+from nfp_emulate.launcher.views.explaining.reasons import why_not
+from nfp_emulate.launcher.views.records.wording import describe, describe_link, moment
+from nfp_emulate.launcher.views.terminal import number, plain
+from nfp_emulate.words import count, first_few
+
+_MOST_HISTORY = 12
+
+
+def account(known: Evidence) -> Iterator[Text]:
+    me = known.node.node
+    yield plain(f"At {moment(known.now_ms)}, {me} {_standing(known)}.", "bold")
+    if not known.standing.is_dead(me):
+        yield from _backhaul(known) if known.node.role == "controller" else _neighbours(known)
+    if known.history:
+        yield Text()
+        earlier = len(known.history) - _MOST_HISTORY
+        yield plain("History" + (f", less {earlier:,} earlier" if earlier > 0 else ""), "bold")
+        for line in known.history[-_MOST_HISTORY:]:
+            yield plain(f"  {moment(line.t_ms):>13}  {describe(line)}")
+
+
+def _standing(known: Evidence) -> str:
+    me, standing, role = known.node.node, known.standing, known.node.role
+    down = standing.down.get(me)
+    state = f"has been {down.state} since {moment(down.t_ms)}" if down else "is running"
+    if role == "controller" or (role == "nfp" and standing.is_dead(me)):
+        return state
+    if role == "nfp":
+        held, capacity = standing.books.get(me, {}), standing.capacities[me]
+        served = sum(link.nfp == me for link in standing.working.values())
+        text = (
+            f"serves {count(served, 'SC')}; its books use {len(held)} of "
+            f"{count(capacity.links, 'link')} and {number(math.fsum(held.values()))} of "
+            f"{number(capacity.bandwidth_mhz)} MHz"
+        )
+    elif link := standing.working.get(me):
+        text = f"is on {link.nfp} at {number(link.rate_mbps)} Mbps, since {moment(link.t_ms)}"
+    else:
+        text = "is unserved"
+    return f"{text}, and {state}" if down else text
+
+
+def _neighbours(known: Evidence) -> Iterator[Text]:
+    me, standing, is_sc = known.node.node, known.standing, known.node.role == "sc"
+    if not known.neighbours:
+        other = "NFP" if is_sc else "SC"
+        yield plain(f"No {other} has been in reach: none has the SINR for a frame to be heard.")
+        return
+    pairs = {peer: (peer, me) if is_sc else (me, peer) for peer in known.neighbours}
+    links = {peer: standing.link(*pair) for peer, pair in pairs.items()}
+    findings = {
+        peer: _in_use(known, *pair) or why_not(known, *pair) for peer, pair in pairs.items()
+    }
+
+    def order(peer: str) -> tuple[object, ...]:
+        link = links[peer]
+        usable = link is not None and link.sinr_db >= known.start.sinr_min_db
+        return findings[peer][0].cause != "in use", not usable, link.rank if link else (math.inf,)
+
+    peers = sorted(pairs, key=order)
+    by_cause: dict[str, list[str]] = {}
+    for peer in peers:
+        by_cause.setdefault(findings[peer][0].cause, []).append(peer)
+    brief = "; ".join(f"{first_few(some, 4)} ({cause})" for cause, some in by_cause.items())
+    yield plain(f"In short: {brief}.")
+    for peer in peers:
+        link = links[peer]
+        facts = [describe_link(*link[2:])] if link else []
+        yield from _section(peer, [*facts, _heard(known, peer)], findings[peer])
+
+
+def _in_use(known: Evidence, nfp: str, sc: str) -> list[Finding]:
+    link = known.standing.working.get(sc)
+    if link is None or link.nfp != nfp:
+        return []
+    text = f"both ends hold it, and it has worked at this rate since {moment(link.t_ms)}"
+    return [Finding("in use", text)]
+
+
+def _backhaul(known: Evidence) -> Iterator[Text]:
+    me = known.node.node
+    for nfp in known.standing.capacities:
+        findings = list(apart(known, me, nfp)) or list(out_of_touch(known, me, nfp))
+        order = known.between(me, nfp).newest_arrived("assign")
+        if order and known.start.algorithm == "hbca":
+            scs = ", ".join(order.body.get("scs", ())) or "no SC"
+            findings.append(Finding("assigned", f"{scs}, at {moment(order.sent_ms)}"))
+        yield from _section(nfp, [_heard(known, nfp)], findings)
+
+
+def _heard(known: Evidence, peer: str) -> str:
+    me, restarted_ms = known.node.node, known.standing.restarted_ms
+    restarted = [node for node in (me, peer) if node in restarted_ms]
+    since = f" since {max(restarted, key=restarted_ms.__getitem__)} restarted" if restarted else ""
+    heard_ms = known.between(peer, me).first_heard_ms
+    return f"not heard{since}" if heard_ms is None else f"first heard{since} at {moment(heard_ms)}"
+
+
+def _section(peer: str, facts: list[str], findings: list[Finding]) -> Iterator[Text]:
+    yield Text()
+    yield Text.assemble(plain(peer, "bold"), plain(f"  {'; '.join(facts)}"))
+    for cause, text in findings:
+        colour = "green" if cause in ("in use", "assigned") else "yellow"
+        yield Text.assemble("  ", plain(f"{cause}:", colour), plain(f" {text}"))

@@ -1,0 +1,142 @@
+"""What the log holds about one node up to one moment."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+from nfp_emulate.launcher.views.records import lines
+from nfp_emulate.launcher.views.records.reader import RunLog
+from nfp_emulate.launcher.views.records.standing import Standing
+from nfp_emulate.link import CONTROLLER
+
+
+@dataclass
+class Said:
+    """One of the protocol's messages to one receiver, over all its retries."""
+
+    kind: str
+    body: dict[str, Any]
+    serial: int
+    sent_ms: float
+    arrived_ms: float | None = None
+    mishaps: list[str] = field(default_factory=list)
+    in_the_air: bool = False
+
+
+@dataclass
+class Direction:
+    """All that one node sent another since either last started."""
+
+    frames: int = 0
+    first_heard_ms: float | None = None
+    said: dict[int, Said] = field(default_factory=dict)  # by serial; the last sent comes last
+
+    def last(self, *kinds: str) -> Said | None:
+        latest_first = reversed(self.said.values())
+        return next((said for said in latest_first if not kinds or said.kind in kinds), None)
+
+    def newest_arrived(self, *kinds: str) -> Said | None:
+        arrived = [s for s in self.said.values() if s.kind in kinds and s.arrived_ms is not None]
+        return max(arrived, key=lambda said: said.serial, default=None)
+
+
+class Evidence:
+    def __init__(self, log: RunLog, node: str, at_ms: float = math.inf) -> None:
+        self.node = log.require(node)
+        self.nodes = log.nodes
+        self.start = log.start
+        self.standing = Standing()
+        self.history: list[lines.Line] = []
+        self.neighbours: dict[str, None] = {}
+        """Those that it has ever had within reach, in the order that they first were."""
+        self.unanswered: dict[str, dict[str, tuple[int, float]]] = defaultdict(dict)
+        """By NFP and SC: the serial of an SMBDA request, and when its answer arrives."""
+        self.last_asked: dict[str, str] = {}
+        """The NFP to which each SC last sent a (DM)²S request."""
+        self._directions: dict[tuple[str, str], Direction] = defaultdict(Direction)
+        self._until_ms = at_ms
+        for line, _ in log.lines(at_ms):
+            self._take(line)
+        self.now_ms = at_ms if log.stopped_early else log.reached_ms
+
+    def between(self, sender: str, receiver: str) -> Direction:
+        """Known only where one of the two is the node in question, or the controller."""
+        return self._directions[sender, receiver]
+
+    def reserved(self, nfp: str) -> list[str]:
+        """The SCs that this NFP has asked, and whose answer it has not had."""
+        asked = self.unanswered[nfp].items()
+        return [sc for sc, (_, answered_ms) in asked if answered_ms > self.now_ms]
+
+    def _take(self, line: lines.Line) -> None:
+        me = self.node.node
+        if isinstance(line, lines.Message):
+            self._take_message(line)
+            return
+        if isinstance(line, lines.Radio):
+            if line.nfp == me:
+                self.neighbours.update(dict.fromkeys(line.links))
+            elif me in line.links:
+                self.neighbours[line.nfp] = None
+        elif isinstance(line, lines.Association):
+            before = self.standing.working.get(line.sc)
+            if me in line.named or (before and before.nfp == me):
+                self.history.append(line)
+        elif isinstance(line, lines.Fault | lines.Peer | lines.Violation) and me in line.named:
+            self.history.append(line)
+        if isinstance(line, lines.Peer) and not line.heard:
+            self.unanswered[line.node].pop(line.peer, None)
+        elif isinstance(line, lines.State) and self.standing.is_dead(line.node):  # a restart
+            self.unanswered.pop(line.node, None)
+            self.last_asked.pop(line.node, None)
+            for pair in [pair for pair in self._directions if line.node in pair]:
+                del self._directions[pair]
+        self.standing.take(line)
+
+    def _take_message(self, message: lines.Message) -> None:
+        watched = (self.node.node, CONTROLLER)
+        copies = message.fates
+        if message.sender not in watched:
+            copies = [copy for copy in copies if copy.receiver in watched]
+        for copy in copies:
+            self._take_copy(message, copy)
+        if message.to is not None and self.start.algorithm in ("smbda", "hbca"):
+            self._follow_requests(message, message.to)
+        elif message.to is not None and message.kind == "request" and not message.retry:
+            self.last_asked[message.sender] = message.to
+
+    def _take_copy(self, message: lines.Message, copy: lines.Copy) -> None:
+        direction = self.between(message.sender, copy.receiver)
+        arrival_ms = _arrival_ms(message, copy)
+        in_the_air = copy.fate == "in-flight" or arrival_ms > self._until_ms
+        arrived = copy.readable and not in_the_air
+        direction.frames += not in_the_air
+        if arrived:
+            direction.first_heard_ms = min(direction.first_heard_ms or math.inf, arrival_ms)
+        if message.is_upkeep:
+            return
+        said = direction.said.pop(message.serial, None)
+        said = said or Said(message.kind, message.body, message.serial, message.t_ms)
+        direction.said[message.serial] = said
+        if arrived:
+            said.arrived_ms = min(said.arrived_ms or math.inf, arrival_ms)
+        elif in_the_air:
+            said.in_the_air = True
+        else:
+            said.mishaps.append(copy.fate)
+
+    def _follow_requests(self, message: lines.Message, to: str) -> None:
+        if message.kind == "request" and not message.retry:
+            self.unanswered[message.sender][to] = (message.serial, math.inf)
+        elif message.kind == "release" and not message.retry:
+            self.unanswered[message.sender].pop(to, None)
+        elif asked := self.unanswered[to].get(message.sender):
+            serial, answered_ms = asked
+            if message.body.get("request") == serial:
+                arrivals = [_arrival_ms(message, copy) for copy in message.fates if copy.readable]
+                self.unanswered[to][message.sender] = (serial, min([answered_ms, *arrivals]))
+
+
+def _arrival_ms(message: lines.Message, copy: lines.Copy) -> float:
+    return round(message.t_ms + copy.delay_ms, 3)

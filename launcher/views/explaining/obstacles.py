@@ -1,0 +1,101 @@
+"""What can stand between two nodes under any protocol. Each finding is a fact of the log."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from nfp_emulate.launcher.views.explaining.evidence import Evidence
+from nfp_emulate.launcher.views.records.wording import moment
+from nfp_emulate.launcher.views.terminal import number
+from nfp_emulate.link import Link
+from nfp_emulate.words import count, first_few
+
+_MISHAPS = {
+    "partitioned": "stopped by a partition",
+    "dead": "sent while the receiver was dead",
+    "out-of-reach": "sent out of reach",
+}
+
+
+class Finding(NamedTuple):
+    cause: str
+    text: str
+
+
+def apart(known: Evidence, a: str, b: str) -> Iterator[Finding]:
+    """A death or a partition."""
+    standing = known.standing
+    for node in (a, b):
+        if standing.is_dead(node):
+            yield Finding("dead", f"{node} has been dead since {moment(standing.down[node].t_ms)}")
+    if cut := standing.partition_between(a, b):
+        inside, outside = (a, b) if a in cut.nodes else (b, a)
+        how = f"kept {outside} from hearing {inside}" if cut.one_way else f"cut {a} off from {b}"
+        yield Finding("cut off", f"a partition has {how} since {moment(cut.t_ms)}")
+
+
+def ineligible(known: Evidence, link: Link) -> Iterator[Finding]:
+    capacity, least_db = known.standing.capacities[link.nfp], known.start.sinr_min_db
+    if link.sinr_db < least_db:
+        sinr, least = _told_apart(link.sinr_db, least_db)
+        yield Finding("SINR", f"{sinr} dB is under the minimum of {least} dB")
+    elif not capacity.links:
+        yield Finding("links", f"{link.nfp} has no links at all")
+    elif not capacity.holds([link.bandwidth_mhz]):
+        needs, has = _told_apart(link.bandwidth_mhz, capacity.bandwidth_mhz)
+        yield Finding("bandwidth", f"{link.sc} needs {needs} MHz, and {link.nfp} has {has} in all")
+
+
+def out_of_touch(known: Evidence, a: str, b: str) -> Iterator[Finding]:
+    """A pause, a lease that ran out, or a latest message that has not arrived."""
+    standing = known.standing
+    for one, other in ((a, b), (b, a)):
+        if (down := standing.down.get(one)) and down.state == "paused":
+            yield Finding("paused", f"{one} has been paused since {moment(down.t_ms)}")
+        if (given_up_ms := standing.given_up_ms.get(one, {}).get(other)) is not None:
+            text = f"{one} gave up on {other} at {moment(given_up_ms)}, and has not had it back"
+            yield Finding("lost touch", text)
+        yield from _undelivered(known, one, other)
+
+
+def no_room(known: Evidence, link: Link, held: Mapping[str, float], whom: str) -> Iterator[Finding]:
+    """Whether the SCs in `held`, which `whom` describes, leave the NFP no room for this link."""
+    capacity = known.standing.capacities[link.nfp]
+    others = f"{first_few(list(held))}{whom}"
+    if len(held) >= capacity.links:
+        has = count(capacity.links, "link")
+        yield Finding("links", f"{link.nfp} has {has} and none free: it holds {others}")
+    elif not capacity.holds([*held.values(), link.bandwidth_mhz]):
+        free_mhz = max(0.0, capacity.bandwidth_mhz - math.fsum(held.values()))
+        needs, free = _told_apart(link.bandwidth_mhz, free_mhz)
+        yield Finding(
+            "bandwidth",
+            f"{link.sc} needs {needs} MHz, and {link.nfp} has {free} of its "
+            f"{number(capacity.bandwidth_mhz)} left after {others}",
+        )
+
+
+def _undelivered(known: Evidence, sender: str, receiver: str) -> Iterator[Finding]:
+    direction = known.between(sender, receiver)
+    said = direction.last()
+    if said and said.arrived_ms is None:
+        what = f"{sender}'s {said.kind} of {moment(said.sent_ms)}"
+        if said.in_the_air:
+            yield Finding("under way", f"{what} is still on its way to {receiver}")
+        else:
+            fates = Counter(_MISHAPS.get(fate, fate) for fate in said.mishaps).items()
+            how = ", ".join(fate if n == 1 else f"{fate} {n:,} times" for fate, n in fates)
+            yield Finding("lost message", f"{what} has not reached {receiver}: it was {how}")
+    elif direction.frames and direction.first_heard_ms is None:
+        frames = count(direction.frames, "frame")
+        yield Finding("lost message", f"of {frames} from {sender}, none has reached {receiver}")
+    elif not direction.frames and receiver in known.standing.restarted_ms:
+        since = moment(known.standing.restarted_ms[receiver])
+        text = f"{receiver} restarted with no memory at {since}, and has not heard {sender} since"
+        yield Finding("restart", text)
+
+
+def _told_apart(a: float, b: float) -> tuple[str, str]:
+    """Two numbers, with enough digits to differ."""
+    return (number(a), number(b)) if number(a) != number(b) else (f"{a:.12g}", f"{b:.12g}")

@@ -1,0 +1,1 @@
+"""What `run --realtime` shows on standard error."""

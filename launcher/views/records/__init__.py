@@ -1,0 +1,1 @@
+"""A run folder's log, read back: its lines, the network that they describe, and their wording."""

@@ -1,0 +1,123 @@
+"""Streams a run folder's log, as far as it goes. It loads no protocol and runs nothing."""
+
+import codecs
+import contextlib
+import math
+from collections.abc import Generator, Iterator
+from pathlib import Path
+from typing import get_args
+
+import msgspec
+
+from nfp_emulate.broker.log import FORMAT
+from nfp_emulate.errors import InputError
+from nfp_emulate.launcher.running.folder import LOG
+from nfp_emulate.launcher.views.records.lines import End, Line, Node, Start
+from nfp_emulate.launcher.views.records.wording import moment
+from nfp_emulate.words import did_you_mean
+
+_UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError)
+_EVENTS = {kind.__struct_config__.tag for kind in get_args(Line)}
+_decode = msgspec.json.Decoder(Line).decode
+
+
+class _Any(msgspec.Struct):
+    event: str
+    format: int = FORMAT
+
+
+class RunLog:
+    """Opening it reads the first line and the nodes. Each pass reads the file from its start."""
+
+    def __init__(self, folder: Path) -> None:
+        if folder.name == LOG and folder.is_file():
+            folder = folder.parent
+        if not folder.is_dir():
+            cause = "it is a file" if folder.exists() else "there is no such folder"
+            raise InputError(f"{folder} is not a run folder: {cause}")
+        self.folder = folder
+        self.path = folder / LOG
+        self.nodes: dict[str, Node] = {}
+        self.end: End | None = None
+        self.reached_ms = 0.0
+        """The time of the last line read."""
+        self.stopped_early = False
+        """Whether the last pass stopped at its time limit, with lines to spare."""
+        with contextlib.closing(self._read()) as lines:
+            first = next(lines, (None,))[0]
+            if first is None:
+                raise InputError(f"{self.path} has no whole line: the run ended before it began")
+            if not isinstance(first, Start):
+                raise InputError(f"{self.path} is not a whole log: it has no start line")
+            self.start = first
+            for line, _ in lines:
+                if not isinstance(line, Node):
+                    break
+                self.nodes[line.node] = line
+
+    def lines(self, until_ms: float = math.inf) -> Iterator[tuple[Line, bytes]]:
+        """Each line, with its text."""
+        self.stopped_early = False
+        for line, text in self._read():
+            if line.t_ms > until_ms:
+                self.stopped_early = True
+                return
+            self.reached_ms = line.t_ms
+            if isinstance(line, End):
+                self.end = line
+            yield line, text
+
+    def require(self, node: str) -> Node:
+        if node not in self.nodes:
+            raise InputError(f'{self.path} has no node "{node}"{did_you_mean(node, self.nodes)}')
+        return self.nodes[node]
+
+    def shortfall(self) -> str | None:
+        """After a pass: why what it showed is not that of a settled run, if it is not."""
+        at = moment(self.reached_ms)
+        if self.stopped_early or (self.end and self.end.status == "quiescent"):
+            return None
+        if self.end is None:
+            return f"the log stops at {at}: it was cut off, or the run is still going"
+        how = {"timeout": "ran out of time", "interrupted": "was interrupted"}
+        return f"the run {how.get(self.end.status, self.end.status)} at {at}, before it settled"
+
+    def _read(self) -> Generator[tuple[Line, bytes], None, None]:
+        try:
+            with self.path.open("rb") as file:
+                if file.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+                    raise InputError(f"{self.path} has been saved as UTF-16; save it as UTF-8")
+                for number, whole in enumerate(file, 1):
+                    text = whole.removeprefix(codecs.BOM_UTF8).strip()
+                    try:
+                        line = self._parse(text) if text else None
+                    except _UNREADABLE as error:
+                        if not whole.endswith(b"\n") or not file.read(4096).strip():
+                            return  # the last line, cut off
+                        raise InputError(f"{self.path}, line {number}: damaged: {error}") from None
+                    if line:
+                        yield line, text
+        except OSError as error:
+            raise InputError(
+                f"{self.folder} is not a run folder: {LOG}: {error.strerror}"
+            ) from None
+
+    def _parse(self, text: bytes) -> Line | None:
+        """None for a kind of line that a later release added."""
+        try:
+            line: Line = _decode(text)
+        except msgspec.ValidationError:
+            outline = msgspec.json.decode(text, type=_Any)
+            if outline.event not in _EVENTS:
+                return None
+            self._check_format(outline.format)
+            raise
+        if isinstance(line, Start):
+            self._check_format(line.format)
+        return line
+
+    def _check_format(self, written_as: int) -> None:
+        if written_as != FORMAT:
+            raise InputError(
+                f"{self.path}: format is {written_as}, and this release reads {FORMAT}"
+            )

@@ -1,0 +1,113 @@
+"""A line of the log in words."""
+
+import json
+from collections.abc import Iterable, Mapping
+
+import msgspec
+
+from nfp_emulate.launcher.views.records import lines
+from nfp_emulate.launcher.views.terminal import number
+from nfp_emulate.words import count, describe_fault, first_few
+
+_LONGEST_BODY = 160
+
+
+def moment(t_ms: float) -> str:
+    """To the clock's last digit."""
+    return f"{t_ms:,.3f}".rstrip("0").rstrip(".") + " ms"
+
+
+def describe_values(values: Mapping[str, object], longest: int = _LONGEST_BODY) -> str:
+    """A body or a note as `key=value`, with numbers rounded and a long one cut short."""
+    text = ""
+    for key, value in values.items():
+        text += f" {key}={_value(value, longest)}"
+        if len(text) > longest:
+            return text[1:longest] + "…"
+    return text[1:]
+
+
+def describe_link(sinr_db: float, rate_mbps: float, bandwidth_mhz: float) -> str:
+    return f"{number(sinr_db)} dB, {number(rate_mbps)} Mbps for {number(bandwidth_mhz)} MHz"
+
+
+def describe_fates(copies: Iterable[lines.Copy]) -> str:
+    by_fate: dict[str, list[str]] = {}
+    for copy in copies:
+        by_fate.setdefault(copy.fate, []).append(copy.receiver)
+    groups = [f"{fate}: {first_few(receivers)}" for fate, receivers in by_fate.items()]
+    return "; ".join(groups) or "nobody in reach"
+
+
+def describe(line: lines.Line) -> str:
+    match line:
+        case lines.Start():
+            healing = "healing on" if line.healing else "bare"
+            return f"{line.algorithm}, seed {line.seed}, {healing}"
+        case lines.Node():
+            return f"{line.node} {describe_values(_given(line, 'node'))}"
+        case lines.Radio():
+            heard = [f"{sc} ({number(link[0])} dB)" for sc, link in line.links.items()]
+            return f"{line.nfp} reaches {first_few(heard) or 'no SC'}"
+        case lines.Message():
+            return _message(line)
+        case lines.Holds():
+            held = [f"{peer} ({number(mhz)} MHz)" for peer, mhz in line.peers.items()]
+            return f"{line.node} holds {', '.join(held) or 'nothing'}"
+        case lines.Association():
+            link = f"on {line.nfp} at {number(line.rate_mbps)} Mbps" if line.nfp else "unserved"
+            return f"{line.sc} is {link}; the sum rate is {number(line.sum_rate_mbps)} Mbps"
+        case lines.Fault():
+            text = describe_fault(line.kind, line.named, starts=line.edge == "start")
+            details = describe_values(_given(line, "fault", "edge", "kind", "node", "nodes"))
+            return f"{text} ({details})" if details and line.edge == "start" else text
+        case lines.State():
+            lives = f", after {count(line.boot, 'restart')}" if line.boot else ""
+            return f"{line.node} is {line.state}{lives}"
+        case lines.Peer():
+            verb = "is back in touch with" if line.heard else "gave up on"
+            return f"{line.node} {verb} {line.peer}"
+        case lines.Note():
+            return f"{line.node} notes {describe_values(line.values)}"
+        case lines.Violation():
+            return f"{line.text} ({line.check})"
+        case lines.End():
+            return line.status
+
+
+def _message(line: lines.Message) -> str:
+    if line.to is None:
+        fates = describe_fates(line.fates)
+    else:
+        fates = ", ".join(copy.fate for copy in line.fates)
+    route = f"{line.sender} -> {'all' if line.to is None else line.to}"
+    parts = (route, "(retry)" if line.retry else "", f"[{fates}]", describe_values(line.body))
+    return " ".join(filter(None, parts))
+
+
+def _given(line: lines.Line, *said: str) -> dict[str, object]:
+    fields = msgspec.structs.asdict(line).items()
+    given = {key: value for key, value in fields if value is not None and value is not False}
+    return {key: value for key, value in given.items() if key not in ("t_ms", *said)}
+
+
+def _value(value: object, room: int) -> str:
+    """`room` only saves work: what lies beyond it is cut off later."""
+    if isinstance(value, float):
+        return f"{value:.4g}" if abs(value) < 100 else f"{value:.1f}".removesuffix(".0")
+    if isinstance(value, dict):
+        return f"{{{_listed(((f'{key}: ', item) for key, item in value.items()), room)}}}"
+    if isinstance(value, list):
+        return f"[{_listed((('', item) for item in value), room)}]"
+    if isinstance(value, str) and value and value.isprintable():
+        return value
+    return json.dumps(value)
+
+
+def _listed(items: Iterable[tuple[str, object]], room: int) -> str:
+    text = ""
+    for label, item in items:
+        if len(text) > room:
+            break
+        text += f", {label}{_value(item, room - len(text) - 1)}"
+    return text[2:]

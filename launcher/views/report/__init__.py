@@ -1,0 +1,1 @@
+"""A run as one self-contained HTML page. The page's own files are in page/."""

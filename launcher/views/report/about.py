@@ -1,0 +1,130 @@
+"""What the page says of the run as a whole: its verdict, and how to reproduce it."""
+
+import shlex
+from collections.abc import Sequence
+from typing import Any
+
+from nfp_emulate.errors import InputError
+from nfp_emulate.launcher.protocols import is_file
+from nfp_emulate.launcher.running.folder import RESULT, TOPOLOGY, read_result
+from nfp_emulate.launcher.running.result import Result
+from nfp_emulate.launcher.views.records.reader import RunLog
+from nfp_emulate.launcher.views.records.wording import moment
+from nfp_emulate.launcher.views.summary import describe_rate, describe_recovery
+from nfp_emulate.launcher.views.terminal import number
+from nfp_emulate.words import count
+
+_MOST_OF_A_KIND = 200
+
+
+def about(log: RunLog) -> dict[str, Any]:
+    """Call it after a pass over the log. `warnings` says what the folder lacks."""
+    warnings = list(filter(None, [log.shortfall()]))
+    result, topology = _result(log, warnings), _topology(log, warnings)
+    start = log.start
+    return {
+        "name": result.name if result else log.folder.resolve().name,
+        "algorithm": start.algorithm + ("" if start.healing else ", bare"),
+        "seed": str(start.seed),  # too long for a script's numbers
+        "sinrMin": start.sinr_min_db,
+        "engine": result and result.engine,
+        "pids": [result.nodes[n].pids if result and n in result.nodes else [] for n in log.nodes],
+        "optimum": result and result.optimum,
+        "verdict": _verdict(result),
+        "checks": _checks(result) if result else [],
+        "facts": _facts(result) if result else [],
+        "commands": _commands(log, result) if topology else [],
+        "topology": topology,
+        "warnings": warnings,
+    }
+
+
+def _result(log: RunLog, warnings: list[str]) -> Result | None:
+    if not (log.folder / RESULT).exists():
+        warnings.append(f"{RESULT} is missing, so there are no checks, optimum or pids")
+        return None
+    try:
+        result = read_result(log.folder)
+    except InputError as error:
+        warnings.append(f"{error}; so there are no checks, optimum or pids")
+        return None
+    if result.log_digest is None and result.status == "interrupted":
+        warnings.append("the run has written no final result, so there are no checks or pids")
+        return None
+    if (result.algorithm, result.seed) != (log.start.algorithm, log.start.seed):
+        warnings.append(f"{RESULT} is another run's, so there are no checks, optimum or pids")
+        return None
+    if log.end is None:
+        warnings.append(
+            f"the verdict is {RESULT}'s, for the whole run of {moment(result.ended_ms)}"
+        )
+    return result
+
+
+def _topology(log: RunLog, warnings: list[str]) -> str | None:
+    try:
+        return (log.folder / TOPOLOGY).read_text(encoding="utf-8-sig")
+    except (OSError, UnicodeError):
+        warnings.append(f"{TOPOLOGY} is missing or unreadable, so the run cannot be reproduced")
+        return None
+
+
+def _verdict(result: Result | None) -> tuple[str, str]:
+    """A grade, which gives the mark and the colour, and the words."""
+    if result is None:
+        return "unknown", "No verdict"
+    if result.violations:
+        return "bad", count(len(result.violations), "violation")
+    if result.status != "quiescent":
+        return "bad", {"timeout": "Did not settle"}.get(result.status, result.status.capitalize())
+    return "good", "All checks hold"
+
+
+def _checks(result: Result) -> list[tuple[str, str, list[str]]]:
+    broken: dict[str, list[str]] = {check: [] for check in result.checks}
+    for violation in result.violations:
+        when = "at the end" if violation.at_ms is None else f"at {moment(violation.at_ms)}"
+        broken.setdefault(violation.check, []).append(f"{when}, {violation.text}")
+    return [
+        *(("bad" if texts else "good", check, _first(texts)) for check, texts in broken.items()),
+        *(
+            ("unknown", check, [f"skipped, as {why}"])
+            for check, why in result.checks_skipped.items()
+        ),
+    ]
+
+
+def _facts(result: Result) -> list[tuple[str, list[str]]]:
+    if result.status == "quiescent":
+        status = f"quiescent; converged at {moment(result.converged_ms)}"
+    else:
+        status = f"{result.status} at {moment(result.ended_ms)}"
+    bound = result.certified_bound_mbps
+    facts: dict[str, Sequence[str | None]] = {
+        "Status": [status, result.reason],
+        "Sum rate": [describe_rate(result)],
+        "Certified": [f"the optimum is at most {number(bound)} Mbps" if bound else None],
+        "Messages": [", ".join(f"{n:,} {kind}" for kind, n in result.messages.items())],
+        "Upkeep": [", ".join(f"{n:,} {kind}" for kind, n in result.upkeep.items())],
+        "Mishaps": [", ".join(f"{n:,} {kind}" for kind, n in result.mishaps.items())],
+        "Faults": _first([describe_recovery(recovery) for recovery in result.faults]),
+        "Notes": result.remarks,
+    }
+    given = {label: [text for text in texts if text] for label, texts in facts.items()}
+    return [(label, texts) for label, texts in given.items() if texts]
+
+
+def _first(texts: list[str]) -> list[str]:
+    more = len(texts) - _MOST_OF_A_KIND
+    return texts[:_MOST_OF_A_KIND] + [f"and {more:,} more in {RESULT}"] * (more > 0)
+
+
+def _commands(log: RunLog, result: Result | None) -> list[tuple[str, str]]:
+    algorithm = log.start.algorithm
+    more = ["--algorithm", f"path/to/{algorithm}"] if is_file(algorithm) else []
+    engine = ["--engine", "inline"] if result and result.engine == "inline" else []
+    folder = f"./{log.folder}" if str(log.folder).startswith("-") else str(log.folder)
+    commands = {"Run it again": ["run", f"{folder}/{TOPOLOGY}", *more, *engine]}
+    if result and result.log_digest and log.end:
+        commands["Check that it gives the same log"] = ["replay", folder, *more]
+    return [(label, shlex.join(["nfp-emulate", *words])) for label, words in commands.items()]

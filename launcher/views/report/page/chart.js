@@ -1,0 +1,138 @@
+// The sum rate over time, against the optimum, with faults marked.
+
+class RateChart {
+  constructor(run, timeline) {
+    this.run = run;
+    this.timeline = timeline;
+    // Within one tick only the last figure counts, since the others never lasted.
+    const changes = run.changes.filter((change) => change[1] === "association");
+    this.rates = [...new Map([[0, 0], ...changes.map((change) => [change[0], change[5]])])];
+    const squeezed = timeline.idle.length ? "; shaded time is idle, and squeezed" : "";
+    byId("chart-note").textContent = `Mbps over ms${squeezed}`;
+  }
+
+  layOut() {
+    const { clientWidth: width, clientHeight: height } = byId("chart-frame");
+    const [rem, optimum] = [remPixels(), this.run.data.optimum];
+    const most = this.rates.reduce((best, [, rate]) => Math.max(best, rate), optimum?.bound_mbps ?? 0) || 1;
+    this.left = (0.7 + 0.47 * number(most, most < 10 ? 2 : 0).length) * rem;
+    this.right = width - 0.6 * rem;
+    this.top = [0.3, 1.6, 2.5][Math.min(2, Math.ceil(this.run.faults.length / 2))] * rem;
+    this.bottom = height - 1.2 * rem;
+    this.x = (tick) => this.left + this.timeline.positionOf(tick) * (this.right - this.left);
+    this.y = (rate) => this.bottom - (rate / most) * (this.bottom - this.top - 1.2 * rem);
+    const steps = this.rates.map(([tick, rate]) => `H${this.x(tick).toFixed(1)}V${this.y(rate).toFixed(1)}`);
+    const curve = `M${this.left} ${this.bottom}${steps.join("")}H${this.right}`;
+    this.past = svg("rect", { height });
+    this.cursor = svg("line", { class: "cursor", y1: this.top, y2: this.bottom });
+    this.dot = svg("circle", { class: "cursor", r: 0.25 * rem });
+    replace(byId("chart"), [
+      svg("clipPath", { id: "past" }, this.past),
+      this.idleBands(),
+      this.rateAxis(most, rem),
+      this.timeAxis(rem),
+      svg("path", { class: "curve future", d: curve }),
+      svg("path", { class: "area", d: `${curve}V${this.bottom}Z`, "clip-path": "url(#past)" }),
+      svg("path", { class: "curve", d: curve, "clip-path": "url(#past)" }),
+      this.faultMarks(rem),
+      this.cursor,
+      optimum ? this.optimumLines(optimum, rem) : [],
+      this.dot,
+    ]);
+    // The thumb's middle lines up with the cursor.
+    Object.assign(byId("slider").style, {
+      marginLeft: `${this.left - 0.6 * rem}px`,
+      width: `${this.right - this.left + 1.2 * rem}px`,
+    });
+  }
+
+  draw(tick, rate) {
+    const x = this.x(tick);
+    fill(this.past, { width: x }, []);
+    fill(this.cursor, { x1: x, x2: x }, []);
+    fill(this.dot, { cx: x, cy: this.y(rate) }, []);
+  }
+
+  positionAt(clientX) {
+    return (clientX - byId("chart").getBoundingClientRect().left - this.left) / (this.right - this.left);
+  }
+
+  idleBands() {
+    const bands = this.timeline.idle.map((i) => {
+      const [from, to] = [i - 1, i].map((each) => this.x(this.timeline.moments[each]).toFixed(2));
+      return `M${from} ${this.top}H${to}V${this.bottom}H${from}Z`;
+    });
+    return svg("path", { class: "idle", d: bands.join("") });
+  }
+
+  rateAxis(most, rem) {
+    const step = roundStep(most / clamp((this.bottom - this.top) / (1.8 * rem), 2, 5));
+    return Array.from({ length: Math.floor(most / step) + 1 }, (_, i) => i * step).flatMap((rate) => {
+      const y = this.y(rate);
+      return [
+        svg("line", { class: "grid", x1: this.left, x2: this.right, y1: y, y2: y }),
+        svg("text", { x: this.left - 0.4 * rem, y: y + 0.28 * rem, "text-anchor": "end" }, number(rate)),
+      ];
+    });
+  }
+
+  // The axis is not linear, so it names moments of the run, spaced to be legible.
+  timeAxis(rem) {
+    const { moments } = this.timeline;
+    const label = (tick, anchor) => [
+      svg("line", { class: "grid", x1: this.x(tick), x2: this.x(tick), y1: this.bottom, y2: this.bottom + 0.3 * rem }),
+      svg("text", { x: this.x(tick), y: this.bottom + 1.05 * rem, "text-anchor": anchor },
+        number(tick / TICKS_PER_MS, tick < 1e4 ? 2 : tick < 1e5 ? 1 : 0)),
+    ];
+    const labels = label(moments.at(-1), "end");
+    let free = 0;
+    for (const tick of moments) {
+      const x = this.x(tick);
+      if (x < free || x > this.right - 4.4 * rem) continue;
+      labels.push(...label(tick, "middle"));
+      free = x + 3.6 * rem;
+    }
+    return labels;
+  }
+
+  faultMarks(rem) {
+    const free = this.run.faults.length > 2 ? [0, 0] : [0]; // where each row of labels has got to
+    return this.run.faults.map(([tick, , fault]) => {
+      const [x, half] = [this.x(tick), 0.3 * rem];
+      const what = fault.starts ? fault.kind : { crash: "restart", pause: "resume", partition: "rejoin" }[fault.kind] ?? "restore";
+      const who = fault.nodes.length === 1 ? shorten(this.run.ids[fault.nodes[0]], 8) : "";
+      const text = `${what} ${who}`.trim();
+      const reach = text.length * 0.21 * rem;
+      const middle = Math.min(x, this.right - reach);
+      const row = free.findIndex((taken) => middle - reach > taken);
+      if (row >= 0) free[row] = middle + reach + 0.3 * rem;
+      const y = this.top - (0.75 + 0.9 * row) * rem;
+      return svg("g", { class: "fault-mark" },
+        svg("title", {}, `${ms(tick)} ms: ${fault.text}`),
+        svg("path", {
+          class: fault.starts ? "fault" : "fault ends",
+          d: `M${x} ${this.top}l${-half} ${-1.6 * half}h${2 * half}ZV${this.bottom}`,
+        }),
+        row >= 0 && svg("text", { class: "bad", x: middle, y, "text-anchor": "middle" }, text));
+    });
+  }
+
+  // The optimum is that of the network at the end, so before the last fault it is only a faint guide.
+  optimumLines(optimum, rem) {
+    const since = this.x(this.run.faults.at(-1)?.[0] ?? 0);
+    const line = (rate, x1, x2, more = "") =>
+      svg("line", { class: `optimum ${more}`, x1, x2, y1: this.y(rate), y2: this.y(rate) });
+    const { sum_rate_mbps: best, bound_mbps: bound, proven } = optimum;
+    const final = this.run.faults.length ? " at the end" : "";
+    const text = proven
+      ? `optimum${final} ${number(best)}`
+      : `best found${final} ${number(best)}; optimum at most ${number(bound)}`;
+    const at = { x: this.right - 0.3 * rem, y: this.y(bound) - 0.35 * rem, "text-anchor": "end" };
+    return [
+      line(best, this.left, since, "future"),
+      line(best, since, this.right),
+      !proven && line(bound, since, this.right, "future"),
+      svg("text", { id: "optimum", class: "strong halo", ...at }, text),
+    ];
+  }
+}

@@ -1,0 +1,80 @@
+// The panel for a chosen node: its process, and what it knew.
+
+const MOST_TOLD = 100;
+
+class Inspector {
+  constructor(run, node) {
+    this.run = run;
+    this.node = node;
+    this.memory = new Memory(run, node);
+    this.sequence = new SequenceDiagram(run, this.memory);
+    byId("node-name").textContent = run.ids[node];
+  }
+
+  // Returns the neighbours that the node has heard.
+  draw(world, tick) {
+    const known = this.memory.at(tick);
+    byId("node-process").textContent = this.process(world.nodes[this.node]);
+    const dead = [html("p", { class: "bad" }, "It is dead, and knows nothing.")];
+    replace(byId("knowledge"), [
+      html("h3", {}, `What it knew at ${ms(tick)} ms`),
+      ...(known.state === "dead" ? dead : [this.own(known), this.heard(known), this.told(known, tick)]),
+    ]);
+    this.sequence.draw(tick);
+    return known.heard;
+  }
+
+  process({ role, state, boot }) {
+    const pid = this.run.data.pids[this.node][boot];
+    return [
+      { nfp: "NFP", sc: "SC" }[role],
+      pid ? `pid ${pid}` : this.run.data.engine === "inline" ? "no pid: inline" : "pid not on record",
+      state !== "running" && state,
+      boot && counted(boot, "restart"),
+    ].filter(Boolean).join(" · ");
+  }
+
+  own({ configuration: { role, links, mhz, mbps }, books, notes, born }) {
+    const amounts = [
+      links !== undefined && counted(links, "link"),
+      mbps !== undefined && `${number(mbps)} Mbps`,
+      mhz !== undefined && `${number(mhz)} MHz`,
+    ].filter(Boolean).join(", ");
+    const held = books.map(([peer, used]) => `${this.run.ids[peer]} (${number(used)}\u00a0MHz)`).join(", ");
+    const facts = [
+      born > 0 && ["Restarted", `at ${ms(born)} ms, with no memory`],
+      amounts && [role === "nfp" ? "Has" : "Needs", amounts],
+      (held || role !== "controller") && ["Holds", held || "no link"],
+      ...[...notes].map(([name, value]) => ["Noted", `${name} = ${value}`]),
+    ];
+    return facts.filter(Boolean).map(([label, text]) => html("p", {}, html("b", {}, label), ` ${text}`));
+  }
+
+  heard({ heard, configuration: { role } }) {
+    const heading = html("h3", {}, `Had heard ${counted(heard.size, "neighbour")}`);
+    if (!heard.size) return [heading];
+    const columns = { sc: ["sinr", "mbps", "mhz"], nfp: ["sinr"], controller: [] }[role];
+    const titles = { sinr: "SINR dB", mbps: "Mbps", mhz: "MHz" };
+    const rows = [...heard].sort(([, a], [, b]) => (b.sinr ?? 1e9) - (a.sinr ?? 1e9)).map(([peer, link]) =>
+      html("tr", {},
+        html("td", {}, this.run.ids[peer]),
+        columns.map((key) => html("td", {}, link[key] === undefined ? "" : number(link[key]))),
+        html("td", { class: "bad" }, link.gaveUp ? "gave up" : link.sinr < this.run.data.sinrMin ? "too weak" : "")));
+    const head = html("tr", {}, ["from", ...columns.map((key) => titles[key]), ""].map((text) => html("th", {}, text)));
+    return [heading, html("table", {}, html("thead", {}, head), html("tbody", { id: "heard" }, rows))];
+  }
+
+  told({ told }, tick) {
+    const cut = this.run.data.cut;
+    const items = told.slice(0, MOST_TOLD).map(({ message, arrival }) =>
+      html("li", {},
+        html("b", {}, message.kind), ` from ${this.run.ids[message.sender]} `, html("time", {}, `at ${ms(arrival)} ms`),
+        html("code", {}, message.body)));
+    return [
+      told.length > 0 && html("h3", {}, "Had been told, the latest of each kind"),
+      cut !== null && tick >= cut && html("p", { class: "bad" }, `Messages and notes from ${ms(cut)} ms on are left out.`),
+      html("ul", { id: "told" }, items),
+      told.length > MOST_TOLD && html("p", { class: "unknown" }, `and ${number(told.length - MOST_TOLD)} earlier`),
+    ];
+  }
+}

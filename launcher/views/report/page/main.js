@@ -1,0 +1,126 @@
+// Joins the parts, and reads the keyboard and the address.
+
+class Report {
+  constructor(run) {
+    this.run = run;
+    this.world = new World(run);
+    this.timeline = new Timeline(run);
+    this.player = new Player(this.timeline, () => this.draw());
+    this.map = new NetworkMap(run, this.timeline);
+    this.chart = new RateChart(run, this.timeline);
+    this.overview = new Overview(run, (node) => this.choose(node));
+    this.inspector = null;
+    describeRun(run);
+    replace(byId("choose"), [
+      html("option", { value: "" }, "Look inside a node…"),
+      run.nodes.map((_, node) => html("option", { value: node }, shorten(run.ids[node], 40))),
+    ]);
+    this.layOut();
+    this.readAddress();
+    this.listen();
+  }
+
+  get chosen() {
+    return this.inspector?.node ?? null;
+  }
+
+  choose(node) {
+    this.inspector = node === null ? null : new Inspector(this.run, node);
+    this.map.viewport.reveal(node);
+    byId("choose").value = node ?? "";
+    byId("inspector").hidden = node === null;
+    byId("overview").hidden = node !== null;
+    this.draw();
+  }
+
+  layOut() {
+    drawLegend(this.run);
+    this.chart.layOut();
+  }
+
+  draw() {
+    const { world, player: { tick } } = this;
+    world.goTo(tick);
+    showFigures(this.run, world, tick);
+    this.player.draw();
+    this.chart.draw(tick, world.rate);
+    if (!this.inspector) this.overview.draw(world);
+    this.map.draw(world, tick, this.chosen, this.inspector?.draw(world, tick));
+    // Browsers limit how often the address may change.
+    clearTimeout(this.addressTimer);
+    this.addressTimer = setTimeout(() => this.writeAddress(), 300);
+  }
+
+  readAddress() {
+    const asked = new URLSearchParams(location.hash.slice(1));
+    const [tick, node] = [parseFloat(asked.get("ms")) * TICKS_PER_MS, this.run.ids.indexOf(asked.get("node"))];
+    if (!Number.isNaN(tick)) this.player.seek(Math.round(tick));
+    if (asked.has("ms") || asked.has("node")) this.choose(this.run.nodes[node] ? node : null);
+    else this.draw();
+  }
+
+  writeAddress() {
+    const state = new URLSearchParams({ ms: this.player.tick / TICKS_PER_MS });
+    if (this.chosen !== null) state.set("node", this.run.ids[this.chosen]);
+    const untouched = !location.hash && this.chosen === null && this.player.tick === this.run.data.end;
+    if (!untouched) history.replaceState(null, "", `#${state}`);
+  }
+
+  listen() {
+    const refresh = () => {
+      this.layOut();
+      this.draw();
+    };
+    this.map.viewport.listen(() => this.draw(), (node) => this.choose(node));
+    byId("choose").onchange = ({ target: { value } }) => this.choose(value === "" ? null : Number(value));
+    byId("close").onclick = () => {
+      this.choose(null);
+      byId("map").focus({ preventScroll: true });
+    };
+    byId("chart").onclick = (event) => this.player.seek(this.timeline.tickAt(this.chart.positionAt(event.clientX)));
+    window.onhashchange = () => this.readAddress();
+    window.onresize = matchMedia("(prefers-color-scheme: dark)").onchange = refresh;
+    document.onkeydown = (event) => {
+      const action = !(event.ctrlKey || event.metaKey || event.altKey) && this.actionFor(event);
+      if (!action) return;
+      event.preventDefault();
+      action();
+    };
+  }
+
+  // A key is left to the element in focus where that has its own use for it.
+  actionFor({ key, target }) {
+    if (key === "Escape") return () => this.choose(null);
+    if (target.matches("select")) return null;
+    const count = this.run.nodes.length;
+    const onMap = target.id === "map" && {
+      ArrowDown: () => this.choose(((this.chosen ?? -1) + 1) % count),
+      ArrowUp: () => this.choose(((this.chosen ?? 0) + count - 1) % count),
+    };
+    return {
+      " ": !target.matches("button, a") && (() => this.player.toggle()),
+      ArrowLeft: () => this.player.step(-1),
+      ArrowRight: () => this.player.step(1),
+      "+": () => byId("zoom-in").click(),
+      "=": () => byId("zoom-in").click(),
+      "-": () => byId("zoom-out").click(),
+      ...onMap,
+    }[key];
+  }
+}
+
+async function start() {
+  try {
+    const run = new Run(await unpack(byId("data").textContent));
+    byId("page").hidden = false;
+    byId("loading").hidden = true;
+    window.report = new Report(run);
+  } catch (error) {
+    byId("page").hidden = true;
+    byId("loading").hidden = false;
+    byId("loading").textContent = `This page is damaged, or the browser is too old for it: ${error}`;
+    throw error;
+  }
+}
+
+start();

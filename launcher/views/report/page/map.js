@@ -1,0 +1,137 @@
+// The map: nodes, links, and the messages that are in the air.
+
+const MOST_COPIES_DRAWN = 4000;
+const DIMMED = 0.3;
+
+class NetworkMap {
+  constructor(run, timeline) {
+    this.run = run;
+    this.timeline = timeline;
+    this.canvas = byId("map");
+    this.viewport = new Viewport(run, this.canvas);
+  }
+
+  // With a node chosen, all but the neighbours that it has heard fade.
+  draw(world, tick, chosen, heard) {
+    const marks = (this.marks = new Marks(this.canvas));
+    this.viewport.place(world.nodes);
+    const { points, size } = this.viewport;
+    const known = (node) => chosen === null || node === chosen || heard.has(node);
+    this.drawBackdrop();
+    if (chosen !== null) {
+      marks.links([...heard.keys()].map((peer) => [points[chosen], points[peer]]), size, "heard", 0.6);
+      marks.disc(points[chosen], size * 1.7, { fill: "nfp", stroke: "nfp", width: size / 5, alpha: 0.25 });
+    }
+    this.drawLinks(world, tick, chosen);
+    const shown = [...world.nodes.keys()].filter((node) => this.viewport.shows(points[node])).reverse();
+    for (const node of shown) marks.node(points[node], size, world.nodes[node], known(node) ? 1 : DIMMED);
+    this.drawMessages(tick, chosen);
+    this.drawLabels(world, shown, chosen, known);
+  }
+
+  drawBackdrop() {
+    const { marks, viewport } = this;
+    const [rem, width, height] = [remPixels(), this.canvas.clientWidth, this.canvas.clientHeight];
+    if (!viewport.geographic) return;
+    const metres = roundStep((3.5 * rem) / viewport.pixelsPerMetre);
+    const step = metres * viewport.pixelsPerMetre;
+    const anchor = { x: width / 2 - viewport.centre.x * viewport.zoom, y: height / 2 - viewport.centre.y * viewport.zoom };
+    const rules = [];
+    for (let x = ((anchor.x % step) + step) % step; x < width; x += step) rules.push([{ x, y: 0 }, { x, y: height }]);
+    for (let y = ((anchor.y % step) + step) % step; y < height; y += step) rules.push([{ x: 0, y }, { x: width, y }]);
+    marks.lines(rules, { stroke: "rule", alpha: 0.5 });
+    const y = height - 0.6 * rem;
+    marks.lines([[{ x: 4, y }, { x: 4 + step, y }]], { stroke: "soft", width: 2 });
+    const length = metres < 1000 ? `${number(metres, 3)} m` : `${number(metres / 1000)} km`;
+    marks.text(length, step + 0.7 * rem, y, 0.8 * rem, { align: "left", colour: "soft" });
+  }
+
+  drawLinks(world, tick, chosen) {
+    const { points, size } = this.viewport;
+    const draw = (a, b, kind, alpha = 1) => {
+      const faded = chosen !== null && a !== chosen && b !== chosen;
+      if (points[b]) this.marks.links([[points[a], points[b]]], size, kind, alpha * (faded ? DIMMED : 1));
+    };
+    const now = this.timeline.positionOf(tick);
+    for (let i = world.events.length - 1; i >= 0 && tick < this.run.data.end; i--) {
+      const { tick: at, broke } = world.events[i];
+      const age = ((now - this.timeline.positionOf(at)) * this.timeline.flights) / 2;
+      if (age >= 1) break;
+      if (broke) draw(...broke, "broken", 1 - age);
+    }
+    world.nodes.forEach((node, place) => {
+      for (const [peer] of node.books) {
+        if (node.nfp !== peer && world.nodes[peer]?.nfp !== place) draw(place, peer, "claimed");
+      }
+      if (node.nfp !== NOBODY) draw(place, node.nfp, "working");
+    });
+  }
+
+  // A label that would cover an earlier one, or a node, is tried elsewhere and then left out.
+  drawLabels(world, shown, chosen, known) {
+    const { points, size, spacing, geographic } = this.viewport;
+    const rem = remPixels();
+    const urgent = (node) => node === chosen || world.nodes[node].state !== "running" || world.nodes[node].cutOff;
+    const major = (node) => world.nodes[node].role !== "sc";
+    const fits = (node) => spacing > (major(node) ? (geographic ? 1.7 : 0.3) : geographic ? 3.8 : 1.6) * rem;
+    const wanted = shown.filter((node) => urgent(node) || fits(node) || (chosen !== null && known(node)));
+    const priority = (node) => 4 * (node === chosen) + 2 * urgent(node) + major(node);
+    const box = ({ x, y }, dx, dy) => ({ left: x - dx, right: x + dx, top: y - dy, bottom: y + dy });
+    const taken = shown.length > 600 ? [] : shown.map((node) => box(points[node], size / 2, size / 2));
+    const clear = (a) => a.top >= 0 && !taken.some((b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom);
+    for (const node of wanted.sort((a, b) => priority(b) - priority(a)).slice(0, 400)) {
+      const { state, cutOff, role } = world.nodes[node];
+      const trouble = state === "running" ? cutOff && "cut off" : state;
+      const text = shorten(this.run.ids[node], 16) + (trouble ? ` ${trouble}` : "");
+      const height = (major(node) || urgent(node) ? 0.85 : 0.72) * rem;
+      this.marks.pen.font = `bold ${height}px ${this.marks.family}`;
+      const half = this.marks.pen.measureText(text).width / 2;
+      const reach = size * ((major(node) || state !== "running" ? 1 : 0.55) + 0.55 * cutOff) + 2;
+      const [above, below, right, left] = [[0, -1], [0, 1], [1, 0], [-1, 0]].map(([dx, dy]) => ({
+        x: clamp(points[node].x + dx * (reach + half + 2), half, this.canvas.clientWidth - half),
+        y: points[node].y + dy * (reach + height / 2),
+      }));
+      const sides = geographic || role === "controller" ? [above, below, right, left] : [role === "sc" ? right : left];
+      const at = sides.find((side) => clear(box(side, half, height / 2))) ?? (urgent(node) && sides[0]);
+      if (!at) continue;
+      taken.push(box(at, half, height / 2));
+      const bold = major(node) || urgent(node);
+      const colour = state === "dead" ? "bad" : bold ? "ink" : "soft";
+      this.marks.text(text, at.x, at.y, height, { colour, bold, alpha: known(node) ? 1 : DIMMED });
+    }
+  }
+
+  drawMessages(tick, chosen) {
+    const { run, marks } = this;
+    const { points, size } = this.viewport;
+    const [flying, kinds] = [[], new Map()];
+    for (const message of run.recentMessages(tick)) {
+      const copies = run.copies(message, chosen === message.sender ? null : chosen).filter((copy) =>
+        copy.arrival > tick && points[copy.receiver]);
+      if (copies.length) kinds.set(message.kind, (kinds.get(message.kind) ?? 0) + 1);
+      for (const copy of copies) flying.push({ message, copy });
+    }
+    const visible = flying.filter(({ message, copy }) =>
+      this.viewport.shows(points[message.sender]) || this.viewport.shows(points[copy.receiver]));
+    const stride = Math.ceil(visible.length / MOST_COPIES_DRAWN);
+    const crowded = visible.length > 600;
+    visible.forEach(({ message, copy }, place) => {
+      if (place % stride) return;
+      const [from, to] = [points[message.sender], points[copy.receiver]];
+      const along = (share) => ({ x: from.x + (to.x - from.x) * share, y: from.y + (to.y - from.y) * share });
+      // It sets out a little way along, so that a paused map shows who is sending to whom.
+      const share = 0.3 + (0.65 * (tick - message.tick)) / (copy.arrival - message.tick);
+      const lost = failed(copy);
+      const head = along(lost ? Math.min(share, 0.6) : share);
+      if (!crowded) marks.lines([[from, to]], { stroke: lost ? "bad" : "message", width: size / 12, alpha: 0.35 });
+      if (lost) return marks.loss(head, crowded ? size * 0.7 : size);
+      if (!crowded) marks.lines([[along(share - 0.16), head]], { stroke: "message", width: size / 4, alpha: 0.6 });
+      marks.message(head, crowded ? size * 0.6 : size);
+    });
+    const list = [...kinds].slice(0, 4).map(([kind, amount]) => `${number(amount)} ${shorten(kind, 14)}`);
+    const caption = list.join(", ") + (kinds.size > 4 ? ", …" : "") + (stride > 1 ? ` (1 copy in ${stride} drawn)` : "");
+    const rem = remPixels();
+    const [x, y] = [this.canvas.clientWidth - 4, this.canvas.clientHeight - 0.6 * rem];
+    if (caption) marks.text(`in the air: ${caption}`, x, y, 0.85 * rem, { align: "right", bold: true });
+  }
+}

@@ -1,0 +1,135 @@
+// The shapes that the map and its legend draw.
+
+class Marks {
+  // Sizes a canvas to its element, in the screen's own pixels, and clears it.
+  constructor(canvas) {
+    const ratio = window.devicePixelRatio;
+    const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((n) => Math.round(n * ratio));
+    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+    this.pen = canvas.getContext("2d");
+    this.pen.setTransform(ratio, 0, 0, ratio, 0, 0);
+    this.pen.clearRect(0, 0, canvas.clientWidth, canvas.clientHeight);
+    this.pen.lineCap = this.pen.lineJoin = "round";
+    const style = getComputedStyle(canvas);
+    this.family = style.fontFamily;
+    const names = ["card", "ink", "soft", "rule", "wash", "nfp", "served", "message", "bad", "cut"];
+    this.colours = Object.fromEntries(names.map((name) => [name, style.getPropertyValue(`--${name}`)]));
+  }
+
+  paint({ fill, stroke, width = 1, dashes = [], alpha = 1 }, trace) {
+    const pen = this.pen;
+    pen.beginPath();
+    trace(pen);
+    pen.globalAlpha = alpha;
+    if (fill) {
+      pen.fillStyle = this.colours[fill];
+      pen.fill();
+    }
+    if (stroke) {
+      Object.assign(pen, { strokeStyle: this.colours[stroke], lineWidth: width });
+      pen.setLineDash(dashes);
+      pen.stroke();
+    }
+    pen.globalAlpha = 1;
+  }
+
+  lines(segments, style) {
+    for (const [from, to] of segments) {
+      this.paint(style, (pen) => {
+        pen.moveTo(from.x, from.y);
+        pen.lineTo(to.x, to.y);
+      });
+    }
+  }
+
+  disc({ x, y }, radius, style) {
+    this.paint(style, (pen) => pen.arc(x, y, radius, 0, 2 * Math.PI));
+  }
+
+  cross({ x, y }, reach, style) {
+    const stroke = (sign) => [{ x: x - reach, y: y - sign * reach }, { x: x + reach, y: y + sign * reach }];
+    this.lines([stroke(1), stroke(-1)], style);
+  }
+
+  text(text, x, y, size, { align = "center", colour = "ink", bold = false, alpha = 1 } = {}) {
+    const pen = this.pen;
+    pen.font = `${bold ? "bold " : ""}${size}px ${this.family}`;
+    Object.assign(pen, { textAlign: align, textBaseline: "middle", lineWidth: size / 4, globalAlpha: alpha });
+    Object.assign(pen, { strokeStyle: this.colours.card, fillStyle: this.colours[colour] });
+    pen.setLineDash([]);
+    pen.strokeText(text, x, y);
+    pen.fillText(text, x, y);
+    pen.globalAlpha = 1;
+  }
+
+  // `size` is an NFP's radius. An NFP is a diamond, an SC a disc, and the controller a square.
+  node(at, size, { role, state, nfp, cutOff }, alpha = 1) {
+    const { x, y } = at;
+    const radius = role === "sc" ? size * (state === "running" ? 0.5 : 0.7) : size;
+    const hollow = state === "dead" || (role === "sc" && nfp === NOBODY);
+    const colour = state === "paused" ? "soft" : { nfp: "nfp", sc: "served", controller: "ink" }[role];
+    const style = hollow && state !== "paused"
+      ? { fill: "card", stroke: "soft", width: size / 7, alpha }
+      : { fill: colour, stroke: "card", width: size / 8, alpha };
+    if (cutOff) {
+      this.disc(at, radius + size * 0.55, { fill: "cut", alpha: 0.25 * alpha });
+      this.disc(at, radius + size * 0.55, { stroke: "cut", width: size / 4.5, dashes: [size / 3, size / 2.5], alpha });
+    }
+    this.paint(style, (pen) => {
+      if (role === "sc") pen.arc(x, y, radius, 0, 2 * Math.PI);
+      else if (role === "controller") pen.rect(x - 0.8 * size, y - 0.8 * size, 1.6 * size, 1.6 * size);
+      else for (const [dx, dy] of [[0, -1], [1, 0], [0, 1], [-1, 0]]) pen.lineTo(x + dx * size, y + dy * size);
+      pen.closePath();
+    });
+    if (state === "dead") this.cross(at, radius * 0.8, { stroke: "bad", width: size / 3.2, alpha });
+    if (state === "paused") {
+      const bar = (dx) => [{ x: x + dx, y: y - radius / 3 }, { x: x + dx, y: y + radius / 3 }];
+      this.lines([bar(-radius / 4.5), bar(radius / 4.5)], { stroke: "card", width: radius / 4.5, alpha });
+    }
+  }
+
+  links(segments, size, kind, alpha = 1) {
+    const styles = {
+      working: { stroke: "served", width: size / 4 },
+      claimed: { stroke: "soft", width: size / 9, dashes: [size / 9, size / 3] },
+      broken: { stroke: "bad", width: size / 5, dashes: [size / 2, size / 2] },
+      heard: { stroke: "nfp", width: size / 9 },
+    };
+    this.lines(segments, { ...styles[kind], alpha });
+  }
+
+  message(at, size) {
+    this.disc(at, size * 0.32, { fill: "message", stroke: "card", width: size / 14 });
+  }
+
+  loss(at, size) {
+    this.cross(at, size * 0.3, { stroke: "bad", width: size / 5.5 });
+  }
+}
+
+function drawLegend(run) {
+  const node = (more) => (marks, at, size) =>
+    marks.node(at, size, { role: "nfp", state: "running", nfp: NOBODY, ...more });
+  const link = (kind) => (marks, { x, y }, size) =>
+    marks.links([[{ x: x - size, y }, { x: x + size, y }]], size * 1.3, kind);
+  const faulted = (kind) => run.faults.some(([, , fault]) => fault.kind === kind);
+  const entries = [
+    ["NFP", node({})],
+    ["SC, served", node({ role: "sc", nfp: 0 })],
+    ["unserved", node({ role: "sc" })],
+    run.withRole("controller").length && ["controller", node({ role: "controller" })],
+    ["link", link("working")],
+    ["held, not working", link("claimed")],
+    ["just broken", link("broken")],
+    ["message", (marks, at, size) => marks.message(at, size * 1.5)],
+    ["not delivered", (marks, at, size) => marks.loss(at, size * 1.5)],
+    faulted("crash") && ["dead", node({ state: "dead" })],
+    faulted("pause") && ["paused", node({ state: "paused" })],
+    faulted("partition") && ["cut off", (marks, at, size) => node({ cutOff: true })(marks, at, size * 0.8)],
+  ].filter(Boolean);
+  replace(byId("legend"), entries.map(([label]) => html("li", {}, html("canvas"), label)));
+  byId("legend").querySelectorAll("canvas").forEach((canvas, place) => {
+    const half = canvas.clientWidth / 2;
+    entries[place][1](new Marks(canvas), { x: half, y: half }, half * 0.72);
+  });
+}

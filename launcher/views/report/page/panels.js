@@ -1,0 +1,85 @@
+// The page's words and figures: those of the whole run, and those of the moment.
+
+const GRADE_MARKS = { good: "✓", bad: "✕", unknown: "–" };
+const MOST_EVENTS = 40;
+
+function describeRun(run) {
+  const data = run.data;
+  const controller = run.withRole("controller").length ? ", a controller" : "";
+  const engine = { processes: " · a process each", inline: " · inline" }[data.engine] ?? "";
+  byId("name").textContent = `${data.name}: ${data.algorithm}`;
+  byId("subtitle").textContent =
+    `${counted(run.nfps.length, "NFP")}, ${counted(run.scs.length, "SC")}${controller}${engine} · seed ${data.seed}`;
+  const [grade, verdict] = data.verdict;
+  fill(byId("verdict"), { class: grade }, [`${GRADE_MARKS[grade]} ${verdict}`]);
+  replace(byId("warnings"), data.warnings.map((text) => html("li", {}, `Note: ${text}.`)));
+  const checks = data.checks.map(([each, check, texts]) =>
+    html("li", {}, html("b", { class: each }, `${GRADE_MARKS[each]} ${check}`), texts.map((text) => html("p", {}, text))));
+  replace(byId("checks"), checks.length ? checks : [html("li", { class: "unknown" }, "None on record.")]);
+  replace(byId("facts"), data.facts.flatMap(([label, texts]) =>
+    [html("dt", {}, label), html("dd", {}, texts.map((text) => html("p", {}, text)))]));
+  const commands = data.commands.flatMap(([label, command]) => [html("small", {}, label), html("code", {}, command)]);
+  if (data.topology) {
+    const href = URL.createObjectURL(new Blob([data.topology], { type: "application/toml" }));
+    commands.push(html("a", { class: "button", href, download: "topology.toml" }, "Save topology.toml"));
+  }
+  replace(byId("commands"), commands);
+  byId("left-out").textContent = data.upkeep
+    ? `${number(data.upkeep)} keep-alive, ack and sync frames are not drawn, though what nodes measured ` +
+      "from them is shown. The log has them all."
+    : "";
+}
+
+function showFigures(run, world, tick) {
+  byId("now").textContent = ms(tick);
+  byId("rate").textContent = number(world.rate);
+  byId("served").textContent = `${number(world.served)}/${number(run.scs.length)}`;
+  const alive = world.nodes.filter((node) => node.state !== "dead").length;
+  byId("alive").textContent = `${number(alive)}/${number(run.nodes.length)}`;
+  byId("sent").textContent = number(run.sentBy(tick));
+}
+
+class Overview {
+  constructor(run, choose) {
+    this.cells = run.nfps.map((nfp) => {
+      const parts = {
+        words: html("span"),
+        links: html("div", { class: "bar links" }),
+        mhz: html("div", { class: "bar" }),
+      };
+      // The list of nodes is the keyboard's way in; a thousand more tab stops would be in the way.
+      const cell = html("button", { class: "load", tabindex: -1 }, html("b", {}, run.ids[nfp]), Object.values(parts));
+      cell.onclick = () => choose(nfp);
+      return { nfp, id: run.ids[nfp], cell, ...parts };
+    });
+    this.roomy = run.nfps.length <= 14;
+    const style = `--cell: ${this.roomy ? 11 : 4.6}rem; --count: ${run.nfps.length}`;
+    fill(byId("loads"), { tabindex: 0, style }, this.cells.map(({ cell }) => cell));
+  }
+
+  draw(world) {
+    if (this.drawn === world.applied) return;
+    this.drawn = world.applied;
+    for (const cell of this.cells) this.drawLoad(cell, world.nodes[cell.nfp]);
+    const events = world.events.slice(-MOST_EVENTS).reverse().map(({ tick, text, grave }) =>
+      html("li", {}, html("time", {}, `${ms(tick)} ms`), html("span", { class: grave ? "bad" : "" }, text())));
+    replace(byId("events"), events.length ? events : [html("li", {}, html("time", {}, "None yet."))]);
+  }
+
+  drawLoad(cell, node) {
+    const used = node.books.reduce((sum, [, mhz]) => sum + mhz, 0);
+    const links = `${node.books.length}/${node.links}`;
+    const mhz = `${number(used, node.mhz < 10 ? 2 : 0)}/${number(node.mhz)} MHz`;
+    const trouble = node.state === "running" ? node.cutOff && "cut off" : node.state;
+    const title = `${cell.id}: ${links} links, ${mhz}${trouble ? `, ${trouble}` : ""}`;
+    if (cell.cell.title === title) return;
+    cell.cell.title = title;
+    const over = node.books.length > node.links || used > node.mhz * (1 + 1e-9);
+    cell.words.className = trouble || over ? "bad" : "";
+    cell.words.textContent = trouble || (this.roomy ? `${links} · ${mhz}` : links);
+    const share = (part, whole) => `${part ? clamp((100 * part) / whole, 0, 100) : 0}%`;
+    cell.links.style.setProperty("--used", share(node.books.length, node.links));
+    cell.links.style.setProperty("--slots", node.links > 12 ? 1 : node.links || 1);
+    cell.mhz.style.setProperty("--used", share(used, node.mhz));
+  }
+}

@@ -1,0 +1,153 @@
+// The recorded run (see recording.py), and the network as it stands at any tick.
+
+const NOBODY = -1;
+
+async function unpack(text) {
+  const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
+  return new Response(stream).json();
+}
+
+const readable = (copy) => copy.fate === "delivered" || copy.fate === "duplicate";
+const failed = (copy) => !readable(copy) && copy.fate !== "in-flight";
+
+class Run {
+  constructor(data) {
+    this.data = data;
+    this.ids = data.ids;
+    this.nodes = data.nodes;
+    this.changes = data.changes;
+    const [ticks = [], senders, flags, serials, kinds, bodies, receivers, outcomes] = data.messages;
+    this.messages = ticks.map((tick, i) => ({
+      tick,
+      sender: senders[i],
+      broadcast: Boolean(flags[i] & 1),
+      retry: Boolean(flags[i] & 2),
+      serial: serials[i],
+      kind: data.shared[kinds[i]],
+      body: data.shared[bodies[i]],
+      receivers: data.shared[receivers[i]],
+      outcomes: data.shared[outcomes[i]],
+    }));
+    this.measureDelays();
+    let total = 0;
+    this.sent = data.sent.map(([tick, amount]) => [tick, (total += amount)]);
+    this.nfps = this.withRole("nfp");
+    this.scs = this.withRole("sc");
+    this.faults = this.changes.filter((change) => change[1] === "fault");
+  }
+
+  withRole(role) {
+    return [...this.nodes.keys()].filter((node) => this.nodes[node].role === role);
+  }
+
+  // A copy that never arrives has no delay of its own, and is shown for a typical one.
+  measureDelays() {
+    const codes = this.data.fates.length;
+    for (const message of this.messages) {
+      message.lasts = Math.floor(message.outcomes.reduce((a, b) => Math.max(a, b), 0) / codes);
+    }
+    const delays = Float64Array.from(this.messages, (m) => m.lasts).filter(Boolean).sort();
+    this.typicalDelay = delays[delays.length >> 1] ?? TICKS_PER_MS;
+    this.longestDelay = delays.at(-1) ?? TICKS_PER_MS;
+  }
+
+  copy(message, place) {
+    const [outcome, codes] = [message.outcomes[place], this.data.fates.length];
+    const delay = Math.floor(outcome / codes) || message.lasts || this.typicalDelay;
+    const fate = this.data.fates[outcome % codes];
+    return { receiver: message.receivers[place], fate, arrival: message.tick + delay };
+  }
+
+  copies(message, receiver = null) {
+    const found = [];
+    message.receivers.forEach((each, place) => {
+      if (receiver === null || each === receiver) found.push(this.copy(message, place));
+    });
+    return found;
+  }
+
+  // The messages that could still be in the air at a tick.
+  recentMessages(tick) {
+    const upTo = (limit) => countUpTo(this.messages, limit, (message) => message.tick);
+    return this.messages.slice(upTo(tick - this.longestDelay), upTo(tick));
+  }
+
+  sentBy(tick) {
+    return this.sent[countUpTo(this.sent, tick, (row) => row[0]) - 1]?.[1] ?? 0;
+  }
+}
+
+class World {
+  constructor(run) {
+    this.run = run;
+    this.rewind();
+  }
+
+  rewind() {
+    this.applied = 0;
+    this.rate = 0;
+    this.served = 0;
+    this.partitions = new Map();
+    this.nodes = this.run.nodes.map((node) => ({
+      ...node,
+      state: "running",
+      boot: 0,
+      books: [],
+      nfp: NOBODY,
+      cutOff: false,
+    }));
+    this.events = [];
+  }
+
+  goTo(tick) {
+    const due = countUpTo(this.run.changes, tick, (change) => change[0]);
+    if (due < this.applied) this.rewind();
+    while (this.applied < due) {
+      const [at, event, ...details] = this.run.changes[this.applied++];
+      this[event](at, ...details);
+    }
+  }
+
+  // One method for each kind of line.
+
+  holds(tick, node, books) {
+    this.nodes[node].books = books;
+  }
+
+  association(tick, sc, nfp, mbps, sum) {
+    const [ids, old] = [this.run.ids, this.nodes[sc].nfp];
+    this.nodes[sc].nfp = nfp;
+    this.served += (nfp !== NOBODY) - (old !== NOBODY);
+    this.rate = sum;
+    const text = () =>
+      nfp === NOBODY ? `${ids[sc]} lost ${ids[old]}` : `${ids[sc]} is on ${ids[nfp]}, ${number(mbps)} Mbps`;
+    this.events.push({ tick, text, broke: old !== NOBODY && old !== nfp ? [sc, old] : null });
+  }
+
+  state(tick, node, state, boot) {
+    Object.assign(this.nodes[node], { state, boot }, state === "dead" && { books: [] });
+  }
+
+  peer(tick, node, peer, heard) {
+    const ids = this.run.ids;
+    const text = () => `${ids[node]} ${heard ? "is back in touch with" : "gave up on"} ${ids[peer]}`;
+    this.events.push({ tick, text });
+  }
+
+  violation(tick, node, text) {
+    this.events.push({ tick, text: () => text, grave: true });
+  }
+
+  fault(tick, fault) {
+    this.events.push({ tick, text: () => fault.text, grave: true });
+    const node = this.nodes[fault.nodes[0]];
+    if (fault.kind === "move" && node?.x !== undefined) [node.x, node.y] = [fault.x, fault.y];
+    if (fault.capacity) [node.links, node.mhz] = fault.capacity;
+    if (fault.kind !== "partition") return;
+    if (fault.starts) this.partitions.set(fault.number, fault.nodes);
+    else this.partitions.delete(fault.number);
+    const cutOff = new Set([...this.partitions.values()].flat());
+    this.nodes.forEach((each, place) => (each.cutOff = cutOff.has(place)));
+  }
+}

@@ -1,0 +1,129 @@
+// Where each node lies on the canvas: by its position, or in two columns. It zooms and pans.
+
+class Viewport {
+  constructor(run, canvas) {
+    this.run = run;
+    this.canvas = canvas;
+    const radios = run.nodes.filter((node) => node.role !== "controller");
+    const places = [...radios, ...run.faults.map((row) => row[2]).filter((fault) => fault.kind === "move")];
+    const span = (axis) => [Math.min, Math.max].map((pick) =>
+      places.reduce((best, place) => pick(best, place[axis]), places[0]?.[axis]));
+    [[this.west, this.east], [this.south, this.north]] = [span("x"), span("y")];
+    // Not a number if any node has no position, and 0 if all share one.
+    this.geographic = Math.max(this.east - this.west, this.north - this.south) > 0;
+    this.hasController = radios.length < run.nodes.length;
+    this.rows = new Map([run.nfps, run.scs].flatMap((column) =>
+      column.map((node, row) => [node, (row + 0.5) / column.length])));
+    this.fit();
+  }
+
+  fit() {
+    this.zoom = 1;
+    this.centre = { x: 0, y: 0 };
+  }
+
+  // `at` stays where it is. It and `centre` are measured from the middle of the canvas.
+  zoomBy(factor, at = { x: 0, y: 0 }) {
+    const zoom = clamp(this.zoom * factor, 1, 400);
+    for (const axis of ["x", "y"]) this.centre[axis] += at[axis] / this.zoom - at[axis] / zoom;
+    this.zoom = zoom;
+    this.panBy(0, 0);
+  }
+
+  panBy(dx, dy) {
+    const slack = (1 - 1 / this.zoom) / 2;
+    const [x, y] = [this.canvas.clientWidth * slack, this.canvas.clientHeight * slack];
+    this.centre.x = clamp(this.centre.x - dx / this.zoom, -x, x);
+    this.centre.y = clamp(this.centre.y - dy / this.zoom, -y, y);
+  }
+
+  // Sets `points`, `size` (an NFP's radius), `spacing` (between neighbours) and `pixelsPerMetre`.
+  place(nodes) {
+    const { clientWidth: width, clientHeight: height } = this.canvas;
+    const [rem, zoom, centre] = [remPixels(), this.zoom, this.centre];
+    const top = (this.geographic && this.hasController ? 4 : 2.1) * rem;
+    const room = { x: width - 3 * rem, y: height - top - 2.2 * rem };
+    const middle = top + room.y / 2 - height / 2;
+    let unzoomed;
+    if (this.geographic) {
+      const scale = Math.min(room.x / (this.east - this.west), room.y / (this.north - this.south));
+      this.pixelsPerMetre = scale * zoom;
+      this.spacing = zoom * Math.sqrt((room.x * room.y) / nodes.length);
+      unzoomed = (node) => node.role === "controller" ? { x: 0, y: 2.1 * rem - height / 2 } : {
+        x: (node.x - (this.west + this.east) / 2) * scale,
+        y: middle - (node.y - (this.south + this.north) / 2) * scale,
+      };
+    } else {
+      this.spacing = (2.4 * zoom * room.y) / Math.max(this.run.nfps.length, this.run.scs.length);
+      const across = { controller: -0.42, nfp: this.hasController ? -0.14 : -0.26, sc: 0.26 };
+      unzoomed = (node, place) => ({
+        x: (across[node.role] * width) / zoom + centre.x, // columns only stretch downwards
+        y: middle + ((this.rows.get(place) ?? 0.5) - 0.5) * room.y,
+      });
+    }
+    this.size = clamp(this.spacing / 4.6, 2.5, 0.95 * rem);
+    this.points = nodes.map(unzoomed).map(({ x, y }) => ({
+      x: width / 2 + (x - centre.x) * zoom,
+      y: height / 2 + (y - centre.y) * zoom,
+    }));
+  }
+
+  shows({ x, y }, margin = 20) {
+    const { width, height } = this.canvas;
+    const ratio = window.devicePixelRatio;
+    return x > -margin && y > -margin && x < width / ratio + margin && y < height / ratio + margin;
+  }
+
+  // Pans to a node that is out of sight, which is how the keyboard gets about a zoomed map.
+  reveal(node) {
+    const point = this.points?.[node];
+    if (!point || this.shows(point, -20)) return;
+    this.panBy(this.canvas.clientWidth / 2 - point.x, this.canvas.clientHeight / 2 - point.y);
+  }
+
+  nodeNear(x, y) {
+    let [nearest, least] = [null, Math.max(this.size * 1.5, 18)];
+    this.points.forEach((point, node) => {
+      const distance = Math.hypot(point.x - x, point.y - y);
+      if (distance < least) [nearest, least] = [node, distance];
+    });
+    return nearest;
+  }
+
+  // Calls `moved` after each zoom or pan, and `clicked` with a node or null.
+  listen(moved, clicked) {
+    const canvas = this.canvas;
+    const then = (action) => (event) => {
+      action(event);
+      canvas.style.touchAction = this.zoom > 1 ? "none" : "";
+      moved();
+    };
+    byId("zoom-in").onclick = then(() => this.zoomBy(1.6));
+    byId("zoom-out").onclick = then(() => this.zoomBy(1 / 1.6));
+    byId("zoom-fit").onclick = then(() => this.fit());
+    const wheel = then((event) => {
+      event.preventDefault();
+      const at = { x: event.offsetX - canvas.clientWidth / 2, y: event.offsetY - canvas.clientHeight / 2 };
+      this.zoomBy(event.deltaY < 0 ? 1.2 : 1 / 1.2, at);
+    });
+    // A plain wheel scrolls the page until the map has been zoomed.
+    canvas.onwheel = (event) => void ((event.ctrlKey || this.zoom > 1) && wheel(event));
+    let [last, dragged] = [null, 0];
+    canvas.onpointerdown = (event) => {
+      [last, dragged] = [event, 0];
+      canvas.setPointerCapture(event.pointerId);
+    };
+    canvas.onpointerup = canvas.onpointercancel = () => (last = null);
+    canvas.onpointermove = (event) => {
+      const near = this.nodeNear(event.offsetX, event.offsetY);
+      canvas.style.cursor = near === null ? (this.zoom > 1 ? "grab" : "") : "pointer";
+      canvas.title = near === null ? "" : this.run.ids[near];
+      if (!last) return;
+      const [dx, dy] = [event.clientX - last.clientX, event.clientY - last.clientY];
+      [last, dragged] = [event, dragged + Math.hypot(dx, dy)];
+      this.panBy(dx, dy);
+      moved();
+    };
+    canvas.onclick = (event) => void (dragged < 6 && clicked(this.nodeNear(event.offsetX, event.offsetY)));
+  }
+}

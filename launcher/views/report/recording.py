@@ -1,0 +1,177 @@
+"""The log, boiled down to the tables that the page replays.
+
+Times are whole ticks and nodes are places in `ids`. Keep-alives, acks and syncs are only counted,
+but what a node measured from them is kept. Lists that recur are stored once.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Hashable
+from typing import Any, Generic, TypeVar
+
+from nfp_emulate.launcher.views.records import lines
+from nfp_emulate.launcher.views.records.reader import RunLog
+from nfp_emulate.launcher.views.records.standing import Standing
+from nfp_emulate.launcher.views.records.wording import describe, describe_values
+from nfp_emulate.wire import ticks
+
+NOBODY = -1
+_LONGEST_BODY = 280
+_FATE_CODES = {fate: code for code, fate in enumerate(lines.FATES)}
+# What a browser holds with ease: a message or a note counts as several of a broadcast's copies.
+_MOST_COPIES = 6_000_000
+_COPIES_PER_LINE = 12
+
+_Item = TypeVar("_Item", bound=Hashable)
+
+
+class _Places(dict[_Item, int], Generic[_Item]):
+    """Gives each new item the next place."""
+
+    def __missing__(self, item: _Item) -> int:
+        self[item] = len(self)
+        return self[item]
+
+
+class Recording:
+    def __init__(self, log: RunLog) -> None:
+        self._log = log
+        self._standing = Standing()
+        self._ids: _Places[str] = _Places((node, place) for place, node in enumerate(log.nodes))
+        self._changes: list[list[Any]] = []
+        self._messages: list[tuple[Any, ...]] = []
+        self._notes: list[tuple[int, int, dict[str, str]]] = []
+        self._sent: Counter[int] = Counter()
+        self._hearings: dict[str, list[list[Any]]] = {}
+        self._last_heard: dict[str, dict[str, tuple[object, list[Any]]]] = {}
+        self._copies = 0
+        self._shared: dict[Hashable, Hashable] = {}
+        self.upkeep = 0
+        self.full_at: int | None = None
+        """The tick from which there was no room for messages and notes."""
+        for line, _ in log.lines():
+            self._take(line)
+
+    def cut_for(self, share: float) -> int | None:
+        """The tick before which this share of the messages and notes lie."""
+        times = sorted(row[0] for rows in (self._messages, self._notes) for row in rows)
+        return self.full_at if share >= 1 or not times else times[int(len(times) * share)]
+
+    def tables(self, cut: int | None) -> dict[str, Any]:
+        """With messages and notes only from before the tick `cut`."""
+        end = math.inf if cut is None else cut
+        shared: _Places[Hashable] = _Places()
+        messages = [
+            (*row[:4], *(shared[part] for part in row[4:]))
+            for row in self._messages
+            if row[0] < end
+        ]
+        return {
+            "ids": list(self._ids),
+            "nodes": [self._configuration(node) for node in self._log.nodes.values()],
+            "fates": lines.FATES,
+            "changes": self._changes,
+            "sent": list(self._sent.items()),
+            "messages": list(zip(*messages, strict=True)),  # columns compress better than rows
+            "shared": list(shared),
+            "notes": [row for row in self._notes if row[0] < end],
+            "hearings": [self._hearings.get(node, []) for node in self._log.nodes],
+            "cut": cut,
+            "end": ticks(self._log.reached_ms),
+        }
+
+    def _configuration(self, node: lines.Node) -> dict[str, object]:
+        given = {"links": node.links, "mhz": node.bandwidth_mhz, "mbps": node.rate_mbps}
+        given |= {"x": node.x_m and round(node.x_m, 2), "y": node.y_m and round(node.y_m, 2)}
+        return {"role": node.role} | {key: v for key, v in given.items() if v is not None}
+
+    def _take(self, line: lines.Line) -> None:
+        tick = ticks(line.t_ms)
+        if isinstance(line, lines.Message):
+            self._take_message(tick, line)
+        elif isinstance(line, lines.Note):
+            if self._has_room(tick, 0):
+                values = {
+                    key: describe_values({"": value}, _LONGEST_BODY)[1:]
+                    for key, value in line.values.items()
+                }
+                self._notes.append((tick, self._ids[line.node], values))
+        else:
+            self._standing.take(line)
+            if (details := self._change(line)) is not None:
+                self._changes.append([tick, line.event, *details])
+
+    def _change(self, line: lines.Line) -> list[Any] | None:
+        ids = self._ids
+        match line:
+            case lines.Holds():
+                return [ids[line.node], [(ids[peer], mhz) for peer, mhz in line.peers.items()]]
+            case lines.Association():
+                nfp = NOBODY if line.nfp is None else ids[line.nfp]
+                return [ids[line.sc], nfp, line.rate_mbps, line.sum_rate_mbps]
+            case lines.State():
+                if line.state == "dead":
+                    self._last_heard.pop(line.node, None)
+                return [ids[line.node], line.state, line.boot]
+            case lines.Peer():
+                return [ids[line.node], ids[line.peer], line.heard]
+            case lines.Violation():
+                return [ids[line.node], describe(line)]
+            case lines.Fault():
+                fault = {"number": line.fault, "kind": line.kind, "starts": line.edge == "start"}
+                fault |= {"nodes": [ids[node] for node in line.named], "text": describe(line)}
+                if line.kind == "move":
+                    fault |= {"x": line.x_m, "y": line.y_m}
+                elif line.kind == "degrade" and line.node in self._standing.capacities:
+                    fault["capacity"] = self._standing.capacities[line.node]
+                return [fault]
+        return None
+
+    def _take_message(self, tick: int, message: lines.Message) -> None:
+        for copy in message.fates:
+            if copy.readable:
+                self._hear(tick + ticks(copy.delay_ms), message.sender, copy.receiver)
+        if message.is_upkeep:
+            self.upkeep += 1
+            return
+        if not message.retry:
+            self._sent[tick] += 1
+        if not self._has_room(tick, len(message.fates)):
+            return
+        copies = sorted(
+            (self._ids[receiver], ticks(delay_ms) * len(_FATE_CODES) + _FATE_CODES[fate])
+            for receiver, fate, delay_ms in message.fates
+            if fate in _FATE_CODES
+        )
+        parts = (
+            message.kind,
+            describe_values(message.body, _LONGEST_BODY),
+            tuple(receiver for receiver, _ in copies),
+            tuple(outcome for _, outcome in copies),
+        )
+        flags = (message.to is None) + 2 * message.retry
+        row = (tick, self._ids[message.sender], flags, message.serial)
+        self._messages.append((*row, *(self._shared.setdefault(part, part) for part in parts)))
+
+    def _has_room(self, tick: int, copies: int) -> bool:
+        self._copies += _COPIES_PER_LINE + copies
+        if self.full_at is None and self._copies > _MOST_COPIES:
+            self.full_at = tick
+        return self.full_at is None
+
+    def _hear(self, arrival: int, sender: str, receiver: str) -> None:
+        """This is the only way by which the true radio reaches the page: one pair's measurement,
+        when a frame that carries it reaches one of the two. An NFP measures only the SINR."""
+        radio = self._standing.radio
+        measured: tuple[float, ...]
+        if receiver in radio:
+            measured = radio[receiver].get(sender, ())[:1]
+        else:
+            measured = radio.get(sender, {}).get(receiver, ())
+        last = self._last_heard.setdefault(receiver, {}).get(sender)
+        if last and last[0] == measured:
+            last[1][0] = min(last[1][0], arrival)  # jitter can bring a later frame in sooner
+            return
+        row = [arrival, self._ids[sender], *(round(value, 2) for value in measured)]
+        self._hearings.setdefault(receiver, []).append(row)
+        self._last_heard[receiver][sender] = (measured, row)
