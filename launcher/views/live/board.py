@@ -30,7 +30,7 @@ class Board:
         for node in {**changes, **restarted}:
             pid = f" (pid {self.pids[node]})" if node in self.pids else ""
             state = progress.states.get(node, "running")
-            news.append(f"{progress.now_ms:,.0f} ms  {node}{pid} is {state}")
+            news.append(f"by {progress.now_ms:,.0f} ms  {node}{pid} is {state}")
         self.events.extend(news)
         return news
 

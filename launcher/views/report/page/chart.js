@@ -7,8 +7,8 @@ class RateChart {
     // Within one tick only the last figure counts, since the others never lasted.
     const changes = run.changes.filter((change) => change[1] === "association");
     this.rates = [...new Map([[0, 0], ...changes.map((change) => [change[0], change[5]])])];
-    const squeezed = timeline.idle.length ? "; shaded time is idle, and squeezed" : "";
-    byId("chart-note").textContent = `Mbps over ms${squeezed}`;
+    const squeezed = timeline.idle.length ? "; grey is idle, squeezed" : "";
+    byId("chart-note").textContent = `Mbps by ms${squeezed}`;
   }
 
   layOut() {
@@ -17,7 +17,7 @@ class RateChart {
     const most = this.rates.reduce((best, [, rate]) => Math.max(best, rate), optimum?.bound_mbps ?? 0) || 1;
     this.left = (0.7 + 0.47 * number(most, most < 10 ? 2 : 0).length) * rem;
     this.right = width - 0.6 * rem;
-    this.top = [0.3, 1.6, 2.5][Math.min(2, Math.ceil(this.run.faults.length / 2))] * rem;
+    this.top = [0.3, 1.6, 2.5][Math.min(2, this.run.faults.length)] * rem;
     this.bottom = height - 1.2 * rem;
     this.x = (tick) => this.left + this.timeline.positionOf(tick) * (this.right - this.left);
     this.y = (rate) => this.bottom - (rate / most) * (this.bottom - this.top - 1.2 * rem);
@@ -96,7 +96,7 @@ class RateChart {
   }
 
   faultMarks(rem) {
-    const free = this.run.faults.length > 2 ? [0, 0] : [0]; // where each row of labels has got to
+    const free = this.run.faults.length > 1 ? [0, 0] : [0]; // where each row of labels has got to
     return this.run.faults.map(([tick, , fault]) => {
       const [x, half] = [this.x(tick), 0.3 * rem];
       const what = fault.starts ? fault.kind : { crash: "restart", pause: "resume", partition: "rejoin" }[fault.kind] ?? "restore";

@@ -79,7 +79,10 @@ class Report {
     };
     byId("chart").onclick = (event) => this.player.seek(this.timeline.tickAt(this.chart.positionAt(event.clientX)));
     window.onhashchange = () => this.readAddress();
-    window.onresize = matchMedia("(prefers-color-scheme: dark)").onchange = refresh;
+    matchMedia("(prefers-color-scheme: dark)").onchange = refresh;
+    // In the next frame, since drawing can itself change sizes.
+    const sizes = new ResizeObserver(() => requestAnimationFrame(refresh));
+    for (const id of ["map-frame", "chart-frame"]) sizes.observe(byId(id));
     document.onkeydown = (event) => {
       const action = !(event.ctrlKey || event.metaKey || event.altKey) && this.actionFor(event);
       if (!action) return;

@@ -128,10 +128,15 @@ class NetworkMap {
       if (!crowded) marks.lines([[along(share - 0.16), head]], { stroke: "message", width: size / 4, alpha: 0.6 });
       marks.message(head, crowded ? size * 0.6 : size);
     });
-    const list = [...kinds].slice(0, 4).map(([kind, amount]) => `${number(amount)} ${shorten(kind, 14)}`);
-    const caption = list.join(", ") + (kinds.size > 4 ? ", …" : "") + (stride > 1 ? ` (1 copy in ${stride} drawn)` : "");
+    if (kinds.size) this.drawCaption(kinds, stride);
+  }
+
+  drawCaption(kinds, stride) {
     const rem = remPixels();
     const [x, y] = [this.canvas.clientWidth - 4, this.canvas.clientHeight - 0.6 * rem];
-    if (caption) marks.text(`in the air: ${caption}`, x, y, 0.85 * rem, { align: "right", bold: true });
+    const list = [...kinds].sort((a, b) => b[1] - a[1]).map(([kind, amount]) => `${number(amount)} ${kind}`);
+    const caption = shorten(`in the air: ${list.join(", ")}`, Math.floor((x - 9 * rem) / (0.5 * rem)));
+    this.marks.text(caption, x, y, 0.85 * rem, { align: "right", bold: true });
+    if (stride > 1) this.marks.text(`1 copy in ${stride} is drawn`, x, 0.6 * rem, 0.8 * rem, { align: "right" });
   }
 }

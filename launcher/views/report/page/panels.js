@@ -9,7 +9,7 @@ function describeRun(run) {
   const engine = { processes: " · a process each", inline: " · inline" }[data.engine] ?? "";
   byId("name").textContent = `${data.name}: ${data.algorithm}`;
   byId("subtitle").textContent =
-    `${counted(run.nfps.length, "NFP")}, ${counted(run.scs.length, "SC")}${controller}${engine} · seed ${data.seed}`;
+    `${counted(run.nfps.length, "NFP")}, ${counted(run.scs.length, "SC")}${controller}${engine} · seed\u00a0${data.seed}`;
   const [grade, verdict] = data.verdict;
   fill(byId("verdict"), { class: grade }, [`${GRADE_MARKS[grade]} ${verdict}`]);
   replace(byId("warnings"), data.warnings.map((text) => html("li", {}, `Note: ${text}.`)));
@@ -53,7 +53,8 @@ class Overview {
       return { nfp, id: run.ids[nfp], cell, ...parts };
     });
     this.roomy = run.nfps.length <= 14;
-    const style = `--cell: ${this.roomy ? 11 : 4.6}rem; --count: ${run.nfps.length}`;
+    const letters = this.cells.reduce((most, { id }) => Math.max(most, id.length), 3);
+    const style = `--cell: min(100%, ${(this.roomy ? 9.4 : 3) + 0.53 * Math.min(letters, 16)}rem); --count: ${run.nfps.length}`;
     fill(byId("loads"), { tabindex: 0, style }, this.cells.map(({ cell }) => cell));
   }
 

@@ -41,8 +41,9 @@ class Player {
       // A slow frame, or a hidden tab, does not make it jump.
       position += (Math.min((now - (before ?? now)) / 1000, 0.25) * byId("speed").value) / seconds;
       before = now;
-      this.tick = timeline.tickAt(position);
-      this.frame = position < 1 ? requestAnimationFrame(advance) : null;
+      const over = position >= timeline.playsUntil;
+      this.tick = timeline.tickAt(over ? 1 : position);
+      this.frame = over ? null : requestAnimationFrame(advance);
       this.changed();
     };
     this.tick = timeline.tickAt(position);

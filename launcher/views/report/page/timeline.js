@@ -19,8 +19,13 @@ class Timeline {
       this.idle.push(i);
       return run.typicalDelay;
     });
+    // The quiet at the end stays wide enough for the chart to show the final rate.
+    const endsIdle = this.idle.at(-1) === lengths.length - 1;
+    const played = lengths.reduce((sum, length) => sum + length, 0);
+    if (endsIdle) lengths[lengths.length - 1] = Math.max(run.typicalDelay, played / 12);
     let total = 0;
     this.positions = lengths.map((length) => (total += length)).map((sum) => sum / (total || 1));
+    this.playsUntil = played / (total || 1);
     // The run's length in flights of one message, which sets the pace of playback.
     this.flights = Math.max(1, total / run.typicalDelay);
   }

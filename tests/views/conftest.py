@@ -1,0 +1,17 @@
+import pytest
+
+from support import generated, run_inline
+
+
+@pytest.fixture
+def stormy():
+    """A run folder with loss, a restart, a lasting crash, a partition and a pause."""
+    faults = [
+        {"at_ms": 300, "kind": "crash", "node": "f1", "until_ms": 900},
+        {"at_ms": 500, "kind": "partition", "nodes": ["f3"]},
+        {"at_ms": 600, "kind": "pause", "node": "s2", "until_ms": 1200},
+        {"at_ms": 700, "kind": "crash", "node": "f4"},
+    ]
+    medium = {"loss": 0.2, "jitter_ms": 0.7, "corrupt": 0.05, "duplicate": 0.05}
+    tables = {**generated(), "medium": medium, "fault": faults}
+    return run_inline(tables, out="stormy", optimum_seconds=5)
