@@ -1,6 +1,6 @@
 """Each algorithm's mean share of the optimum, and what it costs in messages.
 
-    PYTHONPATH=tests python benchmarks/quality.py [--seeds 30] [--seconds 20] [--gap FOLDER] [PART ...]
+    PYTHONPATH=tests python benchmarks/quality.py [--seeds 30] [--gap FOLDER] [PART ...]
 
 The parts are `shares`, `rounds` (Price's setting against quality) and `crash` (the share of the
 survivors' optimum after a crash). Optima are kept in --cache, as the dense ones are slow.

@@ -33,8 +33,10 @@ class _Launcher:
     def __init__(self, pipe: Pipe) -> None:
         self._pipe = pipe
         self._interrupt = threading.Event()
-        self.interrupted = self._interrupt.is_set
         threading.Thread(target=self._listen, daemon=True).start()
+
+    def interrupted(self) -> bool:
+        return self._pipe.ready() or self._interrupt.is_set()
 
     def show(self, progress: Progress) -> None:
         self._pipe.send(pickle.dumps(progress))

@@ -138,6 +138,8 @@ class ProcessFleet:
                 try:
                     self._take_news(hosts[descriptor], *unpack(hosts[descriptor].orders.receive()))
                 except EOFError:
+                    if self._interrupted():  # a launcher that dies takes its spawner with it
+                        raise Abandoned from None
                     raise RunError(f"lost {hosts[descriptor].name} and its agents") from None
 
     def _take_news(self, host: Host, news: str, *details: Any) -> None:

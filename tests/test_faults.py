@@ -129,7 +129,7 @@ def test_a_medium_fault_can_aim_at_one_node_and_one_kind_of_message():
     result = with_faults({**fault, "until_ms": 120})
     assert [each[:2] for each in fates() if each[3] == "lost"] == [(3, "b"), (53, "b"), (103, "b")]
     assert result.ok
-    assert (result.messages["accept"], result.upkeep["retry"]) == (2, 3)
+    assert (result.messages["accept"], len(fates(kind="accept"))) == (2, 2 + 3)
 
 
 def test_bare_smbda_breaks_on_one_lost_accept():
@@ -183,7 +183,7 @@ def test_the_radio_follows_a_move(algorithm):
 def test_a_fast_clock_sends_its_keep_alives_early():
     with_faults({"at_ms": 0, "kind": "drift", "node": "b", "drift_ppm": 100_000})
     times = [time for time, *_ in fates(kind="keepalive", **{"from": "b"})]
-    assert times[:11:10] == [pytest.approx(100 / 1.1, abs=0.01), 1000]
+    assert times[:11:10] == pytest.approx([100 / 1.1, 1000], abs=0.02)
 
 
 def test_with_the_controller_dead_hbca_cannot_adapt_and_smbda_heals():

@@ -69,15 +69,10 @@ def test_it_reaches_98_percent_on_the_gap_instances():
 
 
 def test_fewer_rounds_cost_fewer_messages():
-    sent = [
-        sum(
-            run_inline(
-                {**generated(6, 25), "price": {"rounds": n}}, algorithm="price"
-            ).messages.values()
-        )
-        for n in (0, 20, 80)
-    ]
-    assert sent[0] < sent[1] < sent[2]
+    tables = {**generated(6, 25), "radio": {"interference": "none"}}
+    results = [run_inline({**tables, "price": {"rounds": n}}, algorithm="price") for n in (10, 80)]
+    few, many = (sum(result.messages.values()) for result in results)
+    assert few < many / 2
 
 
 def test_other_algorithms_claim_no_bound():

@@ -8,8 +8,10 @@ from scipy.optimize import linear_sum_assignment
 
 from nfp_emulate.link import Capacity, Link
 
-# Small enough to break only ties in rate, large enough to survive floating-point sums.
-_TIE_BREAK = 1e-9
+# Ties in rate go to less bandwidth, and ties in both to the matching with the best-ranked link.
+# Each weight is too small to outdo the one before, and large enough to survive a sum of floats.
+_BANDWIDTH_WEIGHT = 1e-7
+_RANK_WEIGHT = 1e-12
 
 
 class _Plan:
@@ -75,10 +77,12 @@ def _hungarian(links: list[Link]) -> Iterator[Link]:
     columns = {sc: column for column, sc in enumerate(sorted({link.sc for link in links}))}
     cells = {(rows[link.nfp], columns[link.sc]): link for link in links}
     widest = max(link.bandwidth_mhz for link in links)
-    penalty = _TIE_BREAK * min(link.rate_mbps for link in links) / widest
+    least_mbps = min(link.rate_mbps for link in links)
     weights = np.zeros((len(rows), len(columns)))
-    for cell, link in cells.items():
-        weights[cell] = link.rate_mbps - penalty * link.bandwidth_mhz
+    for place, cell in enumerate(sorted(cells, key=lambda cell: cells[cell].rank), 1):
+        link = cells[cell]
+        tie_break = _RANK_WEIGHT / place - _BANDWIDTH_WEIGHT * link.bandwidth_mhz / widest
+        weights[cell] = link.rate_mbps + least_mbps * tie_break
     matched_rows, matched_columns = linear_sum_assignment(weights, maximize=True)
     for cell in zip(matched_rows.tolist(), matched_columns.tolist(), strict=True):
         if cell in cells:

@@ -28,13 +28,14 @@ _THRIFT = 0.02  # of a link's rate, against one that would take the NFP's whole 
 _SEARCH_STEPS = 2000
 _CHANCE_TO_MOVE = 0.5  # so that two NFPs after one SC seldom both give something up for it
 _MOST_TRADES = 20  # after each pricing. Then an NFP only adds, which is sure to end.
+_ONE_TICK_MS = 0.001  # a timer is rounded to one, and so can fire just before its beat
 _LEAST_GAIN_MBPS = 1e-7
 
 
 def _set_beat(node: Node, phase: float) -> None:
     """SCs act on the beat and NFPs off it, which leaves a frame half a round to arrive."""
     round_ms = node.settings["round_ms"]
-    beats = math.floor(node.now_ms / round_ms - phase + 0.25) + 1
+    beats = math.floor((node.now_ms + _ONE_TICK_MS) / round_ms - phase) + 1
     node.set_timer("beat", (beats + phase) * round_ms - node.now_ms)
 
 

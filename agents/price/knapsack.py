@@ -10,7 +10,7 @@ import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
-_BISECTIONS = 14
+_MOST_PRICES_TRIED = 30
 _NEGLIGIBLE = 1e-9
 
 
@@ -85,16 +85,24 @@ def _undominated(
 
 
 def _price_of_weight(items: list[tuple[float, float]], room: float, slots: int) -> float:
-    """About the least price at which the best items, net of that price, fit."""
-    ratios = sorted(value / weight for value, weight in items)
-    low, high = 0.0, ratios[-1]
-    for _ in range(_BISECTIONS):
-        # The ratios can span many orders of magnitude, so close in on them by rank first.
-        between = [ratio for ratio in ratios if low < ratio < high]
-        price = between[len(between) // 2] if between else (low + high) / 2
-        best = sorted([(price * weight - value, weight) for value, weight in items])[:slots]
-        if sum([weight for loss, weight in best if loss < 0]) > room:
-            low = price
-        else:
-            high = price
-    return high
+    """The price at which the bound is least.
+
+    The bound is the upper envelope of one line for each set of items. Keep one set that is too
+    heavy and one that fits, and try the price at which their lines cross.
+    """
+
+    def best_at(price: float) -> tuple[float, float]:
+        ranked = sorted([(price * weight - value, value, weight) for value, weight in items])
+        best = [entry for entry in ranked[:slots] if entry[0] < 0]
+        return sum([entry[1] for entry in best]), sum([entry[2] for entry in best])
+
+    heavy, light, price = best_at(0.0), (0.0, 0.0), 0.0
+    for _ in range(_MOST_PRICES_TRIED):
+        if heavy[1] <= room:
+            break
+        price = max(0.0, (heavy[0] - light[0]) / (heavy[1] - light[1]))
+        found = best_at(price)
+        if found[0] - price * found[1] <= light[0] - price * light[1] + _NEGLIGIBLE:
+            break
+        heavy, light = (found, light) if found[1] > room else (heavy, found)
+    return price

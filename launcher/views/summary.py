@@ -41,7 +41,8 @@ def describe_recovery(recovery: Recovery) -> str:
     rates = (recovery.rate_before_mbps, recovery.rate_lowest_mbps, recovery.rate_after_mbps)
     before, lowest, after = map(number, rates)
     return (
-        f"{what} at {number(recovery.at_ms)} ms: last change {number(recovery.recovery_ms)} ms later"
+        f"{what} at {number(recovery.at_ms)} ms: "
+        + f"last change {number(recovery.recovery_ms)} ms later"
         + ("" if recovery.settled else " (not yet quiescent)")
         + f"; {before} to {after} Mbps, lowest {lowest}; "
         + f"{count(len(recovery.scs_changed), 'SC')} changed"
