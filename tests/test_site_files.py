@@ -74,6 +74,8 @@ FORMS = {
     "capitals": named("ID;LATITUDE;LONGITUDE"),
     "longer names": named("SiteID;Site Latitude (WGS84);LONG_DD"),
     "an apostrophe in a name": named("id;Site's latitude;Site's longitude"),
+    "names run together": named("id;GPSLatitude;LONWGS84"),
+    "a separator at the end": CLEAN.replace("5\n", "5,\n"),
     "German": named("Standort-Nr;Geogr. Breite;Geogr. Länge"),
     "Spanish": named("Código;Latitud;Longitud"),
     "Italian": named("Codice sito;Latitudine;Longitudine"),
@@ -140,6 +142,13 @@ def test_unusable_rows_are_counted_and_named():
     assert list(places(checked)) == ["Café", "B", "G"]
     assert '3 rows with no usable position: line 4 ("C"), line 5 ("D"), line 6' in told(checked)
     assert "1 row (line 7) with more cells than the header" in told(checked)
+
+
+def test_a_cell_too_many_or_too_few_never_moves_a_site():
+    shifted = load("name,lat,lon,rate\na,1,2,\nb,1,2,\nFlat 1,2,1,2,\n")
+    assert list(places(shifted)) == ["a", "b"]
+    gap = load(FORMS["DMS in columns"] + "C;48;;27;N;2;21;0;W\nD;48;51;27;N;2;21;0;\n")
+    assert places(gap) == PLACES
 
 
 def test_every_row_is_an_sc_whatever_repeats():
@@ -210,6 +219,7 @@ def test_opencellid_is_known_without_a_header():
         ("Débit", "12,5", {}, 12.5),
         ("rate (kbit/s)", "12 500", {}, 12.5),
         ("Demand [Gb/s]", "0,1", {}, 100),
+        ("Required capacity (Mb/s)", "40", {}, 40),
         ("rate", "2 Gbps", {}, 2000),
         ("rate", "1.500,5", {}, 1500.5),
         ("rate", "1,500", {"decimal": "."}, 1500),
@@ -262,9 +272,8 @@ def test_what_unpacks_beyond_the_limit_is_refused(monkeypatch):
     assert "unpacked, it is over the limit" in refusal(gzip.compress(b" " * 200_000))
 
 
-def test_too_many_rows_are_refused(monkeypatch):
-    monkeypatch.setattr("nfp_emulate.launcher.sites.layout.MAX_ROWS", 2)
-    assert "over the limit of 2 rows" in refusal(CLEAN)
+def test_too_many_rows_are_refused():
+    assert "over the limit of 2,000,000 rows" in refusal(CLEAN + "C,1,2\n" * 2_000_000)
 
 
 def feature(name, *coordinates, kind="Point"):

@@ -39,7 +39,7 @@ _WKT = re.compile(
     re.IGNORECASE,
 )
 _BETWEEN = [re.compile(gap) for gap in (r"[;/|]", r",\s", r"\s+", r",", r"(?<=[NS])|(?=[EW])")]
-_LONGEST_PAIR = 100
+_LONGEST_TEXT = 100
 
 
 class Angle(NamedTuple):
@@ -71,7 +71,7 @@ def parse_angle(text: str) -> Angle | None:
     if _PLAIN.fullmatch(text):
         value = float(text.replace(",", "."))
         return Angle(value) if math.isfinite(value) else None
-    if text.endswith("-"):
+    if text.endswith("-") or len(text) > _LONGEST_TEXT:
         return None
     text = _SPELT_OUT.sub(lambda match: " ".join(filter(None, match.groups())) + " ", text)
     numbers, letters, negative = [], [], False
@@ -110,7 +110,7 @@ def parse_point(text: str) -> Point | None:
     if text.endswith(")") and not re.match(r"[A-Za-z ]+\(", text):
         text = text[text.rfind("(") + 1 : -1]  # some portals put the address first
     text = text.strip("[] ")
-    if len(text) > _LONGEST_PAIR or _PLAIN.fullmatch(text):
+    if len(text) > _LONGEST_TEXT or _PLAIN.fullmatch(text):
         return None
     for between in _BETWEEN:
         halves = ((text[: gap.start()], text[gap.end() :]) for gap in between.finditer(text))

@@ -1,6 +1,6 @@
 """Which of a header's columns gives which value."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from nfp_emulate.launcher.sites import vocabulary
@@ -22,8 +22,9 @@ class Column(NamedTuple):
 
     def cell(self, cells: list[str]) -> str:
         if len(self.places) > 1:
-            return " ".join(cells[place] for place in self.places if place < len(cells)).strip()
-        return cells[self.places[0]] if self.places[0] < len(cells) else ""
+            # A missing part must spoil the angle, or the next would be read in its place.
+            return " ".join(_at(cells, place).strip() or "?" for place in self.places)
+        return _at(cells, self.places[0])
 
 
 def find_columns(source: Source, header: list[str], sample: Sample) -> dict[str, Column]:
@@ -50,15 +51,17 @@ def find_columns(source: Source, header: list[str], sample: Sample) -> dict[str,
     for key, place in chosen.items():
         if place is not None:
             scales = fields[key].scales if key in fields else {}
-            endings = ("".join(split[place][start:]) for start in range(len(split[place])))
-            scale = next((scales[ending] for ending in endings if ending in scales), None)
-            columns[key] = Column((place,), 3, scale)
+            columns[key] = Column((place,), 3, _scale_of(split[place], scales))
     return columns
 
 
 def resembling(header: list[str], field: Field) -> list[str]:
-    """Columns that have one of a field's names as a word."""
-    return [name for name in header if set(words(name)) & set(field.names)]
+    """Columns that have one of a field's names, or its unit, as a word."""
+    return [name for name in header if set(words(name)) & {*field.names, field.unit.lower()}]
+
+
+def _at(cells: list[str], place: int) -> str:
+    return cells[place] if place < len(cells) else ""
 
 
 def _place_of(wanted: str | int, header: list[str], split: list[list[str]]) -> int | None:
@@ -70,6 +73,11 @@ def _place_of(wanted: str | int, header: list[str], split: list[list[str]]) -> i
     return joined.index(plain) if plain and plain in joined else None
 
 
+def _scale_of(name: list[str], scales: Mapping[str, float]) -> float | None:
+    endings = ("".join(name[start:]) for start in range(len(name)))
+    return next((scales[ending] for ending in endings if ending in scales), None)
+
+
 def _first_of(places: list[int], weight: int, scale: float | None = None) -> Column | None:
     return Column((places[0],), weight, scale, *places[1:2]) if places else None
 
@@ -79,11 +87,14 @@ def _by_name(split: list[list[str]], field: Field) -> Column | None:
     joined = ["".join(word for word in name if word not in _FILLERS) for name in split]
     units: list[tuple[str, float | None]] = [*field.scales.items()]
     for unit, scale in units if field.needs_unit else [*units, ("", None)]:
-        alone = ("",) if unit.endswith("bps") else ()
-        for name in (*field.names, *alone):
+        for name in field.names:
             if name + unit in joined:
                 places = [place for place, text in enumerate(joined) if text == name + unit]
                 return _first_of(places, 2, scale)
+    if field.unit == "Mbps":  # the one unit that is enough to tell what a column is
+        scaled = [(place, _scale_of(name, field.scales)) for place, name in enumerate(split)]
+        if len(rates := [(place, scale) for place, scale in scaled if scale]) == 1:
+            return Column((rates[0][0],), 1, rates[0][1])
     return None
 
 
@@ -96,6 +107,7 @@ def _angle(
     )
     sides += [place for place, name in enumerate(split) if "".join(name) == letters]
     whole = [place for place in places if place not in (*minutes, *seconds, *sides)]
+    sides = [place for place in sides if any(_at(cells, place).strip() for cells in sample)]
     exact = [place for place, name in enumerate(split) if "".join(name) in own]
     start = [place for place in degrees if place in whole] or whole
     if minutes and start and not any(value and value % 1 for value in _degrees(sample, start[0])):
@@ -109,7 +121,7 @@ def _angle(
 
 
 def _degrees(sample: Sample, place: int) -> list[float | None]:
-    angles = (parse_angle(cells[place]) if place < len(cells) else None for cells in sample)
+    angles = (parse_angle(_at(cells, place)) for cells in sample)
     return [angle.value if angle else None for angle in angles]
 
 

@@ -9,7 +9,7 @@ from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.sites import vocabulary
 from nfp_emulate.launcher.sites.coordinates import parse_angle, parse_point
 from nfp_emulate.launcher.sites.headers import Column, Sample, find_columns
-from nfp_emulate.launcher.sites.source import MAX_ROWS, Reading, Row, Source
+from nfp_emulate.launcher.sites.source import MAX_ROWS, TOO_LONG, Reading, Row, Source
 from nfp_emulate.launcher.sites.tables import readings
 from nfp_emulate.launcher.topology.problems import show
 from nfp_emulate.words import did_you_mean, first_few
@@ -30,6 +30,7 @@ class Layout(NamedTuple):
     columns: dict[str, Column]
     keys: tuple[str, ...]  # those that make a row usable; none if the table lacks them
     fits: bool  # some row has values there
+    width: int  # the most cells that a row may have
     remarks: tuple[str, ...] = ()
 
     def rows(self) -> Iterator[Row]:
@@ -47,7 +48,7 @@ class Layout(NamedTuple):
     def is_shifted(self, cells: list[str]) -> bool:
         """A separator within a value moves every later cell to the wrong column."""
         extra = cells[len(self.header) :]
-        return bool(self.reading.separator and (len(extra) > 1 or "".join(extra).strip()))
+        return bool(self.reading.separator and (len(cells) > self.width or "".join(extra).strip()))
 
 
 def find_layout(source: Source, *, needs_position: bool) -> Layout:
@@ -78,8 +79,7 @@ def find_layout(source: Source, *, needs_position: bool) -> Layout:
 def _filled(source: Source, reading: Reading) -> Iterator[Row]:
     for row in reading.rows():
         if row[0] > MAX_ROWS:
-            cause = f"over the limit of {MAX_ROWS:,} rows; save only the region that you need"
-            raise source.error(cause)
+            raise source.error(TOO_LONG)
         if "".join(row[1]).strip():
             yield row
 
@@ -95,7 +95,9 @@ def _candidates(
         if reading.geometry is not None and "position" not in source.settings.columns:
             columns["position"] = Column((reading.geometry,), 2)
         keys = _keys(source, reading, columns, needs_position)
-        made = Layout(source, reading, header, after, columns, keys, False)
+        # Some programs end every row but the header with a separator.
+        trailing = 2 * sum(len(row) == len(header) + 1 for row in sample) > len(sample)
+        made = Layout(source, reading, header, after, columns, keys, False, len(header) + trailing)
         return made._replace(fits=any(_has_values(made, row) for row in sample))
 
     if reading.unit == "feature":
@@ -219,6 +221,8 @@ def _no_columns(layout: Layout) -> InputError:
         f"found no column for {' or '.join(missing)}; {_header_in_words(layout)}. With names or "
         f"numbers from 1, {source.advise(f'columns = {{ {example} }}')}"
     )
+    if source.table != "link_file":
+        cause += ", or columns.position if one column holds both"
     if assumed := layout.reading.assumed_encoding:
         cause += f". It was read as {assumed}; if that is wrong, set encoding there"
     return _missing_column(layout) or source.error(cause)

@@ -130,9 +130,9 @@ def _how_it_was_read(layout: Layout) -> list[str]:
         taken.append(f"{key} from {layout.name(key)}" + (unit and f" (as {unit})"))
     below = f", below the header on {layout.where(layout.after)}" if layout.after > 1 else ""
     remarks.append(f"took {', '.join(taken)}{below}")
-    used = {layout.header[column.places[0]] for column in layout.columns.values()}
+    used = {layout.header[place] for column in layout.columns.values() for place in column.places}
     for key, field in fields.items():
-        if field.type and key not in layout.columns and key not in source.settings.columns:
+        if field.type and key not in source.settings.columns:
             for name in [name for name in resembling(layout.header, field) if name not in used][:1]:
                 advice = source.advise(f"columns.{key} = {show(name)}")
                 remarks.append(f"left {show(name)} out; to take it, {advice}")

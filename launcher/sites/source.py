@@ -8,6 +8,7 @@ from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.topology.schema import FileTable
 
 MAX_ROWS = 2_000_000
+TOO_LONG = f"over the limit of {MAX_ROWS:,} rows; save only the region that you need"
 
 Row = tuple[int, list[str]]  # its number as the user's editor shows it, and its cells
 

@@ -7,7 +7,7 @@ from functools import partial
 
 from nfp_emulate.launcher.sites.decoding import MAX_FILE_BYTES, decode, gunzipped, read_bytes
 from nfp_emulate.launcher.sites.features import feature_reading
-from nfp_emulate.launcher.sites.source import Reading, Row, Source
+from nfp_emulate.launcher.sites.source import MAX_ROWS, TOO_LONG, Reading, Row, Source
 
 _SEPARATORS = ",;\t|"
 _OTHER_CODE_PAGES = ("windows-1250", "windows-1251", "windows-1253", "cp850", "mac-roman")
@@ -31,6 +31,8 @@ def readings(source: Source) -> Iterator[list[Reading]]:
     if _JSON.match(text) or '"FeatureCollection"' in text[:200]:
         yield [feature_reading(source, text)._replace(assumed_encoding=assumed)]
         return
+    if text.count("\n") > MAX_ROWS:
+        raise source.error(TOO_LONG)
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)  # as Excel reads it
     separators = declared[1] if declared and declared[1] != '"' else _SEPARATORS
     yield _delimited(source, text, separators, assumed)

@@ -8,13 +8,17 @@ from typing import NamedTuple
 from nfp_emulate.broker.scenario import Amount, Bandwidth, Coordinate, Decibels, Height, LinkCount
 
 _LETTERS = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "đ": "d", "ı": "i"})  # noqa: RUF001
+_RUN_TOGETHER = re.compile(
+    r"\b(site|gps|geo|dec|wgs84|x|y|)(lat|latitude|lon|long|lng|longitude)(wgs84|84|dd|dec|)\b"
+)
 
 
 def words(header: str) -> list[str]:
-    """Without case, accents or punctuation. `SiteID` is two words."""
+    """Without case, accents or punctuation. `SiteID` is two words, and so is `SITELAT`."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header[:200].replace("b/s", "bps"))
     letters = unicodedata.normalize("NFKD", spaced.casefold().translate(_LETTERS))
-    return re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))
+    plain = "".join(c for c in letters if not unicodedata.combining(c))
+    return re.findall(r"[^\W_]+", _RUN_TOGETHER.sub(r"\1 \2 \3", plain))
 
 
 def _names(text: str) -> tuple[str, ...]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import itertools
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -17,6 +18,7 @@ from nfp_emulate.launcher.topology.problems import show
 from nfp_emulate.words import first_few
 
 MAX_CELLS = 20_000_000
+_ROWS_AT_A_TIME = 200
 
 
 def sheet_readings(source: Source, data: bytes) -> Iterator[list[Reading]]:
@@ -66,9 +68,10 @@ def _rows(source: Source, sheet: Any) -> Iterator[Row]:
     cells = 0
     while True:
         with _reading(source):
-            number, values = next(rows, (0, ()))
-        if not number:
+            some = list(itertools.islice(rows, _ROWS_AT_A_TIME))
+        if not some:
             return
-        if (cells := cells + len(values)) > MAX_CELLS:
-            raise source.error(f"over the limit of {MAX_CELLS:,} cells; save the sheet as CSV")
-        yield number, [as_cell(value) for value in values]
+        for number, values in some:
+            if (cells := cells + len(values)) > MAX_CELLS:
+                raise source.error(f"over the limit of {MAX_CELLS:,} cells; save the sheet as CSV")
+            yield number, [as_cell(value) for value in values]
