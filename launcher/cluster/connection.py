@@ -77,7 +77,7 @@ def connect(address: str) -> Iterator[Any]:
     make_client: Any = Client
     try:
         with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
-            client = make_client(address, timeout=_CONNECT_S, set_as_default=False)
+            client = make_client(address, timeout=_CONNECT_S)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"--cluster {address}: cannot reach a Dask scheduler: {error}") from None
     with contextlib.closing(client):

@@ -1,0 +1,192 @@
+"""Times whole commands and measures their memory, beside a floor and any peers.
+
+    python benchmarks/speed.py [PART ...] [--repeats N] [--peer 'NAME=COMMAND']...
+
+The parts are dense, paper, large, largest, inline, chaos and start. A peer's command is run with
+`50 200 1` after it, and prints one JSON line with `pss_mib` and the `probe_s` that measuring it
+took. Times are medians. Memory is taken in a run of its own, held once it has settled.
+"""
+
+import argparse
+import json
+import math
+import os
+import re
+import resource
+import shlex
+import signal
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+
+PRODUCT = str(Path(sys.executable).with_name("nfp-emulate"))
+FLOOR = [sys.executable, str(Path(__file__).resolve().with_name("floor.py"))]
+PARTS = {}
+
+
+def part(function):
+    PARTS[function.__name__] = function
+    return function
+
+
+def topology(nfps, scs, *, area_m=None, interference="full"):
+    """By default at the paper's density: 30 NFPs to 16 square km."""
+    area_m = area_m or round(4000 * math.sqrt(nfps / 30))
+    Path("network.toml").write_text(
+        f"[generate]\nnfps = {nfps}\nscs = {scs}\narea_m = {area_m}\n"
+        f'[radio]\ninterference = "{interference}"\n'
+    )
+    return "network.toml"
+
+
+def run(path, *flags):
+    return [PRODUCT, "run", path, "--out", "out", "--force", "--optimum-seconds", "0", *flags]
+
+
+def once(command):
+    """Wall seconds, the peak MiB of its largest process, and its output. It must exit 0."""
+    with tempfile.TemporaryFile("w+") as output:
+        began = time.perf_counter()
+        with subprocess.Popen(command, stdout=output, stderr=subprocess.STDOUT) as process:
+            _, status, usage = os.wait4(process.pid, 0)
+            seconds = time.perf_counter() - began
+        output.seek(0)
+        text = output.read()
+    if status:
+        sys.exit(f"{shlex.join(command)} failed:\n{text}")
+    return seconds, usage.ru_maxrss / 1024, text
+
+
+def medians(repeats, *commands):
+    """The commands take turns, so that a slow spell of the machine falls on all of them."""
+    rounds = [[once(command)[0] for command in commands] for _ in range(repeats)]
+    return [statistics.median(seconds) for seconds in zip(*rounds, strict=True)]
+
+
+def summed_pss_mib(command):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with subprocess.Popen(command, text=True, **pipes) as process:
+        next(line for line in process.stdout if "settled" in line)
+        top = psutil.Process(process.pid)
+        pss = sum(each.memory_full_info().pss for each in (top, *top.children(recursive=True)))
+        if command[0] == PRODUCT:
+            process.send_signal(signal.SIGINT)
+        process.communicate("\n")
+    return pss / 2**20
+
+
+def row(work, seconds=None, mib=None, remark=""):
+    cells = (
+        "" if seconds is None else f"{seconds:.2f} s",
+        "" if mib is None else f"{mib:,.0f} MiB",
+    )
+    print(f"| {work} | {' | '.join(cells)} | {remark} |", flush=True)
+
+
+@part
+def dense(options):
+    path = topology(50, 200, area_m=4000, interference="none")
+    floor, bare, healing = [*FLOOR, "match", "50", "200"], run(path, "--bare"), run(path)
+    floor_s, bare_s, healing_s = medians(options.repeats or 7, floor, bare, healing)
+    row("50 x 200 floor", floor_s, summed_pss_mib([*floor, "--hold"]))
+    for name, command, seconds in (("bare", bare, bare_s), ("healing", healing, healing_s)):
+        mib = summed_pss_mib([*command, "--stay", "--speed", "100"])
+        row(f"50 x 200, no interference, {name}", seconds, mib, f"{seconds / floor_s:.2f} x floor")
+    for peer in options.peer:
+        name, _, command = peer.partition("=")
+        runs = [
+            once([*shlex.split(command), "50", "200", "1"]) for _ in range(options.repeats or 3)
+        ]
+        said = [json.loads(text.strip().splitlines()[-1]) for _, _, text in runs]
+        seconds = statistics.median(r[0] - s["probe_s"] for r, s in zip(runs, said, strict=True))
+        mib = statistics.median(each["pss_mib"] for each in said)
+        row(f"50 x 200 {name}", seconds, mib, f"{seconds / bare_s:.2f} x bare")
+
+
+@part
+def paper(options):
+    command = [PRODUCT, "run", topology(50, 200, area_m=4000), "--out", "out", "--force"]
+    (seconds,) = medians(options.repeats or 7, command)
+    mib = summed_pss_mib([*command, "--stay", "--speed", "100"])
+    row("50 x 200, eq. 3, with the optimum", seconds, mib)
+
+
+def against_idle(options, nfps, scs):
+    idle, command = [*FLOOR, "idle", str(nfps), str(scs)], run(topology(nfps, scs))
+    idle_s, seconds = medians(options.repeats or 3, idle, command)
+    mib = summed_pss_mib([*command, "--stay", "--speed", "100"])
+    row(f"{nfps + scs:,} idle agents", idle_s)
+    remark = f"{seconds / idle_s:.2f} x idle; {mib / (nfps + scs):.2f} MiB an agent"
+    row(f"{nfps:,} x {scs:,}", seconds, mib, remark)
+
+
+@part
+def large(options):
+    against_idle(options, 500, 2000)
+
+
+@part
+def largest(options):
+    against_idle(options, 1000, 4000)
+
+
+@part
+def inline(options):
+    times = []
+    for nfps in (500, 5000):
+        command = run(topology(nfps, 4 * nfps), "--engine", "inline")
+        runs = [once(command) for _ in range(options.repeats or 3)]
+        times.append(statistics.median(seconds for seconds, _, _ in runs))
+        mib = statistics.median(mib for _, mib, _ in runs)
+        row(f"{nfps:,} x {4 * nfps:,}, inline", times[-1], mib, f"{times[-1] / times[0]:.1f} x")
+
+
+@part
+def chaos(options):
+    command = [PRODUCT, "chaos", topology(10, 40), "--runs", "400"]
+    said = [once(command)[2] for _ in range(options.repeats or 3)]
+    rates = [float(re.search(r"([\d.]+) a second", text)[1]) for text in said]
+    row("chaos on 10 x 40", remark=f"{statistics.median(rates):.1f} schedules a second")
+
+
+@part
+def start(options):
+    # Typer loads pydantic, in versions that use it, as soon as a command has a typed flag.
+    parser = "import typer, typer.main"
+    typed = (
+        "import importlib.util as u; u.find_spec('pydantic') and __import__('pydantic').TypeAdapter"
+    )
+    needs = {
+        ("--help",): parser,
+        ("validate", topology(4, 12)): f"{parser}, msgspec, msgpack, numpy, tomllib; {typed}",
+    }
+    for arguments, imports in needs.items():
+        commands = ([sys.executable, "-c", imports], [PRODUCT, *arguments])
+        bare_s, seconds = medians(options.repeats or 21, *commands)
+        row(arguments[0], seconds, remark=f"{seconds / bare_s:.2f} x its imports ({bare_s:.3f} s)")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(PARTS))
+    parser.add_argument("--repeats", type=int)
+    parser.add_argument("--peer", action="append", default=[], help="with absolute paths")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - PARTS.keys():
+        parser.error(f"no such part: {', '.join(unknown)}")
+    _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 12_000), hard))  # for the floor
+    print("| work | time | memory | |\n|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        for name in options.parts:
+            PARTS[name](options)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,57 @@
+"""`chaos` at length: many fault schedules for each algorithm, each on a network of its own.
+
+    PYTHONPATH=tests python benchmarks/survival.py [--runs 10000] [ALGORITHM ...]
+
+Size, density, radio and capacities vary with the schedule's number. Nineteen networks in twenty
+have up to 6 NFPs and 16 SCs, and the rest up to 12 and 40.
+"""
+
+import argparse
+import functools
+import sys
+import time
+from pathlib import Path
+
+from nfp_emulate.launcher.experiments.chaos import Search
+from nfp_emulate.launcher.experiments.workers import map_unordered
+from nfp_emulate.launcher.protocols import BUILT_IN, find_protocol
+from nfp_emulate.launcher.topology.loading import check_tables
+from support import varied_network
+
+
+def failure(algorithm, number):
+    """The shrunk topology, if that schedule fails."""
+    tables = varied_network(number) if number % 20 else varied_network(number, 12, 40)
+    topology = check_tables(Path("survival"), {**tables, "algorithm": algorithm}, {})
+    search = Search(topology, find_protocol(algorithm), has_controller=algorithm == "hbca")
+    case = search.case(number)
+    return search.shrunk(case).to_toml() if search.fails(case) else None
+
+
+def main():
+    from survival import failure  # under a name that a worker can import
+
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("algorithms", nargs="*", default=BUILT_IN)
+    parser.add_argument("--runs", type=int, default=10_000)
+    parser.add_argument("--jobs", type=int)
+    options = parser.parse_args()
+    failed = False
+    for algorithm in options.algorithms:
+        began, failures = time.monotonic(), 0
+        work = functools.partial(failure, algorithm)
+        for number, found in map_unordered(work, range(1, options.runs + 1), jobs=options.jobs):
+            if found:
+                failures += 1
+                path = Path("runs", f"survival-{algorithm}-{number}.toml")
+                path.parent.mkdir(exist_ok=True)
+                path.write_text(str(found), encoding="utf-8")
+                print(f"see {path}", flush=True)
+        seconds = time.monotonic() - began
+        print(f"{algorithm}: {failures} of {options.runs:,} failed, in {seconds:.0f} s", flush=True)
+        failed |= bool(failures)
+    sys.exit(failed)
+
+
+if __name__ == "__main__":
+    main()
