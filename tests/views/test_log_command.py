@@ -99,6 +99,7 @@ def test_an_editors_marks_and_a_later_releases_lines_change_nothing(stormy):
         (lambda text: text.replace(b'"format":1', b'"format":2'), "format is 2"),
         (lambda text: text.replace(b'"node":"f2"', b'"node":f2', 1), "line 3: damaged"),
         (lambda text: text.replace(b'"node":"f2"', b'"node":2', 1), "line 3: damaged"),
+        (lambda text: text.replace(b'"delivered"', b'"eaten"'), "damaged.*eaten"),
         (lambda text: text.decode().encode("utf-16"), "UTF-16"),
     ],
 )

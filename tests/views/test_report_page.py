@@ -239,3 +239,22 @@ def test_it_fits_a_phone(view, stormy):
     page.set_viewport_size({"width": 360, "height": 740})
     page.select_option("#choose", label="f2")
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_the_map_zooms_and_pans_and_the_address_keeps_the_place(view, stormy):
+    page = view("stormy")
+    where = "report.map.viewport.points[1]"
+    page.click("#zoom-in")
+    page.select_option("#choose", label="f2")
+    zoomed, box = page.evaluate(where), page.locator("#map").bounding_box()
+    way = 30 if zoomed["x"] > box["width"] / 2 else -30
+    page.mouse.move(box["x"] + 200, box["y"] + 200)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 200 + way, box["y"] + 200)
+    page.mouse.up()
+    assert page.evaluate(where)["x"] == pytest.approx(zoomed["x"] + way)
+    go(page, 301.5)
+    expect(page).to_have_url(re.compile("#ms=301.5&node=f2$"))
+    page.reload()
+    expect(page.locator("#node-name")).to_have_text("f2")
+    assert figure(page, "now") == 301.5

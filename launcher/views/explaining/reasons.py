@@ -146,7 +146,8 @@ def _has_better(known: Evidence, link: Link) -> Iterator[Finding]:
 
 
 def _reserved(known: Evidence, link: Link) -> Iterator[Finding]:
-    if waiting := [sc for sc in known.reserved(link.nfp) if sc != link.sc]:
+    waiting = known.reserved(link.nfp)
+    if waiting and link.sc not in (*waiting, *known.standing.books.get(link.nfp, ())):
         text = f"{link.nfp} keeps room for {first_few(waiting)}, whose answer it has not had"
         yield Finding("reserved", text)
 

@@ -1,13 +1,13 @@
 """The lines of messages.jsonl as types. docs/run-folder.md describes each."""
 
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple, get_args
 
 from msgspec import Meta, Struct, field
 
 from nfp_emulate.broker.scenario import Role
 from nfp_emulate.wire import UPKEEP_KINDS
 
-FATES = (
+Fate = Literal[
     "delivered",
     "duplicate",
     "corrupted",
@@ -16,7 +16,8 @@ FATES = (
     "dead",
     "out-of-reach",
     "in-flight",
-)
+]
+FATES: tuple[str, ...] = get_args(Fate)
 
 Time = Annotated[float, Meta(ge=0, le=1e15)]
 
@@ -25,7 +26,7 @@ class Copy(NamedTuple):
     """What became of a transmission at one receiver."""
 
     receiver: str
-    fate: str
+    fate: Fate
     delay_ms: Time = 0.0
 
     @property

@@ -6,7 +6,7 @@ import hashlib
 import html
 import string
 from importlib import resources
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -25,7 +25,7 @@ _SCRIPTS = (
 # The run's share of the page. With the page's own files it stays under 5 MB, up to 1,000 nodes.
 _MOST_BYTES = 4_700_000
 _MOST_BYTES_PER_NODE = 4_700
-_TRIES_TO_FIT = 5
+_HALVINGS = 4
 
 
 class Page(NamedTuple):
@@ -37,16 +37,7 @@ def build_page(log: RunLog) -> Page:
     recording = Recording(log)
     whole = about(log)
     most_bytes = max(_MOST_BYTES, _MOST_BYTES_PER_NODE * len(log.nodes))
-    share = 1.0
-    for tries_left in reversed(range(_TRIES_TO_FIT)):
-        cut = recording.cut_for(share if tries_left else 0)
-        warnings = [*whole["warnings"], *([] if cut is None else [_left_out(cut)])]
-        data = _packed(
-            {**whole, **recording.tables(cut), "warnings": warnings, "upkeep": recording.upkeep}
-        )
-        if len(data) <= most_bytes:
-            break
-        share *= 0.9 * most_bytes / len(data)
+    data, warnings = _fitted(recording, whole, most_bytes)
     script = "\n".join(['"use strict";', *(_own(f"{name}.js") for name in _SCRIPTS.split())])
     text = string.Template(_own("template.html")).substitute(
         title=html.escape(printable(f"{whole['name']}: {whole['algorithm']}")),
@@ -56,6 +47,26 @@ def build_page(log: RunLog) -> Page:
         data=data,
     )
     return Page(text, warnings)
+
+
+def _fitted(recording: Recording, whole: dict[str, Any], most_bytes: int) -> tuple[str, list[str]]:
+    """The data and its warnings, with as long a stretch of the messages as there is room for."""
+
+    def with_share(share: float) -> tuple[str, list[str]]:
+        cut = recording.cut_for(share)
+        warnings = [*whole["warnings"], *([] if cut is None else [_left_out(cut)])]
+        return _packed({**whole, **recording.tables(cut), "warnings": warnings}), warnings
+
+    if len((everything := with_share(1))[0]) <= most_bytes:
+        return everything
+    best, fits, too_much = None, 0.0, 1.0
+    for _ in range(_HALVINGS):
+        share = (fits + too_much) / 2
+        if len((tried := with_share(share))[0]) <= most_bytes:
+            best, fits = tried, share
+        else:
+            too_much = share
+    return best or with_share(0)
 
 
 def _left_out(cut: int) -> str:

@@ -46,16 +46,15 @@ class Recording:
         self._last_heard: dict[str, dict[str, tuple[object, list[Any]]]] = {}
         self._copies = 0
         self._shared: dict[Hashable, Hashable] = {}
-        self.upkeep = 0
-        self.full_at: int | None = None
-        """The tick from which there was no room for messages and notes."""
+        self._upkeep = 0
+        self._full_at: int | None = None  # from this tick on, no message or note is kept
         for line, _ in log.lines():
             self._take(line)
 
     def cut_for(self, share: float) -> int | None:
         """The tick before which this share of the messages and notes lie."""
         times = sorted(row[0] for rows in (self._messages, self._notes) for row in rows)
-        return self.full_at if share >= 1 or not times else times[int(len(times) * share)]
+        return self._full_at if share >= 1 or not times else times[int(len(times) * share)]
 
     def tables(self, cut: int | None) -> dict[str, Any]:
         """With messages and notes only from before the tick `cut`."""
@@ -76,6 +75,7 @@ class Recording:
             "shared": list(shared),
             "notes": [row for row in self._notes if row[0] < end],
             "hearings": [self._hearings.get(node, []) for node in self._log.nodes],
+            "upkeep": self._upkeep,
             "cut": cut,
             "end": ticks(self._log.reached_ms),
         }
@@ -132,7 +132,7 @@ class Recording:
             if copy.readable:
                 self._hear(tick + ticks(copy.delay_ms), message.sender, copy.receiver)
         if message.is_upkeep:
-            self.upkeep += 1
+            self._upkeep += 1
             return
         if not message.retry:
             self._sent[tick] += 1
@@ -141,7 +141,6 @@ class Recording:
         copies = sorted(
             (self._ids[receiver], ticks(delay_ms) * len(_FATE_CODES) + _FATE_CODES[fate])
             for receiver, fate, delay_ms in message.fates
-            if fate in _FATE_CODES
         )
         parts = (
             message.kind,
@@ -155,9 +154,9 @@ class Recording:
 
     def _has_room(self, tick: int, copies: int) -> bool:
         self._copies += _COPIES_PER_LINE + copies
-        if self.full_at is None and self._copies > _MOST_COPIES:
-            self.full_at = tick
-        return self.full_at is None
+        if self._full_at is None and self._copies > _MOST_COPIES:
+            self._full_at = tick
+        return self._full_at is None
 
     def _hear(self, arrival: int, sender: str, receiver: str) -> None:
         """This is the only way by which the true radio reaches the page: one pair's measurement,

@@ -36,7 +36,7 @@ class RateChart {
       svg("path", { class: "curve", d: curve, "clip-path": "url(#past)" }),
       this.faultMarks(rem),
       this.cursor,
-      optimum ? this.optimumLines(optimum, rem) : [],
+      optimum ? this.optimumLines(optimum, most, rem) : [],
       this.dot,
     ]);
     // The thumb's middle lines up with the cursor.
@@ -118,7 +118,7 @@ class RateChart {
   }
 
   // The optimum is that of the network at the end, so before the last fault it is only a faint guide.
-  optimumLines(optimum, rem) {
+  optimumLines(optimum, most, rem) {
     const since = this.x(this.run.faults.at(-1)?.[0] ?? 0);
     const line = (rate, x1, x2, more = "") =>
       svg("line", { class: `optimum ${more}`, x1, x2, y1: this.y(rate), y2: this.y(rate) });
@@ -127,12 +127,12 @@ class RateChart {
     const text = proven
       ? `optimum${final} ${number(best)}`
       : `best found${final} ${number(best)}; optimum at most ${number(bound)}`;
-    const at = { x: this.right - 0.3 * rem, y: this.y(bound) - 0.35 * rem, "text-anchor": "end" };
+    const at = { x: this.right - 0.3 * rem, y: this.y(most) - 0.35 * rem, "text-anchor": "end" };
     return [
       line(best, this.left, since, "future"),
       line(best, since, this.right),
       !proven && line(bound, since, this.right, "future"),
-      svg("text", { id: "optimum", class: "strong halo", ...at }, text),
+      svg("text", { id: "optimum", class: "strong halo", ...at }, most > bound ? `– – ${text}` : text),
     ];
   }
 }

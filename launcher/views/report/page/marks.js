@@ -69,7 +69,7 @@ class Marks {
     const hollow = state === "dead" || (role === "sc" && nfp === NOBODY);
     const colour = state === "paused" ? "soft" : { nfp: "nfp", sc: "served", controller: "ink" }[role];
     const style = hollow && state !== "paused"
-      ? { fill: "card", stroke: "soft", width: size / 7, alpha }
+      ? { fill: "card", stroke: "soft", width: Math.max(0.7, size / 7), alpha }
       : { fill: colour, stroke: "card", width: size / 8, alpha };
     if (cutOff) {
       this.disc(at, radius + size * 0.55, { fill: "cut", alpha: 0.25 * alpha });
