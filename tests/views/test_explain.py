@@ -102,6 +102,18 @@ def test_why_a_cell_is_on_one_nfp_and_not_the_other(algorithm, nfp, expected):
     assert causes(tables, nfp, algorithm=algorithm) == expected
 
 
+@pytest.mark.parametrize(("x_m", "cause"), [(300, "stale"), (9000, "not heard")])
+def test_a_link_that_improved_unnoticed_is_named(x_m, cause):
+    tables = {
+        "radio": {"sinr_min_db": 35},
+        "medium": {"decode_sinr_db": 20},
+        "nfp": [{"id": "f", "x_m": x_m, "y_m": 0, "height_m": 300, "links": 1, "bandwidth_mhz": 9}],
+        "sc": [{"id": "b", "x_m": -300, "y_m": 0, "rate_mbps": 30}],
+        "fault": [{"at_ms": 50, "kind": "move", "node": "f", "x_m": -300, "y_m": 0}],
+    }
+    assert causes(tables, bare=True) == [cause]
+
+
 def test_a_dead_controller_is_named():
     tables = {**ROOMY, "fault": [{"at_ms": 0, "kind": "crash", "node": "controller"}]}
     assert causes(tables, algorithm="hbca")[0] == "dead"

@@ -30,6 +30,7 @@ class Direction:
 
     frames: int = 0
     first_heard_ms: float | None = None
+    measured: tuple[float, float] | None = None  # when an SC last heard an NFP, and at what SINR
     said: dict[int, Said] = field(default_factory=dict)  # by serial; the last sent comes last
 
     def last(self, *kinds: str) -> Said | None:
@@ -114,6 +115,8 @@ class Evidence:
         direction.frames += not in_the_air
         if arrived:
             direction.first_heard_ms = min(direction.first_heard_ms or math.inf, arrival_ms)
+            if link := self.standing.link(message.sender, copy.receiver):
+                direction.measured = max(direction.measured or (0, 0), (arrival_ms, link.sinr_db))
         if message.is_upkeep:
             return
         said = direction.said.pop(message.serial, None)

@@ -59,6 +59,17 @@ def out_of_touch(known: Evidence, a: str, b: str) -> Iterator[Finding]:
         yield from _undelivered(known, one, other)
 
 
+def misinformed(known: Evidence, link: Link) -> Iterator[Finding]:
+    """The link has come into reach, or got better, since the NFP was last heard."""
+    measured = known.between(link.nfp, link.sc).measured
+    if measured is None:
+        yield Finding("not heard", f"no frame from {link.nfp} has reached {link.sc}")
+    elif measured[1] < link.sinr_db:
+        was, now = _told_apart(measured[1], link.sinr_db)
+        text = f"{link.sc} last heard {link.nfp} at {moment(measured[0])}, at {was} dB"
+        yield Finding("stale", f"{text}; the link has risen to {now} dB since")
+
+
 def no_room(known: Evidence, link: Link, held: Mapping[str, float], whom: str) -> Iterator[Finding]:
     """Whether the SCs in `held`, which `whom` describes, leave the NFP no room for this link."""
     capacity = known.standing.capacities[link.nfp]

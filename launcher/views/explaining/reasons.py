@@ -11,6 +11,7 @@ from nfp_emulate.launcher.views.explaining.obstacles import (
     Finding,
     apart,
     ineligible,
+    misinformed,
     no_room,
     out_of_touch,
 )
@@ -28,7 +29,7 @@ def why_not(known: Evidence, nfp: str, sc: str) -> list[Finding]:
         return barred
     rules = {"smbda": _smbda, "dm2s": _dm2s, "hbca": _hbca, "price": _price}
     findings = [*_books_differ(known, link), *rules.get(known.start.algorithm, _any)(known, link)]
-    return findings or [_no_reason(known, link)]
+    return findings or list(misinformed(known, link)) or [_no_reason(known, link)]
 
 
 def _smbda(known: Evidence, link: Link) -> Iterator[Finding]:
@@ -63,6 +64,8 @@ def _dm2s(known: Evidence, link: Link) -> Iterator[Finding]:
         yield Finding("refused", f"{link.nfp} sent reject at {moment(answer.sent_ms)}")
     else:
         yield from out_of_touch(known, link.nfp, link.sc)
+        if (other := known.last_asked.get(link.sc, link.nfp)) != link.nfp:
+            yield Finding("not asked", f"{link.sc}'s last request went to {other}")
         yield from _full(known, link)
 
 
