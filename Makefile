@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+# As pip does for any other install. Without it, PYTHONDONTWRITEBYTECODE slows every start.
+COMPILE := $(BIN)/python -m compileall -q nfp_emulate agents broker launcher
 
 .PHONY: demo test lint bench
 
@@ -18,6 +20,7 @@ lint: $(VENV)/.tools
 
 # BENCH passes arguments, as in: make bench BENCH="dense --repeats 5"
 bench: $(VENV)/.product
+	@$(COMPILE)
 	$(BIN)/python benchmarks/speed.py $(BENCH)
 
 $(BIN)/pip:
@@ -26,8 +29,10 @@ $(BIN)/pip:
 
 $(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) -e .
+	@$(COMPILE)
 	@touch $@
 
 $(VENV)/.tools: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) -e '.[dev]'
+	@$(COMPILE)
 	@touch $@

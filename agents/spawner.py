@@ -22,6 +22,7 @@ from typing import Any
 
 from nfp_emulate.agents.loading import ProtocolSource, load_protocol
 from nfp_emulate.agents.process import serve
+from nfp_emulate.collector import seldom_collecting
 from nfp_emulate.errors import InputError
 from nfp_emulate.pipe import Pipe, readable
 from nfp_emulate.wire import pack, unpack
@@ -108,7 +109,8 @@ class Spawner:
 
 def main() -> None:
     """The arguments are the pipe's descriptor, then any paths to remove at the end."""
-    Spawner(Pipe(socket.socket(fileno=int(sys.argv[1])))).run()
+    with seldom_collecting():
+        Spawner(Pipe(socket.socket(fileno=int(sys.argv[1])))).run()
     for path in sys.argv[2:]:
         with contextlib.suppress(OSError):
             (os.rmdir if os.path.isdir(path) else os.unlink)(path)  # noqa: PTH112

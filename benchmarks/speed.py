@@ -156,14 +156,9 @@ def chaos(options):
 
 @part
 def start(options):
-    # Typer loads pydantic, in versions that use it, as soon as a command has a typed flag.
-    parser = "import typer, typer.main"
-    typed = (
-        "import importlib.util as u; u.find_spec('pydantic') and __import__('pydantic').TypeAdapter"
-    )
     needs = {
-        ("--help",): parser,
-        ("validate", topology(4, 12)): f"{parser}, msgspec, msgpack, numpy, tomllib; {typed}",
+        ("--help",): "import typer",
+        ("validate", topology(4, 12)): "import typer, msgspec, msgpack, numpy, tomllib",
     }
     for arguments, imports in needs.items():
         commands = ([sys.executable, "-c", imports], [PRODUCT, *arguments])

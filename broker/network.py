@@ -47,6 +47,7 @@ class Network:
             for nfp in nfps:
                 reach[nfp][CONTROLLER] = reach[CONTROLLER][nfp] = None
         self.in_reach = reach
+        self._links: dict[str, list[Link]] = {}
 
     def link(self, nfp: str, sc: str) -> Link | None:
         """The pair's true link, if they are an NFP and an SC within reach of each other."""
@@ -59,7 +60,9 @@ class Network:
         return complete_link(nfp, sc, sinr_db, rate_mbps, bandwidth_mhz)
 
     def links_of(self, nfp: str) -> list[Link]:
-        return [link for sc in self.in_reach[nfp] if (link := self.link(nfp, sc))]
+        if nfp not in self._links:
+            self._links[nfp] = [link for sc in self.in_reach[nfp] if (link := self.link(nfp, sc))]
+        return self._links[nfp]
 
     def _audible(self, nfps: list[str]) -> Iterator[tuple[str, str, Measurement]]:
         scenario = self._scenario

@@ -7,7 +7,6 @@ launcher, or its death, interrupts the run.
 """
 
 import contextlib
-import gc
 import pickle
 import resource
 import shutil
@@ -22,6 +21,7 @@ from nfp_emulate.broker.doors import Door, LockedDoor
 from nfp_emulate.broker.job import HEARTBEAT_S, SOCKET_NAME, Job
 from nfp_emulate.broker.outcome import Outcome, Progress
 from nfp_emulate.broker.server import Host, ProcessFleet
+from nfp_emulate.collector import seldom_collecting
 from nfp_emulate.errors import InputError, RunError
 from nfp_emulate.pipe import Pipe
 from nfp_emulate.wire import pack
@@ -92,8 +92,8 @@ def _run(
 
     from nfp_emulate.broker.session import Session  # loads numpy while the agents start
 
-    gc.freeze()
-    outcome = Session(scenario, fleet, job.open_log(), launcher, job.pace).run()
+    with seldom_collecting():
+        outcome = Session(scenario, fleet, job.open_log(), launcher, job.pace).run()
     if listen:
         outcome.machines = fleet.machines()
     return outcome

@@ -83,9 +83,10 @@ def run(
         checked = load_topology(topology, changes)
     source = choose_protocol(checked, None if algorithm is None else os.fspath(algorithm))
     options = Options(engine, optimum_seconds, None if out is None else Path(out))
-    result = execute(checked, source, options).result
+    done = execute(checked, source, options)
+    result = done.result
     if result.status == "failed":
         raise RunError(result.reason)
-    if result.status == "interrupted":
+    if result.status == "interrupted" or done.solver_interrupted:
         raise KeyboardInterrupt
     return result

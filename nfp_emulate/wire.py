@@ -1,7 +1,7 @@
 """The bytes between the broker and an agent. docs/wire.md specifies them."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -55,12 +55,9 @@ def milliseconds(tick: int) -> float:
     return tick / TICKS_PER_MS
 
 
-def pack(value: object) -> bytes:
-    return msgpack.packb(value)
-
-
-def unpack(data: bytes) -> Any:
-    return msgpack.unpackb(data)
+# One packer serves all, as a new one allocates 256 KiB. It never lets go of the GIL.
+pack: Callable[[object], bytes] = msgpack.Packer().pack
+unpack: Callable[[bytes], Any] = msgpack.unpackb
 
 
 def encode_frame(frame: Frame) -> bytes:

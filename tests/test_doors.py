@@ -6,7 +6,7 @@ import socket
 import pytest
 import zmq
 
-from nfp_emulate.agents.process import open_dealer
+from nfp_emulate.agents.process import present_ticket
 from nfp_emulate.broker.doors import LockedDoor
 from nfp_emulate.wire import MAX_REPLY_BYTES
 from support import wait_until
@@ -22,7 +22,8 @@ class Rig:
         self.endpoint = self.door.open("tcp://127.0.0.1:*")
 
     def connect(self, ticket, routing_id=None):
-        peer = self.stack.enter_context(open_dealer(self.context, self.endpoint, ticket))
+        peer = self.stack.enter_context(self.context.socket(zmq.DEALER))
+        present_ticket(peer, self.endpoint, ticket)
         if routing_id:
             peer.routing_id = routing_id
         refusals = self.stack.enter_context(peer.get_monitor_socket(REFUSED))

@@ -198,3 +198,15 @@ def test_two_runs_at_once_do_not_disturb_each_other():
     assert len(set(pids)) == 32
     assert os.getpid() not in pids
     assert not any(map(psutil.pid_exists, pids))
+
+
+def test_an_interrupt_stops_the_solver_and_keeps_the_run():
+    path = write_topology(**generated(60, 300, 4000, sinr_db=[-10, 0]))
+    flags = ("--engine", "inline", "--bare", "--optimum-seconds", 600, "--out", "out")
+    with in_background("run", path, *flags) as run:
+        launcher = psutil.Process(run.process.pid)
+        run.wait_for(lambda: any("highs" in each.path for each in launcher.memory_maps()))
+        run.process.send_signal(signal.SIGINT)
+        run.end(130)
+    assert "interrupted while solving" in run.output
+    assert (read_result("out")["status"], read_result("out")["optimum"]) == ("quiescent", None)

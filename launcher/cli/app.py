@@ -1,5 +1,6 @@
 """The `nfp-emulate` command: its subcommands, and how each kind of error ends it."""
 
+import gc
 import os
 import signal
 import sys
@@ -9,6 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from nfp_emulate import __version__
+from nfp_emulate.collector import seldom_collecting
 from nfp_emulate.errors import InputError, RunError
 from nfp_emulate.launcher.cli import exits
 from nfp_emulate.launcher.cli.chaos import chaos
@@ -69,9 +71,12 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    status = _invoke()
+    with seldom_collecting():
+        status = _invoke()
+        gc.freeze()  # or the interpreter's exit goes through every object
     if status == exits.INTERRUPTED:
         sys.stdout.flush()
+        print("interrupted", file=sys.stderr, flush=True)
         os._exit(
             status
         )  # the solver's thread may still be in C, and would hold up or abort an exit

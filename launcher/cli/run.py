@@ -8,7 +8,7 @@ import typer
 
 from nfp_emulate.errors import InputError, RunError
 from nfp_emulate.launcher.cli import flags
-from nfp_emulate.launcher.cli.exits import exit_status
+from nfp_emulate.launcher.cli.exits import INTERRUPTED, exit_status
 from nfp_emulate.launcher.defaults import OPTIMUM_SECONDS
 
 
@@ -34,6 +34,13 @@ def run(
         bool, typer.Option("--stay", help="Stay up until Ctrl-C. Implies --realtime.")
     ] = False,
     cluster: flags.Cluster = None,
+    listen: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HOST[:PORT]",
+            help="With --cluster: where workers reach this machine. Default: the route to them.",
+        ),
+    ] = None,
     report: Annotated[
         bool, typer.Option("--report", help="Write report.html in the run folder.")
     ] = False,
@@ -64,6 +71,7 @@ def run(
             force=force,
             pace=pace,
             cluster=cluster,
+            listen=listen,
             on_progress=view.show,
             on_solving=view.solving,
         )
@@ -83,4 +91,4 @@ def run(
             raise
     if result.status == "failed":
         raise RunError(result.reason)
-    raise typer.Exit(exit_status([result]))
+    raise typer.Exit(INTERRUPTED if done.solver_interrupted else exit_status([result]))

@@ -11,7 +11,7 @@ from typing import Any
 
 import zmq
 
-from nfp_emulate.agents.process import open_dealer
+from nfp_emulate.agents.process import present_ticket
 from nfp_emulate.launcher.running.children import child_process
 from nfp_emulate.pipe import Pipe
 
@@ -33,7 +33,8 @@ def start_relay(endpoint: str, ticket: dict[str, Any]) -> None:
 def _relay(endpoint: str, ticket: dict[str, Any]) -> None:
     with contextlib.ExitStack() as stack:
         context = stack.enter_context(zmq.Context())
-        launcher = stack.enter_context(open_dealer(context, endpoint, ticket))
+        launcher = stack.enter_context(context.socket(zmq.DEALER))
+        present_ticket(launcher, endpoint, ticket)
         watch_for_silence(launcher)
         broken = stack.enter_context(launcher.get_monitor_socket(zmq.EVENT_DISCONNECTED))
         stack.callback(launcher.disable_monitor)  # or ZeroMQ blocks on telling a closed socket

@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -55,13 +56,14 @@ def child_process(
 def _end(child: "subprocess.Popen[bytes]") -> None:
     assert child.stdin is not None
     child.stdin.close()
+    # `wait` with a timeout polls, up to 50 ms apart.
+    deadline = threading.Timer(_TIME_TO_END_S, child.kill)
+    deadline.start()
     try:
-        if child.poll() is None:
-            child.send_signal(signal.SIGCONT)  # a stopped child would not see its lifeline close
-            child.wait(_TIME_TO_END_S)
-    except subprocess.TimeoutExpired:
-        pass
+        child.send_signal(signal.SIGCONT)  # a stopped child would not see its lifeline close
+        child.wait()
     finally:
+        deadline.cancel()
         if child.returncode != 0:  # it had no chance to end its own children
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(child.pid, signal.SIGKILL)

@@ -30,6 +30,7 @@ class Run(NamedTuple):
     links: dict[str, Link]  # of each served SC
     instance: Instance  # the network as it stands at the end
     folder: Path | None
+    solver_interrupted: bool = False
 
 
 def conclude(

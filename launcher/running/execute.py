@@ -14,6 +14,7 @@ from nfp_emulate.broker.fleet import Pace
 from nfp_emulate.broker.job import Job
 from nfp_emulate.broker.outcome import Outcome
 from nfp_emulate.broker.scenario import Scenario
+from nfp_emulate.collector import seldom_collecting
 from nfp_emulate.errors import InputError, RunError
 from nfp_emulate.launcher.checking.reference import REFERENCES
 from nfp_emulate.launcher.defaults import OPTIMUM_SECONDS
@@ -68,12 +69,18 @@ def execute(topology: Checked, source: ProtocolSource, options: Options) -> Run:
     scenario = build_scenario(
         topology, source.name, heals=protocol.heals, has_controller=protocol.has_controller
     )
-    with _machines(options, len(scenario.nodes)) as machines:
+    with _machines(options, len(scenario.nodes)) as machines, seldom_collecting():
         run = _run_and_save(topology, scenario, source, protocol, options, machines)
     if options.optimum_seconds and run.result.status in ("quiescent", "timeout"):
         if options.on_solving:
             options.on_solving()
-        run = _saved(with_optimum([run], options.optimum_seconds)[0])
+        try:
+            (run,) = with_optimum([run], options.optimum_seconds)
+        except KeyboardInterrupt:
+            remarks = [*run.result.remarks, "interrupted while solving for the optimum"]
+            result = msgspec.structs.replace(run.result, remarks=remarks)
+            run = run._replace(result=result, solver_interrupted=True)
+        run = _saved(run)
     return run
 
 
@@ -83,7 +90,7 @@ def _machines(options: Options, agents: int) -> AbstractContextManager[Machines 
     if options.cluster and options.engine == "inline":
         raise InputError("--cluster spreads processes, so it cannot go with --engine inline")
     if options.engine == "processes":
-        check_room_for(agents)
+        check_room_for(agents, on_this_machine=not options.cluster)
     if not options.cluster:
         return contextlib.nullcontext()
     from nfp_emulate.launcher.cluster.machines import cluster_machines

@@ -18,11 +18,13 @@ _BROKER_ADDRESS_MIB = 256
 _AGENTS_PER_BROKER_MIB = 10
 
 
-def check_room_for(agents: int) -> None:
+def check_room_for(agents: int, *, on_this_machine: bool = True) -> None:
+    """The broker is on this machine even when the agents are not."""
     _check_descriptors(agents)
-    _check_memory(agents)
     _check_address_space(agents)
-    _check_threads(agents)
+    if on_this_machine:
+        _check_memory(agents)
+        _check_threads(agents)
 
 
 def _check_descriptors(agents: int) -> None:
