@@ -28,7 +28,7 @@ def figures(
             help=f"Seeds at each point. Default: {_RUNS}, or {_QUICK_RUNS} if quick.",
         ),
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="The first seed.")] = 1,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="The first seed.")] = 1,
     algorithms: flags.Algorithms = None,
     algorithm: flags.AlsoAlgorithm = None,
     optimum_seconds: Annotated[

@@ -80,7 +80,7 @@ def sweep(
     output, counts = console(), tally(list(rows.values()))
     output.print(plain(f"{checked.name}: {count(plan.size, 'run')}. {method_note(plan)}", "bold"))
     output.print(summary_table(plan, groups))
-    for remark in checked.remarks:
+    for remark in dict.fromkeys(r for t in plan.topologies.values() for r in t.remarks):
         output.print(plain(f"note: {remark}", "yellow"))
     if troubles := counts.troubles():
         reason = next(row.reason for row in rows.values() if not row.ok)

@@ -1,5 +1,6 @@
 """What a sweep will run, checked in full before anything runs."""
 
+import contextlib
 import hashlib
 import itertools
 import math
@@ -81,11 +82,15 @@ def plan_sweep(
     size = math.prod(map(len, varied.values())) * runs * len(sources)
     if size > MAX_RUNS:
         raise InputError(f"{size:,} runs are over the limit of {MAX_RUNS:,}; split the sweep")
+    points = [
+        dict(zip(varied, values, strict=True)) for values in itertools.product(*varied.values())
+    ]
+    with _blaming(points[0]):
+        first = check_tables(path, tables, {**fixed, **_overrides(points[0])})
     topologies = {}
-    for values in itertools.product(*varied.values()):
-        chosen = dict(zip(varied, values, strict=True))
-        topologies[tuple(value.label for value in values)] = _check(path, tables, fixed, chosen)
-    first = next(iter(topologies.values()))
+    for chosen in points:
+        with _blaming(chosen):  # from the first, so that a file of sites is not read again
+            topologies[tuple(v.label for v in chosen.values())] = first.changed(_overrides(chosen))
     seeds = range(first.document.seed, first.document.seed + runs)
     if seeds[-1] >= 2**63:
         raise InputError(f"--runs {runs} from seed {seeds[0]} passes the highest seed, 2^63 - 1")
@@ -101,11 +106,15 @@ def describe_point(keys: Iterable[str], labels: Iterable[Label]) -> str:
     return ", ".join(f"{key}={label}" for key, label in zip(keys, labels, strict=True))
 
 
-def _check(
-    path: Path, tables: dict[str, Any], fixed: Mapping[str, Any], chosen: Mapping[str, Value]
-) -> Checked:
+def _overrides(chosen: Mapping[str, Value]) -> dict[str, Any]:
+    return {key: value.value for key, value in chosen.items()}
+
+
+@contextlib.contextmanager
+def _blaming(chosen: Mapping[str, Value]) -> Iterator[None]:
+    """Have an error in the topology name the point at which it arises."""
     try:
-        return check_tables(path, tables, {**fixed, **{k: v.value for k, v in chosen.items()}})
+        yield
     except InputError as error:
         text = str(error)
         for key in chosen:
