@@ -121,7 +121,8 @@ def _draw_curve(
     colour, marker, line = look
     xs = [x for x, _ in placed]
     ys = [math.nan if dot.y.mean is None else dot.y.mean for _, dot in placed]
-    errors = [math.nan if dot.y.ci95 is None else dot.y.ci95 for _, dot in placed]
+    above = [math.nan if dot.y.ci95 is None else dot.y.ci95 for _, dot in placed]
+    errors = [list(map(min, above, ys)), above]  # no measure can be below 0
     axes.errorbar(xs, ys, errors, fmt="none", color=colour, linewidth=0.6, capsize=2, alpha=0.7)
     # The space keeps matplotlib from leaving a name such as _mine.py out of the legend.
     label = f" {_NAMES.get(name, name)}"
