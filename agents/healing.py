@@ -19,6 +19,7 @@ from nfp_emulate.agents.transport import Station, Transport
 from nfp_emulate.wire import ACK, KEEPALIVE, SYNC, Frame, decode_frame, encode_frame, pack, unpack
 
 _EMPTY = pack({})
+_ACK = Frame(ACK, 0, _EMPTY, None)
 _MOST_RETRIES_AT_ONCE = 8
 
 
@@ -115,11 +116,6 @@ class Healing(Transport):
         else:
             self._deliver_standing(session, frame)
 
-    def due(self) -> int:
-        if self._retry_at is None:
-            return self._keepalive_at
-        return min(self._keepalive_at, self._retry_at)
-
     def run_timers(self) -> None:
         now = self.station.now
         if now >= self._keepalive_at:
@@ -132,11 +128,14 @@ class Healing(Transport):
                 if now - session.heard_at <= self._lease:
                     self._resend(session)
 
-    def end_step(self) -> None:
-        for session in list(self._owed_an_ack.values()):
-            self._transmit(session, Frame(ACK, 0, _EMPTY, None), 0, standing=False, retry=False)
-        if not self._awaited:
+    def end_step(self) -> int:
+        while self._owed_an_ack:
+            session = next(iter(self._owed_an_ack.values()))
+            self._transmit(session, _ACK, 0, standing=False, retry=False)
+        if self._retry_at is None or not self._awaited:
             self._retry_at = None
+            return self._keepalive_at
+        return min(self._keepalive_at, self._retry_at)
 
     # Sessions and leases
 

@@ -24,6 +24,7 @@ from nfp_emulate.wire import (
 
 _SERIALS_PER_BOOT = 10**9
 _FRAME = int(Input.FRAME)
+_START = int(Input.START)
 _SEND = int(Output.SEND)
 
 
@@ -55,7 +56,7 @@ class Runtime:
         self._stirred_at = None
         try:
             self._run(now, until, inputs)
-            waiting = any(name not in self.node.background for name in self._timers)
+            waiting = bool(self._timers and self._timers.keys() - self.node.background)
             reply = pack((self._outputs, self._wake, self._stirred_at, waiting))
             if len(reply) > MAX_REPLY_BYTES:
                 raise ValueError(f"it sent {len(reply):,} bytes at once, over {MAX_REPLY_BYTES:,}")
@@ -73,8 +74,8 @@ class Runtime:
             if tick >= until:
                 return
             # What waited through a pause is all taken in the first step after it.
-            tick = self._tick = max(tick, now)
-            if taken < count and inputs[taken][1] == Input.START:
+            self._tick = tick = now if tick < now else tick
+            if taken < count and inputs[taken][1] == _START:
                 self._start(inputs[taken][2])
                 taken += 1
             self.now = self._clock.read(tick)
@@ -136,8 +137,7 @@ class Runtime:
             self.node.decide()
             if self.node.associated != self._held:
                 self._show_books()
-        self._transport.end_step()
-        due = self._transport.due()
+        due = self._transport.end_step()
         if self._timers:
             due = min(self._timers.values()) if due is None else min(due, *self._timers.values())
         self._wake = None if due is None else self._clock.first_tick_at(due)

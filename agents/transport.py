@@ -43,12 +43,9 @@ class Transport:
             self.station.measure(sender, measurement)
             self.station.deliver(sender, frame)
 
-    def due(self) -> int | None:
-        """When `run_timers` next has work."""
-        return None
-
     def run_timers(self) -> None:
         """Do what is due. Called in every step, after the input and before `decide`."""
 
-    def end_step(self) -> None:
-        """Called in every step, after `decide`."""
+    def end_step(self) -> int | None:
+        """Called in every step, after `decide`. Returns when `run_timers` next has work."""
+        return None

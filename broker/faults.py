@@ -65,8 +65,6 @@ class Faults:
         self._cuts = [(frozenset(f.nodes), f.one_way) for f in faults if isinstance(f, Partition)]
         self._changes = [f for f in faults if isinstance(f, MediumChange)]
         self._media: dict[tuple[int, ...], MediumSettings] = {}
-        self.uniform = not self._cuts and not self._changes
-        """Whether every frame meets the topology's own medium."""
         latencies = [f.latency_ms for f in self._changes if f.latency_ms is not None]
         self.least_latency = max(1, ticks(min([self._scenario.medium.latency_ms, *latencies])))
 
@@ -91,6 +89,8 @@ class Faults:
             for place, change in enumerate(self._changes)
             if change.node in (None, sender, receiver) and change.message in (None, kind)
         )
+        if not applying:
+            return self._scenario.medium
         if applying not in self._media:
             values = {k: v for place in applying for k, v in self._changes[place].changes().items()}
             self._media[applying] = msgspec.structs.replace(self._scenario.medium, **values)

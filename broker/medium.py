@@ -3,6 +3,7 @@
 import math
 import random
 from collections import Counter
+from typing import NamedTuple
 
 from nfp_emulate.broker.agenda import Agenda, Receivers
 from nfp_emulate.broker.draws import derive_seed
@@ -22,6 +23,15 @@ from nfp_emulate.wire import (
 )
 
 
+class _Route(NamedTuple):
+    """What becomes of one sender's frames of one kind, until the next fault."""
+
+    sure: Receivers  # who get it after the plain latency
+    chancy: list[tuple[tuple[str, bytes], MediumSettings]]
+    cut_off: int
+    fates: Fates  # of all but the chancy
+
+
 class Medium:
     def __init__(
         self, scenario: Scenario, network: Network, faults: Faults, agenda: Agenda, log: Log
@@ -33,12 +43,13 @@ class Medium:
         # Only `random()` is used, as its sequence is the same in every version of Python.
         self._chance = random.Random(derive_seed(scenario.seed, "medium")).random
         base = scenario.medium
-        self._perfect = not (base.jitter_ms or base.loss or base.duplicate or base.corrupt)
+        noisy = base.jitter_ms or base.loss or base.duplicate or base.corrupt
+        self._perfect = None if noisy else base
         self._latency = max(1, ticks(base.latency_ms))
         self._bursts: dict[tuple[str, str], tuple[int, bool]] = {}
         self._last_frame: dict[str, tuple[bytes, Frame]] = {}
         self._tails: dict[str, dict[str, bytes]] = {}
-        self._routes: dict[tuple[str, str | None], tuple[Receivers, Fates]] = {}
+        self._routes: dict[tuple[str, str | None, str], _Route] = {}
         self.messages: Counter[str] = Counter()
         self.upkeep: Counter[str] = Counter()
         self.mishaps: Counter[str] = Counter()
@@ -56,15 +67,17 @@ class Medium:
         else:
             self.messages[frame.kind] += 1
             self.last_spoke[sender] = (tick, frame.kind)
-        if self._perfect and self._faults.uniform:
-            receivers, fates = self._routes.get((sender, to)) or self._route(sender, to)
-            if receivers:
-                arrival = tick + self._latency
-                self._agenda.add(arrival, frame_input_head(arrival, data), receivers)
-        else:
-            living, each = self._audience(sender, to)
-            for receiver in living:
-                self._carry(tick, sender, receiver, frame.kind, data, each)
+        route = self._routes.get((sender, to, frame.kind)) or self._route(sender, to, frame.kind)
+        if route.sure:
+            arrival = tick + self._latency
+            self._agenda.add(arrival, frame_input_head(arrival, data), route.sure)
+        if route.cut_off:
+            self.mishaps["partitioned"] += route.cut_off
+        fates = route.fates
+        if route.chancy:
+            each = list(fates.each)
+            for receiver, medium in route.chancy:
+                self._carry(tick, sender, receiver, medium, data, each)
             fates = self._log.fates(each)
         self._log.message(tick, sender, to, frame, retry, fates)
 
@@ -79,27 +92,27 @@ class Medium:
             self._last_frame[sender] = (data, frame)
         return frame
 
-    def _audience(self, sender: str, to: str | None) -> tuple[list[tuple[str, bytes]], list[Fate]]:
-        """The living receivers within reach, and the fates of the others."""
+    def _route(self, sender: str, to: str | None, kind: str) -> _Route:
         tails, dead = self._tails.get(sender), self._network.dead
         if tails is None:
             reach = self._network.in_reach[sender].items()
             tails = self._tails[sender] = {n: frame_input_tail(sender, m) for n, m in reach}
+        sure, chancy, cut_off = [], [], 0
+        each: list[Fate] = []
+        for node in tails if to is None else (to,):
+            if node in dead or node not in tails:
+                each.append((node, "dead" if node in dead else "out-of-reach", None))
+            elif self._faults.cut(sender, node):
+                each.append((node, "partitioned", None))
+                cut_off += 1
+            elif (medium := self._faults.medium(sender, node, kind)) is self._perfect:
+                each.append((node, "delivered", self._latency))
+                sure.append((node, tails[node]))
+            else:
+                chancy.append(((node, tails[node]), medium))
+        route = _Route(sure, chancy, cut_off, self._log.fates(each))
         if to is None:
-            if not dead:
-                return list(tails.items()), []
-            living = [receiver for receiver in tails.items() if receiver[0] not in dead]
-            return living, [(node, "dead", None) for node in tails if node in dead]
-        if to in dead or to not in tails:
-            return [], [(to, "dead" if to in dead else "out-of-reach", None)]
-        return [(to, tails[to])], []
-
-    def _route(self, sender: str, to: str | None) -> tuple[Receivers, Fates]:
-        living, each = self._audience(sender, to)
-        each += [(node, "delivered", self._latency) for node, _ in living]
-        route = (living, self._log.fates(each))
-        if to is None:
-            self._routes[sender, to] = route
+            self._routes[sender, to, kind] = route
         return route
 
     def _carry(
@@ -107,21 +120,14 @@ class Medium:
         tick: int,
         sender: str,
         receiver: tuple[str, bytes],
-        kind: str,
+        medium: MediumSettings,
         data: bytes,
         fates: list[Fate],
     ) -> None:
         node, chance = receiver[0], self._chance
-        medium = self._faults.medium(sender, node, kind)
-        if self._faults.cut(sender, node):
-            mishap = "partitioned"
-        elif medium.loss and self._loses(tick, sender, node, medium):
-            mishap = "lost"
-        else:
-            mishap = None
-        if mishap:
-            self.mishaps[mishap] += 1
-            fates.append((node, mishap, None))
+        if medium.loss and self._loses(tick, sender, node, medium):
+            self.mishaps["lost"] += 1
+            fates.append((node, "lost", None))
             return
         twice = medium.duplicate and chance() < medium.duplicate
         for fate in ("delivered", "duplicate") if twice else ("delivered",):

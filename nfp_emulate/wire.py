@@ -1,5 +1,6 @@
 """The bytes between the broker and an agent. docs/wire.md specifies them."""
 
+import struct
 import zlib
 from collections.abc import Callable, Sequence
 from enum import IntEnum
@@ -17,6 +18,10 @@ KEEPALIVE = "keepalive"
 ACK = "ack"
 SYNC = "sync"
 UPKEEP_KINDS = (KEEPALIVE, ACK, SYNC)
+
+
+# msgpack's array of three, two 64-bit integers, and the length of an array.
+_BATCH_HEAD = struct.Struct(">BBQBQBI").pack
 
 
 class Input(IntEnum):
@@ -87,5 +92,4 @@ def frame_input_tail(sender: str, measurement: Sequence[float | None] | None) ->
 
 def encode_batch(now: int, until: int, inputs: Sequence[bytes]) -> bytes:
     """`[now, until, inputs]`, from inputs that are packed already."""
-    head = b"\x93" + pack((now, until))[1:] + b"\xdd" + len(inputs).to_bytes(4, "big")
-    return head + b"".join(inputs)
+    return _BATCH_HEAD(0x93, 0xCF, now, 0xCF, until, 0xDD, len(inputs)) + b"".join(inputs)
