@@ -14,7 +14,6 @@ from nfp_emulate.errors import RunError
 from nfp_emulate.wire import Frame, milliseconds, unpack
 
 FORMAT = 1
-ARRIVING = ("delivered", "duplicate", "corrupted")
 
 _json = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
 

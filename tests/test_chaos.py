@@ -61,10 +61,10 @@ def test_shrinking_keeps_only_what_the_failure_needs():
 
 def test_it_finds_and_shrinks_a_failure_of_the_papers_smbda():
     path = write_topology(**generated())
-    said = cli("chaos", path, "--bare", "--out", "found", status=1).stdout
+    said = cli("chaos", path, "--bare", "--seed", 7, "--out", "found", status=1).stdout
     assert "What breaks" in said
     assert len(tomllib.loads(Path("found/minimal.toml").read_text())["fault"]) == 1
-    cli("run", "found/minimal.toml", "--bare", "--out", "again", status=1)
+    cli("run", "found/minimal.toml", "--bare", "--seed", 7, "--out", "again", status=1)
     assert read_result("again")["log_digest"] == read_result("found")["log_digest"]
     assert read_result("again")["violations"][0]["text"] in said
     cli("run", "found/minimal.toml", "--set", "healing.enabled=true")

@@ -132,6 +132,11 @@ def test_a_medium_fault_can_aim_at_one_node_and_one_kind_of_message():
     assert (result.messages["accept"], len(fates(kind="accept"))) == (2, 2 + 3)
 
 
+def test_a_fault_aimed_at_a_kind_that_is_never_sent_is_remarked_on():
+    result = with_faults({"at_ms": 0, "kind": "medium", "loss": 1, "message": "acept"})
+    assert 'none was sent; did you mean "accept"?' in result.remarks[0]
+
+
 def test_bare_smbda_breaks_on_one_lost_accept():
     fault = {"at_ms": 0, "kind": "medium", "loss": 1, "node": "b", "message": "accept"}
     result = with_faults({**fault, "until_ms": 120}, bare=True)

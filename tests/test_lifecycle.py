@@ -5,6 +5,7 @@ import os
 import resource
 import shutil
 import signal
+import sys
 import tempfile
 from pathlib import Path
 
@@ -40,7 +41,7 @@ def sockets():
 @pytest.fixture
 def endless(sockets):
     """A run that is well under way, with one of its agents stopped."""
-    path = write_topology(**generated(2, 4), fault=FOR_EVER, run={"hang_seconds": 2})
+    path = write_topology(**generated(2, 4), fault=FOR_EVER, run={"hang_seconds": 10})
     with in_background("run", path, "--out", "out", env={"TMPDIR": str(sockets)}) as run:
         run.wait_for_log('"keepalive"')
         assert len(run.family()) == 2 + 6
@@ -200,12 +201,13 @@ def test_two_runs_at_once_do_not_disturb_each_other():
     assert not any(map(psutil.pid_exists, pids))
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_an_interrupt_stops_the_solver_and_keeps_the_run():
     path = write_topology(**generated(60, 300, 4000, sinr_db=[-10, 0]))
     flags = ("--engine", "inline", "--bare", "--optimum-seconds", 600, "--out", "out")
     with in_background("run", path, *flags) as run:
-        launcher = psutil.Process(run.process.pid)
-        run.wait_for(lambda: any("highs" in each.path for each in launcher.memory_maps()))
+        standard_output = Path(f"/proc/{run.process.pid}/fd/1")
+        run.wait_for(lambda: standard_output.readlink() == Path(os.devnull))  # muted for HiGHS
         run.process.send_signal(signal.SIGINT)
         run.end(130)
     assert "interrupted while solving" in run.output

@@ -120,3 +120,20 @@ def test_a_misuse_of_the_interface_names_the_node_and_the_time(code, words):
     """)
     with pytest.raises(nfp_emulate.RunError, match=f"f1 raised at 7.5 ms:(.|\n)*{words}"):
         run_inline(generated(), algorithm=mine)
+
+
+def test_timers_can_be_replaced_and_cancelled():
+    mine = write_protocol("""
+        from nfp_emulate.protocol import Nfp, Sc
+
+        class Timed(Nfp):
+            def on_start(self):
+                for name, delay_ms in (("moved", 1), ("cancelled", 2), ("late", 9e3), ("moved", 3)):
+                    self.set_timer(name, delay_ms)
+                self.cancel_timer("cancelled")
+            def on_timer(self, name):
+                self.note(**{name: self.now_ms})
+
+        class Idle(Sc): ...
+    """)
+    assert run_inline(generated(), algorithm=mine).nodes["f1"].notes == {"moved": 3, "late": 9e3}

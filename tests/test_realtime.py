@@ -22,17 +22,21 @@ def process_of(run, node):
     return psutil.Process(int(found[1]))
 
 
+def end_once_healed(run):
+    run.wait_for_log('"sc":"cell","nfp":"far"')
+    log = Path("out/messages.jsonl")
+    healed = log.read_text().count("keepalive")
+    run.wait_for(lambda: log.read_text().count("keepalive") > healed + 3 * 25)  # over a lease
+    run.process.send_signal(signal.SIGINT)
+    run.end(0)
+
+
 def test_a_kill_from_outside_becomes_a_crash_that_heals_and_replays():
     path = write_topology(**TWO_DRONES)
     with in_background("run", path, "--stay", "--speed", 10, "--out", "out") as run:
         run.wait_for_log('"sc":"cell","nfp":"near"')
         os.kill(process_of(run, "near").pid, signal.SIGKILL)
-        run.wait_for_log('"sc":"cell","nfp":"far"')
-        log = Path("out/messages.jsonl")
-        healed = log.read_text().count("keepalive")
-        run.wait_for(lambda: log.read_text().count("keepalive") > healed + 3 * 25)
-        run.process.send_signal(signal.SIGINT)
-        run.end(0)
+        end_once_healed(run)
     result = read_result("out")
     assert result["association"] == {"cell": "far", "other": "far"}
     assert not result["nodes"]["near"]["alive"]
@@ -44,17 +48,15 @@ def test_a_kill_from_outside_becomes_a_crash_that_heals_and_replays():
 
 
 def test_a_kill_while_the_broker_waits_for_that_agent_replays_too():
-    path = write_topology(**TWO_DRONES, fault=[{"at_ms": 4e4, "kind": "crash", "node": "other"}])
-    with in_background("run", path, "--speed", 30, "--out", "out", "--optimum-seconds", 0) as run:
+    path = write_topology(**TWO_DRONES)
+    with in_background("run", path, "--stay", "--speed", 30, "--out", "out") as run:
         run.wait_for_log('"sc":"cell","nfp":"near"')
-        victim = process_of(run, "near")
+        victim, broker = process_of(run, "near"), run.child("broker.process")
         victim.suspend()
-        shown = psutil.Process(run.child("broker.process").pid)
-        switches = shown.num_ctx_switches().voluntary
-        run.wait_for(lambda: shown.num_ctx_switches().voluntary > switches + 10)
+        naps = broker.num_ctx_switches().voluntary
+        run.wait_for(lambda: broker.num_ctx_switches().voluntary > naps + 15)
         victim.kill()
-        run.end(0)
-    assert read_result("out")["association"]["cell"] == "far"
+        end_once_healed(run)
     cli("replay", "out", "--engine", "inline")
 
 

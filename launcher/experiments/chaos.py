@@ -23,10 +23,16 @@ class Search(NamedTuple):
     has_controller: bool
 
     def case(self, number: int) -> Checked:
-        """Schedule `number` has a seed of its own, so a generated network varies with it."""
-        seed = derive_seed(self.topology.document.seed, "chaos", str(number)) % 2**31
-        seeded = self.topology.changed({"seed": seed})
-        return seeded.amended(fault=random_schedule(seeded, has_controller=self.has_controller))
+        """A generated network varies with the schedule, unless `generate.seed` holds it.
+
+        The run's own seed stays, so that a failure still fails under the same `--seed`.
+        """
+        topology = self.topology
+        seed = derive_seed(topology.document.seed, "chaos", str(number)) % 2**31
+        if topology.document.generate.seed is None:
+            topology = topology.changed({"generate.seed": seed})
+        faults = random_schedule(topology, seed, has_controller=self.has_controller)
+        return topology.amended(fault=faults)
 
     def fails(self, case: Checked) -> bool:
         result = execute(case, self.source, _QUICK).result

@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import msgspec
 
-from nfp_emulate.broker.draws import derive_seed
 from nfp_emulate.broker.scenario import (
     Crash,
     Degrade,
@@ -27,9 +26,9 @@ _STEADY_NOISE = MediumChange(at_ms=0, loss=0.3, duplicate=0.1, corrupt=0.05)
 _PERIODS_FOR_STEADY_NOISE = 20
 
 
-def random_schedule(topology: Checked, *, has_controller: bool) -> tuple[Fault, ...]:
-    """The topology's own faults and some more, drawn from its seed."""
-    drawing = _Drawing(topology, has_controller=has_controller)
+def random_schedule(topology: Checked, seed: int, *, has_controller: bool) -> tuple[Fault, ...]:
+    """The topology's own faults and some more, drawn from the seed."""
+    drawing = _Drawing(topology, seed, has_controller=has_controller)
     own = [_ended(fault, drawing.timing) for fault in topology.document.fault]
     return (*own, *drawing.faults())
 
@@ -47,8 +46,8 @@ def _ended(fault: Fault, settings: Timing) -> Fault:
 
 
 class _Drawing:
-    def __init__(self, topology: Checked, *, has_controller: bool) -> None:
-        self._random = random.Random(derive_seed(topology.document.seed, "schedule"))
+    def __init__(self, topology: Checked, seed: int, *, has_controller: bool) -> None:
+        self._random = random.Random(seed)
         self._topology = topology
         self.timing = timing(topology.document)
         self._period_ms = self.timing.keepalive_ms

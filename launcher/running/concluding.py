@@ -10,6 +10,7 @@ from nfp_emulate import __version__
 from nfp_emulate.agents.loading import Protocol
 from nfp_emulate.broker.job import Job
 from nfp_emulate.broker.outcome import Outcome
+from nfp_emulate.broker.scenario import MediumChange
 from nfp_emulate.launcher.checking.bound import PRICE, certified_bound
 from nfp_emulate.launcher.checking.checks import judge
 from nfp_emulate.launcher.checking.instance import Instance, eligible_instance, why_nobody_is_served
@@ -22,6 +23,7 @@ from nfp_emulate.launcher.running.result import (
 )
 from nfp_emulate.launcher.topology.loading import Checked
 from nfp_emulate.link import CONTROLLER, Link
+from nfp_emulate.words import did_you_mean
 
 
 class Run(NamedTuple):
@@ -113,6 +115,11 @@ def _remarks(job: Job, protocol: Protocol, outcome: Outcome) -> list[str]:
     if not protocol.has_controller and any(CONTROLLER in f.named for f in job.scenario.faults):
         remarks.append(f"{protocol.name} has no controller, so no fault can touch one")
     if outcome.status == "quiescent":
+        sent = [*outcome.messages, *outcome.upkeep]
+        aimed_at = [f.message for f in job.scenario.faults if isinstance(f, MediumChange)]
+        for kind in dict.fromkeys(kind for kind in aimed_at if kind and kind not in sent):
+            hint = did_you_mean(kind, sent)
+            remarks.append(f'a fault aims at "{kind}" messages, and none was sent{hint}')
         sinr_min_db = job.scenario.radio.sinr_min_db
         if why := why_nobody_is_served(outcome.links, outcome.capacities, sinr_min_db):
             remarks.append(f"no pair is eligible, so nobody is served: {why}")

@@ -7,10 +7,10 @@ from pathlib import Path
 import msgspec
 
 from nfp_emulate.errors import InputError, RunError
+from nfp_emulate.launcher.decoding import read_text
 from nfp_emulate.launcher.files import claim_folder, write_whole
 from nfp_emulate.launcher.running.geojson import association_geojson
 from nfp_emulate.launcher.running.result import FORMAT, Result
-from nfp_emulate.launcher.sites.decoding import read_text
 from nfp_emulate.launcher.spreadsheet import csv_text
 from nfp_emulate.launcher.topology.loading import Checked
 from nfp_emulate.link import Link

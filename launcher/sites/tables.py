@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from functools import partial
 
-from nfp_emulate.launcher.sites.decoding import MAX_FILE_BYTES, decode, gunzipped, read_bytes
+from nfp_emulate.launcher.decoding import MAX_FILE_BYTES, decode, gunzipped, read_bytes
 from nfp_emulate.launcher.sites.features import feature_reading
 from nfp_emulate.launcher.sites.source import MAX_ROWS, TOO_LONG, Reading, Row, Source
 

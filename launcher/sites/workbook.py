@@ -12,7 +12,7 @@ from typing import Any
 import openpyxl
 
 from nfp_emulate.errors import InputError
-from nfp_emulate.launcher.sites.decoding import MAX_FILE_BYTES, TOO_LARGE
+from nfp_emulate.launcher.decoding import MAX_FILE_BYTES, TOO_LARGE
 from nfp_emulate.launcher.sites.source import Reading, Row, Source, as_cell
 from nfp_emulate.launcher.topology.problems import show
 from nfp_emulate.words import first_few

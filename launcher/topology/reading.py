@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from nfp_emulate.errors import InputError
-from nfp_emulate.launcher.sites.decoding import Text, read_text
+from nfp_emulate.launcher.decoding import Text, read_text
 from nfp_emulate.launcher.topology.problems import show
 
 MAX_DEPTH = 32

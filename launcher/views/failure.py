@@ -13,7 +13,7 @@ def describe_failure(run: Run) -> list[str]:
     result, faults = run.result, run.topology.document.fault
     lines = ["What it takes:", *(f"  {_fault_in_words(fault)}" for fault in faults)]
     if not faults:
-        lines.append(f"  no fault at all, on seed {result.seed}")
+        lines.append("  no fault at all")
     lines.append("What breaks:")
     if result.reason:
         lines += [f"  {line}" for line in result.reason.splitlines()]

@@ -1,0 +1,26 @@
+"""Run folders that releases wrote. Never regenerate them: add one for each new format."""
+
+import json
+import shutil
+
+import pytest
+
+from support import ROOT, cli, read_log, read_result
+
+
+@pytest.fixture(params=sorted((ROOT / "tests/released").iterdir()), ids=lambda path: path.name)
+def saved(request):
+    return shutil.copytree(request.param, "saved")
+
+
+def test_every_view_opens_it_whole(saved):
+    lines = cli("log", saved, "--json", "--keepalives").stdout.splitlines()
+    assert [json.loads(line) for line in lines] == read_log(saved)
+    assert "pôle is on hub" in cli("explain", saved, "pôle").stdout
+    assert "report.html" in cli("report", saved).stdout
+
+
+def test_its_topology_gives_the_same_run(saved):
+    assert "the same log" in cli("replay", saved).stdout
+    cli("run", f"{saved}/topology.toml", "--out", "again", "--engine", "inline")
+    assert read_result("again").keys() >= read_result(saved).keys()
