@@ -72,6 +72,20 @@ def test_a_sweep_survives_the_loss_of_a_worker():
     assert rows.read_bytes() == Path("here/runs.csv").read_bytes()
 
 
+def test_a_lost_scheduler_is_a_clear_error():
+    path = write_topology(**generated(3, 7))
+    with Cluster() as cluster:
+        cluster.add_workers(HERE)
+        flags = (*SWEEP, "--runs", 5000, "--out", "out", "--cluster", cluster.address)
+        with in_background("sweep", path, *flags) as run:
+            rows = Path("out/runs.csv")
+            run.wait_for(lambda: rows.exists() and rows.read_text().count("\n") > 2)
+            cluster.scheduler.process.kill()
+            run.end(3)
+    assert f"error: lost the Dask scheduler at {cluster.address}" in run.output
+    assert "Traceback" not in run.output
+
+
 @pytest.mark.parametrize("victim", ["worker", "launcher"])
 def test_a_lost_machine_leaves_no_orphan(victim):
     path = write_topology(**generated(2, 4), fault=FOR_EVER)

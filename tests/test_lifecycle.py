@@ -3,8 +3,10 @@
 import hashlib
 import os
 import resource
+import shlex
 import shutil
 import signal
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -12,8 +14,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from background import in_background
-from support import cli, generated, read_log, read_result, write_protocol, write_topology
+from background import Background, in_background
+from support import COMMAND, cli, generated, read_log, read_result, write_protocol, write_topology
 
 FOR_EVER = [{"at_ms": 1, "kind": "pause", "node": "s1", "until_ms": 1e9}]
 TROUBLE = """
@@ -165,6 +167,21 @@ def test_a_write_that_fails_ends_the_run_by_name(engine):
     done = cli("run", path, "--out", "out", "--engine", engine, status=3, **small_disk)
     assert "could not write out/messages.jsonl" in done.stderr
     assert read_result("out")["status"] == "failed"
+
+
+def test_a_disk_that_fills_still_gets_the_reason():
+    Path("small").mkdir()
+    path = write_topology(**generated(30, 100), fault=FOR_EVER)
+    mount = "mount -t tmpfs -o size=200k tmpfs small"
+    in_private = ["unshare", "--map-root-user", "--mount", "sh", "-c"]
+    if not shutil.which("unshare") or subprocess.run([*in_private, mount]).returncode:
+        pytest.skip("has no right to mount a small file system")
+    run = shlex.join([*COMMAND, "run", str(path), "--out", "small/out"])
+    with Background(*in_private, f"{mount}; {run}; s=$?; cp -r small/out out; exit $s") as shell:
+        shell.end(3)
+    result = read_result("out")
+    assert result["status"] == "failed"
+    assert result["reason"] == "could not write small/out/messages.jsonl: No space left on device"
 
 
 def test_250_agents_run_under_a_soft_limit_of_256_open_files():

@@ -73,7 +73,8 @@ def connect(address: str) -> Iterator[Any]:
         raise InputError(
             "--cluster needs Dask; in the project's folder, run: pip install '.[cluster]'"
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # errors are raised here, in words
+    for name in ("distributed", "distributed.client", "tornado.application"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)  # their errors are raised here, in words
     make_client: Any = Client
     try:
         with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):

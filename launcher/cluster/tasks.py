@@ -39,8 +39,8 @@ def map_on_cluster(
                 idle_s = 0 if threads else idle_s + _LOOK_UP_EVERY_S
                 if idle_s > _WAIT_FOR_A_NEW_WORKER_S:
                     raise RunError(f"{address} has had no worker for {idle_s} s") from None
-            except (OSError, CancelledError) as error:
-                raise RunError(f"lost the Dask scheduler at {address}: {error}") from None
+            except (OSError, CancelledError):
+                raise RunError(f"lost the Dask scheduler at {address}") from None
             else:
                 yield from answers
 

@@ -164,5 +164,6 @@ def _saved(run: Run) -> Run:
         except RunError as error:
             reason = run.result.reason if run.result.status == "failed" else str(error)
             failed = msgspec.structs.replace(run.result, status="failed", reason=reason)
+            run_folder.squeeze_in_result(run.folder, failed)
             return run._replace(result=failed)
     return run

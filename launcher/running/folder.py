@@ -1,5 +1,6 @@
 """The run folder: writing its files, and reading its result back."""
 
+import contextlib
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -47,6 +48,15 @@ def write_topology(path: Path, topology: Checked) -> None:
 
 def write_result(path: Path, result: Result) -> None:
     write_whole(path / RESULT, result.to_json())
+
+
+def squeeze_in_result(path: Path, result: Result) -> None:
+    """On a full disk: into the space that the earlier result.json has, if it fits there."""
+    compact = msgspec.json.encode(result)
+    with contextlib.suppress(OSError), (path / RESULT).open("r+b") as file:
+        if len(compact) <= os.fstat(file.fileno()).st_size:
+            file.write(compact)
+            file.truncate()
 
 
 def write_association(
