@@ -2,15 +2,16 @@
 
     python benchmarks/speed.py [PART ...] [--repeats N] [--peer 'NAME=COMMAND']...
 
-The parts are dense, paper, large, largest, inline, chaos and start. A peer's command is run with
-`50 200 1` after it, and prints one JSON line with `pss_mib` and the `probe_s` that measuring it
-took. Times are medians. Memory is taken in a run of its own, held once it has settled.
+The parts are dense, paper, large, largest, inline, chaos, knapsack and start. A peer's command is
+run with `50 200 1` after it, and prints one JSON line with `pss_mib` and the `probe_s` that
+measuring it took. Times are medians. Memory is taken in a run of its own, held once settled.
 """
 
 import argparse
 import json
 import math
 import os
+import random
 import re
 import resource
 import shlex
@@ -23,6 +24,8 @@ import time
 from pathlib import Path
 
 import psutil
+
+from nfp_emulate.agents.price.knapsack import pack_knapsack
 
 PRODUCT = str(Path(sys.executable).with_name("nfp-emulate"))
 FLOOR = [sys.executable, str(Path(__file__).resolve().with_name("floor.py"))]
@@ -152,6 +155,22 @@ def chaos(options):
     said = [once(command)[2] for _ in range(options.repeats or 3)]
     rates = [float(re.search(r"([\d.]+) a second", text)[1]) for text in said]
     row("chaos on 10 x 40", remark=f"{statistics.median(rates):.1f} schedules a second")
+
+
+@part
+def knapsack(options):
+    """60 links and 600 candidates whose value follows their need, which is the hard kind."""
+    seconds, shares = [], []
+    for seed in range(30):
+        chance = random.Random(seed)
+        needs = [chance.uniform(5, 60) for _ in range(600)]
+        values = [need + chance.uniform(9, 11) for need in needs]
+        began = time.perf_counter()
+        packing = pack_knapsack(values, needs, 1500, 60, 2000)
+        seconds.append(time.perf_counter() - began)
+        shares.append(packing.value / packing.bound)
+    remark = f"{1000 * statistics.median(seconds):.1f} ms; at least {min(shares):.2%} of its bound"
+    row("Price's knapsack", remark=remark)
 
 
 @part
