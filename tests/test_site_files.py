@@ -263,8 +263,8 @@ def test_a_workbook():
 
 
 def test_what_unpacks_beyond_the_limit_is_refused(monkeypatch):
-    for module in ("workbook", "decoding"):
-        monkeypatch.setattr(f"nfp_emulate.launcher.sites.{module}.MAX_FILE_BYTES", 100_000)
+    for module in ("sites.workbook", "decoding"):
+        monkeypatch.setattr(f"nfp_emulate.launcher.{module}.MAX_FILE_BYTES", 100_000)
     save_workbook()
     with zipfile.ZipFile("sites.xlsx", "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/more.xml", " " * 200_000)
