@@ -69,3 +69,8 @@ class Outcome(Struct, kw_only=True):
     pids: dict[str, list[int]] = {}
     machines: dict[str, str] = {}  # where each node ran, on a cluster
     log_digest: str | None = None
+
+    @property
+    def is_blank(self) -> bool:
+        """The broker died, or the run was cut off before its first window had ended."""
+        return self.status in ("failed", "interrupted") and not self.ended_ms

@@ -1,8 +1,14 @@
 """Small pieces of the sentences that users read."""
 
 import difflib
+import re
 import signal
 from collections.abc import Iterable, Sequence
+
+# Controls, line and paragraph separators, direction overrides, and code points that are not text.
+_UNPRINTABLE = re.compile(
+    r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufeff\ufffe\uffff]"
+)
 
 
 def first_few(items: Sequence[str], most: int = 6) -> str:
@@ -23,9 +29,15 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     return f'; did you mean "{by_folded[close[0]]}"?' if close else ""
 
 
+def is_printable(text: str) -> bool:
+    """Unlike `str.isprintable`, it allows the joiners and spaces of real names, and characters
+    that are newer than this Python."""
+    return not _UNPRINTABLE.search(text)
+
+
 def printable(text: str) -> str:
     """Spell out control characters, which could otherwise drive a terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+    return _UNPRINTABLE.sub(lambda c: c[0] if c[0] == "\n" else ascii(c[0])[1:-1], text)
 
 
 def describe_exit(code: int) -> str:

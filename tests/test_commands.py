@@ -151,3 +151,9 @@ def test_bad_flags_exit_2_and_leave_nothing(flags):
     done = cli("run", write_topology(**generated()), *flags, status=2)
     assert "Traceback" not in done.stderr
     assert not Path("runs").exists()
+
+
+def test_ids_may_hold_the_joiners_and_spaces_of_real_names():
+    ids = ["Saint\u00a0Denis", "\u0645\u06cc\u200c\u0631", "\U0001f469\u200d\U0001f680"]
+    path = write_topology(**measured({"f": (3, 10)}, [("f", sc, 9, 1, 1) for sc in ids]))
+    assert json.loads(cli("run", path, "--json", *QUICK).stdout)["association"].keys() == set(ids)

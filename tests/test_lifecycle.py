@@ -81,6 +81,13 @@ def test_a_dead_helper_process_ends_the_run_by_name(endless, module, words):
     assert read_result("out")["status"] == "failed"
 
 
+def test_a_dead_broker_claims_no_rate_and_no_check(endless):
+    endless.child("broker.process").kill()
+    endless.end(3)
+    assert read_result("out")["checks"] == []
+    assert "Mbps" not in endless.output.partition("status")[2]
+
+
 def test_a_hung_broker_ends_the_run(endless):
     endless.child("broker.process").suspend()
     endless.end(3)

@@ -31,6 +31,10 @@ def judge(scenario: Scenario, outcome: Outcome, ends_as: str | None) -> Verdict:
         checks["stable"] = state.blocking_pairs()
     if ends_as:
         checks["fresh-run"] = state.differences_from(ends_as)
+    if outcome.is_blank and not outcome.violations:
+        return Verdict(
+            {}, [], [], dict.fromkeys([*SAFETY, *checks], "there is no account of any step")
+        )
     skipped = {}
     if outcome.status != "quiescent":
         skipped = dict.fromkeys(checks, "the run did not settle")

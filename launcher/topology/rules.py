@@ -18,7 +18,7 @@ from nfp_emulate.launcher.topology.schema import Document
 from nfp_emulate.launcher.topology.sizes import check_audible, check_counts
 from nfp_emulate.link import CONTROLLER
 from nfp_emulate.wire import ticks
-from nfp_emulate.words import did_you_mean
+from nfp_emulate.words import did_you_mean, is_printable
 
 _ROLE_NAMES = {"nfp": "NFP", "sc": "SC"}
 
@@ -40,7 +40,7 @@ def check_document(document: Document) -> None:
             raise Problem(("generate", key), f"the lower end comes first, not as in {show(span)}")
     if document.link and generate.sinr_db:
         raise Problem(("generate", "sinr_db"), "cannot go with [[link]], which gives every SINR")
-    if document.name is not None and not document.name.isprintable():
+    if document.name is not None and not is_printable(document.name):
         raise Problem(("name",), "must be printable text")
     for key, value in document.protocol.items():
         try:
@@ -70,7 +70,7 @@ def _check_listed_nodes(document: Document) -> None:
     taken[CONTROLLER] = "the controller"
     for table, rows in (("nfp", document.nfp), ("sc", document.sc)):
         for number, row in enumerate(rows):
-            if not row.id.strip() or not row.id.isprintable():
+            if not row.id.strip() or not is_printable(row.id):
                 raise Problem((table, number, "id"), "must be printable text, and not blank")
             if row.id in taken:
                 raise Problem((table, number, "id"), f"duplicate id: {taken[row.id]} has it too")

@@ -55,6 +55,14 @@ def _rows(result: Result, folder: Path | None) -> Iterator[tuple[str, str, str]]
     else:
         reason = f": {result.reason.splitlines()[0]}" if result.reason else ""
         yield "status", f"{result.status} at {number(result.ended_ms)} ms{reason}", "red"
+    if result.checks:  # without any, the figures are blanks and not zeros
+        yield from _figures(result)
+    yield from _verdicts(result)
+    if folder:
+        yield "run folder", str(folder), ""
+
+
+def _figures(result: Result) -> Iterator[tuple[str, str, str]]:
     yield "sum rate", describe_rate(result), "bold"
     if (bound := result.certified_bound_mbps) and result.ok:
         share = percent(result.sum_rate_mbps / bound)
@@ -65,6 +73,9 @@ def _rows(result: Result, folder: Path | None) -> Iterator[tuple[str, str, str]]
         if counts := getattr(result, label):
             yield label, _by_kind(counts), ""
     yield from _first("fault", [describe_recovery(each) for each in result.faults], "")
+
+
+def _verdicts(result: Result) -> Iterator[tuple[str, str, str]]:
     failed = {violation.check for violation in result.violations}
     if held := [check for check in result.checks if check not in failed]:
         yield "checks", f"{'' if failed else 'all '}hold: {', '.join(held)}", "green"
@@ -73,8 +84,6 @@ def _rows(result: Result, folder: Path | None) -> Iterator[tuple[str, str, str]]
     yield from _first("VIOLATION", [f"{v.check}: {v.text}" for v in result.violations], "red")
     for remark in result.remarks:
         yield "note", remark, "yellow"
-    if folder:
-        yield "run folder", str(folder), ""
 
 
 def _first(label: str, texts: list[str], style: str) -> Iterator[tuple[str, str, str]]:
