@@ -1,7 +1,8 @@
 """The observer: what each node says it holds, step by step, and which links truly work.
 
 No agent can read it. A link *works* when both ends are alive, both claim it, they hear each
-other both ways, and its true SINR reaches the minimum.
+other both ways, its true SINR reaches the minimum, and its NFP can truly carry it. Of an NFP that
+has taken on too much, the links that fit in rank order count.
 """
 
 import math
@@ -13,7 +14,7 @@ from nfp_emulate.broker.log import Log
 from nfp_emulate.broker.network import Network
 from nfp_emulate.broker.outcome import Violation
 from nfp_emulate.broker.recovery import RecoveryMeter
-from nfp_emulate.link import Link
+from nfp_emulate.link import Link, take_in_rank_order
 from nfp_emulate.wire import milliseconds
 
 _UNITS_PER_MBPS = 10**9  # whole numbers, so that a running sum gathers no error
@@ -26,6 +27,7 @@ class Ledger:
         self._sinr_min_db = sinr_min_db
         self._log = log
         self._total = 0
+        self._agreed: dict[str, Link] = {}  # by SC: those that work if there is room for them
         self.books: dict[str, dict[str, float]] = {}
         self.notes: dict[str, dict[str, Any]] = {}
         self.working: dict[str, Link] = {}
@@ -46,8 +48,7 @@ class Ledger:
             self._changed(tick)
             self._log.event(tick, "holds", node=node, peers=books)
         self._check_safety(tick, node, books, is_sc=is_sc)
-        for sc in (node,) if is_sc else sorted(books.keys() ^ old.keys()):
-            self._review(tick, sc)
+        self._review(tick, [node] if is_sc else sorted(books.keys() ^ old.keys()))
 
     def note(self, tick: int, node: str, values: dict[str, Any]) -> None:
         self.notes.setdefault(node, {}).update(values)
@@ -58,8 +59,7 @@ class Ledger:
         self.notes.pop(node, None)
 
     def review_all(self, tick: int) -> None:
-        for sc in self._network.scs:
-            self._review(tick, sc)
+        self._review(tick, self._network.scs)
 
     def _check_safety(self, tick: int, node: str, books: dict[str, float], *, is_sc: bool) -> None:
         if is_sc and len(books) > 1:
@@ -80,8 +80,25 @@ class Ledger:
             self.violations[check, node] = violation
             self._log.event(tick, "violation", check=check, node=node, text=violation.text)
 
-    def _review(self, tick: int, sc: str) -> None:
-        old, new = self.working.get(sc), self._working_link(sc)
+    def _review(self, tick: int, scs: list[str]) -> None:
+        nfps = []
+        for sc in scs:
+            if old := self._agreed.pop(sc, None):
+                nfps.append(old.nfp)
+            if new := self._agreed_link(sc):
+                self._agreed[sc] = new
+                nfps.append(new.nfp)
+        affected, carried = dict.fromkeys(scs), {}
+        for nfp in dict.fromkeys(nfps):
+            claimed = (self._agreed.get(sc) for sc in self.books.get(nfp, ()))
+            links = [link for link in claimed if link and link.nfp == nfp]
+            affected.update(dict.fromkeys(link.sc for link in links))
+            carried.update(take_in_rank_order(links, self._network.capacities[nfp]))
+        for sc in affected:
+            self._set_working(tick, sc, carried.get(sc))
+
+    def _set_working(self, tick: int, sc: str, new: Link | None) -> None:
+        old = self.working.get(sc)
         if new:
             self.working[sc] = new
         elif old:
@@ -104,7 +121,7 @@ class Ledger:
         if nfp != before[0]:
             self.latest.append((tick, f"{sc} is on {nfp}" if nfp else f"{sc} lost {before[0]}"))
 
-    def _working_link(self, sc: str) -> Link | None:
+    def _agreed_link(self, sc: str) -> Link | None:
         for nfp in self.books.get(sc, ()):
             if sc in self.books.get(nfp, ()):
                 link = self._network.link(nfp, sc)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from support import measured, run_inline, write_protocol
+from support import measured, read_log, run_inline, write_protocol
 
 LIARS = """
     from nfp_emulate.protocol import Link, Nfp, Sc
@@ -50,9 +50,9 @@ def agreed(*pairs):
 RIGHT = agreed(("f1", "a", 60), ("f1", "c", 10), ("f2", "b", 10))
 
 
-def verdict(books, faults=(), **more):
+def verdict(books, faults=(), out=None, **more):
     tables = {**NETWORK, "protocol": {"books": books, **more}, "fault": list(faults)}
-    return run_inline(tables, algorithm=write_protocol(LIARS))
+    return run_inline(tables, algorithm=write_protocol(LIARS), out=out)
 
 
 def test_the_right_association_passes():
@@ -87,6 +87,12 @@ def test_only_links_that_work_are_counted():
     result = verdict({**agreed(("f2", "c", 10), ("f1", "d", 10)), "a": {"f1": 60}})
     assert result.association == {"a": None, "b": None, "c": None, "d": "f1"}
     assert result.sum_rate_mbps == 20
+
+
+def test_an_overfull_nfp_is_credited_only_with_what_it_can_carry():
+    result = verdict(agreed(("f1", "a", 1), ("f1", "b", 1)), out="out")
+    assert (result.association["a"], result.association["b"]) == ("f1", None)
+    assert result.sum_rate_mbps == read_log("out", "association")[-1]["sum_rate_mbps"] == 90
 
 
 def test_a_breach_that_is_mended_later_is_still_caught():

@@ -144,6 +144,12 @@ def test_bare_smbda_breaks_on_one_lost_accept():
     assert (result.status, result.upkeep) == ("quiescent", {})
 
 
+def test_a_lasting_delay_longer_than_the_usual_lease_still_settles():
+    result = with_faults({"at_ms": 0, "kind": "medium", "latency_ms": 1100})
+    assert result.ok
+    assert result.association == {"a": "near", "b": "near"}
+
+
 def test_retries_end_with_the_lease():
     with_faults({"at_ms": 2.5, "kind": "crash", "node": "b"})
     requests = [time for time, _, to, *_ in fates(kind="request") if to == "b"]

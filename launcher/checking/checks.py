@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from nfp_emulate.broker.outcome import Outcome, Violation
 from nfp_emulate.broker.scenario import Scenario
-from nfp_emulate.launcher.checking.reference import REFERENCES
+from nfp_emulate.launcher.checking.reference import REFERENCES, greedy_matching
 from nfp_emulate.link import CONTROLLER, Link
 
 SAFETY = ("one-nfp", "links", "bandwidth")
@@ -57,11 +57,13 @@ class _FinalState:
             for nfp in held
             if self._roles[sc] == "sc" and nfp in outcome.capacities and self._holds(nfp, sc)
         ]
-        self.working: dict[str, Link] = {}
+        audible: dict[str, Link] = {}
         for nfp, sc in self._agreed:
             link = self._true.get((nfp, sc))
             if link and link.sinr_db >= self._sinr_min_db:
-                self.working.setdefault(sc, link)
+                audible.setdefault(sc, link)
+        # An NFP that has taken on too much is credited only with what it can carry.
+        self.working = greedy_matching(audible.values(), outcome.capacities)
         # A protocol with a controller answers only for the NFPs that the controller reaches.
         self._capacities = outcome.capacities
         self.leaderless = False

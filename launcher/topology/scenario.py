@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from nfp_emulate.broker.scenario import Measurement, NodeSpec, Scenario, Timing
+from nfp_emulate.broker.scenario import Measurement, MediumChange, NodeSpec, Scenario, Timing
 from nfp_emulate.launcher.topology.loading import Checked
 from nfp_emulate.launcher.topology.nodes import network_seed
 from nfp_emulate.launcher.topology.schema import Document
@@ -37,9 +37,14 @@ def build_scenario(
 
 
 def timing(document: Document) -> Timing:
-    """By default a retry, every half period, comes no sooner than the slowest answer."""
-    keepalive_ms = document.healing.keepalive_ms or max(100.0, 4 * _longest_delay_ms(document))
-    return Timing(keepalive_ms, document.healing.lease_periods)
+    """By default a retry, every half period, comes no sooner than the slowest answer, and a lease
+    outlasts four round trips of any delay that a fault leaves for good."""
+    periods = document.healing.lease_periods
+    lasting = [f for f in document.fault if isinstance(f, MediumChange) and f.until_ms is None]
+    lasting_ms = max((f.latency_ms or 0 for f in lasting), default=0)
+    lasting_ms += max((f.jitter_ms or 0 for f in lasting), default=0)
+    default_ms = max(100.0, 4 * _longest_delay_ms(document), 8 * lasting_ms / periods)
+    return Timing(document.healing.keepalive_ms or default_ms, periods)
 
 
 def _settings(document: Document) -> dict[str, Any]:

@@ -114,9 +114,20 @@ def test_a_link_that_improved_unnoticed_is_named(x_m, cause):
     assert causes(tables, bare=True) == [cause]
 
 
+def test_a_link_that_both_hold_and_the_nfp_cannot_carry_is_named():
+    tables = {
+        "nfp": [{"id": "f", "x_m": 0, "y_m": 0, "links": 2, "bandwidth_mhz": 50}],
+        "sc": [
+            {"id": sc, "x_m": x_m, "y_m": 0, "rate_mbps": 150} for sc, x_m in (("a", 20), ("b", 10))
+        ],
+        "fault": [{"at_ms": 50, "kind": "move", "node": "f", "x_m": 1000, "y_m": 0}],
+    }
+    assert causes(tables, bare=True) == ["bandwidth"]
+
+
 def test_a_dead_controller_is_named():
     tables = {**ROOMY, "fault": [{"at_ms": 0, "kind": "crash", "node": "controller"}]}
-    assert causes(tables, algorithm="hbca")[0] == "dead"
+    assert causes(tables, algorithm="hbca")[0] == "controller dead"
 
 
 def test_no_reason_is_made_up_for_an_unknown_protocol_and_its_code_is_not_needed():

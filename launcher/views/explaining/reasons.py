@@ -27,6 +27,8 @@ def why_not(known: Evidence, nfp: str, sc: str) -> list[Finding]:
         return parted or [Finding("out of reach", f"{nfp} and {sc} no longer hear each other")]
     if barred := [*ineligible(known, link), *parted]:
         return barred
+    if overfull := list(_overfull(known, link)):
+        return overfull
     rules = {"smbda": _smbda, "dm2s": _dm2s, "hbca": _hbca, "price": _price}
     findings = [*_books_differ(known, link), *rules.get(known.start.algorithm, _any)(known, link)]
     return findings or list(misinformed(known, link)) or [_no_reason(known, link)]
@@ -72,7 +74,8 @@ def _dm2s(known: Evidence, link: Link) -> Iterator[Finding]:
 def _hbca(known: Evidence, link: Link) -> Iterator[Finding]:
     nfp, sc = link.nfp, link.sc
     troubles = [*out_of_touch(known, nfp, sc)]
-    troubles += list(apart(known, nfp, CONTROLLER)) or out_of_touch(known, nfp, CONTROLLER)
+    backhaul = list(apart(known, nfp, CONTROLLER)) or out_of_touch(known, nfp, CONTROLLER)
+    troubles += [Finding(f"controller {cause}", text) for cause, text in backhaul]
     yield from troubles
     order = known.between(CONTROLLER, nfp).newest_arrived("assign")
     told = known.between(nfp, CONTROLLER).newest_arrived("forward")
@@ -108,6 +111,16 @@ def _any(known: Evidence, link: Link) -> Iterator[Finding]:
         return
     yield from _full(known, link)
     yield from out_of_touch(known, link.nfp, link.sc)
+
+
+def _overfull(known: Evidence, link: Link) -> Iterator[Finding]:
+    """Both ends hold the link, but on the true radio the NFP's better links leave it no room."""
+    standing = known.standing
+    if link.sc in standing.books.get(link.nfp, ()) and link.nfp in standing.books.get(link.sc, ()):
+        working = (sc for sc, held in standing.working.items() if held.nfp == link.nfp)
+        rivals = filter(None, (standing.link(link.nfp, sc) for sc in working))
+        ahead = {rival.sc: rival.bandwidth_mhz for rival in rivals if rival.rank < link.rank}
+        yield from no_room(known, link, ahead, ", on the true radio")
 
 
 def _books_differ(known: Evidence, link: Link) -> Iterator[Finding]:
