@@ -8,7 +8,7 @@ import pytest
 from support import ROOT, cli, read_log, read_result
 
 
-@pytest.fixture(params=sorted((ROOT / "tests/released").iterdir()), ids=lambda path: path.name)
+@pytest.fixture(params=sorted(ROOT.glob("tests/released/format-*")), ids=lambda path: path.name)
 def saved(request):
     return shutil.copytree(request.param, "saved")
 

@@ -1,0 +1,28 @@
+"""A released topology keeps its log, byte for byte, on every supported Python."""
+
+import tomllib
+
+import pytest
+
+import nfp_emulate
+from support import ROOT, write_topology
+
+PINNED = ROOT / "tests/released/logs"
+DIGESTS, SCHEDULES = (
+    tomllib.loads((PINNED / name).read_text(encoding="utf-8"))
+    for name in ("digests.toml", "schedules.toml")
+)
+
+
+@pytest.mark.parametrize(
+    ("name", "algorithm"), [(name, algorithm) for name in DIGESTS for algorithm in DIGESTS[name]]
+)
+def test_the_log_is_the_released_one(name, algorithm):
+    path = write_topology(**SCHEDULES[name]) if name in SCHEDULES else PINNED / "shipped" / name
+    result = nfp_emulate.run(path, algorithm=algorithm, engine="inline", optimum_seconds=0)
+    assert result.log_digest == DIGESTS[name][algorithm]
+
+
+def test_every_pinned_topology_has_its_digests():
+    shipped = {path.name for path in (PINNED / "shipped").glob("*.toml")}
+    assert DIGESTS.keys() == shipped | SCHEDULES.keys()
