@@ -15,8 +15,21 @@ The rules that it keeps, from local state alone:
    is heard but cannot hear stays lost, and does not come and go.
 """
 
+from collections.abc import Container
+
 from nfp_emulate.agents.transport import Station, Transport
-from nfp_emulate.wire import ACK, KEEPALIVE, SYNC, Frame, decode_frame, encode_frame, pack, unpack
+from nfp_emulate.wire import (
+    ACK,
+    KEEPALIVE,
+    SYNC,
+    Contact,
+    Frame,
+    Survey,
+    decode_frame,
+    encode_frame,
+    pack,
+    unpack,
+)
 
 _EMPTY = pack({})
 _ACK = Frame(ACK, 0, _EMPTY, None)
@@ -137,6 +150,15 @@ class Healing(Transport):
             return self._keepalive_at
         return min(self._keepalive_at, self._retry_at)
 
+    def survey(self, background: Container[str], since: int) -> Survey:
+        contacts = {}
+        for peer, s in self._sessions.items():
+            awaited = any(frame.kind not in background for frame, _, _ in s.unacked.values())
+            retrying = awaited and (s.open or self.station.now - s.heard_at <= self._lease)
+            contacts[peer] = Contact(s.boot, s.generation, s.open, retrying, s.standing)
+        standing = {k: f.serial for k, f in self._standing.items() if k not in background}
+        return Survey(self._boot, [KEEPALIVE], standing, contacts)
+
     # Sessions and leases
 
     def _begin(self, peer: str, boot: int, generation: int) -> _Session:
@@ -199,7 +221,7 @@ class Healing(Transport):
         if self._retry_at is None:
             self._retry_at = now + self._retry
         if frame.kind == SYNC:
-            self.station.stir()
+            self.station.mark_activity()
         self._transmit(session, frame, session.sent, standing=standing, retry=standing)
 
     def _resend(self, session: _Session) -> None:

@@ -56,6 +56,12 @@ class Node:
     background: ClassVar[tuple[str, ...]] = ()
     """Timers and kinds of message that recur for ever, and so do not hold off quiescence."""
 
+    detects_within_ms: ClassVar[float | None] = None
+    """The timeout of the protocol's own failure detector, which quiescence then waits for."""
+
+    maximal: ClassVar[bool] = False
+    """Have the checker demand that no unserved SC fits an NFP's spare room."""
+
     id: str
     sinr_min_db: float
     settings: Mapping[str, Any]

@@ -12,6 +12,7 @@ from nfp_emulate.agents.interface import Controller, Nfp, Node, Sc
 from nfp_emulate.errors import InputError
 
 _ROLES: dict[str, type[Node]] = {"nfp": Nfp, "sc": Sc, "controller": Controller}
+_LONGEST_DETECTION_MS = 10**9
 _PLUMBING = {str(Path(__file__).with_name(name)) for name in (
     "body.py", "healing.py", "loading.py", "runtime.py", "transport.py"
 )}  # fmt: skip
@@ -43,6 +44,14 @@ class Protocol(NamedTuple):
         assert issubclass(nfp, Nfp)
         return nfp.ends_as
 
+    @property
+    def maximal(self) -> bool:
+        return any(kind.maximal is True for kind in self.classes.values())
+
+    @property
+    def detects_within_ms(self) -> float | None:
+        return max(kind.detects_within_ms or 0 for kind in self.classes.values()) or None
+
 
 def load_protocol(source: ProtocolSource) -> Protocol:
     try:
@@ -62,6 +71,13 @@ def load_protocol(source: ProtocolSource) -> Protocol:
             classes[role] = found[0]
     if len({bool(kind.heals) for kind in classes.values()}) > 1:
         raise InputError(f"{source.location}: `heals` must be the same in all its classes")
+    for kind in classes.values():
+        ms = kind.detects_within_ms
+        if not (ms is None or (isinstance(ms, int | float) and 0 < ms <= _LONGEST_DETECTION_MS)):
+            raise InputError(
+                f"{source.location}: {kind.__name__}.detects_within_ms must be a number above 0 "
+                f"and at most {_LONGEST_DETECTION_MS:,}, not {ms!r}"
+            )
     return Protocol(source.name, classes)
 
 

@@ -46,24 +46,30 @@ class Runtime:
         self._measured: dict[str, tuple[bytes | None, float | None]] = {}
         self._held: dict[str, Link] | None = {}
         self._outputs: list[tuple[Any, ...]] = []
-        self._stirred_at: int | None = None
+        self._active_at: int | None = None
         self._undecided = False
 
     def answer(self, batch: bytes) -> bytes:
         """Run every step from `now` to just before `until`. An exception becomes an output."""
         now, until, inputs = unpack(batch)
+        if now == until:  # a survey takes no time
+            return self._survey(*inputs[0])
         self._outputs = []
-        self._stirred_at = None
+        self._active_at = None
         try:
             self._run(now, until, inputs)
             waiting = bool(self._timers and self._timers.keys() - self.node.background)
-            reply = pack((self._outputs, self._wake, self._stirred_at, waiting))
+            reply = pack((self._outputs, self._wake, self._active_at, waiting))
             if len(reply) > MAX_REPLY_BYTES:
                 raise ValueError(f"it sent {len(reply):,} bytes at once, over {MAX_REPLY_BYTES:,}")
         except (Exception, SystemExit) as error:
             failure = (self._tick, Output.ERROR, describe_exception(error))
             return pack(([failure], None, None, False))
         return reply
+
+    def _survey(self, tick: int, _: Input, lately: int) -> bytes:
+        self.now = self._clock.read(tick)
+        return pack(self._transport.survey(self.node.background, self.now - lately))
 
     def _run(self, now: int, until: int, inputs: list[list[Any]]) -> None:
         taken, count = 0, len(inputs)
@@ -146,7 +152,7 @@ class Runtime:
         """The protocol is about to be called, so this step must end with `decide`."""
         self._undecided = True
         if cause not in self.node.background:
-            self._stirred_at = self._tick
+            self._active_at = self._tick
 
     def _show_books(self) -> None:
         self._held = dict(self.node.associated)
@@ -156,7 +162,7 @@ class Runtime:
         books = {peer: link.bandwidth_mhz for peer, link in self._held.items()}
         pack_body(books)
         self._outputs.append((self._tick, Output.HOLDS, books))
-        self.stir()
+        self.mark_activity()
 
     # Port
 
@@ -169,7 +175,7 @@ class Runtime:
             raise ValueError(f"a message's kind is printable text other than {UPKEEP_KINDS}")
         self._serial += 1
         if kind not in self.node.background:
-            self.stir()
+            self.mark_activity()
         self._transport.send(to, Frame(kind, self._serial, pack_body(body), None))
         return self._serial
 
@@ -218,7 +224,7 @@ class Runtime:
 
     def regain(self, peer: str) -> None:
         self._outputs.append((self._tick, Output.PEER, peer, True))
-        self.stir()
+        self.mark_activity()
 
-    def stir(self) -> None:
-        self._stirred_at = self._tick
+    def mark_activity(self) -> None:
+        self._active_at = self._tick

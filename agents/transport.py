@@ -1,8 +1,9 @@
 """What lies between a protocol and the air. This one is bare: it sends once and believes all."""
 
+from collections.abc import Container
 from typing import Protocol
 
-from nfp_emulate.wire import Frame, decode_frame, encode_frame
+from nfp_emulate.wire import Contact, Frame, Survey, decode_frame, encode_frame
 
 
 class Station(Protocol):
@@ -25,7 +26,7 @@ class Station(Protocol):
     def regain(self, peer: str) -> None:
         """Record that a lost neighbour is back."""
 
-    def stir(self) -> None:
+    def mark_activity(self) -> None:
         """Record that something is under way, so the run is not quiescent."""
 
 
@@ -34,12 +35,17 @@ class Transport:
 
     def __init__(self, station: Station) -> None:
         self.station = station
+        self._broadcast_at: dict[str, int] = {}  # by kind
+        self._heard_at: dict[str, int] = {}  # by sender
 
     def send(self, to: str | None, frame: Frame) -> None:
+        if to is None:
+            self._broadcast_at[frame.kind] = self.station.now
         self.station.transmit(to, encode_frame(frame))
 
     def receive(self, sender: str, data: bytes, measurement: bytes | None) -> None:
         if frame := decode_frame(data):
+            self._heard_at[sender] = self.station.now
             self.station.measure(sender, measurement)
             self.station.deliver(sender, frame)
 
@@ -49,3 +55,9 @@ class Transport:
     def end_step(self) -> int | None:
         """Called in every step, after `decide`. Returns when `run_timers` next has work."""
         return None
+
+    def survey(self, background: Container[str], since: int) -> Survey:
+        """Its state, for the observer. What happened before `since` no longer counts."""
+        beats = [k for k, at in self._broadcast_at.items() if at >= since and k in background]
+        heard = {peer: Contact() for peer, at in self._heard_at.items() if at >= since}
+        return Survey(0, beats, {}, heard)

@@ -4,6 +4,8 @@ import heapq
 from collections import defaultdict
 from collections.abc import Sequence
 
+NEVER = 2**62  # a tick that no run reaches
+
 # Each receiver's id, with the half of the input that is its own.
 Receivers = Sequence[tuple[str, bytes]]
 
@@ -46,12 +48,12 @@ class Agenda:
                 self.in_flight -= len(receivers) - len(others)
                 entries[place] = (head, others)
 
-    def next_tick(self) -> int | None:
+    def next_tick(self) -> int:
         alarms = self._alarms
         while alarms and self._wake_at.get(alarms[0][1]) != alarms[0][0]:
             heapq.heappop(alarms)
         if not alarms:
-            return self._ticks[0] if self._ticks else None
+            return self._ticks[0] if self._ticks else NEVER
         return min(alarms[0][0], self._ticks[0]) if self._ticks else alarms[0][0]
 
     def take(self, until: int) -> dict[str, list[bytes]]:

@@ -96,19 +96,14 @@ class Faults:
             self._media[applying] = msgspec.structs.replace(self._scenario.medium, **values)
         return self._media[applying]
 
+    def passes(self, sender: str, receiver: str, kind: str | None) -> bool:
+        """Whether a frame stands any chance, between two nodes within reach.
+
+        With no kind, it is a frame that no fault singles out.
+        """
+        medium = self.medium(sender, receiver, kind)
+        return medium.loss < 1 and medium.corrupt < 1 and not self.cut(sender, receiver)
+
     def two_way(self, a: str, b: str) -> bool:
         """Whether frames can pass in both directions between two nodes within reach."""
-        medium = self.medium(a, b, None)
-        return medium.loss < 1 and medium.corrupt < 1 and not (self.cut(a, b) or self.cut(b, a))
-
-
-def quiet_ticks(scenario: Scenario) -> int:
-    """How long nothing must stir before any silent death is sure to have been noticed."""
-    media: list[MediumSettings | MediumChange] = [scenario.medium]
-    media += [fault for fault in scenario.faults if isinstance(fault, MediumChange)]
-    delay_ms = max(m.latency_ms or 0 for m in media) + max(m.jitter_ms or 0 for m in media)
-    drifts = [-f.drift_ppm for f in scenario.faults if isinstance(f, Drift)]
-    slowest = 1 - max([scenario.medium.drift_ppm, *drifts]) / 1e6
-    keepalive_ms, lease_periods = scenario.timing
-    # The last frame lands, the lease runs out, and the next period's check finds that it has.
-    return ticks(2 * delay_ms + (lease_periods + 1) * keepalive_ms / slowest) + 3
+        return self.passes(a, b, None) and not self.cut(b, a)

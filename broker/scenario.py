@@ -187,6 +187,7 @@ class Scenario(Struct, frozen=True, kw_only=True):
     network_seed: int
     timing: Timing
     healing: bool
+    detects_within_ms: float | None  # the protocol's own failure detector, if it has one
     settings: dict[str, Any]  # handed to every agent, unread
     time_limit_ms: float | None
     hang_seconds: float

@@ -9,7 +9,7 @@ seed alone.
 import time
 from collections.abc import Iterable
 
-from nfp_emulate.broker.faults import quiet_ticks
+from nfp_emulate.broker.agenda import NEVER
 from nfp_emulate.broker.fleet import Abandoned, Fleet, Pace, Watcher
 from nfp_emulate.broker.log import Log
 from nfp_emulate.broker.outcome import Outcome, Progress, Status
@@ -18,11 +18,8 @@ from nfp_emulate.broker.world import World
 from nfp_emulate.errors import RunError
 from nfp_emulate.link import CONTROLLER
 from nfp_emulate.wire import milliseconds, ticks
-from nfp_emulate.words import first_few
 
-DEFAULT_TIME_LIMIT_MS = 60_000
 MAX_IN_FLIGHT = 20_000_000
-_NEVER = 2**62
 _SHOW_EVERY_S = 0.1
 
 
@@ -36,14 +33,8 @@ class Session:
         self._watcher = watcher
         self._pace = pace
         self._world = World(scenario, fleet, log)
-        self._quiet = quiet_ticks(scenario)
-        if scenario.time_limit_ms is None:
-            self._limit = max(ticks(DEFAULT_TIME_LIMIT_MS), 20 * self._quiet)
-        else:
-            self._limit = ticks(scenario.time_limit_ms)
-        self._stop = _NEVER if pace.stop_ms is None else ticks(pace.stop_ms)
+        self._stop = NEVER if pace.stop_ms is None else ticks(pace.stop_ms)
         self._now = 0  # all before this tick has happened
-        self._last_fault = 0
         self._shown_at = self._began_at = 0.0
         self._shown_pids: dict[str, int] = {}
 
@@ -54,7 +45,7 @@ class Session:
             world.begin()
             self._began_at = time.monotonic()
             status = self._run_windows()
-            reason = self._who_is_talking() if status == "timeout" else None
+            reason = self._why_it_timed_out() if status == "timeout" else None
         except (Abandoned, KeyboardInterrupt):
             status = "interrupted"
         except RunError as error:
@@ -71,24 +62,26 @@ class Session:
         return self._outcome(status, reason, digest)
 
     def _run_windows(self) -> Status:
-        world, faults = self._world, self._world.faults
+        world, faults, quiescence = self._world, self._world.faults, self._world.quiescence
         while True:
+            if self._now >= quiescence.survey_at:
+                quiescence.survey(self._now)
             if self._watcher.interrupted() or self._now >= self._stop:
                 return "quiescent" if self._pace.stay and self._settled() else "interrupted"
-            tick, end = self._next_tick(), self._end()
-            if tick == _NEVER and not self._pace.stay:
+            if not self._pace.stay and self._settled():
                 return "quiescent"
-            if self._pace.speed and not self._keep_pace(min(tick, end)):
+            deadline = quiescence.deadline
+            if self._now >= deadline:
+                return "timeout"
+            tick = min(world.agenda.next_tick(), self._next_fault())
+            pause = min(quiescence.survey_at, deadline, self._stop)
+            if self._pace.speed and not self._keep_pace(min(tick, pause)):
                 continue
-            if tick >= end:
-                self._now = max(self._now, end)
-                if self._now < self._stop:
-                    return "quiescent" if self._settled() else "timeout"
+            self._now = min(tick, pause)
+            if tick >= pause:
                 continue
-            self._now = tick
             self._apply_faults()
-            next_fault = faults.pending[0].tick if faults.pending else _NEVER
-            self._run_window(min(tick + faults.least_latency, next_fault))
+            self._run_window(min(tick + faults.least_latency, self._next_fault()))
             if world.agenda.in_flight > MAX_IN_FLIGHT:
                 return "timeout"
             if time.monotonic() - self._shown_at > _SHOW_EVERY_S:
@@ -105,36 +98,18 @@ class Session:
         self._now = until
         self._log.release(until)
 
-    def _next_tick(self) -> int:
-        tick, edges = self._world.agenda.next_tick(), self._world.faults.pending
-        return min(_NEVER if tick is None else tick, edges[0].tick if edges else _NEVER)
-
-    def _end(self) -> int:
-        """The tick at which the run ends, if nothing stirs before."""
-        world = self._world
-        if world.faults.pending:
-            return self._stop
-        settles_at = _NEVER if world.timers_running else world.stirred_at + self._quiet
-        limit = self._last_fault + self._limit
-        if self._pace.stay and (settles_at <= limit or world.agenda.next_tick() is None):
-            return self._stop
-        return min(settles_at, limit, self._stop)
+    def _next_fault(self) -> int:
+        pending = self._world.faults.pending
+        return pending[0].tick if pending else NEVER
 
     def _settled(self) -> bool:
-        return not self._world.faults.pending and self._still()
-
-    def _still(self) -> bool:
-        world = self._world
-        if world.timers_running:
-            return False
-        return self._now >= world.stirred_at + self._quiet or world.agenda.next_tick() is None
+        return not self._world.faults.pending and self._world.quiescence.reached
 
     def _apply_faults(self) -> None:
         world = self._world
-        while world.faults.pending and world.faults.pending[0].tick <= self._now:
-            world.ledger.recovery.fault(world.faults.pending[0], settled=self._still())
+        while self._next_fault() <= self._now:
+            world.ledger.recovery.fault(world.faults.pending[0], settled=world.quiescence.reached)
             world.apply(world.faults.advance())
-            self._last_fault = self._now
 
     # The wall clock
 
@@ -182,23 +157,11 @@ class Session:
 
     # The end
 
-    def _who_is_talking(self) -> str:
+    def _why_it_timed_out(self) -> str:
         world = self._world
-        since = self._now - self._quiet
-        spoke = sorted(world.medium.last_spoke.items(), key=lambda item: -item[1][0])
-        talking = [f"{node} ({kind})" for node, (tick, kind) in spoke if tick >= since]
         if world.agenda.in_flight > MAX_IN_FLIGHT:
-            text = f"more than {MAX_IN_FLIGHT:,} frames were in the air at once"
-        else:
-            start = "the last fault" if world.faults.all else "the start"
-            text = f"not settled {milliseconds(self._limit):g} ms after {start}"
-            if self._limit < self._quiet:
-                text += f" (quiescence takes {milliseconds(self._quiet):.0f} ms of quiet)"
-        if talking:
-            return f"{text}; still talking: {first_few(talking)}"
-        if world.timers_running:
-            return f"{text}; timers still running at: {first_few(sorted(world.timers_running))}"
-        return f"{text}; no message was being sent, but leases or links were still changing"
+            return f"more than {MAX_IN_FLIGHT:,} frames were in the air at once"
+        return world.quiescence.why_not(self._now, world.medium.last_spoke)
 
     def _outcome(self, status: Status, reason: str | None, digest: str | None) -> Outcome:
         world = self._world

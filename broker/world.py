@@ -14,10 +14,11 @@ from nfp_emulate.broker.ledger import Ledger
 from nfp_emulate.broker.log import FORMAT, FullLog, Log
 from nfp_emulate.broker.medium import Medium
 from nfp_emulate.broker.network import Network
+from nfp_emulate.broker.quiescence import Quiescence
 from nfp_emulate.broker.scenario import Crash, Degrade, Drift, Move, Pause, Scenario
 from nfp_emulate.errors import RunError
 from nfp_emulate.link import Capacity
-from nfp_emulate.wire import Input, Output, encode_batch, milliseconds, pack, unpack
+from nfp_emulate.wire import Input, Output, Survey, encode_batch, milliseconds, pack, unpack
 from nfp_emulate.words import describe_fault
 
 _SEND = int(Output.SEND)
@@ -38,8 +39,7 @@ class World:
         self.ledger = Ledger(self.network, self.faults, scenario.radio.sinr_min_db, log)
         self.held: dict[str, list[bytes]] = {}
         """The input that waits for each paused node."""
-        self.timers_running: set[str] = set()
-        self.stirred_at = 0
+        self.quiescence = Quiescence(scenario, self.network, self.faults, self.agenda, self._survey)
 
     def begin(self) -> None:
         scenario = self._scenario
@@ -76,14 +76,11 @@ class World:
         try:
             outputs: list[tuple[int, str, list[Any]]] = []
             for node in sorted(replies, key=self._order.__getitem__):
-                own, wake, stirred_at, timers_running = unpack(replies[node])
+                own, wake, active_at, timers_running = unpack(replies[node])
                 self.agenda.set_wake(node, wake)
-                if stirred_at is not None and stirred_at > self.stirred_at:
-                    self.stirred_at = stirred_at
-                if timers_running:
-                    self.timers_running.add(node)
-                else:
-                    self.timers_running.discard(node)
+                if active_at is not None:
+                    self.quiescence.activity(active_at)
+                self.quiescence.timers(node, running=timers_running)
                 for output in own:
                     outputs.append((output[0], node, output))
             outputs.sort(key=itemgetter(0))
@@ -101,11 +98,18 @@ class World:
         elif kind == Output.PEER:
             self._log.event(tick, "peer", node=node, peer=values[0], heard=values[1])
             if not values[1]:
+                self.quiescence.neighbour_lost(tick)
                 self.ledger.latest.append((tick, f"{node} gave up on {values[0]}"))
         elif kind == Output.NOTE:
             self.ledger.note(tick, node, unpack(values[0]))
         else:
             raise RunError(f"{node} raised at {milliseconds(tick):g} ms:\n{values[0]}")
+
+    def _survey(self, now: int, lately: int) -> dict[str, Survey]:
+        batch = encode_batch(now, now, [pack((now, Input.SURVEY, lately))])
+        running = [node for node in self._order if self.state_of(node) == "running"]
+        replies = self._fleet.exchange(dict.fromkeys(running, batch), milliseconds(now))
+        return {node: Survey.from_bytes(replies[node]) for node in running if node in replies}
 
     # Faults
 
@@ -115,7 +119,7 @@ class World:
         fields = msgspec.to_builtins(fault)
         self._log.event(tick, "fault", fault=number, edge="start" if starts else "end", **fields)
         self.ledger.latest.append((tick, describe_fault(fault.kind, fault.named, starts=starts)))
-        self.stirred_at = tick
+        self.quiescence.fault(tick)
         radio_changed = False
         if not self.network.nodes.keys() >= set(fault.named):
             pass  # a controller, which this protocol does without
@@ -142,7 +146,7 @@ class World:
             dead.add(node)
             self.agenda.forget(node)
             self.held.pop(node, None)
-            self.timers_running.discard(node)
+            self.quiescence.timers(node, running=False)
             self.ledger.forget(node)
             self._log.never_arrive(tick, "dead", node)
         elif node in dead and node not in self.faults.crashed:

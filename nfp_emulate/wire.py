@@ -2,7 +2,7 @@
 
 import struct
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -31,6 +31,7 @@ class Input(IntEnum):
     START = 1
     CAPACITY = 2
     DRIFT = 3
+    SURVEY = 4
 
 
 class Output(IntEnum):
@@ -50,6 +51,30 @@ class Frame(NamedTuple):
     serial: int
     body: bytes
     header: Sequence[int] | None
+
+
+class Contact(NamedTuple):
+    """What a node's transport knows of one neighbour. A bare one knows only that it was heard."""
+
+    boot: int = 0
+    generation: int = 0
+    open: bool = True
+    retrying: bool = False  # something other than `background` waits for its acknowledgement
+    standing: Mapping[str, int] = {}  # the serial of its latest broadcast of each kind
+
+
+class Survey(NamedTuple):
+    """An agent's answer to `Input.SURVEY`. It goes to the observer, and no agent can read it."""
+
+    boot: int
+    heartbeats: Sequence[str]  # the kinds that it keeps on broadcasting
+    standing: Mapping[str, int]  # its own standing broadcasts, less those that are `background`
+    contacts: Mapping[str, Contact]
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Survey":
+        boot, heartbeats, standing, contacts = unpack(data)
+        return cls(boot, heartbeats, standing, {n: Contact(*c) for n, c in contacts.items()})
 
 
 def ticks(ms: float) -> int:

@@ -66,9 +66,7 @@ def execute(topology: Checked, source: ProtocolSource, options: Options) -> Run:
     """Bad input raises InputError. A run that fails or is interrupted says so in its result."""
     protocol = load_checked(source)
     topology = topology.amended(algorithm=source.name)
-    scenario = build_scenario(
-        topology, source.name, heals=protocol.heals, has_controller=protocol.has_controller
-    )
+    scenario = build_scenario(topology, protocol)
     with _machines(options, len(scenario.nodes)) as machines, seldom_collecting():
         run = _run_and_save(topology, scenario, source, protocol, options, machines)
     if options.optimum_seconds and run.result.status in ("quiescent", "timeout"):

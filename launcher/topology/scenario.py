@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from nfp_emulate.agents.loading import Protocol
 from nfp_emulate.broker.scenario import Measurement, MediumChange, NodeSpec, Scenario, Timing
 from nfp_emulate.launcher.topology.loading import Checked
 from nfp_emulate.launcher.topology.nodes import network_seed
@@ -9,13 +10,13 @@ from nfp_emulate.launcher.topology.schema import Document
 from nfp_emulate.link import CONTROLLER
 
 
-def build_scenario(
-    topology: Checked, algorithm: str = "", *, heals: bool = False, has_controller: bool = False
-) -> Scenario:
+def build_scenario(topology: Checked, protocol: Protocol | None = None) -> Scenario:
+    """With no protocol, it is the network and its faults alone."""
     document = topology.document
+    has_controller = protocol is not None and protocol.has_controller
     controller = (NodeSpec(CONTROLLER, "controller"),) if has_controller else ()
     return Scenario(
-        algorithm=algorithm,
+        algorithm=protocol.name if protocol else "",
         seed=document.seed,
         nodes=topology.nodes + controller,
         radio=document.radio,
@@ -29,7 +30,8 @@ def build_scenario(
         link_rates_mbps=document.generate.rates_mbps,
         network_seed=network_seed(document),
         timing=timing(document),
-        healing=heals and document.healing.enabled,
+        healing=protocol is not None and protocol.heals and document.healing.enabled,
+        detects_within_ms=protocol.detects_within_ms if protocol else None,
         settings=_settings(document),
         time_limit_ms=document.run.time_limit_ms,
         hang_seconds=document.run.hang_seconds,
