@@ -12,20 +12,28 @@ import sys
 import time
 from pathlib import Path
 
-from nfp_emulate.launcher.experiments.chaos import Search
+from nfp_emulate.launcher.experiments.chaos import Search, message_kinds
 from nfp_emulate.launcher.experiments.workers import map_unordered
 from nfp_emulate.launcher.protocols import BUILT_IN, find_protocol
 from nfp_emulate.launcher.topology.loading import check_tables
-from support import varied_network
+from support import generated, varied_network
+
+
+@functools.cache
+def kinds_of(algorithm):
+    """From a dense network, on which each protocol has cause to send all that it can."""
+    tables = {**generated(6, 16, 800, links=2), "radio": {"interference": "none"}}
+    return message_kinds(check_tables(Path("survival"), tables, {}), find_protocol(algorithm))
 
 
 def failure(algorithm, number):
     """The shrunk topology, if that schedule fails."""
     tables = varied_network(number) if number % 20 else varied_network(number, 12, 40)
     topology = check_tables(Path("survival"), {**tables, "algorithm": algorithm}, {})
-    search = Search(topology, find_protocol(algorithm), has_controller=algorithm == "hbca")
-    case = search.case(number)
-    return search.shrunk(case).to_toml() if search.fails(case) else None
+    search = Search(topology, find_protocol(algorithm), kinds_of(algorithm))
+    if search.try_each(range(number, number + 1)).failing is None:
+        return None
+    return search.shrunk(search.case(number)).to_toml()
 
 
 def main():

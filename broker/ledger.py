@@ -1,12 +1,11 @@
 """The observer: what each node says it holds, step by step, and which links truly work.
 
-No agent can read it. A link *works* when both ends are alive, both claim it, they hear each
-other both ways, its true SINR reaches the minimum, and its NFP can truly carry it. Of an NFP that
-has taken on too much, the links that fit in rank order count.
+No agent can read it.
 """
 
 import math
 from collections import deque
+from collections.abc import Container, Iterator
 from typing import Any
 
 from nfp_emulate.broker.faults import Faults
@@ -14,7 +13,8 @@ from nfp_emulate.broker.log import Log
 from nfp_emulate.broker.network import Network
 from nfp_emulate.broker.outcome import Violation
 from nfp_emulate.broker.recovery import RecoveryMeter
-from nfp_emulate.link import Link, take_in_rank_order
+from nfp_emulate.broker.working import agreed_link, carried_by, room_to_spare
+from nfp_emulate.link import CONTROLLER, Link, fits
 from nfp_emulate.wire import milliseconds
 
 _UNITS_PER_MBPS = 10**9  # whole numbers, so that a running sum gathers no error
@@ -61,6 +61,37 @@ class Ledger:
     def review_all(self, tick: int) -> None:
         self._review(tick, self._network.scs)
 
+    def finish_stretch(self, *, settled: bool, paused: Container[str]) -> None:
+        """Tell the recovery meter what state the time since the last fault ends in."""
+        network = self._network
+        running = {n for n in network.nodes if n not in network.dead and n not in paused}
+        pairs = {link[:2] for link in self.working.values()}
+        unnoticed = any(
+            (node, peer) not in pairs and (peer, node) not in pairs
+            for node, peers in self.books.items()
+            if node in running
+            for peer in peers
+        )
+        nfps = [nfp for nfp in network.capacities if nfp in running]
+        leaderless = CONTROLLER in network.nodes and not (
+            CONTROLLER in running and all(self._faults.two_way(nfp, CONTROLLER) for nfp in nfps)
+        )
+
+        def with_room() -> Iterator[str]:
+            usable = (
+                link
+                for nfp in nfps
+                for link in network.links_of(nfp)
+                if link.sc in running
+                and link.sinr_db >= self._sinr_min_db
+                and self._faults.two_way(nfp, link.sc)
+            )
+            yield from room_to_spare(usable, self.working, network.capacities)
+
+        self.recovery.finish(
+            settled=settled, unnoticed=unnoticed, leaderless=leaderless, with_room=with_room()
+        )
+
     def _check_safety(self, tick: int, node: str, books: dict[str, float], *, is_sc: bool) -> None:
         if is_sc and len(books) > 1:
             self._violate(tick, "one-nfp", node, f"uses {len(books)} NFPs: {', '.join(books)}")
@@ -69,7 +100,7 @@ class Ledger:
             if len(books) > capacity.links:
                 text = f"holds {len(books)} SCs, and has links for {capacity.links}"
                 self._violate(tick, "links", node, text)
-            if not capacity._replace(links=len(books)).holds(books.values()):
+            if not fits(books.values(), capacity.bandwidth_mhz):
                 used = math.fsum(books.values())
                 text = f"has given out {used:.9g} MHz of its {capacity.bandwidth_mhz:.9g}"
                 self._violate(tick, "bandwidth", node, text)
@@ -85,15 +116,15 @@ class Ledger:
         for sc in scs:
             if old := self._agreed.pop(sc, None):
                 nfps.append(old.nfp)
-            if new := self._agreed_link(sc):
+            if new := agreed_link(sc, self.books, self._true_link, self._sinr_min_db):
                 self._agreed[sc] = new
                 nfps.append(new.nfp)
         affected, carried = dict.fromkeys(scs), {}
         for nfp in dict.fromkeys(nfps):
-            claimed = (self._agreed.get(sc) for sc in self.books.get(nfp, ()))
-            links = [link for link in claimed if link and link.nfp == nfp]
-            affected.update(dict.fromkeys(link.sc for link in links))
-            carried.update(take_in_rank_order(links, self._network.capacities[nfp]))
+            for sc in self.books.get(nfp, ()):
+                if (link := self._agreed.get(sc)) and link.nfp == nfp:
+                    affected[sc] = None
+            carried.update(carried_by(nfp, self._network.capacities[nfp], self.books, self._agreed))
         for sc in affected:
             self._set_working(tick, sc, carried.get(sc))
 
@@ -121,13 +152,9 @@ class Ledger:
         if nfp != before[0]:
             self.latest.append((tick, f"{sc} is on {nfp}" if nfp else f"{sc} lost {before[0]}"))
 
-    def _agreed_link(self, sc: str) -> Link | None:
-        for nfp in self.books.get(sc, ()):
-            if sc in self.books.get(nfp, ()):
-                link = self._network.link(nfp, sc)
-                if link and link.sinr_db >= self._sinr_min_db and self._faults.two_way(nfp, sc):
-                    return link
-        return None
+    def _true_link(self, nfp: str, sc: str) -> Link | None:
+        link = self._network.link(nfp, sc)
+        return link if link and self._faults.two_way(nfp, sc) else None
 
     def _changed(self, tick: int) -> None:
         self.changed_at = tick

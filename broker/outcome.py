@@ -28,12 +28,14 @@ class Recovery(Struct, frozen=True, kw_only=True):
     edge: Literal["start", "end"]
     at_ms: float
     settled: bool
+    recovered: bool | None = None  # None in a folder of release 1.0.0
     recovery_ms: float
     rate_before_mbps: float
     rate_lowest_mbps: float
     rate_after_mbps: float
     rate_lost_mbps: float
     scs_changed: list[str]
+    scs_stranded: list[str] = []
 
 
 class Progress(NamedTuple):
@@ -59,6 +61,7 @@ class Outcome(Struct, kw_only=True):
     links: list[Link] = []  # of the living pairs that hear each other both ways
     cut_off: set[tuple[str, str]] = field(default_factory=set)  # in reach, but not both ways
     books: dict[str, dict[str, float]] = {}  # what each living node says it holds, in MHz
+    timeline_mbps: float = 0.0  # the last sum rate that the ledger logged
     notes: dict[str, dict[str, Any]] = {}
     violations: list[Violation] = []
     messages: dict[str, int] = {}

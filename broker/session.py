@@ -50,7 +50,8 @@ class Session:
             status = "interrupted"
         except RunError as error:
             status, reason = "failed", str(error)
-        world.ledger.recovery.finish(settled=status == "quiescent")
+        if world.ledger.recovery.is_open_before(None):
+            world.ledger.finish_stretch(settled=status == "quiescent", paused=world.held)
         digest = None
         try:
             self._log.never_arrive(self._now, "in-flight")
@@ -108,7 +109,9 @@ class Session:
     def _apply_faults(self) -> None:
         world = self._world
         while self._next_fault() <= self._now:
-            world.ledger.recovery.fault(world.faults.pending[0], settled=world.quiescence.reached)
+            if world.ledger.recovery.is_open_before(self._next_fault()):
+                world.ledger.finish_stretch(settled=world.quiescence.reached, paused=world.held)
+            world.ledger.recovery.fault(world.faults.pending[0])
             world.apply(world.faults.advance())
 
     # The wall clock
@@ -181,6 +184,7 @@ class Session:
             links=[link for link in links if link[:2] not in cut_off],
             cut_off=cut_off,
             books=ledger.books,
+            timeline_mbps=ledger.sum_rate_mbps,
             notes=ledger.notes,
             violations=list(ledger.violations.values()),
             messages=dict(world.medium.messages),

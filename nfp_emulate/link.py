@@ -34,7 +34,12 @@ class Capacity(NamedTuple):
     def holds(self, needs_mhz: Iterable[float]) -> bool:
         """Whether links with these needs fit together, whatever order they are summed in."""
         needs = list(needs_mhz)
-        return len(needs) <= self.links and math.fsum(needs) <= self.bandwidth_mhz * _ROUNDING_SLACK
+        return len(needs) <= self.links and fits(needs, self.bandwidth_mhz)
+
+
+def fits(needs_mhz: Iterable[float], bandwidth_mhz: float) -> bool:
+    """The one rule for bandwidth, which agents, checker and solver all go by."""
+    return math.fsum(needs_mhz) <= bandwidth_mhz * _ROUNDING_SLACK
 
 
 def complete_link(
@@ -61,6 +66,10 @@ def take_in_rank_order(links: Iterable[Link], capacity: Capacity) -> dict[str, L
             taken[link.sc] = link
             needs.append(link.bandwidth_mhz)
     return taken
+
+
+def sum_rate_mbps(links: Iterable[Link]) -> float:
+    return round(math.fsum(link.rate_mbps for link in links), 9)
 
 
 def _nine_digits(value: float) -> float:

@@ -17,7 +17,7 @@ import math
 from collections.abc import Callable, Iterable
 
 from nfp_emulate.agents.interface import Node
-from nfp_emulate.agents.price.knapsack import pack_knapsack
+from nfp_emulate.agents.price.knapsack import add_in_order, pack_knapsack
 from nfp_emulate.agents.smbda import SmbdaNfp, SmbdaSc
 from nfp_emulate.protocol import Link, Message, Newest
 
@@ -39,17 +39,9 @@ def _set_beat(node: Node, phase: float) -> None:
     node.set_timer("beat", (beats + phase) * round_ms - node.now_ms)
 
 
-def _best_set(
-    links: list[Link], worth: Callable[[Link], float], slots: int, room_mhz: float
-) -> list[str]:
-    links = sorted(links, key=lambda link: link.sc)
-    needs = [link.bandwidth_mhz for link in links]
-    packing = pack_knapsack([*map(worth, links)], needs, room_mhz, slots, _SEARCH_STEPS)
-    return [links[place].sc for place in sorted(packing.chosen)]
-
-
 class PriceNfp(SmbdaNfp):
     ends_as = None
+    maximal = True
 
     def __init__(self) -> None:
         super().__init__()
@@ -102,7 +94,7 @@ class PriceNfp(SmbdaNfp):
             self.trades_left = _MOST_TRADES
             self.broadcast("reprice")
         if any(self.pricing.get(link.sc, True) for link in usable):
-            self.bid(_best_set(usable, self.appeal, self.links, self.bandwidth_mhz))
+            self.bid(self.best_set(usable, self.appeal))
         elif self.bids:
             self.follow(self.bids)
             self.bid([])
@@ -128,18 +120,37 @@ class PriceNfp(SmbdaNfp):
                 self.send(sc, "bid" if sc in scs else "withdraw")
         self.bids = scs
 
+    def best_set(
+        self, links: list[Link], worth: Callable[[Link], float], *, keep_held: bool = False
+    ) -> list[str]:
+        """The SCs that are worth most together, of these links and perhaps those that it holds."""
+        kept = self.associated if keep_held else {}
+        links = sorted((link for link in links if link.sc not in kept), key=lambda link: link.sc)
+        packing = pack_knapsack(
+            [*map(worth, links)],
+            [link.bandwidth_mhz for link in links],
+            self.bandwidth_mhz,
+            self.links - len(kept),
+            _SEARCH_STEPS,
+            held=[link.bandwidth_mhz for link in kept.values()],
+        )
+        return [*kept, *(links[place].sc for place in sorted(packing.chosen))]
+
+    def gains_by(self, scs: list[str]) -> bool:
+        now, then = (
+            add_in_order(self.gain(self.reported[sc]) for sc in some)
+            for some in (self.associated, scs)
+        )
+        return then >= now + _LEAST_GAIN_MBPS
+
     def improve(self, links: list[Link]) -> None:
-        held = list(self.associated)
-        if self.trades_left:
-            better = _best_set(links, self.gain, self.links, self.bandwidth_mhz)
-        else:
-            used_mhz = sum(link.bandwidth_mhz for link in self.associated.values())
-            free = [link for link in links if link.sc not in self.associated]
-            more = _best_set(free, self.gain, self.links - len(held), self.bandwidth_mhz - used_mhz)
-            better = held + more
-        now, then = (sum(self.gain(self.reported[sc]) for sc in scs) for scs in (held, better))
-        if then < now + _LEAST_GAIN_MBPS:
-            self.follow(held)
+        better = self.best_set(links, self.gain, keep_held=not self.trades_left)
+        if not self.gains_by(better):
+            # A search that runs out of steps can miss an unserved SC that simply fits.
+            unserved = [link for link in links if not self.costs.get(link.sc)]
+            better = self.best_set(unserved, self.gain, keep_held=True)
+        if not self.gains_by(better):
+            self.follow(list(self.associated))
         elif self.random.random() < _CHANCE_TO_MOVE:
             self.trades_left = max(0, self.trades_left - 1)
             self.follow(better)

@@ -5,10 +5,14 @@ that holds for any such prices, and an order in which the first dive is already 
 search stops after a fixed number of steps, so its cost is bounded and its answer repeatable.
 """
 
+import functools
 import heapq
 import itertools
-from collections.abc import Sequence
+import operator
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
+
+from nfp_emulate.link import fits
 
 _MOST_PRICES_TRIED = 30
 _NEGLIGIBLE = 1e-9
@@ -20,13 +24,33 @@ class Packing(NamedTuple):
     bound: float  # no packing is worth more
 
 
+def add_in_order(terms: Iterable[float]) -> float:
+    """`sum` rounds differently from Python 3.12 on, and its last bit would reach the log."""
+    return functools.reduce(operator.add, terms, 0.0)
+
+
 def pack_knapsack(
-    values: Sequence[float], weights: Sequence[float], room: float, slots: int, steps: int
+    values: Sequence[float],
+    weights: Sequence[float],
+    capacity: float,
+    slots: int,
+    steps: int,
+    held: Sequence[float] = (),
 ) -> Packing:
-    """Weights are above 0. Of items with the same value, the lighter is preferred."""
-    items = _undominated(values, weights, room, slots)
-    if sum(weights[item] for item in items[:slots]) <= room:
-        value = sum(values[item] for item in items[:slots])
+    """Weights are above 0. Of items with the same value, the lighter is preferred.
+
+    `held` has the weights that take up some of the capacity already, and none of the slots.
+    """
+
+    def fit(items: Iterable[int]) -> bool:
+        return fits([*held, *(weights[item] for item in items)], capacity)
+
+    # Subtracting is quick, but it rounds. Where it says "just too heavy", `fit` has the last word.
+    room, near = capacity - add_in_order(held), capacity * _NEGLIGIBLE
+    alone = (item for item, weight in enumerate(weights) if weight <= room or fit([item]))
+    items = _undominated(values, weights, alone, slots)
+    if fit(items[:slots]) or not items:
+        value = add_in_order(values[item] for item in items[:slots])
         return Packing(items[:slots], value, value)
     per_weight = _price_of_weight([(values[item], weights[item]) for item in items], room, slots)
     net = {item: values[item] - per_weight * weights[item] for item in items}
@@ -49,7 +73,9 @@ def pack_knapsack(
             and ceiling + upside[place] > best_value + _NEGLIGIBLE
         ):
             item = items[place]
-            if weights[item] <= left:
+            if weights[item] <= left or (
+                weights[item] <= left + near and fit([item, *(items[entry[0]] for entry in taken)])
+            ):
                 taken.append((place, left, value, ceiling))
                 left -= weights[item]
                 value += values[item]
@@ -65,15 +91,13 @@ def pack_knapsack(
 
 
 def _undominated(
-    values: Sequence[float], weights: Sequence[float], room: float, slots: int
+    values: Sequence[float], weights: Sequence[float], items: Iterable[int], slots: int
 ) -> list[int]:
     """By falling value, without any item that `slots` others beat in both value and weight."""
-    useful = [(-v, w, i) for i, (v, w) in enumerate(zip(values, weights, strict=True)) if v > 0]
+    useful = [(-values[item], weights[item], item) for item in items if values[item] > 0]
     kept: list[int] = []
     lightest: list[float] = []  # negated, so that the heaviest of them is on top
     for _, weight, item in sorted(useful) if slots else ():
-        if weight > room:
-            continue
         if len(lightest) < slots:
             heapq.heappush(lightest, -weight)
         elif weight < -lightest[0]:
@@ -94,7 +118,7 @@ def _price_of_weight(items: list[tuple[float, float]], room: float, slots: int) 
     def best_at(price: float) -> tuple[float, float]:
         ranked = sorted([(price * weight - value, value, weight) for value, weight in items])
         best = [entry for entry in ranked[:slots] if entry[0] < 0]
-        return sum([entry[1] for entry in best]), sum([entry[2] for entry in best])
+        return add_in_order([e[1] for e in best]), add_in_order([e[2] for e in best])
 
     heavy, light, price = best_at(0.0), (0.0, 0.0), 0.0
     for _ in range(_MOST_PRICES_TRIED):

@@ -15,7 +15,7 @@ from nfp_emulate.link import Link
 
 PRICE = "price_mbps"
 _SEARCH_STEPS = 20_000
-_MARGIN = 1 + 1e-11  # wider than any rounding in the sums, and than the checker's own slack
+_MARGIN = 1 + 1e-11  # wider than any rounding in the sums, and than the slack in `fits`
 
 
 def certified_bound(instance: Instance, notes: Mapping[str, Mapping[str, Any]]) -> float:
@@ -30,7 +30,7 @@ def certified_bound(instance: Instance, notes: Mapping[str, Mapping[str, Any]]) 
         slots, room_mhz = instance.capacities[nfp]
         gains = [link.rate_mbps - prices[link.sc] for link in links]
         needs = [link.bandwidth_mhz for link in links]
-        parts.append(pack_knapsack(gains, needs, room_mhz * _MARGIN, slots, _SEARCH_STEPS).bound)
+        parts.append(pack_knapsack(gains, needs, room_mhz, slots, _SEARCH_STEPS).bound)
     bound_mbps = min(math.fsum(parts), math.fsum(best_rates.values()))
     return math.ceil(bound_mbps * _MARGIN * 1e6) / 1e6
 

@@ -8,9 +8,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from nfp_emulate.agents.loading import Protocol
 from nfp_emulate.broker.outcome import Outcome, Violation
 from nfp_emulate.broker.scenario import Scenario
-from nfp_emulate.launcher.checking.reference import REFERENCES, greedy_matching
+from nfp_emulate.broker.working import agreed_link, carried_by, room_to_spare
+from nfp_emulate.launcher.checking.reference import REFERENCES
 from nfp_emulate.link import CONTROLLER, Link
 
 SAFETY = ("one-nfp", "links", "bandwidth")
@@ -21,16 +23,19 @@ class Verdict(NamedTuple):
     violations: list[Violation]
     applied: list[str]
     skipped: dict[str, str]  # each with the reason
+    unserved_with_room: list[str] | None = None  # of a run that settled
 
 
-def judge(scenario: Scenario, outcome: Outcome, ends_as: str | None) -> Verdict:
-    """`ends_as` names the algorithm whose outcome the protocol promises, if any."""
-    state = _FinalState(scenario, outcome)
+def judge(scenario: Scenario, outcome: Outcome, protocol: Protocol) -> Verdict:
+    """Beyond the checks on every protocol, it applies those that this one asks for."""
+    state, ends_as = _FinalState(scenario, outcome), protocol.ends_as
     checks = {"agreement": state.disagreements(), "feasible": state.infeasible_links()}
     if ends_as == "smbda":
         checks["stable"] = state.blocking_pairs()
     if ends_as:
         checks["fresh-run"] = state.differences_from(ends_as)
+    if protocol.maximal:
+        checks["maximal"] = state.wasted_room()
     if outcome.is_blank and not outcome.violations:
         return Verdict(
             {}, [], [], dict.fromkeys([*SAFETY, *checks], "there is no account of any step")
@@ -42,7 +47,8 @@ def judge(scenario: Scenario, outcome: Outcome, ends_as: str | None) -> Verdict:
         skipped = {name: "the controller is gone" for name in checks if name != "agreement"}
     applied = [name for name in checks if name not in skipped]
     found = [violation for name in applied for violation in checks[name]]
-    return Verdict(state.working, outcome.violations + found, [*SAFETY, *applied], skipped)
+    left = sorted(state.with_room) if outcome.status == "quiescent" else None
+    return Verdict(state.working, outcome.violations + found, [*SAFETY, *applied], skipped, left)
 
 
 class _FinalState:
@@ -57,13 +63,12 @@ class _FinalState:
             for nfp in held
             if self._roles[sc] == "sc" and nfp in outcome.capacities and self._holds(nfp, sc)
         ]
-        audible: dict[str, Link] = {}
-        for nfp, sc in self._agreed:
-            link = self._true.get((nfp, sc))
-            if link and link.sinr_db >= self._sinr_min_db:
-                audible.setdefault(sc, link)
-        # An NFP that has taken on too much is credited only with what it can carry.
-        self.working = greedy_matching(audible.values(), outcome.capacities)
+        books = outcome.books
+        found = (agreed_link(node, books, self._true_link, self._sinr_min_db) for node in books)
+        agreed = {link.sc: link for link in found if link}
+        self.working: dict[str, Link] = {}
+        for nfp, capacity in outcome.capacities.items():
+            self.working.update(carried_by(nfp, capacity, books, agreed))
         # A protocol with a controller answers only for the NFPs that the controller reaches.
         self._capacities = outcome.capacities
         self.leaderless = False
@@ -74,11 +79,12 @@ class _FinalState:
                 if CONTROLLER not in outcome.dead and (nfp, CONTROLLER) not in outcome.cut_off
             }
             self.leaderless = bool(outcome.capacities) and not self._capacities
-        self._usable = [
-            link
-            for link in outcome.links
-            if link.nfp in self._capacities and link.sinr_db >= self._sinr_min_db
-        ]
+        usable = [link for link in outcome.links if link.sinr_db >= self._sinr_min_db]
+        self.with_room = room_to_spare(usable, self.working, outcome.capacities)
+        self._usable = [link for link in usable if link.nfp in self._capacities]
+
+    def _true_link(self, nfp: str, sc: str) -> Link | None:
+        return self._true.get((nfp, sc))
 
     def _holds(self, node: str, peer: str) -> bool:
         return peer in self._outcome.books.get(node, ())
@@ -131,6 +137,11 @@ class _FinalState:
                 if self._capacities[link.nfp].holds([*better, link.bandwidth_mhz]):
                     text = f"{link.nfp} and {link.sc} both prefer each other to what they hold"
                     yield Violation("stable", [link.nfp, link.sc], text)
+
+    def wasted_room(self) -> Iterator[Violation]:
+        for sc, link in room_to_spare(self._usable, self.working, self._capacities).items():
+            text = f"{sc} is unserved, and fits the room that {link.nfp} has to spare"
+            yield Violation("maximal", [link.nfp, sc], text)
 
     def differences_from(self, algorithm: str) -> Iterator[Violation]:
         fresh = REFERENCES[algorithm](self._usable, self._capacities)

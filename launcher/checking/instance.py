@@ -3,12 +3,18 @@
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from nfp_emulate.link import Capacity, Link
+from nfp_emulate.link import Capacity, Link, fits, sum_rate_mbps
 
 
 class Instance(NamedTuple):
     links: list[Link]  # the eligible ones
     capacities: Mapping[str, Capacity]
+
+    @property
+    def ceiling_mbps(self) -> float:
+        """Every SC on its best link: a bound on the optimum that rests on no solver."""
+        by_rate = sorted(self.links, key=lambda link: link.rate_mbps)
+        return sum_rate_mbps({link.sc: link for link in by_rate}.values())
 
 
 def eligible_instance(
@@ -18,7 +24,8 @@ def eligible_instance(
     eligible = [
         link
         for link in links
-        if link.sinr_db >= sinr_min_db and link.bandwidth_mhz <= capacities[link.nfp].bandwidth_mhz
+        if link.sinr_db >= sinr_min_db
+        and fits([link.bandwidth_mhz], capacities[link.nfp].bandwidth_mhz)
     ]
     return Instance(eligible, capacities)
 

@@ -1,15 +1,19 @@
-"""The exact optimum, by HiGHS through scipy, under a time limit."""
+"""The exact optimum, by HiGHS through scipy, under a time limit.
 
-import contextlib
-import ctypes
+HiGHS works to tolerances. Given needs that miss an NFP's bandwidth by a millionth, it can let in
+a set that does not fit, and its presolve can rule out one that does and still report "optimal".
+So it never sees a real bandwidth. Each need is rounded *down* to a whole number of small parts of
+its NFP's bandwidth, which leaves no near miss and keeps every set that truly fits. That problem's
+bound is therefore a true bound, and its optimum is ours whenever it passes the rule for "fits".
+If it does not, the sets that are too wide are ruled out and the problem is solved again.
+"""
+
 import math
-import os
-import sys
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Iterator
 from concurrent.futures import Future
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
@@ -17,57 +21,69 @@ from scipy.sparse import coo_array
 
 from nfp_emulate.launcher.checking.instance import Instance
 from nfp_emulate.launcher.checking.reference import greedy_matching
-from nfp_emulate.launcher.running.result import Optimum, sum_rate_mbps
-from nfp_emulate.link import Link
+from nfp_emulate.launcher.running.result import Optimum
+from nfp_emulate.link import sum_rate_mbps
 
-_one_redirection_at_a_time = threading.Lock()
+_PARTS = 2**15  # of a bandwidth. One part is far above the solver's tolerance of a millionth
+_TOP_COST_BITS = 24  # rates are scaled to this size, as the solver's gap of 1e-6 is absolute
+
+
+class _AtMost(NamedTuple):
+    """Of these links, by their place in the instance, no more than so many fit together."""
+
+    columns: list[int]
+    most: int
 
 
 def solve_optimum(instance: Instance, seconds: float) -> Optimum:
     """When time runs out: the best association found, and a bound that none can pass."""
     links, capacities = instance
     best_mbps = sum_rate_mbps(greedy_matching(links, capacities).values())
-    best_of_each = {link.sc: link for link in sorted(links, key=lambda link: link.rate_mbps)}
-    bound_mbps = sum_rate_mbps(best_of_each.values())
+    bound_mbps = instance.ceiling_mbps
+    top_mbps = max((link.rate_mbps for link in links), default=1.0)
+    scale = 2.0 ** min(_TOP_COST_BITS - math.frexp(top_mbps)[1], 64)  # a power of 2 rounds nothing
     deadline = time.monotonic() + seconds
-    too_wide: list[list[int]] = []
+    cuts: list[_AtMost] = []
     while best_mbps < bound_mbps and (left_s := deadline - time.monotonic()) > 0:
-        answer = _interruptibly(instance, too_wide, left_s)
+        answer = _interruptibly(instance, scale, cuts, left_s)
         if answer.x is None:
             break
         chosen = np.flatnonzero(answer.x > 0.5).tolist()
-        overfull = _overfull(instance, chosen)
-        if not overfull:
-            found_mbps = sum_rate_mbps(links[column] for column in chosen)
-            best_mbps = max(best_mbps, found_mbps)
-            if answer.status == 0:
-                return Optimum(best_mbps, best_mbps, proven=True)
-        if math.isfinite(answer.mip_dual_bound):
-            bound_mbps = min(bound_mbps, round(-answer.mip_dual_bound, 6))
-        if not overfull:
+        carried = greedy_matching([links[column] for column in chosen], capacities)
+        best_mbps = max(best_mbps, sum_rate_mbps(carried.values()))
+        if answer.status == 0 and len(carried) == len(chosen):
+            bound_mbps = best_mbps
+        elif math.isfinite(answer.mip_dual_bound):
+            bound_mbps = min(bound_mbps, math.ceil(-answer.mip_dual_bound / scale * 1e6) / 1e6)
+        if answer.status != 0:
             break
-        too_wide += overfull
+        cuts += _cuts_against(instance, chosen)
     return Optimum(best_mbps, max(best_mbps, bound_mbps), proven=best_mbps >= bound_mbps)
 
 
-def _overfull(instance: Instance, chosen: list[int]) -> list[list[int]]:
-    """Sets that HiGHS let in under its tolerance, which is looser than the checker's."""
-    columns: dict[str, list[int]] = defaultdict(list)
+def _cuts_against(instance: Instance, chosen: list[int]) -> list[_AtMost]:
+    """For each NFP whose chosen links do not fit, a rule that forbids them and their like."""
+    links = instance.links
+    of_nfp: dict[str, list[int]] = defaultdict(list)
     for column in chosen:
-        columns[instance.links[column].nfp].append(column)
-    return [
-        its
-        for nfp, its in columns.items()
-        if not instance.capacities[nfp].holds(instance.links[c].bandwidth_mhz for c in its)
-    ]
+        of_nfp[links[column].nfp].append(column)
+    cuts = []
+    for nfp, columns in of_nfp.items():
+        needs = [links[column].bandwidth_mhz for column in columns]
+        if not instance.capacities[nfp].holds(needs):
+            # To swap one of them for a link at least as wide as the widest cannot help.
+            widest = max(needs)
+            wide = [c for c, o in enumerate(links) if o.nfp == nfp and o.bandwidth_mhz >= widest]
+            cuts.append(_AtMost(sorted({*columns, *wide}), len(columns) - 1))
+    return cuts
 
 
-def _constraints(instance: Instance, too_wide: list[list[int]]) -> LinearConstraint:
+def _constraints(instance: Instance, cuts: list[_AtMost]) -> LinearConstraint:
     rows: dict[tuple[str, object], int] = {}
-    limits: list[float] = []
-    entries: list[tuple[int, int, float]] = []
+    limits: list[int] = []
+    entries: list[tuple[int, int, int]] = []
 
-    def add(row: tuple[str, object], limit: float, column: int, weight: float) -> None:
+    def add(row: tuple[str, object], limit: int, column: int, weight: int) -> None:
         if row not in rows:
             rows[row] = len(limits)
             limits.append(limit)
@@ -75,50 +91,36 @@ def _constraints(instance: Instance, too_wide: list[list[int]]) -> LinearConstra
 
     for column, link in enumerate(instance.links):
         capacity = instance.capacities[link.nfp]
-        add(("bandwidth", link.nfp), capacity.bandwidth_mhz, column, link.bandwidth_mhz)  # 8d
+        parts = int(link.bandwidth_mhz / capacity.bandwidth_mhz * _PARTS)
+        add(("bandwidth", link.nfp), _PARTS, column, parts)  # 8d
         add(("links", link.nfp), capacity.links, column, 1)  # 8e
         add(("one NFP", link.sc), 1, column, 1)  # 8f
-    for number, columns in enumerate(too_wide):
-        for column in columns:
-            add(("not all of", number), len(columns) - 1, column, 1)
+    for number, cut in enumerate(cuts):
+        for column in cut.columns:
+            add(("cut", number), cut.most, column, 1)
     at_rows, at_columns, weights = zip(*entries, strict=True)
     matrix = coo_array((np.array(weights, dtype=float), (at_rows, at_columns)))
     return LinearConstraint(matrix.tocsr(), ub=np.array(limits))
 
 
-def _interruptibly(instance: Instance, too_wide: list[list[int]], seconds: float) -> OptimizeResult:
+def _interruptibly(
+    instance: Instance, scale: float, cuts: list[_AtMost], seconds: float
+) -> OptimizeResult:
     """HiGHS does not look at signals, so it gets a thread and the caller stays free for Ctrl-C."""
     future: Future[OptimizeResult] = Future()
-    links: list[Link] = instance.links
 
     def work() -> None:
         try:
             answer = milp(
-                [-link.rate_mbps for link in links],
-                integrality=np.ones(len(links), dtype=int),
+                [-link.rate_mbps * scale for link in instance.links],
+                integrality=np.ones(len(instance.links), dtype=int),
                 bounds=Bounds(0, 1),
-                constraints=_constraints(instance, too_wide),
+                constraints=_constraints(instance, cuts),
                 options={"time_limit": seconds, "mip_rel_gap": 0.0},
             )
             future.set_result(answer)
         except Exception as error:
             future.set_exception(error)
 
-    with _standard_output_muted():
-        threading.Thread(target=work, daemon=True).start()
-        return future.result()
-
-
-@contextlib.contextmanager
-def _standard_output_muted() -> Iterator[None]:
-    """HiGHS can print from C, and that must not reach `--json`."""
-    with _one_redirection_at_a_time, open(os.devnull, "wb") as nowhere:  # noqa: PTH123
-        sys.stdout.flush()
-        saved = os.dup(1)
-        os.dup2(nowhere.fileno(), 1)
-        try:
-            yield
-        finally:
-            ctypes.CDLL(None).fflush(None)
-            os.dup2(saved, 1)
-            os.close(saved)
+    threading.Thread(target=work, daemon=True).start()
+    return future.result()

@@ -29,24 +29,25 @@ def chaos(
 
     On a failure it exits 1, and DIR holds minimal.toml and the run folder of that failure.
     """
-    from nfp_emulate.launcher.experiments.chaos import Search, find_failure
+    from nfp_emulate.launcher.experiments.chaos import Search, find_failure, message_kinds
     from nfp_emulate.launcher.files import new_folder, write_whole
-    from nfp_emulate.launcher.running.execute import Options, choose_protocol, execute, load_checked
+    from nfp_emulate.launcher.running.execute import Options, choose_protocol, execute
     from nfp_emulate.launcher.running.folder import claim_run_folder
     from nfp_emulate.launcher.views.bar import progress_bar
-    from nfp_emulate.launcher.views.failure import describe_failure
+    from nfp_emulate.launcher.views.failure import describe_caveats, describe_failure
 
     checked = flags.load(topology, assignments, seed, bare=bare)
     source = choose_protocol(checked, algorithm)
-    search = Search(checked, source, load_checked(source).has_controller)
+    search = Search(checked, source, message_kinds(checked, source))
     if out:
         claim_run_folder(out, MINIMAL, force=force)
     began = time.monotonic()
     with progress_bar(f"chaos on {source.name}", runs) as advance:
-        failing = find_failure(search, runs, advance, jobs=jobs, cluster=cluster)
+        failing, counts = find_failure(search, runs, advance, jobs=jobs, cluster=cluster)
     if failing is None:
         rate = runs / (time.monotonic() - began)
         _say(f"{source.name}: no violation in {count(runs, 'schedule')} ({rate:,.1f} a second)")
+        _say(*describe_caveats(counts))
         return
     case = search.case(failing)
     faults = count(len(case.document.fault), "fault")
@@ -68,4 +69,5 @@ def chaos(
 
 
 def _say(*lines: str) -> None:
-    print(printable("\n".join(lines)), flush=True)
+    for line in lines:
+        print(printable(line), flush=True)

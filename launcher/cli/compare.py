@@ -34,6 +34,7 @@ def compare(
     from nfp_emulate.launcher.views.bar import progress_bar
     from nfp_emulate.launcher.views.charts import chart_format, save_figure
     from nfp_emulate.launcher.views.comparison import comparison_csv, comparison_table
+    from nfp_emulate.launcher.views.summary import remark_style
     from nfp_emulate.launcher.views.terminal import console, plain
 
     if chart:
@@ -54,7 +55,7 @@ def compare(
         output.print(plain(f"{checked.name}, seed {checked.document.seed}", "bold"))
         output.print(comparison_table(results))
         for remark in dict.fromkeys(remark for result in results for remark in result.remarks):
-            output.print(plain(f"note: {remark}", "yellow"))
+            output.print(plain(f"note: {remark}", remark_style(remark)))
     if csv:
         write_whole(csv, comparison_csv(results))
     if chart:

@@ -11,18 +11,20 @@ from nfp_emulate.agents.loading import Protocol
 from nfp_emulate.broker.job import Job
 from nfp_emulate.broker.outcome import Outcome
 from nfp_emulate.broker.scenario import MediumChange
+from nfp_emulate.launcher.checking.best_known import risen_to, upheld
 from nfp_emulate.launcher.checking.bound import PRICE, certified_bound
-from nfp_emulate.launcher.checking.checks import judge
+from nfp_emulate.launcher.checking.checks import Verdict, judge
 from nfp_emulate.launcher.checking.instance import Instance, eligible_instance, why_nobody_is_served
+from nfp_emulate.launcher.checking.recovery import judge_recoveries, worst_recovery_ms
 from nfp_emulate.launcher.running.result import (
     FORMAT,
     Engine,
     NodeResult,
+    Optimum,
     Result,
-    sum_rate_mbps,
 )
 from nfp_emulate.launcher.topology.loading import Checked
-from nfp_emulate.link import CONTROLLER, Link
+from nfp_emulate.link import CONTROLLER, Link, sum_rate_mbps
 from nfp_emulate.words import did_you_mean
 
 
@@ -44,11 +46,16 @@ def conclude(
     folder: Path | None,
 ) -> Run:
     scenario = job.scenario
-    verdict = judge(scenario, outcome, protocol.ends_as)
+    verdict = judge(scenario, outcome, protocol)
     served = verdict.association
+    if bug := _timeline_differs(outcome, served):
+        outcome = msgspec.structs.replace(outcome, status="failed", reason=bug)
+    recoveries = judge_recoveries(outcome, verdict)
     instance = eligible_instance(outcome.links, outcome.capacities, scenario.radio.sinr_min_db)
     priced = scenario.algorithm == "price" or any(PRICE in n for n in outcome.notes.values())
     certified = priced and outcome.status in ("quiescent", "timeout")
+    bound_mbps = certified_bound(instance, outcome.notes) if certified else None
+    bound_mbps, alarm = upheld(bound_mbps, sum_rate_mbps(served.values()))
     result = Result(
         format=FORMAT,
         version=__version__,
@@ -66,7 +73,7 @@ def conclude(
         },
         sum_rate_mbps=sum_rate_mbps(served.values()),
         optimum=None,
-        certified_bound_mbps=certified_bound(instance, outcome.notes) if certified else None,
+        certified_bound_mbps=bound_mbps,
         converged_ms=outcome.converged_ms,
         ended_ms=outcome.ended_ms,
         stayed=job.pace.stay,
@@ -76,8 +83,14 @@ def conclude(
         checks=verdict.applied,
         checks_skipped=verdict.skipped,
         violations=verdict.violations,
-        faults=outcome.recoveries,
-        remarks=[*topology.remarks, *_remarks(job, protocol, outcome)],
+        unserved_with_room=verdict.unserved_with_room,
+        faults=recoveries,
+        worst_recovery_ms=worst_recovery_ms(recoveries),
+        remarks=[
+            *filter(None, [alarm]),
+            *topology.remarks,
+            *_remarks(job, protocol, outcome, verdict),
+        ],
         nodes={
             node.id: NodeResult(
                 node.role,
@@ -93,27 +106,50 @@ def conclude(
     return Run(result, topology, served, instance, folder)
 
 
-def with_optimum(runs: Sequence[Run], seconds: float) -> list[Run]:
-    """Solve once, for runs that all ended on the same network.
+def _timeline_differs(outcome: Outcome, served: dict[str, Link]) -> str | None:
+    """The ledger keeps its sum step by step, and the checker works it out afresh."""
+    verdict_mbps = sum_rate_mbps(served.values())
+    rounding_mbps = 1e-9 * (len(served) + 1) + 1e-14 * verdict_mbps  # the ledger rounds each rate
+    cut_short = outcome.status not in ("quiescent", "timeout")  # perhaps in the midst of a step
+    if cut_short or abs(outcome.timeline_mbps - verdict_mbps) <= rounding_mbps:
+        return None
+    return (
+        f"a bug in nfp-emulate: the timeline ends at {outcome.timeline_mbps:.12g} Mbps, and the "
+        f"checker finds {verdict_mbps:.12g}"
+    )
 
-    If the solver runs out of time below a run's own feasible answer, that is the best found.
-    """
+
+def with_optimum(runs: Sequence[Run], seconds: float) -> list[Run]:
+    """Solve once for each network that the runs ended on, and hold all claims against them all."""
     from nfp_emulate.launcher.checking.optimum import solve_optimum  # loads scipy
 
-    optimum = solve_optimum(runs[0].instance, seconds)
-    feasible = [
-        r.result.sum_rate_mbps for r in runs if r.result.ok and "feasible" in r.result.checks
-    ]
-    if not optimum.proven:
-        best_mbps = max([optimum.sum_rate_mbps, *feasible])
-        optimum = msgspec.structs.replace(optimum, sum_rate_mbps=best_mbps)
-    return [r._replace(result=msgspec.structs.replace(r.result, optimum=optimum)) for r in runs]
+    solved: list[tuple[Instance, Optimum, str | None]] = []
+    for instance in (run.instance for run in runs):
+        if all(instance != known for known, _, _ in solved):
+            reached = max(r.result.sum_rate_mbps for r in runs if r.instance == instance)
+            found = solve_optimum(instance, seconds)
+            solved.append((instance, *risen_to(found, reached, instance.ceiling_mbps)))
+
+    def amended(run: Run) -> Run:
+        optimum, alarm = next(each[1:] for each in solved if each[0] == run.instance)
+        bound_mbps, other_alarm = upheld(run.result.certified_bound_mbps, optimum.sum_rate_mbps)
+        remarks = [*filter(None, (alarm, other_alarm)), *run.result.remarks]
+        changes = {"optimum": optimum, "certified_bound_mbps": bound_mbps, "remarks": remarks}
+        return run._replace(result=msgspec.structs.replace(run.result, **changes))
+
+    return [amended(run) for run in runs]
 
 
-def _remarks(job: Job, protocol: Protocol, outcome: Outcome) -> list[str]:
+def _remarks(job: Job, protocol: Protocol, outcome: Outcome, verdict: Verdict) -> list[str]:
     remarks = []
     if not protocol.has_controller and any(CONTROLLER in f.named for f in job.scenario.faults):
         remarks.append(f"{protocol.name} has no controller, so no fault can touch one")
+    recurs = any(kind.background for kind in protocol.classes.values())
+    if verdict.violations and recurs and job.scenario.faults and not protocol.detects_within_ms:
+        remarks.append(
+            f"if {protocol.name} has a failure detector of its own, the run may have ended before "
+            "that fired; declare its timeout as detects_within_ms"
+        )
     if outcome.status == "quiescent":
         sent = [*outcome.messages, *outcome.upkeep]
         aimed_at = [f.message for f in job.scenario.faults if isinstance(f, MediumChange)]

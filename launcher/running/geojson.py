@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from nfp_emulate.broker.scenario import Move, Position
-from nfp_emulate.launcher.running.result import Result, sum_rate_mbps
+from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.sites.projection import Spot, to_degrees
 from nfp_emulate.launcher.topology.loading import Checked
-from nfp_emulate.link import Link
+from nfp_emulate.link import Link, sum_rate_mbps
 from nfp_emulate.wire import ticks
 
 

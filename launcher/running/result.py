@@ -1,7 +1,5 @@
 """A run's result, which is also the shape of result.json. docs/run-folder.md describes it."""
 
-import math
-from collections.abc import Iterable
 from typing import Any, Literal
 
 import msgspec
@@ -9,7 +7,6 @@ from msgspec import Struct
 
 from nfp_emulate.broker.outcome import Recovery, Status, Violation
 from nfp_emulate.broker.scenario import Role
-from nfp_emulate.link import Link
 
 FORMAT = 1
 
@@ -57,7 +54,9 @@ class Result(Struct, frozen=True, kw_only=True, omit_defaults=True):
     checks: list[str]
     checks_skipped: dict[str, str]
     violations: list[Violation]
+    unserved_with_room: list[str] | None = None
     faults: list[Recovery]
+    worst_recovery_ms: float | None = None
     remarks: list[str]
     nodes: dict[str, NodeResult]
     log_digest: str | None
@@ -87,7 +86,3 @@ class Result(Struct, frozen=True, kw_only=True, omit_defaults=True):
             f"<Result {self.algorithm} {self.status}: {self.sum_rate_mbps:g} Mbps, "
             f"{self.served} of {len(self.association)} SCs, {len(self.violations)} violations>"
         )
-
-
-def sum_rate_mbps(links: Iterable[Link]) -> float:
-    return round(math.fsum(link.rate_mbps for link in links), 9)

@@ -18,6 +18,7 @@ from nfp_emulate.launcher.topology.reading import FileTables, read_tables
 from nfp_emulate.launcher.topology.rules import check_document, check_nodes
 from nfp_emulate.launcher.topology.schema import FORMAT, Document, Generate
 from nfp_emulate.launcher.topology.spelling import respelt
+from nfp_emulate.launcher.topology.timing import timing_remark
 from nfp_emulate.words import count, first_few, printable
 
 if TYPE_CHECKING:
@@ -134,4 +135,6 @@ def _remarks(document: Document) -> tuple[str, ...]:
         remarks.append(f'area_m has no effect, as placement is "{generate.placement}"')
     if not document.uses_geometry and any(fault.kind == "move" for fault in document.fault):
         remarks.append("a move changes no SINR here, as they are listed or random")
+    if remark := timing_remark(document):
+        remarks.append(remark)
     return tuple(remarks)

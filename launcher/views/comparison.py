@@ -13,11 +13,13 @@ from nfp_emulate.words import count
 
 def comparison_table(results: Sequence[Result]) -> Table:
     table = Table("algorithm", box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for heading in ("Mbps", "share", "SCs", "messages", "converged ms"):
+    faults = any(result.faults for result in results)
+    headings = ["Mbps", "share", "SCs", "messages", "converged ms", *["worst recovery ms"] * faults]
+    for heading in headings:
         table.add_column(heading, justify="right")
     table.add_column("checks")
     for result in results:
-        share = result.share_of_optimum
+        share, worst_ms = result.share_of_optimum, result.worst_recovery_ms
         cells = (
             result.algorithm,
             number(result.sum_rate_mbps),
@@ -25,15 +27,16 @@ def comparison_table(results: Sequence[Result]) -> Table:
             f"{result.served:,}/{len(result.association):,}",
             f"{sum(result.messages.values()):,}",
             number(result.converged_ms),
+            *["not recovered" if worst_ms is None else number(worst_ms)] * faults,
             verdict(result),
         )
         table.add_row(*map(plain, cells))
     if optimum := results[0].optimum:
-        best = number(optimum.sum_rate_mbps)
+        best, gap = number(optimum.sum_rate_mbps), [""] * (len(headings) - 1)
         if optimum.proven:
-            table.add_row("optimum", best, "", "", "", "", "proven", style="bold")
+            table.add_row("optimum", best, *gap, "proven", style="bold")
         else:
-            table.add_row("best found", best, "", "", "", "", "not proven", style="bold")
+            table.add_row("best found", best, *gap, "not proven", style="bold")
             table.add_row("optimum, at most", number(optimum.bound_mbps), style="bold")
     return table
 
@@ -41,7 +44,8 @@ def comparison_table(results: Sequence[Result]) -> Table:
 def verdict(result: Result) -> str:
     if result.status != "quiescent":
         return result.status
-    return count(len(result.violations), "violation") if result.violations else "hold"
+    text = count(len(result.violations), "violation") if result.violations else "hold"
+    return f"{text}; skipped: {', '.join(result.checks_skipped)}" if result.checks_skipped else text
 
 
 def comparison_csv(results: Sequence[Result]) -> str:
@@ -51,7 +55,7 @@ def comparison_csv(results: Sequence[Result]) -> str:
 
 
 def _csv_row(result: Result) -> dict[str, object]:
-    optimum = result.optimum
+    optimum, left = result.optimum, result.unserved_with_room
     return {
         "algorithm": result.algorithm,
         "seed": result.seed,
@@ -66,4 +70,7 @@ def _csv_row(result: Result) -> dict[str, object]:
         "optimum_mbps": optimum and optimum.sum_rate_mbps,
         "optimum_bound_mbps": optimum and optimum.bound_mbps,
         "optimum_proven": optimum and str(optimum.proven).lower(),
+        "checks_skipped": " ".join(result.checks_skipped),
+        "worst_recovery_ms": result.worst_recovery_ms,
+        "unserved_with_room": None if left is None else len(left),
     }

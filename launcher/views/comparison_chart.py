@@ -58,7 +58,8 @@ def _mark(axes: Axes, optimum: Optimum) -> None:
 
 
 def _label(result: Result) -> str:
-    return _short(result.algorithm) + ("" if result.ok else f"\n({verdict(result)})")
+    passed = result.ok and not result.checks_skipped
+    return _short(result.algorithm) + ("" if passed else f"\n({verdict(result)})")
 
 
 def _short(name: str) -> str:

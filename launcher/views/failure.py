@@ -1,10 +1,13 @@
-"""What broke, in words."""
+"""What `chaos` found, in words."""
+
+from collections import Counter
+from collections.abc import Iterator
 
 from nfp_emulate.broker.scenario import Fault
 from nfp_emulate.launcher.running.concluding import Run
 from nfp_emulate.launcher.topology.loading import to_tables
 from nfp_emulate.launcher.views.terminal import number
-from nfp_emulate.words import describe_fault
+from nfp_emulate.words import count, describe_fault
 
 _MOST_VIOLATIONS = 5
 
@@ -23,6 +26,23 @@ def describe_failure(run: Run) -> list[str]:
     if len(result.violations) > _MOST_VIOLATIONS:
         lines.append(f"  and {len(result.violations) - _MOST_VIOLATIONS:,} more")
     return lines
+
+
+def describe_caveats(counts: Counter[str]) -> Iterator[str]:
+    """What "no violation" does not cover. `counts` are those of `chaos.Findings`."""
+    if counts["idle"]:
+        yield f"note: nobody was served in {count(counts['idle'], 'schedule')} where some SC fits"
+    if counts["unserved"]:
+        yield (
+            f"note: {count(counts['unserved'], 'SC')} that would fit an NFP's spare room ended "
+            f"unserved, over {count(counts['wasteful'], 'schedule')}; a protocol with "
+            "maximal = True fails on that"
+        )
+    if counts["skipped"]:
+        yield (
+            f"note: some checks were skipped in {count(counts['skipped'], 'schedule')} that "
+            "left the controller cut off"
+        )
 
 
 def _fault_in_words(fault: Fault) -> str:

@@ -7,6 +7,7 @@ from pathlib import Path
 from rich.text import Text
 
 from nfp_emulate.broker.outcome import Recovery
+from nfp_emulate.launcher.checking.best_known import ALARM
 from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.views.terminal import number, percent, plain
 from nfp_emulate.words import count, describe_fault
@@ -36,13 +37,25 @@ def describe_rate(result: Result) -> str:
     )
 
 
+def describe_served(result: Result) -> str:
+    text = f"{result.served:,} of {count(len(result.association), 'SC')}"
+    if left := result.unserved_with_room:
+        text += f"; {len(left):,} more would each fit an NFP's spare room"
+    return text
+
+
+def remark_style(remark: str) -> str:
+    return "bold red" if remark.startswith(ALARM) else "yellow"
+
+
 def describe_recovery(recovery: Recovery) -> str:
     what = describe_fault(recovery.kind, recovery.nodes, starts=recovery.edge == "start")
     rates = (recovery.rate_before_mbps, recovery.rate_lowest_mbps, recovery.rate_after_mbps)
     before, lowest, after = map(number, rates)
+    outcome = f"last change {number(recovery.recovery_ms)} ms later"
     return (
         f"{what} at {number(recovery.at_ms)} ms: "
-        + f"last change {number(recovery.recovery_ms)} ms later"
+        + ("not recovered" if recovery.recovered is False else outcome)
         + ("" if recovery.settled else " (not yet quiescent)")
         + f"; {before} to {after} Mbps, lowest {lowest}; "
         + f"{count(len(recovery.scs_changed), 'SC')} changed"
@@ -67,23 +80,29 @@ def _figures(result: Result) -> Iterator[tuple[str, str, str]]:
     if (bound := result.certified_bound_mbps) and result.ok:
         share = percent(result.sum_rate_mbps / bound)
         yield "certified", f"at least {share} of the optimum (bound {number(bound)} Mbps)", ""
-    yield "served", f"{result.served:,} of {count(len(result.association), 'SC')}", ""
+    yield "served", describe_served(result), ""
     yield "processes", _processes(result), ""
     for label in ("messages", "upkeep", "mishaps"):
         if counts := getattr(result, label):
             yield label, _by_kind(counts), ""
     yield from _first("fault", [describe_recovery(each) for each in result.faults], "")
+    if result.worst_recovery_ms is not None and len(result.faults) > 1:
+        yield "recovery", f"{number(result.worst_recovery_ms)} ms at worst", ""
 
 
 def _verdicts(result: Result) -> Iterator[tuple[str, str, str]]:
     failed = {violation.check for violation in result.violations}
     if held := [check for check in result.checks if check not in failed]:
-        yield "checks", f"{'' if failed else 'all '}hold: {', '.join(held)}", "green"
+        yield (
+            "checks",
+            f"{'' if failed or result.checks_skipped else 'all '}hold: {', '.join(held)}",
+            "green",
+        )
     if skipped := result.checks_skipped:
         yield "skipped", f"{', '.join(skipped)}, as {next(iter(skipped.values()))}", "yellow"
     yield from _first("VIOLATION", [f"{v.check}: {v.text}" for v in result.violations], "red")
     for remark in result.remarks:
-        yield "note", remark, "yellow"
+        yield "note", remark, remark_style(remark)
 
 
 def _first(label: str, texts: list[str], style: str) -> Iterator[tuple[str, str, str]]:

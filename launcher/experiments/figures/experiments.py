@@ -9,7 +9,9 @@ from nfp_emulate.launcher.experiments.sweep.plan import Sweep, plan_sweep
 from nfp_emulate.launcher.experiments.sweep.varying import parse_varied
 
 SCS_PER_NFP = 4  # in the networks of the messages figure
-CRASH_AT_MS = 5000  # well after the first association, even at the highest loss
+# Well after the first association, even at the highest loss. It falls midway between two
+# keep-alives, so that a time to recover is the mean over their phase and not its best or worst.
+CRASH_AT_MS = 5050
 
 _BOTH_MODES = "radio.interference=full,none"
 _BARE_AND_HEALING = "healing.enabled=false,true"

@@ -32,7 +32,7 @@ PICTURES = {
     ),
     "loss": Picture("loss", "Sum rate under loss, with 30 NFPs and 100 SCs", _SUM_RATE),
     "recovery": Picture(
-        "recovery", "After one of 30 NFPs crashes, with 100 SCs", ("recovery_ms", "ok")
+        "recovery", "After one of 30 NFPs crashes, with 100 SCs", ("worst_recovery_ms", "passed")
     ),
 }
 

@@ -45,7 +45,7 @@ def served_dot(x: Label, seeds: Sequence[Sequence[Row]], answers: Mapping[str, S
         if answer := next(
             (answers[n] for row in rows if (n := row.network) and n in answers), None
         ):
-            found = [(row.sum_rate_mbps or 0, row.served or 0) for row in rows if row.feasible]
+            found = [(row.sum_rate_mbps or 0, row.served or 0) for row in rows]
             counts.append(max([(answer.sum_rate_mbps, answer.served), *found])[1])
             unproven |= not answer.proven
     return Dot(x, estimate(counts), unproven=unproven)

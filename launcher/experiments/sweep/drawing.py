@@ -30,13 +30,13 @@ _LOOKS = {
 _SPARE_MARKERS = "^P*<>hp"
 _PANEL_IN = (3.5, 2.7)  # the width of a journal's column
 _FONT_PT = 8
-_RINGED = "some runs failed, timed out or broke a check"
+_RINGED = "some runs did not pass every check, or recover"
 
 
 class Dot(NamedTuple):
     x: Label
     y: Estimate
-    troubled: bool = False  # some of its runs were not ok
+    troubled: bool = False  # some of its runs did not pass, or lack this figure
     unproven: bool = False  # of the optimum: it is the best found, on some network
     at_most: float | None = None  # and then the mean of the solver's bounds
 

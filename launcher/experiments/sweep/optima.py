@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
@@ -10,6 +11,7 @@ import msgspec
 
 from nfp_emulate.agents.loading import ProtocolSource
 from nfp_emulate.errors import RunError
+from nfp_emulate.launcher.checking.best_known import risen_to, upheld
 from nfp_emulate.launcher.checking.instance import Instance
 from nfp_emulate.launcher.experiments.sweep import idle
 from nfp_emulate.launcher.experiments.sweep.journal import Journal
@@ -80,27 +82,25 @@ def best_sum_rate(instance: Instance, seconds: float) -> Optimum:
 def with_optima(
     rows: Mapping[Case, Row], optima: Mapping[str, Optimum]
 ) -> Iterator[tuple[Case, Row]]:
-    """Where the solver ran out of time below a run's feasible answer, that is the best found."""
-    best_mbps = {network: optimum.sum_rate_mbps for network, optimum in optima.items()}
+    """The rows with their optimum columns, each claim held against all the runs on its network."""
+    reached_mbps: dict[str | None, float] = {}
     for row in rows.values():
-        if (
-            row.feasible
-            and row.network
-            and row.network in optima
-            and not optima[row.network].proven
-        ):
-            best_mbps[row.network] = max(best_mbps[row.network], row.sum_rate_mbps or 0.0)
+        reached_mbps[row.network] = max(reached_mbps.get(row.network, 0), row.sum_rate_mbps or 0)
     for case, row in rows.items():
+        best_mbps, alarm = reached_mbps[row.network], None
         if row.network and row.network in optima and row.sum_rate_mbps is not None:
-            optimum, best = optima[row.network], best_mbps[row.network]
+            optimum, alarm = risen_to(optima[row.network], best_mbps, math.inf)
+            best_mbps = optimum.sum_rate_mbps
             row = msgspec.structs.replace(
                 row,
-                optimum_mbps=best,
-                optimum_bound_mbps=max(best, optimum.bound_mbps),
-                optimum_proven=optimum.proven or best >= optimum.bound_mbps,
-                share_of_optimum=round(row.sum_rate_mbps / best, 9) if best else None,
+                optimum_mbps=best_mbps,
+                optimum_bound_mbps=None if alarm else optimum.bound_mbps,
+                optimum_proven=optimum.proven,
+                share_of_optimum=round(row.sum_rate_mbps / best_mbps, 9) if best_mbps else None,
             )
-        yield case, row
+        bound_mbps, other_alarm = upheld(row.certified_bound_mbps, best_mbps)
+        reason = alarm or other_alarm or row.reason
+        yield case, msgspec.structs.replace(row, certified_bound_mbps=bound_mbps, reason=reason)
 
 
 def _solve_network(

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from nfp_emulate.launcher.experiments.sweep.drawing import OPTIMUM, Dot, Panel, draw
 from nfp_emulate.launcher.experiments.sweep.plan import Point, Sweep, describe_point
+from nfp_emulate.launcher.experiments.sweep.rows import Row
 from nfp_emulate.launcher.experiments.sweep.summary import (
     Groups,
     a_row_a_seed,
@@ -21,7 +22,7 @@ _PLOTS = {
     "served": "served",
     "messages": "messages",
     "converged": "converged_ms",
-    "recovery": "recovery_ms",
+    "recovery": "worst_recovery_ms",
 }
 PLOT_FILES = rf"({'|'.join(_PLOTS)})(-\d+)?\.(png|pdf)"
 
@@ -31,10 +32,10 @@ AXIS_LABELS = {
     "served": "Associated SCs",
     "messages": "Messages",
     "converged_ms": "Time to converge (virtual ms)",
-    "recovery_ms": "Time to recover (virtual ms)",
-    "ok": "Runs that pass every check (%)",
+    "worst_recovery_ms": "Worst time to recover (virtual ms)",
+    "passed": "Runs that pass every check (%)",
 }
-_IN_PER_CENT = ("share_of_bound", "ok")
+_IN_PER_CENT = ("share_of_bound", "passed")
 _PANELS_A_FILE = 9
 
 
@@ -50,10 +51,11 @@ def panel_of(
             rows = groups[point, algorithm]
             values = (getattr(row, measure) for row in rows)
             y = estimate(None if value is None else scale * value for value in values)
-            if measure == "ok":  # an interval by Student's t does not suit a proportion
+            if measure == "passed":  # an interval by Student's t does not suit a proportion
                 curves[algorithm].append(Dot(x, y._replace(ci95=None)))
             else:
-                curves[algorithm].append(Dot(x, y, troubled=not all(row.ok for row in rows)))
+                troubled = not all(_is_sound(row, measure) for row in rows)
+                curves[algorithm].append(Dot(x, y, troubled=troubled))
         if solved := a_row_a_seed(groups, point, sweep.sources):
             in_doubt = bool(tally(solved).optimum_unproven)
             at_most = estimate_of("optimum_bound_mbps", solved).mean
@@ -65,7 +67,11 @@ def panel_of(
     if measure == "share_of_bound" and unproven:
         y_label = "Share of the optimum, at least (%)"
     panel = Panel(title, x_label, y_label, curves)
-    return panel._replace(if_empty="no run recovered") if measure == "recovery_ms" else panel
+    return panel._replace(if_empty="no run recovered") if measure == "worst_recovery_ms" else panel
+
+
+def _is_sound(row: Row, measure: str) -> bool:
+    return row.passed and (row.recovered is not False or measure != "worst_recovery_ms")
 
 
 def method_note(sweep: Sweep) -> str:

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import msgspec
 
 from nfp_emulate.agents.loading import ProtocolSource
+from nfp_emulate.launcher.checking.best_known import ALARM
 from nfp_emulate.launcher.checking.instance import Instance
 from nfp_emulate.launcher.running.execute import Options, execute
 from nfp_emulate.launcher.running.result import Engine, Result
@@ -36,6 +37,9 @@ class Row(msgspec.Struct, frozen=True, kw_only=True):
     network: str | None = None
     checks_skipped: str | None = None
     reason: str | None = None
+    worst_recovery_ms: float | None = None
+    recovered: bool | None = None
+    unserved_with_room: int | None = None
 
     @property
     def lost(self) -> bool:
@@ -43,9 +47,9 @@ class Row(msgspec.Struct, frozen=True, kw_only=True):
         return self.status == "failed" and (self.reason or "").startswith(_LOST)
 
     @property
-    def feasible(self) -> bool:
-        """The checker has held its association against the true radio, and passed it."""
-        return self.ok and "feasible" not in (self.checks_skipped or "").split()
+    def passed(self) -> bool:
+        """It is ok, and not for want of checking."""
+        return self.ok and not self.checks_skipped
 
     @property
     def share_of_bound(self) -> float | None:
@@ -77,6 +81,8 @@ def measure(trial: Trial) -> Row:
         return Row(status="failed", ok=False, reason=_reason(result))
     if any(recovery.fault > len(trial.topology.document.fault) for recovery in result.faults):
         return lost_row("a node's process was killed from outside")
+    recovered = result.faults[-1].recovered if result.faults else None
+    left = result.unserved_with_room
     return Row(
         status=result.status,
         ok=result.ok,
@@ -87,11 +93,13 @@ def measure(trial: Trial) -> Row:
         messages=sum(result.messages.values()),
         upkeep=sum(result.upkeep.values()),
         converged_ms=result.converged_ms,
-        # A protocol that never notices a fault changes nothing, which is no recovery in 0 ms.
-        recovery_ms=result.faults[-1].recovery_ms if result.faults and result.ok else None,
+        recovery_ms=result.faults[-1].recovery_ms if recovered else None,
         network=network_name(run.instance),
         checks_skipped=" ".join(result.checks_skipped) or None,
         reason=_reason(result),
+        worst_recovery_ms=result.worst_recovery_ms,
+        recovered=recovered,
+        unserved_with_room=None if left is None else len(left),
     )
 
 
@@ -103,7 +111,8 @@ def network_name(instance: Instance) -> str:
 
 def _reason(result: Result) -> str | None:
     violations = (f"{violation.check}: {violation.text}" for violation in result.violations)
-    return _one_line(result.reason or next(violations, "")) or None
+    alarms = (remark for remark in result.remarks if remark.startswith(ALARM))
+    return _one_line(next(alarms, result.reason) or next(violations, "")) or None
 
 
 def _one_line(text: str) -> str:

@@ -5,6 +5,7 @@ import functools
 from collections.abc import Iterator
 from pathlib import Path
 
+from nfp_emulate.launcher.checking.best_known import ALARM
 from nfp_emulate.launcher.experiments.sweep.folder import holding_folder
 from nfp_emulate.launcher.experiments.sweep.journal import Journal
 from nfp_emulate.launcher.experiments.sweep.optima import Solver, Workers, with_optima
@@ -47,10 +48,14 @@ def run_sweep(
                 journal.append(case, lost_row(row.reason) if isinstance(row, WorkerDied) else row)
                 advance(1)
         journal.rewrite()
-    if sweep.optimum_seconds:
-        optima = solver.answers(sweep, journal.records, folder, workers)
-        journal.records = dict(with_optima(journal.records, optima))
-        journal.rewrite()
+    optima = (
+        solver.answers(sweep, journal.records, folder, workers) if sweep.optimum_seconds else {}
+    )
+    journal.records = dict(with_optima(journal.records, optima))
+    journal.rewrite()
+    for reason in dict.fromkeys(row.reason or "" for row in journal.records.values()):
+        if reason.startswith(ALARM):
+            console(stderr=True).print(plain(f"{folder / RUNS}: {reason}", "bold red"))
     return journal.records
 
 

@@ -26,7 +26,10 @@ MEASURES = (
     "upkeep",
     "converged_ms",
     "recovery_ms",
+    "worst_recovery_ms",
+    "unserved_with_room",
 )
+_RELEASED_COUNTS = 6  # later counts go at the end of summary.csv, so that no column moves
 
 Groups = dict[tuple[Point, str], list[Row]]  # the seeds' rows, by point and algorithm
 
@@ -44,6 +47,8 @@ class Tally(NamedTuple):
     timed_out: int
     violated: int
     optimum_unproven: int
+    checks_skipped: int  # ok, but with checks that did not apply
+    not_recovered: int
 
     def troubles(self) -> str:
         """In words, or nothing if every run was ok."""
@@ -74,6 +79,8 @@ def tally(rows: list[Row]) -> Tally:
         timed_out=sum(row.status == "timeout" for row in rows),
         violated=sum(bool(row.violations) for row in rows),
         optimum_unproven=sum(row.optimum_proven is False for row in rows),
+        checks_skipped=sum(row.ok and bool(row.checks_skipped) for row in rows),
+        not_recovered=sum(row.recovered is False for row in rows),
     )
 
 
@@ -97,9 +104,11 @@ def a_row_a_seed(groups: Groups, point: Point, algorithms: Iterable[str]) -> lis
 
 def write_summary(folder: Path, keys: Iterable[str], groups: Groups) -> None:
     columns = [f"{measure}_{field}" for measure in MEASURES for field in Estimate._fields]
-    lines: list[list[object]] = [["algorithm", *keys, *Tally._fields, *columns]]
+    early, late = Tally._fields[:_RELEASED_COUNTS], Tally._fields[_RELEASED_COUNTS:]
+    lines: list[list[object]] = [["algorithm", *keys, *early, *columns, *late]]
     for (point, algorithm), rows in groups.items():
         figures = (figure for measure in MEASURES for figure in estimate_of(measure, rows))
         rounded = (None if figure is None else round(figure, 6) for figure in figures)
-        lines.append([algorithm, *point, *tally(rows), *rounded])
+        counts = tally(rows)
+        lines.append([algorithm, *point, *counts[: len(early)], *rounded, *counts[len(early) :]])
     write_whole(folder / SUMMARY, csv_text(lines))

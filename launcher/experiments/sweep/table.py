@@ -13,15 +13,16 @@ def summary_table(sweep: Sweep, groups: Groups) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for heading in (*sweep.varied, "algorithm"):
         table.add_column(plain(heading), overflow="fold")
-    for heading in ("Mbps", "share", "messages"):
+    faults = any(topology.document.fault for topology in sweep.topologies.values())
+    for heading in ("Mbps", "share", "messages", *["worst recovery ms"] * faults):
         table.add_column(heading, justify="right", overflow="fold")
     table.add_column("runs", overflow="fold")
     for point in sweep.topologies:
         lines = [_line(algorithm, groups[point, algorithm]) for algorithm in sweep.sources]
         lines += _optimum_lines(a_row_a_seed(groups, point, sweep.sources))
-        for number, line in enumerate(lines):
+        for number, (*cells, recovery, runs) in enumerate(lines):
             labels = ("" if number else str(label) for label in point)
-            table.add_row(*map(plain, (*labels, *line)))
+            table.add_row(*map(plain, (*labels, *cells, *[recovery] * faults, runs)))
         table.add_section()
     return table
 
@@ -29,12 +30,16 @@ def summary_table(sweep: Sweep, groups: Groups) -> Table:
 def _line(algorithm: str, rows: list[Row]) -> tuple[str, ...]:
     counts, share = tally(rows), estimate_of("share_of_bound", rows).mean
     at_least = "≥ " if counts.optimum_unproven else ""
+    caveats = {"with checks skipped": counts.checks_skipped, "not recovered": counts.not_recovered}
+    runs = [f"{counts.ok:,} ok", counts.troubles()]
+    runs += [f"{number:,} {what}" for what, number in caveats.items() if number]
     return (
         algorithm,
         _interval("sum_rate_mbps", rows),
         "" if share is None else at_least + percent(share),
         _interval("messages", rows),
-        ", ".join(filter(None, (f"{counts.ok:,} ok", counts.troubles()))),
+        _interval("worst_recovery_ms", rows),
+        ", ".join(filter(None, runs)),
     )
 
 
@@ -42,10 +47,10 @@ def _optimum_lines(rows: list[Row]) -> list[tuple[str, ...]]:
     best = _interval("optimum_mbps", rows)
     if unproven := tally(rows).optimum_unproven:
         return [
-            ("best found", best, "", "", f"{unproven:,} not proven"),
-            ("optimum, at most", _interval("optimum_bound_mbps", rows)),
+            ("best found", best, "", "", "", f"{unproven:,} not proven"),
+            ("optimum, at most", _interval("optimum_bound_mbps", rows), "", "", "", ""),
         ]
-    return [("optimum", best, "", "", f"{len(rows):,} proven")] if rows else []
+    return [("optimum", best, "", "", "", f"{len(rows):,} proven")] if rows else []
 
 
 def _interval(measure: str, rows: list[Row]) -> str:

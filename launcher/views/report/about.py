@@ -10,7 +10,7 @@ from nfp_emulate.launcher.running.folder import RESULT, TOPOLOGY, read_result
 from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.views.records.reader import RunLog
 from nfp_emulate.launcher.views.records.wording import moment
-from nfp_emulate.launcher.views.summary import describe_rate, describe_recovery
+from nfp_emulate.launcher.views.summary import describe_rate, describe_recovery, describe_served
 from nfp_emulate.launcher.views.terminal import number
 from nfp_emulate.words import count
 
@@ -77,6 +77,8 @@ def _verdict(result: Result | None) -> tuple[str, str]:
         return "bad", count(len(result.violations), "violation")
     if result.status != "quiescent":
         return "bad", {"timeout": "Did not settle"}.get(result.status, result.status.capitalize())
+    if skipped := result.checks_skipped:
+        return "unknown", f"{count(len(skipped), 'check')} skipped; the others hold"
     return "good", "All checks hold"
 
 
@@ -103,6 +105,7 @@ def _facts(result: Result) -> list[tuple[str, list[str]]]:
     facts: dict[str, Sequence[str | None]] = {
         "Status": [status, result.reason],
         "Sum rate": [describe_rate(result)],
+        "Served": [describe_served(result) if result.unserved_with_room else None],
         "Certified": [f"the optimum is at most {number(bound)} Mbps" if bound else None],
         "Messages": [", ".join(f"{n:,} {kind}" for kind, n in result.messages.items())],
         "Upkeep": [", ".join(f"{n:,} {kind}" for kind, n in result.upkeep.items())],
