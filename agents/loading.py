@@ -1,20 +1,23 @@
 """From a protocol's module or source text to its classes."""
 
+import contextlib
 import importlib
 import linecache
 import sys
 import traceback
 import types
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+from nfp_emulate.agents.helpers import Helpers, Snapshot, print_to_stderr
 from nfp_emulate.agents.interface import Controller, Nfp, Node, Sc
 from nfp_emulate.errors import InputError
 
 _ROLES: dict[str, type[Node]] = {"nfp": Nfp, "sc": Sc, "controller": Controller}
 _LONGEST_DETECTION_MS = 10**9
 _PLUMBING = {str(Path(__file__).with_name(name)) for name in (
-    "body.py", "healing.py", "loading.py", "runtime.py", "transport.py"
+    "body.py", "healing.py", "helpers.py", "loading.py", "runtime.py", "transport.py"
 )}  # fmt: skip
 
 
@@ -24,11 +27,14 @@ class ProtocolSource(NamedTuple):
     name: str
     location: str  # a module's name, or the file's path if there is a text
     text: str | None = None
+    helpers: Snapshot = ()
 
 
 class Protocol(NamedTuple):
     name: str
     classes: dict[str, type[Node]]  # by role
+    running: Callable[[], contextlib.AbstractContextManager[None]]
+    """Its code runs within this, so that an import finds its own helpers."""
 
     @property
     def heals(self) -> bool:
@@ -54,8 +60,12 @@ class Protocol(NamedTuple):
 
 
 def load_protocol(source: ProtocolSource) -> Protocol:
+    running: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext
+    if source.text is not None:
+        running = Helpers(Path(source.location).parent, source.helpers).in_use
     try:
-        module = _import(source)
+        with running():
+            module = _import(source)
     except (Exception, SystemExit) as error:
         raise InputError(f"{source.location} did not load:\n{describe_exception(error)}") from None
     classes = {}
@@ -78,16 +88,20 @@ def load_protocol(source: ProtocolSource) -> Protocol:
                 f"{source.location}: {kind.__name__}.detects_within_ms must be a number above 0 "
                 f"and at most {_LONGEST_DETECTION_MS:,}, not {ms!r}"
             )
-    return Protocol(source.name, classes)
+    return Protocol(source.name, classes, running)
 
 
 def describe_exception(error: BaseException) -> str:
     """The traceback, without the emulator's frames around the protocol's own."""
     report = traceback.TracebackException.from_exception(error)
-    own = [frame for frame in report.stack if frame.filename not in _PLUMBING]
+    own = [frame for frame in report.stack if not _is_plumbing(frame.filename)]
     if own or isinstance(error, SyntaxError):
         report.stack[:] = own
     return "".join(report.format()).rstrip().encode(errors="backslashreplace").decode()
+
+
+def _is_plumbing(file: str) -> bool:
+    return file in _PLUMBING or file.startswith("<frozen importlib")
 
 
 def _import(source: ProtocolSource) -> types.ModuleType:
@@ -98,8 +112,7 @@ def _import(source: ProtocolSource) -> types.ModuleType:
     module.__file__ = path
     sys.modules[module.__name__] = module  # dataclasses look their module up
     linecache.cache[path] = (len(source.text), None, source.text.splitlines(keepends=True), path)
-    if (folder := str(Path(path).parent)) not in sys.path:
-        sys.path.append(folder)  # as a script can, it may import the modules beside it
+    module.__dict__["print"] = print_to_stderr
     exec(compile(source.text, path, "exec"), module.__dict__)
     return module
 

@@ -92,7 +92,8 @@ class Spawner:
                 signal.set_wakeup_fd(-1)
                 for descriptor in (self._orders.fileno(), self._child_ended, self._wakeup):
                     os.close(descriptor)
-                serve(self._protocol, self._endpoint, ticket)
+                with self._protocol.running():
+                    serve(self._protocol, self._endpoint, ticket)
         except BaseException:
             traceback.print_exc()
         finally:

@@ -1,7 +1,7 @@
 """One run, as either engine is given it."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from nfp_emulate.broker.fleet import Pace
 from nfp_emulate.broker.log import FullLog, Log
@@ -14,7 +14,7 @@ SOCKET_NAME = "broker"
 class Job(NamedTuple):
     scenario: Scenario
     pace: Pace
-    protocol: tuple[str, str, str | None]  # passed on to the spawners, unread
+    protocol: tuple[Any, ...]  # passed on to the spawners, unread
     keep_log: bool
     log_path: Path | None
 

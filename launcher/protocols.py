@@ -4,6 +4,7 @@ import re
 import tokenize
 from pathlib import Path
 
+from nfp_emulate.agents.helpers import read_helpers
 from nfp_emulate.agents.loading import ProtocolSource
 from nfp_emulate.errors import InputError
 from nfp_emulate.words import did_you_mean
@@ -44,7 +45,8 @@ def find_protocol(algorithm: str, *, named_in: Path | None = None) -> ProtocolSo
 def _read_file(path: Path) -> ProtocolSource:
     try:
         with tokenize.open(path) as file:
-            return ProtocolSource(path.name, str(path.resolve()), file.read())
+            text, whole = file.read(), path.resolve()
+        return ProtocolSource(path.name, str(whole), text, read_helpers(whole.parent, text))
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except (SyntaxError, UnicodeError) as error:

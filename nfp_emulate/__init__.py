@@ -11,7 +11,7 @@ from nfp_emulate.errors import InputError, RunError
 if TYPE_CHECKING:
     from nfp_emulate.api import Result, Topology, load, run
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = ["InputError", "Result", "RunError", "Topology", "__version__", "load", "run"]
 
 

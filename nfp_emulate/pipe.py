@@ -1,9 +1,25 @@
 """Whole messages over a byte stream, between the processes that manage a run."""
 
 import contextlib
+import fcntl
 import select
 import socket
 import threading
+
+
+def socket_pair() -> tuple[socket.socket, socket.socket]:
+    """Two ends that a child can be given, whatever the calling program has done to its process.
+
+    They block even under `socket.setdefaulttimeout`. And where a standard stream is closed, they
+    do not take its number, at which the child's own stream would replace them.
+    """
+    ends = []
+    for made in socket.socketpair():
+        with made:
+            end = socket.socket(fileno=fcntl.fcntl(made, fcntl.F_DUPFD_CLOEXEC, 3))
+        end.setblocking(True)
+        ends.append(end)
+    return ends[0], ends[1]
 
 
 class Pipe:

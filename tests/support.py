@@ -61,6 +61,11 @@ def measured(nfps, links):
     }
 
 
+NEAR_AND_FAR = measured(
+    {"near": (1, 100), "far": (1, 100)}, [("near", "a", 10, 90, 40), ("far", "a", 5, 60, 40)]
+)
+
+
 def run_inline(tables, **options):
     options = {"engine": "inline", "optimum_seconds": 0, **options}
     return nfp_emulate.run(write_topology(**tables), **options)

@@ -1,13 +1,15 @@
+import re
 import tomllib
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 from nfp_emulate.broker.scenario import Crash, MediumChange, Partition
-from nfp_emulate.launcher.experiments.chaos import Search
+from nfp_emulate.launcher.experiments.chaos import Search, message_kinds
 from nfp_emulate.launcher.experiments.shrinking import shrink
 from nfp_emulate.launcher.protocols import find_protocol
-from nfp_emulate.launcher.topology.loading import load_topology
+from nfp_emulate.launcher.topology.loading import check_tables, load_topology
 from support import (
     ALGORITHMS,
     cli,
@@ -20,25 +22,84 @@ from support import (
 
 
 def search(tables, algorithm):
-    topology = load_topology(write_topology(**tables))
-    return Search(topology, find_protocol(algorithm), has_controller=algorithm == "hbca")
+    topology, source = load_topology(write_topology(**tables)), find_protocol(algorithm)
+    return Search(topology, source, message_kinds(topology, source))
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("seed", range(8))
 def test_the_built_in_protocols_survive(seed, algorithm):
-    assert search(varied_network(seed, 5, 12), algorithm).first_failing(range(1, 7)) is None
+    assert search(varied_network(seed, 5, 12), algorithm).try_each(range(1, 7)).failing is None
 
 
-def test_schedules_hold_every_kind_of_fault_and_end_what_must_end():
-    for_ever = [{"at_ms": 5, "kind": "partition", "nodes": ["s1"]}]
-    cases = map(search({**generated(), "fault": for_ever}, "hbca").case, range(200))
-    faults = [fault for case in cases for fault in case.document.fault]
+@pytest.fixture(scope="module")
+def drawn():
+    topology, source = check_tables(Path("t"), generated(links=2), {}), find_protocol("hbca")
+    series = Search(topology, source, message_kinds(topology, source))
+    return [series.case(number) for number in range(300)]
+
+
+def test_schedules_hold_every_kind_of_fault_and_the_controller_always_returns(drawn):
+    faults = [fault for case in drawn for fault in case.document.fault]
     kinds = {"crash", "pause", "partition", "medium", "move", "degrade", "drift"}
     assert {fault.kind for fault in faults} == kinds
     endless = [fault for fault in faults if fault.until_ms is None]
-    assert {fault.kind for fault in endless} == kinds - {"pause", "partition"}
+    assert {fault.kind for fault in endless} == kinds - {"pause"}
     assert not [f for f in endless if f.kind == "crash" and f.node == "controller"]
+    aimed_at = {fault.message for fault in faults if fault.kind == "medium"}
+    assert aimed_at >= {"beacon", "report", "request", "accept", "assign", "keepalive", "sync"}
+
+
+WIDE_FAULTS = {
+    "a long delay": lambda f: f.kind == "medium" and (f.latency_ms or f.jitter_ms or 0) > 2000,
+    "a lasting delay": lambda f: f.kind == "medium" and f.latency_ms and not f.until_ms,
+    "lasting bursts": lambda f: f.kind == "medium" and f.loss_burst_ms and not f.until_ms,
+    "large drift": lambda f: f.kind == "drift" and abs(f.drift_ppm) > 150_000,
+    "more links": lambda f: f.kind == "degrade" and (f.links or 0) > 2,
+    "more bandwidth": lambda f: f.kind == "degrade" and (f.bandwidth_mhz or 0) > 250,
+    "a late fault": lambda f: f.at_ms > 60_000,
+}
+
+
+@pytest.mark.parametrize("what", WIDE_FAULTS)
+def test_schedules_reach_the_far_corners(drawn, what):
+    assert any(WIDE_FAULTS[what](fault) for case in drawn for fault in case.document.fault)
+
+
+def test_some_nodes_flap(drawn):
+    crashes = (Counter(f.node for f in case.document.fault if f.kind == "crash") for case in drawn)
+    assert max(max(counts.values(), default=0) for counts in crashes) >= 5
+
+
+def test_every_schedule_is_a_valid_topology(drawn):
+    for case in drawn:
+        again = check_tables(Path("t"), tomllib.loads(case.to_toml()), {})
+        assert again.document.fault == case.document.fault
+
+
+def test_a_time_limit_keeps_out_what_could_not_settle_within_it():
+    series = search({**generated(2, 4), "run": {"time_limit_ms": 9000}}, "smbda")
+    assert series.try_each(range(60)).failing is None
+
+
+IDLE = """
+    from nfp_emulate.protocol import Nfp, Sc
+
+    class Drone(Nfp):
+        maximal = {}
+
+    class Cell(Sc): ...
+"""
+
+
+def test_a_protocol_that_serves_nobody_is_shown_up_and_fails_if_it_claims_to_be_maximal():
+    path = write_topology(**generated(3, 6))
+    said = cli("chaos", path, "--algorithm", write_protocol(IDLE.format(False)), "--runs", 8).stdout
+    assert re.search(r"nobody was served in \d schedules", said)
+    assert re.search(r"\d+ SCs that would fit an NFP's spare room ended unserved", said)
+    said = cli("chaos", path, "--algorithm", write_protocol(IDLE.format(True)), status=1).stdout
+    assert "no fault at all" in said
+    assert "(maximal)" in said
 
 
 def test_shrinking_keeps_only_what_the_failure_needs():
@@ -74,6 +135,7 @@ def test_it_finds_and_shrinks_a_failure_of_the_papers_smbda():
 def test_a_clean_search_exits_0_and_writes_nothing():
     said = cli("chaos", write_topology(**generated(3, 6)), "--runs", 9).stdout
     assert "no violation in 9 schedules" in said
+    assert "note" not in said
     assert not Path("runs").exists()
 
 

@@ -2,7 +2,9 @@
 
 import pytest
 
-from support import measured, read_log, run_inline, write_protocol
+from nfp_emulate import RunError
+from nfp_emulate.broker.ledger import Ledger
+from support import ALGORITHMS, cli, measured, read_log, run_inline, write_protocol, write_topology
 
 LIARS = """
     from nfp_emulate.protocol import Link, Nfp, Sc
@@ -48,6 +50,13 @@ def agreed(*pairs):
 
 
 RIGHT = agreed(("f1", "a", 60), ("f1", "c", 10), ("f2", "b", 10))
+
+
+LOUDEST_IS_FULL = [("f", "a", 10, 90, 9), ("f", "b", 10, 60, 9), ("g", "b", 5, 60, 9)]
+
+
+def cut_off(node):
+    return {"at_ms": 50, "kind": "partition", "nodes": [node]}
 
 
 def verdict(books, faults=(), out=None, **more):
@@ -103,6 +112,70 @@ def test_a_breach_that_is_mended_later_is_still_caught():
 def test_an_nfp_that_ignores_a_smaller_capacity_is_caught_in_that_step():
     result = verdict(RIGHT, [{"at_ms": 50, "kind": "degrade", "node": "f1", "links": 1}])
     assert ("links", 50) in [(v.check, v.at_ms) for v in result.violations]
+
+
+def test_only_a_protocol_that_claims_to_be_maximal_fails_on_spare_room():
+    books = agreed(("f1", "a", 60))  # b is too wide for f1 and fits f2; c and d fit f1
+    assert verdict(books).unserved_with_room == ["b", "c", "d"]
+    assert "maximal" not in verdict(books).checks
+    claimant = write_protocol(LIARS.replace('ends_as = "smbda"', "maximal = True"))
+    result = run_inline({**NETWORK, "protocol": {"books": books}}, algorithm=claimant)
+    found = {(v.check, *v.nodes) for v in result.violations}
+    assert found == {("maximal", "f2", "b"), ("maximal", "f1", "c"), ("maximal", "f1", "d")}
+    assert run_inline({**NETWORK, "protocol": {"books": RIGHT}}, algorithm=claimant).ok
+
+
+def test_an_sc_under_the_minimum_or_too_wide_has_no_claim_to_spare_room():
+    result = verdict(agreed(("f1", "a", 60), ("f1", "d", 10)), [cut_off("b")])
+    assert result.unserved_with_room == []  # c hears f2, which is empty, at only -7 dB
+
+
+def test_the_summary_counts_the_scs_left_beside_spare_room():
+    path = write_topology(**measured({"f": (1, 9), "g": (1, 9)}, LOUDEST_IS_FULL))
+    said = cli("run", path, "--algorithm", "dm2s", "--engine", "inline").stdout
+    assert "1 of 2 SCs; 1 more would each fit an NFP's spare room" in said
+
+
+def timeline():
+    return [(line["t_ms"], line["sum_rate_mbps"]) for line in read_log("out", "association")]
+
+
+@pytest.mark.parametrize("one_way", [False, True])
+@pytest.mark.parametrize("node", ["a", "f1"])
+def test_the_timeline_counts_no_link_across_a_cut(node, one_way):
+    cut = {**cut_off(node), "one_way": one_way, "until_ms": 80}
+    verdict(agreed(("f1", "a", 60)), [cut], out="out")
+    assert timeline() == [(5, 90), (50, 0), (80, 90)]
+
+
+@pytest.mark.parametrize("key", ["loss", "corrupt"])
+def test_the_timeline_counts_no_link_on_which_no_frame_survives(key):
+    fault = {"at_ms": 50, "kind": "medium", "node": "a", key: 1, "until_ms": 80}
+    verdict(agreed(("f1", "a", 60)), [fault], out="out")
+    assert timeline() == [(5, 90), (50, 0), (80, 90)]
+
+
+def test_the_timeline_counts_no_link_under_the_minimum_sinr():
+    verdict(agreed(("f2", "c", 10), ("f1", "d", 10)), out="out")
+    assert timeline() == [(5, 20)]
+
+
+def test_a_link_right_at_the_minimum_sinr_works():
+    tables = {**measured({"f": (1, 9)}, [("f", "s", -5, 30, 9)]), "radio": {"sinr_min_db": -5}}
+    for algorithm in ALGORITHMS:
+        result = run_inline(tables, algorithm=algorithm, optimum_seconds=9)
+        assert (result.ok, result.sum_rate_mbps, result.optimum.sum_rate_mbps) == (True, 30, 30)
+
+
+def test_a_change_of_books_is_a_change_though_no_link_works():
+    assert verdict({"f1": {"a": 60}}).converged_ms == 5
+    assert verdict({}).converged_ms == 0
+
+
+def test_a_timeline_that_differs_from_the_verdict_fails_the_run(monkeypatch):
+    monkeypatch.setattr(Ledger, "review_all", lambda *_: None)
+    with pytest.raises(RunError, match="the timeline ends at 170 Mbps, and the checker finds 80"):
+        verdict(RIGHT, [cut_off("a")])
 
 
 def test_a_link_to_the_dead_is_caught():

@@ -1,8 +1,10 @@
 """`--cluster`, against a real scheduler and workers on loopback."""
 
 import contextlib
+import pickle
 import re
 import socket
+import sys
 from pathlib import Path
 
 import psutil
@@ -10,6 +12,7 @@ import pytest
 
 from background import in_background, is_gone
 from dask_cluster import HERE, Cluster
+from nfp_emulate.launcher.cluster.connection import answer_of, remote_call
 from support import cli, generated, read_result, wait_until, write_protocol, write_topology
 
 FAULTS = [
@@ -117,6 +120,26 @@ def test_a_worker_with_another_version_is_refused():
         done = cli("run", write_topology(**generated()), "--cluster", cluster.address, status=2)
     assert f"the worker at {worker.address} has nfp-emulate 0.0.1" in done.stderr
     assert not Path("runs").exists()
+
+
+def test_a_worker_on_another_python_is_refused_before_it_is_sent_any_code():
+    Path("other").mkdir()
+    Path("other/sitecustomize.py").write_text(
+        "from distributed import versions\n"
+        "real = versions.get_system_info\n"
+        "versions.get_system_info = lambda: {**real(), 'python': '3.99.1.final.0'}\n"
+    )
+    with Cluster() as cluster:
+        (worker,) = cluster.add_workers(HERE, env={"PYTHONPATH": str(Path("other").resolve())})
+        done = cli("run", write_topology(**generated()), "--cluster", cluster.address, status=2)
+    ours = f"{sys.version_info.major}.{sys.version_info.minor}"
+    assert f"{worker.address} runs Python 3.99, and this is Python {ours}" in done.stderr
+    assert "out-of-band function" not in worker.output
+
+
+def test_no_bytecode_goes_to_a_worker_which_may_join_later_on_any_python():
+    sent = pickle.dumps(remote_call(abs, -3))  # plain pickle cannot carry bytecode
+    assert answer_of("a worker", pickle.loads(sent)()) == 3
 
 
 def test_an_unreachable_scheduler_is_a_clear_error():

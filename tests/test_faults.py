@@ -124,6 +124,11 @@ def test_a_partition_that_never_ends_leaves_each_side_right(algorithm, one_way, 
         assert nfp is None or (nfp == "f1") == (sc in ("s1", "s2"))
 
 
+def test_each_copy_that_a_cut_stops_is_counted_once():
+    result = with_faults({"at_ms": 50, "kind": "partition", "nodes": ["near"]})
+    assert result.mishaps == {"partitioned": [each[3] for each in fates()].count("partitioned")}
+
+
 def test_a_medium_fault_can_aim_at_one_node_and_one_kind_of_message():
     fault = {"at_ms": 0, "kind": "medium", "loss": 1, "node": "b", "message": "accept"}
     result = with_faults({**fault, "until_ms": 120})
@@ -191,6 +196,19 @@ def test_the_radio_follows_a_move(algorithm):
     assert result.ok
 
 
+def test_an_sc_whose_link_worsens_goes_to_an_nfp_that_it_once_refused():
+    """With no interference the other link is as it was, so only a new report can reopen it."""
+    tables = {
+        "nfp": [{"id": nfp, "x_m": x_m, "y_m": 0} for nfp, x_m in (("west", 0), ("east", 600))],
+        "sc": [{"id": "a", "x_m": 0, "y_m": 0, "rate_mbps": 30}],
+        "radio": {"interference": "none"},
+    }
+    move = {"at_ms": 250, "kind": "move", "node": "west", "x_m": -900, "y_m": 0}
+    result = with_faults(move, tables=tables)
+    assert (result.ok, result.association) == (True, {"a": "east"})
+    assert result.faults[0].scs_changed == ["a"]
+
+
 def test_a_fast_clock_sends_its_keep_alives_early():
     with_faults({"at_ms": 0, "kind": "drift", "node": "b", "drift_ppm": 100_000})
     times = [time for time, *_ in fates(kind="keepalive", **{"from": "b"})]
@@ -247,6 +265,7 @@ def test_the_medium_keeps_its_chances_and_the_checksum_catches_corruption():
     assert (counts.total() - 5000) / (5000 - counts["lost"]) == pytest.approx(0.1, abs=0.02)
     assert counts["corrupted"] / (counts.total() - counts["lost"]) == pytest.approx(0.05, abs=0.012)
     assert result.nodes["s"].notes["words"] == counts["delivered"] + counts["duplicate"]
+    assert result.mishaps == {fate: counts[fate] for fate in ("lost", "duplicate", "corrupted")}
     delays = [each[4] for each in fates() if len(each) == 5]
     assert 1 <= min(delays) < 1.1 < 20.9 < max(delays) <= 21
 

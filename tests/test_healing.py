@@ -72,6 +72,15 @@ def test_frames_from_before_a_restart_are_dropped():
     assert noted("count") == list(range(1, 201))
 
 
+def test_frames_meant_for_an_earlier_life_are_dropped():
+    """They are numbered within the old session, so in the new one they would pass for others."""
+    slow = {"at_ms": 490, "kind": "medium", "latency_ms": 300, "message": "count", "until_ms": 600}
+    run(fault=[slow, {"at_ms": 600, "kind": "crash", "node": "s", "until_ms": 610}])
+    first = noted("count")[0]
+    assert first > 6  # the sixth is sent at 600 ms
+    assert noted("count") == list(range(first, 201))
+
+
 def test_a_protocols_own_heartbeat_does_not_hold_off_quiescence():
     heartbeat = """
         from nfp_emulate.protocol import Nfp, Sc

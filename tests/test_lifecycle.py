@@ -51,7 +51,7 @@ def endless(sockets):
         yield run
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interrupted_run_keeps_its_log_and_replays(endless, number):
     endless.process.send_signal(number)
     endless.end(130)
@@ -205,11 +205,12 @@ def test_a_hard_limit_that_is_too_low_is_refused_before_anything_starts():
     assert not Path("out").exists()
 
 
-def test_a_long_tmpdir_is_no_obstacle():
-    folder = Path("long" * 40).resolve()
+@pytest.mark.parametrize("name", ["long" * 40, os.fsdecode(b"caf\xe9")], ids=["long", "latin-1"])
+def test_an_odd_tmpdir_is_no_obstacle(name, sockets):
+    folder = sockets / name
     folder.mkdir()
     cli("run", write_topology(**generated()), "--optimum-seconds", 0, env={"TMPDIR": str(folder)})
-    assert not list(folder.iterdir())
+    folder.rmdir()
 
 
 def test_two_runs_at_once_do_not_disturb_each_other():
@@ -230,8 +231,11 @@ def test_an_interrupt_stops_the_solver_and_keeps_the_run():
     path = write_topology(**generated(60, 300, 4000, sinr_db=[-10, 0]))
     flags = ("--engine", "inline", "--bare", "--optimum-seconds", 600, "--out", "out")
     with in_background("run", path, *flags) as run:
-        standard_output = Path(f"/proc/{run.process.pid}/fd/1")
-        run.wait_for(lambda: standard_output.readlink() == Path(os.devnull))  # muted for HiGHS
+        loaded = Path(f"/proc/{run.process.pid}/maps")
+        run.wait_for(lambda: "highs" in loaded.read_text())
+        process = psutil.Process(run.process.pid)
+        busy_s = process.cpu_times().user
+        run.wait_for(lambda: process.cpu_times().user > busy_s + 1.5)  # well past its imports
         run.process.send_signal(signal.SIGINT)
         run.end(130)
     assert "interrupted while solving" in run.output

@@ -4,8 +4,18 @@ import statistics
 
 import pytest
 
+from nfp_emulate.agents import price
 from nfp_emulate.agents.price.knapsack import pack_knapsack
-from support import gap_tables, generated, public_data, run_inline, varied_network
+from nfp_emulate.link import Link
+from support import (
+    NEAR_AND_FAR,
+    gap_tables,
+    generated,
+    measured,
+    public_data,
+    run_inline,
+    varied_network,
+)
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -66,6 +76,36 @@ def test_it_regains_the_survivors_optimum_after_a_crash():
 
 def test_it_reaches_98_percent_on_the_gap_instances():
     assert mean_share(map(gap_tables, sorted(public_data("gap").glob("*.txt")))) >= 0.98
+
+
+def test_an_sc_forgets_the_bid_of_an_nfp_that_it_has_lost():
+    """With the dead NFP's bid still counted, the price would climb to the top and stay there."""
+    crash = {"at_ms": 100, "kind": "crash", "node": "near"}
+    result = run_inline({**NEAR_AND_FAR, "fault": [crash]}, algorithm="price")
+    assert result.association == {"a": "far"}
+    assert result.nodes["a"].notes["price_mbps"] < 55
+
+
+def test_an_nfp_that_loses_an_sc_fills_the_room():
+    tables = measured({"f": (1, 100)}, [("f", "a", 10, 90, 40), ("f", "b", 10, 60, 40)])
+    crash = {"at_ms": 1000, "kind": "crash", "node": "a"}
+    result = run_inline({**tables, "fault": [crash]}, algorithm="price")
+    assert (result.ok, result.association) == (True, {"a": None, "b": "f"})
+    assert "maximal" in result.checks
+
+
+def test_a_search_that_runs_out_of_steps_still_leaves_no_room_unused(monkeypatch):
+    monkeypatch.setattr(price, "_SEARCH_STEPS", 1)
+    tables = measured({"f": (9, 100)}, [("f", f"s{j}", 10, 90 - j, 30) for j in range(5)])
+    assert run_inline(tables, algorithm="price").served == 3
+
+
+def test_an_nfp_survives_a_beat_in_the_step_in_which_its_sc_reports_it_lost():
+    nfp = price.PriceNfp()
+    nfp.id, nfp.links, nfp.bandwidth_mhz, nfp.sinr_min_db = "f", 1, 100, -5
+    nfp.associated, nfp.requested, nfp.plan = {"s": Link("f", "s", 9, 30, 10)}, {"s": 1}, ["s"]
+    nfp.on_timer("beat")
+    assert nfp.plan == []
 
 
 def test_fewer_rounds_cost_fewer_messages():

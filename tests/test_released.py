@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -18,6 +19,12 @@ def test_every_view_opens_it_whole(saved):
     assert [json.loads(line) for line in lines] == read_log(saved)
     assert "pôle is on hub" in cli("explain", saved, "pôle").stdout
     assert "report.html" in cli("report", saved).stdout
+
+
+def test_a_replay_that_differs_from_an_older_release_points_to_the_changelog(saved):
+    log = Path(saved, "messages.jsonl")
+    log.write_bytes(log.read_bytes().replace(b'"quiescent"', b'"timeout"'))
+    assert "CHANGELOG.md" in cli("replay", saved, status=1).stdout
 
 
 def test_its_topology_gives_the_same_run(saved):

@@ -120,11 +120,15 @@ class PriceNfp(SmbdaNfp):
                 self.send(sc, "bid" if sc in scs else "withdraw")
         self.bids = scs
 
+    def held(self) -> dict[str, Link]:
+        """A beat can fall between an SC's report that it has lost this NFP, and `decide`."""
+        return {sc: link for sc, link in self.associated.items() if sc in self.reported}
+
     def best_set(
         self, links: list[Link], worth: Callable[[Link], float], *, keep_held: bool = False
     ) -> list[str]:
         """The SCs that are worth most together, of these links and perhaps those that it holds."""
-        kept = self.associated if keep_held else {}
+        kept = self.held() if keep_held else {}
         links = sorted((link for link in links if link.sc not in kept), key=lambda link: link.sc)
         packing = pack_knapsack(
             [*map(worth, links)],
@@ -138,8 +142,7 @@ class PriceNfp(SmbdaNfp):
 
     def gains_by(self, scs: list[str]) -> bool:
         now, then = (
-            add_in_order(self.gain(self.reported[sc]) for sc in some)
-            for some in (self.associated, scs)
+            add_in_order(self.gain(self.reported[sc]) for sc in some) for some in (self.held(), scs)
         )
         return then >= now + _LEAST_GAIN_MBPS
 
@@ -150,7 +153,7 @@ class PriceNfp(SmbdaNfp):
             unserved = [link for link in links if not self.costs.get(link.sc)]
             better = self.best_set(unserved, self.gain, keep_held=True)
         if not self.gains_by(better):
-            self.follow(list(self.associated))
+            self.follow(list(self.held()))
         elif self.random.random() < _CHANCE_TO_MOVE:
             self.trades_left = max(0, self.trades_left - 1)
             self.follow(better)

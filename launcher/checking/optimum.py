@@ -21,6 +21,7 @@ from scipy.sparse import coo_array
 
 from nfp_emulate.launcher.checking.instance import Instance
 from nfp_emulate.launcher.checking.reference import greedy_matching
+from nfp_emulate.launcher.checking.stray_output import c_printing_to_stderr
 from nfp_emulate.launcher.running.result import Optimum
 from nfp_emulate.link import sum_rate_mbps
 
@@ -122,5 +123,6 @@ def _interruptibly(
         except Exception as error:
             future.set_exception(error)
 
-    threading.Thread(target=work, daemon=True).start()
-    return future.result()
+    with c_printing_to_stderr():
+        threading.Thread(target=work, daemon=True).start()
+        return future.result()

@@ -1,5 +1,6 @@
 """The `nfp-emulate` command: its subcommands, and how each kind of error ends it."""
 
+import contextlib
 import gc
 import os
 import signal
@@ -24,7 +25,10 @@ from nfp_emulate.launcher.cli.report import report
 from nfp_emulate.launcher.cli.run import run
 from nfp_emulate.launcher.cli.sweep import sweep
 from nfp_emulate.launcher.cli.validate import validate
+from nfp_emulate.streams import take_over_streams
 from nfp_emulate.words import printable
+
+_SHOW_CURSOR = b"\x1b[?25h"
 
 app = typer.Typer(
     add_completion=False,
@@ -67,20 +71,35 @@ def _top(
 
 
 def main() -> NoReturn:
+    take_over_streams()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    for number, handler in ((signal.SIGHUP, _hang_up), (signal.SIGTSTP, _suspend)):
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, handler)
     with seldom_collecting():
         status = _invoke()
         gc.freeze()  # or the interpreter's exit goes through every object
     if status == exits.INTERRUPTED:
         sys.stdout.flush()
         print("interrupted", file=sys.stderr, flush=True)
-        os._exit(
-            status
-        )  # the solver's thread may still be in C, and would hold up or abort an exit
+        # The solver's thread may still be in C, and would hold up or abort an exit.
+        os._exit(status)
     sys.exit(status)
+
+
+def _hang_up(*_: object) -> None:
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # a closing terminal sends two
+    raise KeyboardInterrupt
+
+
+def _suspend(*_: object) -> None:
+    """Ctrl-Z. A progress bar hides the cursor, and the shell would be left without one."""
+    if os.isatty(2):
+        with contextlib.suppress(OSError):
+            os.write(2, _SHOW_CURSOR)
+    signal.signal(signal.SIGTSTP, signal.SIG_DFL)
+    signal.raise_signal(signal.SIGTSTP)
+    signal.signal(signal.SIGTSTP, _suspend)
 
 
 def _invoke() -> int:

@@ -1,7 +1,6 @@
 """`nfp-emulate log`."""
 
 import math
-import os
 import sys
 from collections.abc import Iterable
 from typing import Annotated
@@ -10,6 +9,7 @@ import typer
 
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.cli import flags
+from nfp_emulate.streams import output_is_unread
 from nfp_emulate.words import did_you_mean, printable
 
 
@@ -101,13 +101,9 @@ def _among(kinds: set[str]) -> str:
 def _print_all(lines: Iterable[str]) -> bool:
     """True if there was any. A reader that has had enough, as `head` does, is no error."""
     shown = False
-    try:
-        for line in lines:
-            shown = True
-            print(line)
-        sys.stdout.flush()
-    except BrokenPipeError:
-        # Python flushes once more as it exits, and would complain then.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        raise typer.Exit from None
+    for line in lines:
+        shown = True
+        print(line)
+        if output_is_unread():
+            raise typer.Exit
     return shown

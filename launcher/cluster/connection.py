@@ -5,54 +5,60 @@ import functools
 import hashlib
 import logging
 import pickle
+import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import nfp_emulate
+from nfp_emulate import agents, broker, launcher
 from nfp_emulate.errors import InputError
 
 _CONNECT_S = 10
 WAIT_FOR_WORKERS_S = 60
 
 
+# What a worker runs. It travels as text, as one Python's bytecode can crash another, and it
+# imports nothing of ours until it knows that this is safe.
+_CALL = """
+import contextlib, importlib, pickle
+theirs = answer = None
+with contextlib.suppress(ImportError):
+    theirs = importlib.import_module("nfp_emulate").__version__
+    theirs = importlib.import_module(module).release()
+if theirs == ours:
+    work, given = pickle.loads(payload)
+    answer = pickle.dumps(work(*given))
+"""
+_RUN_CALL = "(exec(call, globals()), (theirs, answer))[1]"
+
+
 @functools.cache
 def release() -> str:
     """The version, and a digest of the source: two checkouts of one version can still differ."""
-    package = Path(nfp_emulate.__file__).parent
-    files = [*package.glob("*.py")]
-    for part in ("agents", "broker", "launcher"):
-        files += (package / part).rglob("*.py")
+    packages = (nfp_emulate, agents, broker, launcher)
+    folders = (Path(package.__path__[0]).resolve() for package in packages)
+    files = {file for folder in folders for file in folder.rglob("*.py")}
     digest = hashlib.sha256(b"".join(sorted(file.read_bytes() for file in files)))
-    return f"{nfp_emulate.__version__} (source {digest.hexdigest()[:8]})"
+    return (
+        f"{nfp_emulate.__version__} (source {digest.hexdigest()[:8]}, {_python(sys.version_info)})"
+    )
+
+
+def _python(version: Sequence[object]) -> str:
+    return f"Python {version[0]}.{version[1]}"
 
 
 def remote_call(function: Callable[..., Any], *arguments: object) -> Callable[[], tuple[str, Any]]:
     """A call that gives the worker's release, and the pickled answer if that release is ours.
 
-    A closure travels by value, so neither the scheduler nor a worker of another release has to
-    import anything of ours to unpack it. Dask can print a call's arguments, and this has none.
+    It is made of built-ins alone, so neither the scheduler nor a worker of another release has to
+    import anything of ours to unpack it.
     """
-    ours, payload = release(), pickle.dumps((function, arguments))
-
-    def call() -> tuple[str, Any]:
-        import importlib
-
-        try:
-            theirs = importlib.import_module("nfp_emulate").__version__
-            with contextlib.suppress(ImportError):
-                theirs = importlib.import_module(
-                    "nfp_emulate.launcher.cluster.connection"
-                ).release()
-        except ImportError:
-            return "", None
-        if theirs != ours:
-            return theirs, None
-        work, given = pickle.loads(payload)
-        return theirs, pickle.dumps(work(*given))
-
-    return call
+    payload = pickle.dumps((function, arguments))
+    names = {"call": _CALL, "module": __name__, "ours": release(), "payload": payload}
+    return functools.partial(eval, _RUN_CALL, names)
 
 
 def answer_of(worker: str, reply: tuple[str, Any]) -> Any:
@@ -88,6 +94,16 @@ def connect(address: str) -> Iterator[Any]:
             raise InputError(
                 f"--cluster {address}: the scheduler had no worker for {WAIT_FOR_WORKERS_S} s"
             ) from None
+        _refuse_other_pythons(client)
         for worker, reply in client.run(remote_call(release), on_error="ignore").items():
             answer_of(f"the worker at {worker}", reply)
         yield client
+
+
+def _refuse_other_pythons(client: Any) -> None:
+    """Dask's own report of versions, for which no code is sent."""
+    versions, ours = client.get_versions(), _python(sys.version_info)
+    parts = {f"the worker at {address}": its for address, its in versions["workers"].items()}
+    for name, its in {**parts, "the Dask scheduler": versions["scheduler"]}.items():
+        if (theirs := _python(its["host"]["python"].split("."))) != ours:
+            raise InputError(f"{name} runs {theirs}, and this is {ours}; use one version for all")

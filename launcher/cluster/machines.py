@@ -16,7 +16,7 @@ from nfp_emulate.errors import InputError, RunError
 from nfp_emulate.launcher.cluster.connection import answer_of, connect, remote_call
 from nfp_emulate.launcher.cluster.relay import CONNECT_S, start_relay, watch_for_silence
 from nfp_emulate.launcher.running.processes import Machines
-from nfp_emulate.pipe import Pipe
+from nfp_emulate.pipe import Pipe, socket_pair
 
 _ASK_EVERY_S = 0.2
 
@@ -35,7 +35,7 @@ def cluster_machines(address: str, listen: str | None) -> Iterator[Machines]:
             names = _start_relays(client, workers, door, door.open(for_relays))
         ends, pipes = {}, {}
         for routing_id, name in names.items():
-            mine, ends[name] = map(stack.enter_context, socket.socketpair())
+            mine, ends[name] = map(stack.enter_context, socket_pair())
             pipes[routing_id] = Pipe(mine)
         stop = threading.Event()
         bridge = threading.Thread(target=_bridge, args=(door, pipes, stop), daemon=True)

@@ -5,7 +5,6 @@ ends, with its agents, when the worker does or when the connection to the launch
 """
 
 import contextlib
-import socket
 import threading
 from typing import Any
 
@@ -13,7 +12,7 @@ import zmq
 
 from nfp_emulate.agents.process import present_ticket
 from nfp_emulate.launcher.running.children import child_process
-from nfp_emulate.pipe import Pipe
+from nfp_emulate.pipe import Pipe, socket_pair
 
 _HEARTBEAT_MS = 1000
 _SILENCE_MS = 8000
@@ -42,7 +41,7 @@ def _relay(endpoint: str, ticket: dict[str, Any]) -> None:
         launcher.send(b"")
         if not launcher.poll(CONNECT_S * 1000):
             return
-        mine, spawners = socket.socketpair()
+        mine, spawners = socket_pair()
         stack.enter_context(child_process("nfp_emulate.agents.spawner", [spawners]))
         spawner = Pipe(stack.enter_context(mine))
         poller = zmq.Poller()

@@ -16,7 +16,7 @@ from typing import NamedTuple, TypeVar
 
 from nfp_emulate.errors import InputError, RunError
 from nfp_emulate.launcher.running.children import child_process
-from nfp_emulate.pipe import Pipe, readable
+from nfp_emulate.pipe import Pipe, readable, socket_pair
 from nfp_emulate.words import describe_exit
 
 T = TypeVar("T")
@@ -56,7 +56,7 @@ def _cores() -> int:
 
 class _Worker:
     def __init__(self, stack: contextlib.ExitStack, function: object) -> None:
-        mine, its = socket.socketpair()
+        mine, its = socket_pair()
         stack.enter_context(mine)
         self.process = stack.enter_context(child_process(__name__, [its]))
         self.pipe = Pipe(mine)

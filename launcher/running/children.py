@@ -27,17 +27,21 @@ def child_process(
     It has a session of its own, so a terminal's Ctrl-C reaches only the launcher. Its standard
     input is a lifeline that closes when this process ends, however that happens.
     """
-    search_path = [*filter(None, sys.path), str(Path(nfp_emulate.__file__).parent.parent)]
+    search_path = [place for place in sys.path if place and isinstance(place, str)]
+    search_path.append(str(Path(nfp_emulate.__file__).parent.parent))
     code = (
-        f"import os, sys; sys.path[:] = {search_path!r}; import {module} as m; m.main(); "
-        "sys.stderr.flush(); os._exit(0)"
+        f"import os, sys; sys.path[:] = {list(map(str, search_path))!a}; "
+        "from nfp_emulate.streams import take_over_streams; take_over_streams(); "
+        f"import {module} as m; m.main(); sys.stderr.flush(); os._exit(0)"
     )
+    errors = _STANDARD_ERROR if _has_standard_error() else subprocess.DEVNULL
     descriptors = [end.fileno() for end in ends]
     try:
         child = subprocess.Popen(
             [sys.executable, "-u", "-c", code, str(descriptors[0]), *arguments],
             stdin=subprocess.PIPE,
-            stdout=_STANDARD_ERROR,
+            stdout=errors,
+            stderr=errors,
             pass_fds=descriptors,
             start_new_session=True,
             env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
@@ -51,6 +55,14 @@ def child_process(
         yield child
     finally:
         _end(child)
+
+
+def _has_standard_error() -> bool:
+    """If it was closed, its number is free or another file's, which no child may inherit."""
+    try:
+        return os.get_inheritable(_STANDARD_ERROR)
+    except OSError:
+        return False
 
 
 def _end(child: "subprocess.Popen[bytes]") -> None:

@@ -1,7 +1,6 @@
 """One whole run: choose the protocol, run the engine, check, and write the folder."""
 
 import contextlib
-import sys
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -28,6 +27,7 @@ from nfp_emulate.launcher.running.result import Engine
 from nfp_emulate.launcher.running.watching import OnProgress, Watch
 from nfp_emulate.launcher.topology.loading import Checked
 from nfp_emulate.launcher.topology.scenario import build_scenario
+from nfp_emulate.streams import output_to_stderr
 
 
 class Options(NamedTuple):
@@ -131,7 +131,7 @@ def _run_and_save(
 
 
 def load_checked(source: ProtocolSource) -> Protocol:
-    with contextlib.redirect_stdout(sys.stderr):
+    with output_to_stderr():
         protocol = load_protocol(source)
     if protocol.ends_as not in (None, *REFERENCES):
         known = ", ".join(REFERENCES)

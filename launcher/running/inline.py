@@ -2,7 +2,6 @@
 
 import contextlib
 import signal
-import sys
 import threading
 from collections.abc import Iterator, Sequence
 from time import sleep
@@ -14,6 +13,7 @@ from nfp_emulate.broker.job import Job
 from nfp_emulate.broker.outcome import Outcome
 from nfp_emulate.broker.session import Session
 from nfp_emulate.errors import RunError
+from nfp_emulate.streams import output_to_stderr
 
 _LOOKS_PER_HANG = 5
 
@@ -88,6 +88,5 @@ class InlineFleet:
 def run_inline(job: Job, protocol: Protocol, watcher: Watcher) -> Outcome:
     fleet = InlineFleet(protocol, job.scenario.hang_seconds)
     session = Session(job.scenario, fleet, job.open_log(), watcher, job.pace)
-    # As in processes, what an agent prints goes to standard error.
-    with fleet.watching_for_hangs(), contextlib.redirect_stdout(sys.stderr):
+    with fleet.watching_for_hangs(), protocol.running(), output_to_stderr():
         return session.run()

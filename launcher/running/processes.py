@@ -15,7 +15,7 @@ from nfp_emulate.broker.job import HEARTBEAT_S, SOCKET_NAME, Job
 from nfp_emulate.broker.outcome import Outcome, Progress
 from nfp_emulate.errors import RunError
 from nfp_emulate.launcher.running.children import child_process
-from nfp_emulate.pipe import Pipe
+from nfp_emulate.pipe import Pipe, socket_pair
 from nfp_emulate.words import describe_exit
 
 _LONGEST_IPC_PATH = 100  # the limit is 107 bytes on Linux and 103 on macOS
@@ -35,11 +35,11 @@ def run_in_processes(job: Job, watcher: Watcher, machines: Machines | None = Non
     folder = _socket_folder()
     with contextlib.ExitStack() as stack:
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
-        mine, brokers = map(stack.enter_context, socket.socketpair())
+        mine, brokers = map(stack.enter_context, socket_pair())
         if machines:
             pipes = machines.pipes
         else:
-            orders, spawners = map(stack.enter_context, socket.socketpair())
+            orders, spawners = map(stack.enter_context, socket_pair())
             pipes = {"the spawner": orders}
         descriptors = {name: end.fileno() for name, end in pipes.items()}
         broker = stack.enter_context(
@@ -58,7 +58,8 @@ def _socket_folder() -> Path:
     """A name only. The broker makes the folder, so none is left if the launcher dies first."""
     name = f"nfp-{os.urandom(8).hex()}"
     folder = Path(tempfile.gettempdir(), name)
-    return folder if len(bytes(folder / SOCKET_NAME)) <= _LONGEST_IPC_PATH else Path("/tmp", name)
+    path = str(folder / SOCKET_NAME)  # ZeroMQ takes it as text, and this is text in any locale
+    return folder if path.isascii() and len(path) <= _LONGEST_IPC_PATH else Path("/tmp", name)
 
 
 def _follow(

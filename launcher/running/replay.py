@@ -42,7 +42,10 @@ def replay_folder(folder: Path, engine: Engine | None, algorithm: str | None) ->
     if not difference:
         return True, f"the same log: sha256 {again.log_digest}"
     if saved.version != __version__:
-        difference += f"\nversion {saved.version} wrote this run, and this is {__version__}"
+        difference += f"\nversion {saved.version} wrote this run, and this is {__version__}. "
+        difference += (
+            "A log changes only where its result was wrong, and CHANGELOG.md says which were"
+        )
     return False, difference
 
 

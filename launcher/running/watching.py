@@ -1,4 +1,4 @@
-"""The launcher's side of a run in progress: Ctrl-C, SIGTERM, and passing progress on."""
+"""The launcher's side of a run in progress: the signals that end it, and passing progress on."""
 
 import contextlib
 import signal
@@ -30,14 +30,17 @@ class Watch:
         if threading.current_thread() is not threading.main_thread():
             yield
             return
-        before = {n: signal.signal(n, self._on_signal) for n in (signal.SIGINT, signal.SIGTERM)}
+        numbers = [signal.SIGINT, signal.SIGTERM]
+        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+            numbers.append(signal.SIGHUP)
+        before = {number: signal.signal(number, self._on_signal) for number in numbers}
         try:
             yield
         finally:
             for number, handler in before.items():
                 signal.signal(number, handler or signal.SIG_DFL)
 
-    def _on_signal(self, *_: object) -> None:
-        if self._signalled:
+    def _on_signal(self, number: int, _: object) -> None:
+        if self._signalled and number != signal.SIGHUP:  # a closing terminal sends two of those
             raise KeyboardInterrupt
         self._signalled = True

@@ -126,7 +126,7 @@ def _blaming(chosen: Mapping[str, Value]) -> Iterator[None]:
 def _code(source: ProtocolSource) -> bytes:
     """An installed protocol can change while the version stays, so its module is read too."""
     if source.text is not None:
-        return source.text.encode()
+        return b"\0".join([source.text.encode(), *(code for _, code in source.helpers)])
     file = Path(getattr(sys.modules[source.location], "__file__", None) or "")
     return file.read_bytes() if file.is_file() else source.location.encode()
 

@@ -1,0 +1,200 @@
+"""How many small bugs the tests of behaviour catch. The pinned digests get no say.
+
+    PYTHONPATH=tests python benchmarks/mutants.py [--seed 1] [--sample 100] [--known]
+
+It needs mutmut (`pip install mutmut`), whose operators make the mutants. Each goes into a copy of
+the tree. One that the tests pass is then run on a few hundred topologies: if any log or result
+differs, it changed behaviour and was missed. `--known` tries the bugs listed below instead.
+"""
+
+import argparse
+import hashlib
+import os
+import random
+import shutil
+import subprocess
+import sys
+import tempfile
+import tomllib
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+import libcst
+from libcst.metadata import MetadataWrapper, PositionProvider
+from mutmut.mutation.mutators import mutation_operators
+
+from support import ALGORITHMS, ROOT
+
+DM2S, SMBDA, HEALING = "agents/dm2s.py", "agents/smbda.py", "agents/healing.py"
+HBCA, SOLVER = "agents/hbca/__init__.py", "agents/hbca/solver.py"
+PRICE, KNAPSACK = "agents/price/__init__.py", "agents/price/knapsack.py"
+MEDIUM, LEDGER, WORKING = "broker/medium.py", "broker/ledger.py", "broker/working.py"
+CHECKS, REFERENCE = "launcher/checking/checks.py", "launcher/checking/reference.py"
+FILES = (DM2S, SMBDA, HBCA, SOLVER, PRICE, KNAPSACK, HEALING)
+FILES += (MEDIUM, LEDGER, WORKING, CHECKS, REFERENCE)
+TESTS = [
+    f"tests/test_{name}.py"
+    for name in (
+        *("checker", "healing", "faults", "hbca_solver", "price", "properties", "quiescence"),
+        *("known_answers", "recovery"),
+    )
+]
+
+# Plausible slips, each as a file, a piece of it, and what takes its place.
+KNOWN = {
+    "an SC keeps a lost NFP's bid": (PRICE, "self.bidders.pop(peer, None)", "pass"),
+    "an NFP does not act after losing an SC": (
+        PRICE,
+        "if sc != peer]\n        self.keep_beat()",
+        "if sc != peer]",
+    ),
+    "no report when a link worsens": (SMBDA, "best is None or best.rank > was.rank", "not best"),
+    "frames for an earlier boot are taken": (HEALING, "my_boot != self._boot or gen", "gen"),
+    "HBCA is the greedy matching": (
+        SOLVER,
+        "    while _match_one_round(plan):  # part 1\n        pass\n",
+        "    for link in sorted(links, key=lambda link: link.rank):\n"
+        "        if link.sc not in plan.of_sc and plan.fits(link):\n"
+        "            plan.associate(link)\n"
+        "    return plan.of_sc\n",
+    ),
+    "HBCA's part 1 is greedy": (
+        SOLVER,
+        "for link in _hungarian(group):",
+        "for link in [min(group, key=lambda link: link.rank)]:",
+    ),
+    "HBCA has no part 1": (SOLVER, "while _match_one_round(plan)", "while False"),
+    "HBCA has no part 2": (SOLVER, "while _swap_pairs(plan)", "while False"),
+    "HBCA has no part 3": (SOLVER, "while _move_to_room(plan)", "while False"),
+    "each loss counts twice": (MEDIUM, '["lost"] += 1', '["lost"] += 2'),
+    "links count across a cut": (LEDGER, "if link and self._faults.two_way(nfp, sc)", "if link"),
+    "links count under the minimum SINR": (WORKING, " and link.sinr_db >= sinr_min_db", ""),
+    "a change of books is no change": (LEDGER, "old:\n            self._changed(tick)", "old:"),
+}
+
+
+class Mutant(NamedTuple):
+    name: str
+    file: str
+    text: str
+
+
+def known_mutants():
+    for name, (file, old, new) in KNOWN.items():
+        text = (ROOT / file).read_text()
+        assert text.count(old) == 1, f"{name}: its place in {file} has changed"
+        yield Mutant(name, file, text.replace(old, new))
+
+
+def sampled_mutants(seed, size):
+    """Evenly, among all that the operators make of the functions' bodies."""
+    every = []
+    for file in FILES:
+        wrapper = MetadataWrapper(libcst.parse_module((ROOT / file).read_text()))
+        places = wrapper.resolve(PositionProvider)
+        for node in code_in(wrapper.module):
+            for kind, _, operator in mutation_operators:
+                for changed in operator(node) if isinstance(node, kind) else ():
+                    every.append((file, places[node].start.line, wrapper.module, node, changed))
+    print(f"{size} of {len(every):,} mutants, by seed {seed}")
+    for file, line, module, node, changed in random.Random(seed).sample(every, size):
+        old, new = (" ".join(module.code_for_node(n).split()) for n in (node, changed))
+        name = f"{file}:{line}: {old[:90]} -> {new[:90]}"
+        yield Mutant(name, file, module.deep_replace(node, changed).code)
+
+
+def code_in(node, *, in_function=False):
+    """The nodes within functions, less annotations and docstrings."""
+    is_docstring = isinstance(node, libcst.Expr) and isinstance(node.value, libcst.SimpleString)
+    if is_docstring or isinstance(node, libcst.Annotation):
+        return
+    if in_function:
+        yield node
+    for child in node.children:
+        yield from code_in(child, in_function=in_function or isinstance(node, libcst.FunctionDef))
+
+
+def print_fingerprint():
+    """Of the logs and results of the pinned schedules, healing and bare, and of random ones."""
+    from nfp_emulate.launcher.experiments.chaos import Search, message_kinds
+    from nfp_emulate.launcher.protocols import find_protocol
+    from nfp_emulate.launcher.running.execute import Options, execute
+    from nfp_emulate.launcher.topology.loading import check_tables
+
+    digest = hashlib.sha256()
+    pinned = tomllib.loads((ROOT / "tests/released/logs/schedules.toml").read_text())
+    for source in map(find_protocol, ALGORITHMS):
+        for number, tables in enumerate(pinned.values()):
+            healing = check_tables(Path("pinned"), tables, {})
+            cases = [healing, healing.changed({"healing.enabled": False})]
+            if number < 16:
+                calm = healing.amended(fault=())
+                cases.append(Search(calm, source, message_kinds(calm, source)).case(number))
+            for case in cases:
+                digest.update(execute(case, source, Options("inline", 0)).result.to_json().encode())
+    print(digest.hexdigest())
+
+
+def in_a_copy(mutant, *arguments):
+    """Python's exit status and output, in a copy of the tree. A hang counts as a failure."""
+    with tempfile.TemporaryDirectory() as copy:
+        for part in ("nfp_emulate", "agents", "broker", "launcher", "tests", "topologies"):
+            shutil.copytree(ROOT / part, Path(copy, part), symlinks=True)
+        for file in ("pyproject.toml", __file__):
+            shutil.copy(ROOT / file, copy)
+        if mutant:
+            Path(copy, mutant.file).write_text(mutant.text)
+        env = {**os.environ, "PYTHONPATH": f"{copy}:{copy}/tests"}
+        try:
+            done = subprocess.run(
+                [sys.executable, *arguments], cwd=copy, env=env, capture_output=True, timeout=900
+            )
+        except subprocess.TimeoutExpired:
+            return 1, b""
+        return done.returncode, done.stdout
+
+
+def passes_the_tests(mutant):
+    return in_a_copy(mutant, "-m", "pytest", "-xq", "--timeout=60", *TESTS)[0] == 0
+
+
+def fingerprint(mutant):
+    return in_a_copy(mutant, Path(__file__).name, "--fingerprint")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--sample", type=int, default=100)
+    parser.add_argument("--known", action="store_true")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    parser.add_argument("--fingerprint", action="store_true", help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.fingerprint:
+        return print_fingerprint()
+    mutants = list(
+        known_mutants() if options.known else sampled_mutants(options.seed, options.sample)
+    )
+    with ThreadPoolExecutor(options.jobs) as pool:
+        sound, original = pool.submit(passes_the_tests, None), pool.submit(fingerprint, None)
+        assert sound.result(), "the tests fail with no mutant"
+        assert original.result()[0] == 0, "the fingerprint fails with no mutant"
+
+        def verdict(mutant):
+            if not passes_the_tests(mutant):
+                return "caught"
+            return "no change seen" if fingerprint(mutant) == original.result() else "missed"
+
+        counts = Counter()
+        for mutant, found in zip(mutants, pool.map(verdict, mutants), strict=True):
+            counts[found] += 1
+            print(f"{found:<15}{mutant.name}", flush=True)
+    changed = counts["caught"] + counts["missed"]
+    print(f"caught {counts['caught']} of the {changed} that were seen to change behaviour")
+    return counts["caught"] < (len(mutants) if options.known else 0.9 * changed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
