@@ -1,0 +1,44 @@
+"""Times to recover in the shipped examples, over the phase of the keep-alives.
+
+    python benchmarks/recovery.py
+
+Agents that start together send keep-alives together, so a time depends on where in their period
+the fault falls. Each example is run with all its faults put off by 0, 1, ... 99 ms.
+"""
+
+import statistics
+import tomllib
+from collections import defaultdict
+from pathlib import Path
+
+import nfp_emulate
+from nfp_emulate.launcher.protocols import BUILT_IN
+
+TOPOLOGIES = Path(__file__).resolve().parent.parent / "topologies"
+PERIOD_MS = 100
+
+
+def put_off(faults, by_ms):
+    return [{k: v + by_ms if k.endswith("_ms") else v for k, v in f.items()} for f in faults]
+
+
+def main():
+    for name in ("drone-crash", "partition", "controller-death"):
+        path = TOPOLOGIES / f"{name}.toml"
+        faults = tomllib.loads(path.read_text(encoding="utf-8"))["fault"]
+        for algorithm in BUILT_IN:
+            times = defaultdict(list)
+            for by_ms in range(PERIOD_MS):
+                changes = {"fault": put_off(faults, by_ms)}
+                options = {"algorithm": algorithm, "engine": "inline", "optimum_seconds": 0}
+                for edge in nfp_emulate.run(path, overrides=changes, **options).faults:
+                    times[edge.fault, edge.edge] += [edge.recovery_ms] * edge.recovered
+            for (fault, edge), found in times.items():
+                text = f"{len(found)} of {PERIOD_MS} recovered"
+                if found:
+                    text += f", in {statistics.fmean(found):,.0f} ms ({min(found):,g} to {max(found):,g})"
+                print(f"{name}, {algorithm}, {edge} of fault {fault}: {text}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
