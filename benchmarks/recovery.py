@@ -36,7 +36,8 @@ def main():
             for (fault, edge), found in times.items():
                 text = f"{len(found)} of {PERIOD_MS} recovered"
                 if found:
-                    text += f", in {statistics.fmean(found):,.0f} ms ({min(found):,g} to {max(found):,g})"
+                    span = f"{min(found):,g} to {max(found):,g}"
+                    text += f", in {statistics.fmean(found):,.0f} ms ({span})"
                 print(f"{name}, {algorithm}, {edge} of fault {fault}: {text}", flush=True)
 
 
