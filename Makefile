@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 # As pip does for any other install. Without it, PYTHONDONTWRITEBYTECODE slows every start.
 COMPILE := $(BIN)/python -m compileall -q nfp_emulate agents broker launcher
 
-.PHONY: demo test lint bench
+.PHONY: demo test quick coverage lint bench
 
 demo: $(VENV)/.product
 	$(BIN)/nfp-emulate run topologies/paper.toml
@@ -13,10 +13,22 @@ demo: $(VENV)/.product
 test: $(VENV)/.tools
 	$(BIN)/pytest -n auto -q
 
+# The pinned logs, the checks, and the protocols under faults.
+quick: $(VENV)/.tools
+	$(BIN)/pytest -n auto -q tests/released tests/launcher/checking/test_checks.py tests/broker \
+		tests/agents --ignore tests/agents/host -k "not gap"
+
+coverage: $(VENV)/.tools
+	$(BIN)/coverage erase
+	$(BIN)/coverage run -m pytest -n auto -q
+	$(BIN)/coverage combine --quiet
+	$(BIN)/coverage report
+
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 
 # BENCH passes arguments, as in: make bench BENCH="dense --repeats 5"
 bench: $(VENV)/.product

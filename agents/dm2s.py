@@ -8,6 +8,8 @@ from nfp_emulate.protocol import Link, Message, Newest, Nfp, Sc
 
 
 class Dm2sNfp(Nfp):
+    """Takes the standing requests in rank order, and tells each SC whenever its answer changes."""
+
     heals = True
     ends_as = "dm2s"
 
@@ -42,6 +44,8 @@ class Dm2sNfp(Nfp):
 
 
 class Dm2sSc(Sc):
+    """Asks the NFP that it hears best, and no other."""
+
     heals = True
 
     def __init__(self) -> None:

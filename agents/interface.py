@@ -41,10 +41,17 @@ class Port(Protocol):
     """The runtime, as a node sees it."""
 
     @property
-    def now_ms(self) -> float: ...
-    def send(self, to: str | None, kind: str, body: dict[str, Any]) -> int: ...
-    def set_timer(self, name: str, delay_ms: float | None) -> None: ...
-    def note(self, values: dict[str, Any]) -> None: ...
+    def now_ms(self) -> float:
+        """The node's own clock."""
+
+    def send(self, to: str | None, kind: str, body: dict[str, Any]) -> int:
+        """To one neighbour, or with no `to` to all. Returns the serial."""
+
+    def set_timer(self, name: str, delay_ms: float | None) -> None:
+        """With no delay, it cancels the timer."""
+
+    def note(self, values: dict[str, Any]) -> None:
+        """Write to the log."""
 
 
 class Node:
@@ -112,6 +119,7 @@ class Node:
         self._port.set_timer(name, delay_ms)
 
     def cancel_timer(self, name: str) -> None:
+        """Stop the timer of this name, if it is running."""
         self._port.set_timer(name, None)
 
     def note(self, **values: Any) -> None:

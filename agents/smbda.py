@@ -15,6 +15,8 @@ from nfp_emulate.protocol import Link, Message, Newest, Nfp, Sc
 
 
 class SmbdaNfp(Nfp):
+    """Requests the best SCs that fit and are not known to hold something better."""
+
     heals = True
     ends_as: ClassVar[str | None] = "smbda"
 
@@ -44,6 +46,7 @@ class SmbdaNfp(Nfp):
             self.stale = True
 
     def take_report(self, message: Message) -> None:
+        """Keep an SC's latest measurement of this NFP."""
         sc = message.sender
         if message.serial < self.report_serial.get(sc, 0):
             return
@@ -68,6 +71,7 @@ class SmbdaNfp(Nfp):
         return self.refusal_serial.get(sc, 0) > self.report_serial.get(sc, 0)
 
     def candidates(self) -> Iterable[Link]:
+        """The links that it chooses from. Override this to restrict them."""
         return self.reported.values()
 
     def decide(self) -> None:
@@ -85,6 +89,8 @@ class SmbdaNfp(Nfp):
 
 
 class SmbdaSc(Sc):
+    """Reports what it hears, and keeps the best offer that it has."""
+
     heals = True
 
     def __init__(self) -> None:
@@ -125,6 +131,7 @@ class SmbdaSc(Sc):
         self.associated = {best.nfp: best} if best else {}
 
     def report(self, *, worse_off: bool) -> None:  # line 5
+        """Tell NFPs of new measurements, and all of them again if its link has worsened."""
         news = [nfp for nfp in self.unreported if nfp in self.heard]
         self.unreported = []
         if worse_off or len(news) > 1 or (news and len(self.heard) == 1):

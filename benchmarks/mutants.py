@@ -27,20 +27,18 @@ from mutmut.mutation.mutators import mutation_operators
 
 from support import ALGORITHMS, ROOT
 
-DM2S, SMBDA, HEALING = "agents/dm2s.py", "agents/smbda.py", "agents/healing.py"
+DM2S, SMBDA, HEALING = "agents/dm2s.py", "agents/smbda.py", "agents/transport/healing.py"
 HBCA, SOLVER = "agents/hbca/__init__.py", "agents/hbca/solver.py"
 PRICE, KNAPSACK = "agents/price/__init__.py", "agents/price/knapsack.py"
-MEDIUM, LEDGER, WORKING = "broker/medium.py", "broker/ledger.py", "broker/working.py"
+MEDIUM, TRAFFIC = "broker/access/ideal.py", "broker/observing/traffic.py"
+LEDGER, WORKING = "broker/observing/ledger.py", "broker/observing/working.py"
 CHECKS, REFERENCE = "launcher/checking/checks.py", "launcher/checking/reference.py"
 FILES = (DM2S, SMBDA, HBCA, SOLVER, PRICE, KNAPSACK, HEALING)
-FILES += (MEDIUM, LEDGER, WORKING, CHECKS, REFERENCE)
-TESTS = [
-    f"tests/test_{name}.py"
-    for name in (
-        *("checker", "healing", "faults", "hbca_solver", "price", "properties", "quiescence"),
-        *("known_answers", "recovery"),
-    )
-]
+FILES += (MEDIUM, TRAFFIC, LEDGER, WORKING, CHECKS, REFERENCE)
+# Those that catch the most come first, as a mutant's turn ends at its first failure.
+TESTS = ["tests/launcher/checking/test_checks.py", "tests/agents", "tests/broker"]
+TESTS += ["tests/end_to_end/test_properties.py", "tests/end_to_end/test_known_answers.py"]
+TESTS += ["--ignore=tests/agents/host", "--ignore=tests/broker/serving"]
 
 # Plausible slips, each as a file, a piece of it, and what takes its place.
 KNOWN = {
@@ -118,10 +116,10 @@ def code_in(node, *, in_function=False):
 
 def print_fingerprint():
     """Of the logs and results of the pinned schedules, healing and bare, and of random ones."""
-    from nfp_emulate.launcher.experiments.chaos import Search, message_kinds
-    from nfp_emulate.launcher.protocols import find_protocol
+    from nfp_emulate.launcher.experiments.chaos.search import Search, message_kinds
+    from nfp_emulate.launcher.inputs.loading import check_tables
+    from nfp_emulate.launcher.inputs.protocols import find_protocol
     from nfp_emulate.launcher.running.execute import Options, execute
-    from nfp_emulate.launcher.topology.loading import check_tables
 
     digest = hashlib.sha256()
     pinned = tomllib.loads((ROOT / "tests/released/logs/schedules.toml").read_text())

@@ -13,10 +13,10 @@ import statistics
 from pathlib import Path
 
 from nfp_emulate.launcher.checking.optimum import solve_optimum
-from nfp_emulate.launcher.experiments.workers import map_unordered
-from nfp_emulate.launcher.protocols import BUILT_IN, find_protocol
+from nfp_emulate.launcher.experiments.workers import Workers, map_unordered
+from nfp_emulate.launcher.inputs.loading import check_tables
+from nfp_emulate.launcher.inputs.protocols import BUILT_IN, find_protocol
 from nfp_emulate.launcher.running.execute import Options, execute
-from nfp_emulate.launcher.topology.loading import check_tables
 from support import gap_tables
 
 NETWORKS = {
@@ -55,7 +55,7 @@ def report(title, networks, variants, arguments):
     ]
     rows = []
     work = functools.partial(measure, arguments.seconds)
-    for case, (results, optimum) in map_unordered(work, cases, jobs=arguments.jobs):
+    for case, (results, optimum) in map_unordered(work, cases, Workers(arguments.jobs)):
         cache[case[0]] = optimum
         rows.append(
             (results, max(optimum[0], *(r.sum_rate_mbps for r in results.values())), *optimum[1:])

@@ -12,7 +12,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import nfp_emulate
-from nfp_emulate.launcher.protocols import BUILT_IN
+from nfp_emulate.launcher.inputs.protocols import BUILT_IN
 
 TOPOLOGIES = Path(__file__).resolve().parent.parent / "topologies"
 PERIOD_MS = 100

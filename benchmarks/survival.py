@@ -12,10 +12,10 @@ import sys
 import time
 from pathlib import Path
 
-from nfp_emulate.launcher.experiments.chaos import Search, message_kinds
-from nfp_emulate.launcher.experiments.workers import map_unordered
-from nfp_emulate.launcher.protocols import BUILT_IN, find_protocol
-from nfp_emulate.launcher.topology.loading import check_tables
+from nfp_emulate.launcher.experiments.chaos.search import Search, message_kinds
+from nfp_emulate.launcher.experiments.workers import Workers, map_unordered
+from nfp_emulate.launcher.inputs.loading import check_tables
+from nfp_emulate.launcher.inputs.protocols import BUILT_IN, find_protocol
 from support import generated, varied_network
 
 
@@ -48,7 +48,7 @@ def main():
     for algorithm in options.algorithms:
         began, failures = time.monotonic(), 0
         work = functools.partial(failure, algorithm)
-        for number, found in map_unordered(work, range(1, options.runs + 1), jobs=options.jobs):
+        for number, found in map_unordered(work, range(1, options.runs + 1), Workers(options.jobs)):
             if found:
                 failures += 1
                 path = Path("runs", f"survival-{algorithm}-{number}.toml")

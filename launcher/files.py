@@ -1,5 +1,7 @@
-"""Writing files and claiming folders without losing anybody's work."""
+"""Writing files and claiming folders, without losing anybody's work or running their text."""
 
+import csv
+import io
 import itertools
 import os
 import re
@@ -23,6 +25,7 @@ def write_whole(path: Path, content: str | bytes) -> None:
 
 
 def refuse_to_overwrite(path: Path, *, force: bool) -> None:
+    """Raise InputError now, and not after the work, if the file cannot be written."""
     if os.path.lexists(path) and not force:
         raise InputError(f"{path} exists already; name another, or add --force to replace it")
     if not path.parent.is_dir() or path.is_dir():
@@ -64,3 +67,19 @@ def new_folder(*words: str) -> Path:
     except OSError as error:
         raise InputError(f"cannot make a folder in runs/: {error.strerror}; use --out") from None
     return path
+
+
+_STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+
+
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_defuse, row) for row in rows)
+    return text.getvalue()
+
+
+def _defuse(cell: object) -> object:
+    if isinstance(cell, str) and cell.lstrip(" ").startswith(_STARTS_A_FORMULA):
+        return f"'{cell}"
+    return cell

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from nfp_emulate.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from nfp_emulate.api import Result, Topology, load, run
+    from nfp_emulate.api import Topology, load, run
+    from nfp_emulate.launcher.running.result import Result
 
 __version__ = "1.1.0"
 __all__ = ["InputError", "Result", "RunError", "Topology", "__version__", "load", "run"]

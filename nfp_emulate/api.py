@@ -7,15 +7,12 @@ from pathlib import Path
 from typing import Any, Literal
 
 from nfp_emulate.errors import InputError, RunError
-from nfp_emulate.launcher.defaults import OPTIMUM_SECONDS
-from nfp_emulate.launcher.running.execute import (
-    Options,
-    choose_protocol,
-    execute,
-)
+from nfp_emulate.launcher import OPTIMUM_SECONDS
+from nfp_emulate.launcher.inputs.loading import CheckedTopology, load_topology
+from nfp_emulate.launcher.inputs.protocols import choose_protocol
+from nfp_emulate.launcher.inputs.topology.overrides import with_flags
+from nfp_emulate.launcher.running.execute import Options, execute_whole
 from nfp_emulate.launcher.running.result import Result
-from nfp_emulate.launcher.topology.loading import Checked, load_topology
-from nfp_emulate.launcher.topology.overrides import with_flags
 
 __all__ = ["Result", "Topology", "load", "run"]
 
@@ -23,11 +20,12 @@ __all__ = ["Result", "Topology", "load", "run"]
 class Topology:
     """A checked topology. Get one from `load`."""
 
-    def __init__(self, checked: Checked, /) -> None:
+    def __init__(self, checked: CheckedTopology, /) -> None:
         self._checked = checked
 
     @property
     def name(self) -> str:
+        """As the file gives it, or else the file's own name."""
         return self._checked.name
 
     @property
@@ -83,10 +81,7 @@ def run(
         checked = load_topology(topology, changes)
     source = choose_protocol(checked, None if algorithm is None else os.fspath(algorithm))
     options = Options(engine, optimum_seconds, None if out is None else Path(out))
-    done = execute(checked, source, options)
-    result = done.result
+    result = execute_whole(checked, source, options).result
     if result.status == "failed":
         raise RunError(result.reason)
-    if result.status == "interrupted" or done.solver_interrupted:
-        raise KeyboardInterrupt
     return result

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 CONTROLLER = "controller"
+Role = Literal["nfp", "sc", "controller"]
 
 # Lets 0.1 + 0.2 MHz fit into 0.3 MHz.
 _ROUNDING_SLACK = 1 + 1e-12
@@ -30,6 +31,13 @@ class Capacity(NamedTuple):
 
     links: int
     bandwidth_mhz: float
+
+    def changed(self, links: int | None, bandwidth_mhz: float | None) -> "Capacity":
+        """With whichever of the two is given."""
+        return Capacity(
+            self.links if links is None else links,
+            self.bandwidth_mhz if bandwidth_mhz is None else bandwidth_mhz,
+        )
 
     def holds(self, needs_mhz: Iterable[float]) -> bool:
         """Whether links with these needs fit together, whatever order they are summed in."""
@@ -69,6 +77,7 @@ def take_in_rank_order(links: Iterable[Link], capacity: Capacity) -> dict[str, L
 
 
 def sum_rate_mbps(links: Iterable[Link]) -> float:
+    """The same in whatever order the links come."""
     return round(math.fsum(link.rate_mbps for link in links), 9)
 
 

@@ -1,5 +1,6 @@
 """The bytes between the broker and an agent. docs/wire.md specifies them."""
 
+import math
 import struct
 import zlib
 from collections.abc import Callable, Mapping, Sequence
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 import msgpack
 
 TICKS_PER_MS = 1000
+NEVER = 2**62  # a tick that no run reaches
 MAX_BODY_BYTES = 4 * 2**20
 MAX_REPLY_BYTES = 64 * 2**20
 MAX_BATCH_BYTES = 2**30
@@ -18,6 +20,7 @@ KEEPALIVE = "keepalive"
 ACK = "ack"
 SYNC = "sync"
 UPKEEP_KINDS = (KEEPALIVE, ACK, SYNC)
+BROADCAST = -1  # in place of the receiver's boot number
 
 
 # msgpack's array of three, two 64-bit integers, and the length of an array.
@@ -50,7 +53,18 @@ class Frame(NamedTuple):
     kind: str
     serial: int
     body: bytes
-    header: Sequence[int] | None
+    header: Sequence[int] | None  # the fields of a `Header`, or None if bare
+
+
+class Header(NamedTuple):
+    """What the healing layer adds to a frame. A broadcast carries only the first field."""
+
+    boot: int
+    peer_boot: int = BROADCAST  # with `boot` and `generation`, it names the session
+    generation: int = 0
+    number: int = 0  # counts from 1 within the session, and is 0 in an `ack`
+    acked: int = 0  # all up to this number has been received
+    standing: int = 0  # 1 for a copy of a broadcast
 
 
 class Contact(NamedTuple):
@@ -78,10 +92,12 @@ class Survey(NamedTuple):
 
 
 def ticks(ms: float) -> int:
+    """The nearest whole number of the clock's microseconds."""
     return round(ms * TICKS_PER_MS)
 
 
 def milliseconds(tick: int) -> float:
+    """From ticks, as logs and results give times."""
     return tick / TICKS_PER_MS
 
 
@@ -91,6 +107,7 @@ unpack: Callable[[bytes], Any] = msgpack.unpackb
 
 
 def encode_frame(frame: Frame) -> bytes:
+    """The frame's bytes, and their checksum."""
     packed = pack(frame)
     return packed + zlib.crc32(packed).to_bytes(4, "big")
 
@@ -103,18 +120,54 @@ def decode_frame(data: bytes) -> Frame | None:
     return Frame(*unpack(packed))
 
 
+# Each receiver's id, with the half of the input that is its own.
+Receivers = Sequence[tuple[str, bytes]]
+
 # A frame input is `[tick, FRAME, frame, sender, measurement]`. Its two halves are packed apart:
 # the first once for all the receivers of a broadcast, the second once for each pair of nodes.
 
 
 def frame_input_head(tick: int, frame: bytes) -> bytes:
+    """The half that all receivers share."""
     return b"\x95" + pack((tick, 0, frame))[1:]
 
 
 def frame_input_tail(sender: str, measurement: Sequence[float | None] | None) -> bytes:
+    """The half that is one receiver's own."""
     return pack((sender, measurement and pack(measurement)))[1:]
 
 
 def encode_batch(now: int, until: int, inputs: Sequence[bytes]) -> bytes:
     """`[now, until, inputs]`, from inputs that are packed already."""
     return _BATCH_HEAD(0x93, 0xCF, now, 0xCF, until, 0xDD, len(inputs)) + b"".join(inputs)
+
+
+def pack_body(body: dict[str, Any]) -> bytes:
+    """A body may hold whatever both msgpack and the JSON log carry unchanged.
+
+    This raises at the sender, so that the traceback points at the line to mend.
+    """
+    _check_body(body)
+    packed = pack(body)
+    if len(packed) > MAX_BODY_BYTES:
+        raise ValueError(f"a body of {len(packed):,} bytes is over the limit, {MAX_BODY_BYTES:,}")
+    return packed
+
+
+def _check_body(value: object) -> None:
+    if isinstance(value, float):
+        if not math.isfinite(value):
+            raise ValueError(f"a body cannot hold {value}")
+    elif isinstance(value, dict):
+        for key, item in value.items():
+            if not isinstance(key, str):
+                raise TypeError(f"the keys in a body must be text, and {key!r} is not")
+            _check_body(item)
+    elif isinstance(value, list | tuple):
+        for item in value:
+            _check_body(item)
+    elif not (value is None or isinstance(value, str | int)):
+        raise TypeError(
+            f"a body cannot hold a {type(value).__name__}; "
+            "use text, numbers, booleans, None, lists and dicts"
+        )

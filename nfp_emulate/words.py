@@ -12,11 +12,13 @@ _UNPRINTABLE = re.compile(
 
 
 def first_few(items: Sequence[str], most: int = 6) -> str:
+    """The items with commas, and a count of those past `most`."""
     rest = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(items[:most]) + rest
 
 
 def count(number: int, noun: str) -> str:
+    """Such as "1 link" or "1,200 links"."""
     return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
@@ -48,6 +50,7 @@ def describe_exit(code: int) -> str:
 
 
 def describe_fault(kind: str, nodes: Sequence[str], *, starts: bool = True) -> str:
+    """Such as "crash of f1", or with `starts` false, "restart of f1"."""
     who = first_few(nodes, 3)
     if kind == "medium":
         return f"medium {'changes' if starts else 'is restored'}" + (who and f" for {who}")

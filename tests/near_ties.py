@@ -4,6 +4,8 @@ import itertools
 import random
 from fractions import Fraction
 
+from nfp_emulate.broker.scenario import Snapshot
+from nfp_emulate.launcher.checking.instance import eligible_instance
 from nfp_emulate.link import Capacity, Link
 
 
@@ -27,6 +29,10 @@ def near_tie(seed):
             rate_mbps = round(nudged(rate_mbps), 8) if seed % 2 else rate_mbps
             links.append(Link(nfp, f"s{sc}", 5, rate_mbps, nudged(share * capacities[nfp][1])))
     return links, capacities
+
+
+def instance_of(links, capacities):
+    return eligible_instance(Snapshot(capacities=capacities, links=links))
 
 
 def brute_force(links, capacities):

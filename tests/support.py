@@ -129,3 +129,12 @@ def write_protocol(text, name="mine.py"):
     path = Path(name).resolve()
     path.write_text(textwrap.dedent(text), encoding="utf-8")
     return path
+
+
+def fates(**wanted):
+    return [
+        (line["t_ms"], line["from"], *fate)
+        for line in read_log("out", "message")
+        if all(line[key] == value for key, value in wanted.items())
+        for fate in line["fates"]
+    ]

@@ -3,7 +3,8 @@
 import csv
 from pathlib import Path
 
-from nfp_emulate.launcher.experiments.sweep import optima, running
+from nfp_emulate.launcher.experiments.sweep import running
+from nfp_emulate.launcher.experiments.sweep.plan import Case
 
 
 def read_csv(*parts):
@@ -15,14 +16,10 @@ def work_here(monkeypatch):
     """Do the workers' tasks in this process, last first. Returns the tasks, as they are done."""
     done = {"runs": [], "optima": []}
 
-    def recording(tasks):
-        def map_backwards(function, items, **_):
-            for item in reversed(list(items)):
-                tasks.append(item[0])
-                yield item, function(item)
+    def map_backwards(function, items, workers):
+        for item in reversed(list(items)):
+            done["runs" if isinstance(item[0], Case) else "optima"].append(item[0])
+            yield item, function(item)
 
-        return map_backwards
-
-    monkeypatch.setattr(running, "map_unordered", recording(done["runs"]))
-    monkeypatch.setattr(optima, "map_unordered", recording(done["optima"]))
+    monkeypatch.setattr(running, "map_unordered", map_backwards)
     return done

@@ -1,3 +1,5 @@
+import importlib
+import inspect
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -8,7 +10,7 @@ import pytest
 
 import nfp_emulate
 from nfp_emulate import protocol
-from support import environment, generated, write_topology
+from support import ALGORITHMS, environment, generated, write_topology
 
 
 def test_the_public_names():
@@ -67,3 +69,14 @@ def test_bad_input_raises():
         nfp_emulate.load("missing.toml")
     with pytest.raises(nfp_emulate.InputError, match="engine"):
         nfp_emulate.run(write_topology(**generated()), engine="threads")
+
+
+def test_every_public_name_has_a_docstring():
+    modules = [importlib.import_module(f"nfp_emulate.agents.{name}") for name in ALGORITHMS]
+    built_in = [v for m in modules for v in vars(m).values() if getattr(v, "heals", False)]
+    named = [getattr(m, name) for m in (nfp_emulate, protocol) for name in m.__all__]
+    for thing in filter(callable, named + built_in):
+        assert thing.__doc__, thing
+        for name, member in inspect.getmembers(thing) if isinstance(thing, type) else ():
+            if name[0] != "_" and (inspect.isfunction(member) or isinstance(member, property)):
+                assert inspect.getdoc(member), (thing, name)

@@ -17,6 +17,8 @@ class HbcaSc(SmbdaSc):
 
 
 class HbcaNfp(SmbdaNfp):
+    """Passes reports on to the controller, and requests the SCs that it is assigned."""
+
     ends_as = "hbca"
 
     def __init__(self) -> None:
@@ -56,6 +58,8 @@ class HbcaNfp(SmbdaNfp):
 
 
 class HbcaController(Controller):
+    """Solves for the whole network whenever what it knows changes."""
+
     heals = True
 
     def __init__(self) -> None:
@@ -81,6 +85,7 @@ class HbcaController(Controller):
         self.gather()
 
     def gather(self) -> None:
+        """Solve soon, so that news from several NFPs is taken together."""
         if not self.gathering:
             self.gathering = True
             self.set_timer("gather", self.settings["gather_ms"])

@@ -40,6 +40,8 @@ def _set_beat(node: Node, phase: float) -> None:
 
 
 class PriceNfp(SmbdaNfp):
+    """Bids while its SCs are pricing, then requests them, and trades up from there."""
+
     ends_as = None
     maximal = True
 
@@ -82,6 +84,7 @@ class PriceNfp(SmbdaNfp):
         return [self.reported[sc] for sc in self.plan if sc in self.reported]
 
     def keep_beat(self) -> None:
+        """Make sure of acting on the next beat."""
         if not self.beating:
             self.beating = True
             _set_beat(self, 0.5)
@@ -104,6 +107,7 @@ class PriceNfp(SmbdaNfp):
             self.improve([link for link in usable if not self.holds_better(link.sc)])
 
     def gain(self, link: Link) -> float:
+        """What the link would add to the network's sum rate, as far as this NFP knows."""
         if link.sc in self.associated and not self.pricing.get(link.sc):
             return link.rate_mbps
         return link.rate_mbps - self.costs.get(link.sc, 0.0)
@@ -115,6 +119,7 @@ class PriceNfp(SmbdaNfp):
         return self.gain(link) + link.rate_mbps * (loyalty - thrift)
 
     def bid(self, scs: list[str]) -> None:
+        """Bid for just these SCs."""
         for sc in [*self.bids, *scs]:
             if (sc in scs) != (sc in self.bids):
                 self.send(sc, "bid" if sc in scs else "withdraw")
@@ -141,12 +146,14 @@ class PriceNfp(SmbdaNfp):
         return [*kept, *(links[place].sc for place in sorted(packing.chosen))]
 
     def gains_by(self, scs: list[str]) -> bool:
+        """Whether these SCs are worth more than those that it holds."""
         now, then = (
             add_in_order(self.gain(self.reported[sc]) for sc in some) for some in (self.held(), scs)
         )
         return then >= now + _LEAST_GAIN_MBPS
 
     def improve(self, links: list[Link]) -> None:
+        """Perhaps move to a better set of SCs, among these links."""
         better = self.best_set(links, self.gain, keep_held=not self.trades_left)
         if not self.gains_by(better):
             # A search that runs out of steps can miss an unserved SC that simply fits.
@@ -161,11 +168,14 @@ class PriceNfp(SmbdaNfp):
             self.keep_beat()
 
     def follow(self, plan: list[str]) -> None:
+        """Request just these SCs."""
         self.plan = plan
         self.stale = True
 
 
 class PriceSc(SmbdaSc):
+    """Moves its price by the bids that it gets, and then takes its best offer."""
+
     def __init__(self) -> None:
         super().__init__()
         self.price_mbps = 0.0
@@ -193,6 +203,7 @@ class PriceSc(SmbdaSc):
             self.bidders[message.sender] = message.kind == "bid"
 
     def start_pricing(self) -> None:
+        """Take all the price steps afresh, from the present price."""
         if not self.steps_left:
             _set_beat(self, 0.0)
         self.steps_left = self.settings["rounds"] + 1

@@ -19,6 +19,8 @@ _NEGLIGIBLE = 1e-9
 
 
 class Packing(NamedTuple):
+    """The best choice that the search found."""
+
     chosen: list[int]  # places in the input
     value: float
     bound: float  # no packing is worth more

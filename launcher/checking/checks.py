@@ -1,17 +1,19 @@
-"""The checks on a run's final state. They trust no agent: a claim is only a claim.
+"""The verdict on a run's final state, and on its recovery. It trusts no agent.
 
 The broker's ledger has already checked safety at every step.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from nfp_emulate.agents.loading import Protocol
-from nfp_emulate.broker.outcome import Outcome, Violation
+from msgspec.structs import replace
+
+from nfp_emulate.agents.host.loading import LoadedProtocol
+from nfp_emulate.broker.observing.outcome import Outcome, Recovery, Violation
+from nfp_emulate.broker.observing.working import agreed_link, carried_by, room_to_spare
 from nfp_emulate.broker.scenario import Scenario
-from nfp_emulate.broker.working import agreed_link, carried_by, room_to_spare
 from nfp_emulate.launcher.checking.reference import REFERENCES
 from nfp_emulate.link import CONTROLLER, Link
 
@@ -19,6 +21,8 @@ SAFETY = ("one-nfp", "links", "bandwidth")
 
 
 class Verdict(NamedTuple):
+    """What the checks found."""
+
     association: dict[str, Link]  # by SC: the links that work
     violations: list[Violation]
     applied: list[str]
@@ -26,7 +30,7 @@ class Verdict(NamedTuple):
     unserved_with_room: list[str] | None = None  # of a run that settled
 
 
-def judge(scenario: Scenario, outcome: Outcome, protocol: Protocol) -> Verdict:
+def judge(scenario: Scenario, outcome: Outcome, protocol: LoadedProtocol) -> Verdict:
     """Beyond the checks on every protocol, it applies those that this one asks for."""
     state, ends_as = _FinalState(scenario, outcome), protocol.ends_as
     checks = {"agreement": state.disagreements(), "feasible": state.infeasible_links()}
@@ -53,51 +57,51 @@ def judge(scenario: Scenario, outcome: Outcome, protocol: Protocol) -> Verdict:
 
 class _FinalState:
     def __init__(self, scenario: Scenario, outcome: Outcome) -> None:
-        self._outcome = outcome
-        self._sinr_min_db = scenario.radio.sinr_min_db
-        self._roles = {node.id: node.role for node in scenario.nodes}
-        self._true = {link[:2]: link for link in outcome.links}
+        network = self._network = outcome.network
+        books = self._books = outcome.books
+        self._sinr_min_db = network.sinr_min_db
+        self._roles = {node.id: node.role for node in scenario.deployment.nodes}
+        self._true = {link[:2]: link for link in network.links}
         self._agreed = [
             (nfp, sc)
-            for sc, held in outcome.books.items()
+            for sc, held in books.items()
             for nfp in held
-            if self._roles[sc] == "sc" and nfp in outcome.capacities and self._holds(nfp, sc)
+            if self._roles[sc] == "sc" and nfp in network.capacities and self._holds(nfp, sc)
         ]
-        books = outcome.books
         found = (agreed_link(node, books, self._true_link, self._sinr_min_db) for node in books)
         agreed = {link.sc: link for link in found if link}
         self.working: dict[str, Link] = {}
-        for nfp, capacity in outcome.capacities.items():
+        for nfp, capacity in network.capacities.items():
             self.working.update(carried_by(nfp, capacity, books, agreed))
         # A protocol with a controller answers only for the NFPs that the controller reaches.
-        self._capacities = outcome.capacities
+        self._capacities = network.capacities
         self.leaderless = False
         if CONTROLLER in self._roles:
             self._capacities = {
                 nfp: capacity
-                for nfp, capacity in outcome.capacities.items()
-                if CONTROLLER not in outcome.dead and (nfp, CONTROLLER) not in outcome.cut_off
+                for nfp, capacity in network.capacities.items()
+                if CONTROLLER not in network.dead and (nfp, CONTROLLER) not in network.cut_off
             }
-            self.leaderless = bool(outcome.capacities) and not self._capacities
-        usable = [link for link in outcome.links if link.sinr_db >= self._sinr_min_db]
-        self.with_room = room_to_spare(usable, self.working, outcome.capacities)
+            self.leaderless = bool(network.capacities) and not self._capacities
+        usable = network.usable
+        self.with_room = room_to_spare(usable, self.working, network.capacities)
         self._usable = [link for link in usable if link.nfp in self._capacities]
 
     def _true_link(self, nfp: str, sc: str) -> Link | None:
         return self._true.get((nfp, sc))
 
     def _holds(self, node: str, peer: str) -> bool:
-        return peer in self._outcome.books.get(node, ())
+        return peer in self._books.get(node, ())
 
     def disagreements(self) -> Iterator[Violation]:
-        outcome = self._outcome
-        for node, held in outcome.books.items():
+        network = self._network
+        for node, held in self._books.items():
             for peer in held:
                 if {self._roles[node], self._roles.get(peer)} != {"nfp", "sc"}:
                     why = "and only an NFP and an SC can share one"
-                elif peer in outcome.dead:
+                elif peer in network.dead:
                     why = "which is dead"
-                elif self._holds(peer, node) or {(node, peer), (peer, node)} & outcome.cut_off:
+                elif self._holds(peer, node) or {(node, peer), (peer, node)} & network.cut_off:
                     continue
                 else:
                     why = "which holds none to it"
@@ -106,7 +110,7 @@ class _FinalState:
     def infeasible_links(self) -> Iterator[Violation]:
         needs: dict[str, list[float]] = defaultdict(list)
         for nfp, sc in self._agreed:
-            if nfp not in self._capacities or (nfp, sc) in self._outcome.cut_off:
+            if nfp not in self._capacities or (nfp, sc) in self._network.cut_off:
                 continue
             link = self._true.get((nfp, sc))
             if link is None:
@@ -152,3 +156,41 @@ class _FinalState:
                 now, then = (f"on {at[sc]}" if sc in at else "unserved" for at in (got, wanted))
                 text = f"{sc} is {now}, and a fresh run on the survivors leaves it {then}"
                 yield Violation("fresh-run", [sc], text)
+
+
+def judge_recoveries(outcome: Outcome, verdict: Verdict) -> list[Recovery]:
+    """The observer's entries, with `recovered` withdrawn where the checks do not bear it out.
+
+    The time to the last change is no time to recover unless the change mended something: a protocol
+    that never notices a fault changes nothing, at once.
+    """
+    # Only an algorithm that is known to end there may leave an SC stranded beside spare room.
+    by_design = "fresh-run" in verdict.applied or "fresh-run" in verdict.skipped
+    idle = verdict.unserved_with_room and not verdict.association and not by_design
+    ended_well = not (verdict.violations or verdict.skipped or idle)
+
+    def holds(entry: Recovery) -> bool:
+        is_last = entry.at_ms == outcome.recoveries[-1].at_ms
+        return (by_design or not entry.scs_stranded) and (ended_well or not is_last)
+
+    return [replace(each, recovered=each.recovered and holds(each)) for each in outcome.recoveries]
+
+
+def worst_recovery_ms(recoveries: Sequence[Recovery]) -> float | None:
+    """The longest time from a fault's start or end until the network had recovered.
+
+    Where the next edge came first, the clock runs on through it. None if the run had no fault, or
+    did not recover from the last.
+    """
+    if not (recoveries and recoveries[-1].recovered):
+        return None
+    worst_ms = changed_ms = 0.0
+    since_ms: float | None = None
+    for each in recoveries:
+        if since_ms is None:
+            since_ms = changed_ms = each.at_ms
+        if each.recovery_ms or each.scs_changed:
+            changed_ms = each.at_ms + each.recovery_ms
+        if each.recovered:
+            worst_ms, since_ms = max(worst_ms, changed_ms - since_ms), None
+    return round(worst_ms, 3)

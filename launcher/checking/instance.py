@@ -1,12 +1,17 @@
 """The association problem as it stands at the end of a run (the paper's problem 8)."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
+from msgspec import Struct
+
+from nfp_emulate.broker.scenario import Snapshot
 from nfp_emulate.link import Capacity, Link, fits, sum_rate_mbps
 
 
 class Instance(NamedTuple):
+    """One association problem: the links to choose from, and what each NFP can carry."""
+
     links: list[Link]  # the eligible ones
     capacities: Mapping[str, Capacity]
 
@@ -17,32 +22,33 @@ class Instance(NamedTuple):
         return sum_rate_mbps({link.sc: link for link in by_rate}.values())
 
 
-def eligible_instance(
-    links: Iterable[Link], capacities: Mapping[str, Capacity], sinr_min_db: float
-) -> Instance:
+class Optimum(Struct, frozen=True):
+    """If not proven, the true optimum lies between the two figures."""
+
+    sum_rate_mbps: float
+    bound_mbps: float
+    proven: bool
+
+
+def eligible_instance(network: Snapshot) -> Instance:
     """A pair is eligible when its SINR reaches the minimum and its need fits the empty NFP."""
-    eligible = [
-        link
-        for link in links
-        if link.sinr_db >= sinr_min_db
-        and fits([link.bandwidth_mhz], capacities[link.nfp].bandwidth_mhz)
-    ]
-    return Instance(eligible, capacities)
+    room_mhz = {nfp: capacity.bandwidth_mhz for nfp, capacity in network.capacities.items()}
+    eligible = [link for link in network.usable if fits([link.bandwidth_mhz], room_mhz[link.nfp])]
+    return Instance(eligible, network.capacities)
 
 
-def why_nobody_is_served(
-    links: list[Link], capacities: Mapping[str, Capacity], sinr_min_db: float
-) -> str | None:
+def why_nobody_is_served(network: Snapshot) -> str | None:
     """The reason, if no association at all is possible."""
+    links, capacities, sinr_min_db = network.links, network.capacities, network.sinr_min_db
     if not capacities:
         return "no NFP is alive"
     if not links:
         return "no living NFP and SC hear each other: too far apart, too weak, or cut off"
-    loud = [link for link in links if link.sinr_db >= sinr_min_db]
+    loud = network.usable
     if not loud:
         best = max(link.sinr_db for link in links)
         return f"the best SINR is {best:.1f} dB, under sinr_min_db ({sinr_min_db:g} dB)"
-    eligible = eligible_instance(loud, capacities, sinr_min_db).links
+    eligible = eligible_instance(network).links
     if not eligible:
         least = min(loud, key=lambda link: link.bandwidth_mhz)
         return (

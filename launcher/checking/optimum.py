@@ -19,10 +19,9 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
 from scipy.sparse import coo_array
 
-from nfp_emulate.launcher.checking.instance import Instance
+from nfp_emulate.launcher.checking.instance import Instance, Optimum
 from nfp_emulate.launcher.checking.reference import greedy_matching
 from nfp_emulate.launcher.checking.stray_output import c_printing_to_stderr
-from nfp_emulate.launcher.running.result import Optimum
 from nfp_emulate.link import sum_rate_mbps
 
 _PARTS = 2**15  # of a bandwidth. One part is far above the solver's tolerance of a millionth

@@ -9,6 +9,7 @@ Reference = Callable[[Iterable[Link], Mapping[str, Capacity]], dict[str, Link]]
 
 
 def greedy_matching(links: Iterable[Link], capacities: Mapping[str, Capacity]) -> dict[str, Link]:
+    """The best-ranked link first, skipping any whose SC is taken or that does not fit."""
     chosen: dict[str, Link] = {}
     needs: dict[str, list[float]] = {nfp: [] for nfp in capacities}
     for link in sorted(links, key=lambda link: link.rank):

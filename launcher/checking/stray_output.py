@@ -17,6 +17,7 @@ _before: list[int | None] = []  # C's standard output as each solver under way f
 
 @contextlib.contextmanager
 def c_printing_to_stderr() -> Iterator[None]:
+    """Threads may be in this together. The last to leave puts things back."""
     if sys.platform == "darwin":
         names = ("__stdoutp", "__stderrp")
     elif platform.libc_ver()[0] == "glibc":

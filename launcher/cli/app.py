@@ -2,52 +2,55 @@
 
 import contextlib
 import gc
+import importlib
 import os
 import signal
 import sys
 import traceback
+from collections.abc import Sequence
 from typing import Annotated, NoReturn
 
 import typer
 
 from nfp_emulate import __version__
-from nfp_emulate.collector import seldom_collecting
 from nfp_emulate.errors import InputError, RunError
 from nfp_emulate.launcher.cli import exits
-from nfp_emulate.launcher.cli.chaos import chaos
-from nfp_emulate.launcher.cli.compare import compare
-from nfp_emulate.launcher.cli.explain import explain
-from nfp_emulate.launcher.cli.figures import figures
-from nfp_emulate.launcher.cli.init import init
-from nfp_emulate.launcher.cli.log import log
-from nfp_emulate.launcher.cli.replay import replay
-from nfp_emulate.launcher.cli.report import report
-from nfp_emulate.launcher.cli.run import run
-from nfp_emulate.launcher.cli.sweep import sweep
-from nfp_emulate.launcher.cli.validate import validate
-from nfp_emulate.streams import take_over_streams
+from nfp_emulate.process import seldom_collecting, take_over_streams
 from nfp_emulate.words import printable
 
 _SHOW_CURSOR = b"\x1b[?25h"
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-app.command()(init)
-app.command()(validate)
-app.command()(run)
-app.command()(compare)
-app.command()(replay)
-app.command()(log)
-app.command()(explain)
-app.command()(report)
-app.command()(chaos)
-app.command()(sweep)
-app.command()(figures)
+# Each command's module, which has a function of its name, and its line in `--help`.
+_COMMANDS = {
+    "init": ("topology", "Write a commented starter topology."),
+    "validate": ("topology", "Check a topology and count its links."),
+    "run": ("run", "Run a topology until it settles, and check it."),
+    "compare": ("compare", "Put every algorithm beside the optimum."),
+    "replay": ("run", "Run a run folder again, and compare the logs."),
+    "log": ("viewing", "Show a run's log in words, filtered."),
+    "explain": ("viewing", "Say why an SC is unserved or on its NFP."),
+    "report": ("viewing", "Write a run as one HTML page that replays it."),
+    "chaos": ("chaos", "Search for a fault schedule that breaks a protocol."),
+    "sweep": ("sweep", "Vary topology keys over algorithms and seeds."),
+    "figures": ("sweep", "Redraw the paper's figures, and a few more."),
+}
+
+
+def build_app(arguments: Sequence[str]) -> typer.Typer:
+    """Only the command that the arguments name is loaded, so none pays for another's imports."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_top)
+    named = next((argument for argument in arguments if not argument.startswith("-")), None)
+    for name, (place, summary) in _COMMANDS.items():
+        module = importlib.import_module(f"{__package__}.{place}") if name == named else None
+        app.command(name, short_help=summary)(getattr(module, name, lambda: None))
+    return app
 
 
 def _print_version(asked: bool) -> None:
@@ -56,7 +59,6 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _top(
     version: Annotated[
         bool,
@@ -71,6 +73,7 @@ def _top(
 
 
 def main() -> NoReturn:
+    """The command's entry point."""
     take_over_streams()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for number, handler in ((signal.SIGHUP, _hang_up), (signal.SIGTSTP, _suspend)):
@@ -104,7 +107,7 @@ def _suspend(*_: object) -> None:
 
 def _invoke() -> int:
     try:
-        app(prog_name="nfp-emulate")
+        build_app(sys.argv[1:])(prog_name="nfp-emulate")
     except SystemExit as end:
         return end.code if isinstance(end.code, int) else exits.CHECK_FAILED
     except KeyboardInterrupt:

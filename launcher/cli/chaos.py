@@ -8,6 +8,15 @@ import typer
 
 from nfp_emulate.errors import RunError
 from nfp_emulate.launcher.cli import exits, flags
+from nfp_emulate.launcher.experiments.chaos.search import Search, find_failure, message_kinds
+from nfp_emulate.launcher.experiments.workers import Workers
+from nfp_emulate.launcher.files import new_folder, write_whole
+from nfp_emulate.launcher.inputs.loading import load_with_flags
+from nfp_emulate.launcher.inputs.protocols import choose_protocol
+from nfp_emulate.launcher.running.execute import Options, execute
+from nfp_emulate.launcher.running.folder import claim_run_folder
+from nfp_emulate.launcher.views.summary import describe_caveats, describe_failure
+from nfp_emulate.launcher.views.terminal import progress_bar
 from nfp_emulate.words import count, printable
 
 MINIMAL = "minimal.toml"
@@ -29,21 +38,14 @@ def chaos(
 
     On a failure it exits 1, and DIR holds minimal.toml and the run folder of that failure.
     """
-    from nfp_emulate.launcher.experiments.chaos import Search, find_failure, message_kinds
-    from nfp_emulate.launcher.files import new_folder, write_whole
-    from nfp_emulate.launcher.running.execute import Options, choose_protocol, execute
-    from nfp_emulate.launcher.running.folder import claim_run_folder
-    from nfp_emulate.launcher.views.bar import progress_bar
-    from nfp_emulate.launcher.views.failure import describe_caveats, describe_failure
-
-    checked = flags.load(topology, assignments, seed, bare=bare)
+    checked = load_with_flags(topology, assignments, seed, bare=bare)
     source = choose_protocol(checked, algorithm)
     search = Search(checked, source, message_kinds(checked, source))
     if out:
         claim_run_folder(out, MINIMAL, force=force)
     began = time.monotonic()
     with progress_bar(f"chaos on {source.name}", runs) as advance:
-        failing, counts = find_failure(search, runs, advance, jobs=jobs, cluster=cluster)
+        failing, counts = find_failure(search, runs, Workers(jobs, cluster), advance)
     if failing is None:
         rate = runs / (time.monotonic() - began)
         _say(f"{source.name}: no violation in {count(runs, 'schedule')} ({rate:,.1f} a second)")

@@ -6,9 +6,17 @@ from typing import Annotated
 import typer
 
 from nfp_emulate.errors import InputError
+from nfp_emulate.launcher import OPTIMUM_SECONDS
 from nfp_emulate.launcher.cli import flags
 from nfp_emulate.launcher.cli.exits import exit_status
-from nfp_emulate.launcher.defaults import OPTIMUM_SECONDS
+from nfp_emulate.launcher.experiments.compare import compare_protocols
+from nfp_emulate.launcher.files import refuse_to_overwrite, write_whole
+from nfp_emulate.launcher.inputs.loading import load_with_flags
+from nfp_emulate.launcher.inputs.protocols import choose_protocols
+from nfp_emulate.launcher.running.execute import Options
+from nfp_emulate.launcher.views.comparison import comparison_csv, comparison_table
+from nfp_emulate.launcher.views.summary import remark_style
+from nfp_emulate.launcher.views.terminal import console, plain, progress_bar
 
 
 def compare(
@@ -16,7 +24,7 @@ def compare(
     algorithms: flags.Algorithms = None,
     algorithm: flags.AlsoAlgorithm = None,
     seed: flags.Seed = None,
-    engine: flags.Engine = flags.EngineChoice.PROCESSES,
+    engine: flags.EngineFlag = "processes",
     assignments: flags.Set = None,
     optimum_seconds: flags.OptimumSeconds = OPTIMUM_SECONDS,
     bare: flags.Bare = False,
@@ -28,25 +36,18 @@ def compare(
     force: Annotated[bool, typer.Option("--force", help="Replace those files.")] = False,
 ) -> None:
     """Run every algorithm on one topology, and put them beside the optimum."""
-    from nfp_emulate.launcher.experiments.compare import compare_protocols
-    from nfp_emulate.launcher.files import refuse_to_overwrite, write_whole
-    from nfp_emulate.launcher.running.execute import Options, choose_protocols
-    from nfp_emulate.launcher.views.bar import progress_bar
-    from nfp_emulate.launcher.views.charts import chart_format, save_figure
-    from nfp_emulate.launcher.views.comparison import comparison_csv, comparison_table
-    from nfp_emulate.launcher.views.summary import remark_style
-    from nfp_emulate.launcher.views.terminal import console, plain
-
     if chart:
-        chart_format(chart)
+        from nfp_emulate.launcher.views import charts, comparison_chart  # loads matplotlib
+
+        charts.chart_format(chart)
     if csv and chart and csv.resolve() == chart.resolve():
         raise InputError(f"--csv and --chart both name {chart}")
     for path in filter(None, (csv, chart)):
         refuse_to_overwrite(path, force=force)
-    checked = flags.load(topology, assignments, seed, bare=bare)
+    checked = load_with_flags(topology, assignments, seed, bare=bare)
     sources = choose_protocols(algorithms, algorithm or ())
     with progress_bar("comparing", len(sources)) as advance:
-        options = Options(engine.engine, optimum_seconds)
+        options = Options(engine, optimum_seconds)
         results = compare_protocols(checked, sources, options, advance)
     if as_json:
         print(f"[{','.join(result.to_json() for result in results)}]")
@@ -59,9 +60,7 @@ def compare(
     if csv:
         write_whole(csv, comparison_csv(results))
     if chart:
-        from nfp_emulate.launcher.views.comparison_chart import comparison_chart  # loads matplotlib
-
-        save_figure(comparison_chart(results), chart)
+        charts.save_figure(comparison_chart.comparison_chart(results), chart)
     for path in filter(None, (csv, chart)):
         console(stderr=as_json).print(plain(f"Wrote {path}"), soft_wrap=True)
-    raise typer.Exit(exit_status(results))
+    raise typer.Exit(max(exit_status(result.status, ok=result.ok) for result in results))

@@ -1,23 +1,12 @@
 """The arguments and flags that several commands share."""
 
 import math
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated
 
 import typer
 
-if TYPE_CHECKING:
-    from nfp_emulate.launcher.topology.loading import Checked
-
-
-class EngineChoice(StrEnum):
-    PROCESSES = "processes"
-    INLINE = "inline"
-
-    @property
-    def engine(self) -> Literal["processes", "inline"]:
-        return "inline" if self is EngineChoice.INLINE else "processes"
+from nfp_emulate.launcher import EngineName
 
 
 def _seconds(value: float) -> float:
@@ -48,8 +37,8 @@ Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Change a topology key. Repeatable."),
 ]
-Engine = Annotated[
-    EngineChoice,
+EngineFlag = Annotated[
+    EngineName,
     typer.Option(case_sensitive=False, help="A process for each node, or all in this one."),
 ]
 OptimumSeconds = Annotated[
@@ -70,12 +59,6 @@ Cluster = Annotated[
 Force = Annotated[bool, typer.Option("--force", help="Replace what an earlier run wrote.")]
 
 
-def load(
-    path: Path, assignments: list[str] | None, seed: int | None = None, *, bare: bool = False
-) -> "Checked":
-    """The topology, with `--set`, `--seed` and `--bare` applied."""
-    from nfp_emulate.launcher.topology.loading import load_topology
-    from nfp_emulate.launcher.topology.overrides import parse_assignments, with_flags
-
-    overrides = with_flags(parse_assignments(assignments or ()), seed=seed, bare=bare)
-    return load_topology(path, overrides)
+StartAgain = Annotated[
+    bool, typer.Option("--force", help="Start again, and lose the rows that DIR holds.")
+]

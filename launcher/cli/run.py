@@ -1,4 +1,4 @@
-"""`nfp-emulate run`."""
+"""`nfp-emulate run` and `replay`."""
 
 import math
 import sys
@@ -6,10 +6,18 @@ from typing import Annotated
 
 import typer
 
+from nfp_emulate.broker.clock.engine import Pace
 from nfp_emulate.errors import InputError, RunError
-from nfp_emulate.launcher.cli import flags
-from nfp_emulate.launcher.cli.exits import INTERRUPTED, exit_status
-from nfp_emulate.launcher.defaults import OPTIMUM_SECONDS
+from nfp_emulate.launcher import OPTIMUM_SECONDS, EngineName
+from nfp_emulate.launcher.cli import exits, flags
+from nfp_emulate.launcher.inputs.loading import load_with_flags
+from nfp_emulate.launcher.inputs.protocols import choose_protocol
+from nfp_emulate.launcher.running.execute import Options, execute
+from nfp_emulate.launcher.running.replay import replay_folder
+from nfp_emulate.launcher.views.live import choose_view
+from nfp_emulate.launcher.views.summary import summary
+from nfp_emulate.launcher.views.terminal import console
+from nfp_emulate.words import printable
 
 
 def run(
@@ -19,7 +27,7 @@ def run(
     out: flags.Out = None,
     force: flags.Force = False,
     as_json: flags.Json = False,
-    engine: flags.Engine = flags.EngineChoice.PROCESSES,
+    engine: flags.EngineFlag = "processes",
     assignments: flags.Set = None,
     optimum_seconds: flags.OptimumSeconds = OPTIMUM_SECONDS,
     bare: flags.Bare = False,
@@ -49,22 +57,16 @@ def run(
     ] = False,
 ) -> None:
     """Run a topology until it settles, check it, and write a run folder."""
-    from nfp_emulate.broker.fleet import Pace
-    from nfp_emulate.launcher.running.execute import Options, choose_protocol, execute
-    from nfp_emulate.launcher.views.progress import choose_view
-    from nfp_emulate.launcher.views.summary import summary
-    from nfp_emulate.launcher.views.terminal import console
-
     if speed is not None and not 0 < speed < math.inf:
         raise InputError(f"--speed must be a number above 0, not {speed:g}")
     pace = Pace(speed or (1.0 if realtime or stay else None), stay)
-    checked = flags.load(topology, assignments, seed, bare=bare)
+    checked = load_with_flags(topology, assignments, seed, bare=bare)
     source = choose_protocol(checked, algorithm)
     title = f"running {source.name} on {len(checked.nodes):,} nodes"
     scs = sum(node.role == "sc" for node in checked.nodes)
     with choose_view(title, scs, pace) as view:
         options = Options(
-            engine.engine,
+            engine,
             optimum_seconds,
             out,
             new_folder=True,
@@ -83,7 +85,7 @@ def run(
         console().print(summary(result, done.folder), soft_wrap=True)
     try:
         if done.folder and (report or open_it):
-            from nfp_emulate.launcher.views.report.writing import publish
+            from nfp_emulate.launcher.views.report.assembly import publish  # slow to load
 
             publish(done.folder, open_it=open_it, stderr=as_json)
     except (InputError, RunError):
@@ -91,4 +93,20 @@ def run(
             raise
     if result.status == "failed":
         raise RunError(result.reason)
-    raise typer.Exit(INTERRUPTED if done.solver_interrupted else exit_status([result]))
+    status = "interrupted" if done.solver_interrupted else result.status
+    raise typer.Exit(exits.exit_status(status, ok=result.ok))
+
+
+def replay(
+    folder: flags.RunFolder,
+    engine: Annotated[
+        EngineName | None, typer.Option(case_sensitive=False, help="Default: the run's.")
+    ] = None,
+    algorithm: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The protocol's file, if the run had one.")
+    ] = None,
+) -> None:
+    """Run a run folder's topology again. Exit 0 only if the log is the same."""
+    same, verdict = replay_folder(folder, engine, algorithm)
+    print(printable(verdict))
+    raise typer.Exit(exits.OK if same else exits.CHECK_FAILED)

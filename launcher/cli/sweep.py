@@ -1,6 +1,7 @@
-"""`nfp-emulate sweep`."""
+"""`nfp-emulate sweep` and `figures`."""
 
 import contextlib
+import math
 import shlex
 import sys
 from collections.abc import Iterator
@@ -9,13 +10,32 @@ from typing import Annotated
 
 import typer
 
+from nfp_emulate.errors import InputError
+from nfp_emulate.launcher import OPTIMUM_SECONDS
 from nfp_emulate.launcher.cli import exits, flags
-from nfp_emulate.launcher.defaults import OPTIMUM_SECONDS
+from nfp_emulate.launcher.experiments.figures.plans import EXPERIMENTS, plan_experiment
+from nfp_emulate.launcher.experiments.figures.running import holding_figures_folder, run_experiments
+from nfp_emulate.launcher.experiments.sweep.plan import parse_varied, plan_sweep
+from nfp_emulate.launcher.experiments.sweep.running import (
+    RUNS,
+    holding_sweep_folder,
+    run_sweep,
+    sum_rate_solver,
+)
+from nfp_emulate.launcher.experiments.sweep.summary import group_rows, tally, write_summary
+from nfp_emulate.launcher.experiments.workers import Workers
+from nfp_emulate.launcher.files import new_folder
+from nfp_emulate.launcher.inputs.protocols import choose_protocols
+from nfp_emulate.launcher.inputs.topology.overrides import parse_assignments, with_flags
+from nfp_emulate.launcher.inputs.topology.reading import read_tables
+from nfp_emulate.launcher.views.sweeps.figures import FIGURE_FILES, draw_figures
+from nfp_emulate.launcher.views.sweeps.plots import PLOT_FILES, method_note, plot_sweep
+from nfp_emulate.launcher.views.sweeps.table import print_alarms, summary_table, sweep_progress
+from nfp_emulate.launcher.views.terminal import console, plain
 from nfp_emulate.words import count, printable
 
-StartAgain = Annotated[
-    bool, typer.Option("--force", help="Start again, and lose the rows that DIR holds.")
-]
+_RUNS, _QUICK_RUNS = 20, 3
+_QUICK_OPTIMUM_SECONDS = 1.0
 
 
 def sweep(
@@ -34,8 +54,8 @@ def sweep(
     ] = 10,
     seed: flags.Seed = None,
     out: flags.Out = None,
-    force: StartAgain = False,
-    engine: flags.Engine = flags.EngineChoice.INLINE,
+    force: flags.StartAgain = False,
+    engine: flags.EngineFlag = "inline",
     assignments: flags.Set = None,
     optimum_seconds: flags.OptimumSeconds = OPTIMUM_SECONDS,
     bare: flags.Bare = False,
@@ -46,19 +66,6 @@ def sweep(
 
     To resume a sweep that was cut short, give the same command with the same --out.
     """
-    from nfp_emulate.launcher.experiments.sweep.optima import Workers, sum_rate_solver
-    from nfp_emulate.launcher.experiments.sweep.plan import plan_sweep
-    from nfp_emulate.launcher.experiments.sweep.plots import PLOT_FILES, method_note, plot_sweep
-    from nfp_emulate.launcher.experiments.sweep.running import RUNS, holding_sweep_folder, run_sweep
-    from nfp_emulate.launcher.experiments.sweep.summary import group_rows, tally, write_summary
-    from nfp_emulate.launcher.experiments.sweep.table import summary_table
-    from nfp_emulate.launcher.experiments.sweep.varying import parse_varied
-    from nfp_emulate.launcher.files import new_folder
-    from nfp_emulate.launcher.running.execute import choose_protocols
-    from nfp_emulate.launcher.topology.overrides import parse_assignments, with_flags
-    from nfp_emulate.launcher.topology.reading import read_tables
-    from nfp_emulate.launcher.views.terminal import console, plain
-
     fixed = with_flags(parse_assignments(assignments or ()), seed=seed, bare=bare)
     plan = plan_sweep(
         topology,
@@ -67,16 +74,17 @@ def sweep(
         parse_varied(vary or (), fixed),
         choose_protocols(algorithms, algorithm or ()),
         runs=runs,
-        engine=engine.engine,
+        engine=engine,
         optimum_seconds=optimum_seconds,
     )
     checked = next(iter(plan.topologies.values()))
     out = out or new_folder(checked.name, "sweep")
     with holding_sweep_folder(plan, out, PLOT_FILES, force=force), saying_how_to_resume(out):
-        rows = run_sweep(plan, out, Workers(jobs, cluster), sum_rate_solver())
+        rows = run_sweep(plan, out, Workers(jobs, cluster), sum_rate_solver(), sweep_progress)
         groups = group_rows(rows)
         write_summary(out, plan.varied, groups)
         plot_sweep(plan, groups, out)
+    print_alarms(rows.values())
     output, counts = console(), tally(list(rows.values()))
     output.print(plain(f"{checked.name}: {count(plan.size, 'run')}. {method_note(plan)}", "bold"))
     output.print(summary_table(plan, groups))
@@ -93,6 +101,7 @@ def sweep(
 
 @contextlib.contextmanager
 def saying_how_to_resume(out: Path) -> Iterator[None]:
+    """On Ctrl-C, tell the user that the finished runs are kept."""
     try:
         yield
     except KeyboardInterrupt:
@@ -102,3 +111,70 @@ def saying_how_to_resume(out: Path) -> Iterator[None]:
             file=sys.stderr,
         )
         raise
+
+
+def figures(
+    out: flags.Out = None,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Fewer points and seeds, and less time for the solver.")
+    ] = False,
+    runs: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=1,
+            help=f"Seeds at each point. Default: {_RUNS}, or {_QUICK_RUNS} if quick.",
+        ),
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="The first seed.")] = 1,
+    algorithms: flags.Algorithms = None,
+    algorithm: flags.AlsoAlgorithm = None,
+    optimum_seconds: Annotated[
+        float | None,
+        typer.Option(
+            metavar="S",
+            min=0,
+            help="Time for the exact solver on each network; 0 skips it. "
+            f"Default: {OPTIMUM_SECONDS:g}, or {_QUICK_OPTIMUM_SECONDS:g} if quick.",
+        ),
+    ] = None,
+    force: flags.StartAgain = False,
+    jobs: flags.Jobs = None,
+    cluster: flags.Cluster = None,
+) -> None:
+    """Redraw the paper's Figs. 17 to 23, and add messages, loss and recovery.
+
+    To resume, give the same command with the same --out.
+    """
+    if optimum_seconds is None:
+        optimum_seconds = _QUICK_OPTIMUM_SECONDS if quick else OPTIMUM_SECONDS
+    if not math.isfinite(optimum_seconds):
+        raise InputError(f"--optimum-seconds must be a number of seconds, not {optimum_seconds}")
+    runs = runs or (_QUICK_RUNS if quick else _RUNS)
+    sources = choose_protocols(algorithms, algorithm or ())
+    sweeps = {
+        name: plan_experiment(
+            name, {"seed": seed}, sources, quick=quick, runs=runs, optimum_seconds=optimum_seconds
+        )
+        for name in EXPERIMENTS
+    }
+    out = out or new_folder("figures")
+    output, surprises = console(), []
+    holding = holding_figures_folder(sweeps, out, FIGURE_FILES, quick=quick, force=force)
+    with holding, saying_how_to_resume(out):
+        for done in run_experiments(sweeps, out, Workers(jobs, cluster), sweep_progress):
+            drawn, rows = draw_figures(done, sweeps[done.name], out), done.rows.values()
+            print_alarms(rows)
+            facts = [count(len(rows), "run")]
+            if unproven := {row.network for row in rows if row.optimum_proven is False}:
+                facts.append(f"optimum not proven on {count(len(unproven), 'network')}")
+            if broken := sum(not row.ok for row in rows) - len(done.surprises):
+                facts.append(f"{count(broken, 'bare run')} broke under the faults")
+            output.print(plain(f"{', '.join(drawn)}: {'; '.join(facts)}"), soft_wrap=True)
+            if done.surprises:
+                text = f"  {tally(done.surprises).troubles()}; see {done.folder / 'runs.csv'}"
+                output.print(plain(text, "red"), soft_wrap=True)
+            surprises += done.surprises
+    output.print(plain(f"Figures as PNG and PDF, and their rows: {out}"), soft_wrap=True)
+    if surprises:
+        raise typer.Exit(exits.EMULATOR_FAILED if tally(surprises).failed else exits.CHECK_FAILED)

@@ -2,25 +2,24 @@
 
 from collections.abc import Callable, Sequence
 
-from nfp_emulate.agents.loading import ProtocolSource
+from nfp_emulate.agents.host.loading import ProtocolSource
 from nfp_emulate.errors import RunError
+from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.running.concluding import with_optimum
-from nfp_emulate.launcher.running.execute import Options, execute
+from nfp_emulate.launcher.running.execute import Options, execute_whole
 from nfp_emulate.launcher.running.result import Result
-from nfp_emulate.launcher.topology.loading import Checked
 
 
 def compare_protocols(
-    topology: Checked,
+    topology: CheckedTopology,
     sources: Sequence[ProtocolSource],
     options: Options,
     advance: Callable[[int], None],
 ) -> list[Result]:
+    """A result for each protocol, in order. A run that fails raises RunError."""
     runs = []
     for source in sources:
-        run = execute(topology, source, options._replace(optimum_seconds=0))
-        if run.result.status == "interrupted":
-            raise KeyboardInterrupt
+        run = execute_whole(topology, source, options._replace(optimum_seconds=0))
         if run.result.status == "failed":
             raise RunError(f"{source.name}: {run.result.reason}")
         runs.append(run)

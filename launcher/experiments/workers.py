@@ -5,6 +5,7 @@ when it is killed outright, and the death of one costs only the item that it hel
 """
 
 import contextlib
+import itertools
 import os
 import pickle
 import socket
@@ -12,15 +13,29 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable, Generator, Iterable
-from typing import NamedTuple, TypeVar
+from concurrent.futures import CancelledError
+from typing import Any, NamedTuple, TypeVar
 
 from nfp_emulate.errors import InputError, RunError
 from nfp_emulate.launcher.running.children import child_process
+from nfp_emulate.launcher.running.cluster.connection import answer_of, connect, remote_call
 from nfp_emulate.pipe import Pipe, readable, socket_pair
 from nfp_emulate.words import describe_exit
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+
+_TASKS_PER_THREAD = 3
+_LOOK_UP_EVERY_S = 2
+_WAIT_FOR_A_NEW_WORKER_S = 300
+
+
+class Workers(NamedTuple):
+    """So many processes here, by default one a core, or else a Dask scheduler's address."""
+
+    jobs: int | None = None
+    cluster: str | None = None
 
 
 class WorkerDied(NamedTuple):
@@ -30,22 +45,16 @@ class WorkerDied(NamedTuple):
 
 
 def map_unordered(
-    function: Callable[[T], R],
-    items: Iterable[T],
-    *,
-    jobs: int | None = None,
-    cluster: str | None = None,
+    function: Callable[[T], R], items: Iterable[T], workers: Workers
 ) -> Generator[tuple[T, R | WorkerDied], None, None]:
     """Each item with its answer, as they finish. Items are drawn only as workers come free.
 
     The function and the items must pickle. What the function raises is raised here. Close the
     generator to stop early.
     """
-    if cluster:
-        from nfp_emulate.launcher.cluster.tasks import map_on_cluster
-
-        return map_on_cluster(function, items, cluster)
-    return _map_here(function, items, jobs or _cores())
+    if workers.cluster:
+        return _map_on_cluster(function, items, workers.cluster)
+    return _map_here(function, items, workers.jobs or _cores())
 
 
 def _cores() -> int:
@@ -100,10 +109,10 @@ def main() -> None:
         function = pickle.loads(pipe.receive())
         while True:
             item = pickle.loads(pipe.receive())
-            pipe.send(pickle.dumps(attempt(function, item)))
+            pipe.send(pickle.dumps(_attempt(function, item)))
 
 
-def attempt(function: Callable[[T], R], item: T) -> tuple[R | None, Exception | None]:
+def _attempt(function: Callable[[T], R], item: T) -> tuple[R | None, Exception | None]:
     """The answer or the error, in a form that is sure to cross to another process."""
     try:
         return function(item), None
@@ -116,3 +125,42 @@ def attempt(function: Callable[[T], R], item: T) -> tuple[R | None, Exception | 
 def _end_with_the_launcher() -> None:
     os.read(0, 1)
     os._exit(0)
+
+
+def _map_on_cluster(
+    function: Callable[[T], R], items: Iterable[T], address: str
+) -> Generator[tuple[T, R | WorkerDied], None, None]:
+    """Whole runs as Dask tasks. Dask moves a lost worker's tasks to the others."""
+    with connect(address) as client:
+        import distributed
+
+        dask: Any = distributed
+        waiting, running, idle_s = iter(items), dict[Any, T](), 0
+        while True:
+            try:
+                threads = sum(client.nthreads().values())
+                room = max(0, _TASKS_PER_THREAD * max(1, threads) - len(running))
+                for item in itertools.islice(waiting, room):
+                    running[client.submit(remote_call(_attempt, function, item), pure=False)] = item
+                if not running:
+                    return
+                done = dask.wait(list(running), _LOOK_UP_EVERY_S, "FIRST_COMPLETED").done
+                answers = [(running.pop(future), _answer(dask, future)) for future in done]
+            except TimeoutError:
+                idle_s = 0 if threads else idle_s + _LOOK_UP_EVERY_S
+                if idle_s > _WAIT_FOR_A_NEW_WORKER_S:
+                    raise RunError(f"{address} has had no worker for {idle_s} s") from None
+            except (OSError, CancelledError):
+                raise RunError(f"lost the Dask scheduler at {address}") from None
+            else:
+                yield from answers
+
+
+def _answer(dask: Any, future: Any) -> Any:
+    try:
+        answer, error = answer_of("a worker that joined later", future.result())
+    except dask.KilledWorker:
+        return WorkerDied("every worker that tried it died")
+    if error:
+        raise error
+    return answer

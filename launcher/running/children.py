@@ -31,7 +31,7 @@ def child_process(
     search_path.append(str(Path(nfp_emulate.__file__).parent.parent))
     code = (
         f"import os, sys; sys.path[:] = {list(map(str, search_path))!a}; "
-        "from nfp_emulate.streams import take_over_streams; take_over_streams(); "
+        "from nfp_emulate.process import take_over_streams; take_over_streams(); "
         f"import {module} as m; m.main(); sys.stderr.flush(); os._exit(0)"
     )
     errors = _STANDARD_ERROR if _has_standard_error() else subprocess.DEVNULL

@@ -7,51 +7,58 @@ from typing import NamedTuple
 import msgspec
 
 from nfp_emulate import __version__
-from nfp_emulate.agents.loading import Protocol
-from nfp_emulate.broker.job import Job
-from nfp_emulate.broker.outcome import Outcome
-from nfp_emulate.broker.scenario import MediumChange
-from nfp_emulate.launcher.checking.best_known import risen_to, upheld
-from nfp_emulate.launcher.checking.bound import PRICE, certified_bound
-from nfp_emulate.launcher.checking.checks import Verdict, judge
-from nfp_emulate.launcher.checking.instance import Instance, eligible_instance, why_nobody_is_served
-from nfp_emulate.launcher.checking.recovery import judge_recoveries, worst_recovery_ms
-from nfp_emulate.launcher.running.result import (
-    FORMAT,
-    Engine,
-    NodeResult,
+from nfp_emulate.agents.host.loading import LoadedProtocol
+from nfp_emulate.broker.clock.engine import Pace
+from nfp_emulate.broker.faults.kinds import MediumChange
+from nfp_emulate.broker.observing.outcome import Outcome
+from nfp_emulate.broker.scenario import Scenario
+from nfp_emulate.launcher import EngineName
+from nfp_emulate.launcher.checking.bounds import PRICE, certified_bound, risen_to, upheld
+from nfp_emulate.launcher.checking.checks import Verdict, judge, judge_recoveries, worst_recovery_ms
+from nfp_emulate.launcher.checking.instance import (
+    Instance,
     Optimum,
-    Result,
+    eligible_instance,
+    why_nobody_is_served,
 )
-from nfp_emulate.launcher.topology.loading import Checked
+from nfp_emulate.launcher.inputs.loading import CheckedTopology
+from nfp_emulate.launcher.running.result import NodeResult, Result
 from nfp_emulate.link import CONTROLLER, Link, sum_rate_mbps
+from nfp_emulate.log import FORMAT
 from nfp_emulate.words import did_you_mean
 
 
 class Run(NamedTuple):
+    """A result, with what the run folder and the solver need besides."""
+
     result: Result
-    topology: Checked
+    topology: CheckedTopology
     links: dict[str, Link]  # of each served SC
     instance: Instance  # the network as it stands at the end
     folder: Path | None
     solver_interrupted: bool = False
 
+    def amended(self, **fields: object) -> "Run":
+        """With these fields of its result replaced."""
+        return self._replace(result=msgspec.structs.replace(self.result, **fields))
+
 
 def conclude(
-    topology: Checked,
-    job: Job,
-    protocol: Protocol,
-    engine: Engine,
+    topology: CheckedTopology,
+    scenario: Scenario,
+    protocol: LoadedProtocol,
     outcome: Outcome,
+    engine: EngineName,
+    pace: Pace,
     folder: Path | None,
 ) -> Run:
-    scenario = job.scenario
+    """Judge the outcome. The optimum comes later, from `with_optimum`."""
     verdict = judge(scenario, outcome, protocol)
     served = verdict.association
     if bug := _timeline_differs(outcome, served):
         outcome = msgspec.structs.replace(outcome, status="failed", reason=bug)
     recoveries = judge_recoveries(outcome, verdict)
-    instance = eligible_instance(outcome.links, outcome.capacities, scenario.radio.sinr_min_db)
+    instance = eligible_instance(outcome.network)
     priced = scenario.algorithm == "price" or any(PRICE in n for n in outcome.notes.values())
     certified = priced and outcome.status in ("quiescent", "timeout")
     bound_mbps = certified_bound(instance, outcome.notes) if certified else None
@@ -61,14 +68,14 @@ def conclude(
         version=__version__,
         name=topology.name,
         algorithm=scenario.algorithm,
-        seed=scenario.seed,
+        seed=scenario.chance.seed,
         engine=engine,
         bare=not scenario.healing,
         status=outcome.status,
         reason=outcome.reason,
         association={
             node.id: served[node.id].nfp if node.id in served else None
-            for node in scenario.nodes
+            for node in scenario.deployment.nodes
             if node.role == "sc"
         },
         sum_rate_mbps=sum_rate_mbps(served.values()),
@@ -76,7 +83,7 @@ def conclude(
         certified_bound_mbps=bound_mbps,
         converged_ms=outcome.converged_ms,
         ended_ms=outcome.ended_ms,
-        stayed=job.pace.stay,
+        stayed=pace.stay,
         messages=outcome.messages,
         upkeep=outcome.upkeep,
         mishaps=outcome.mishaps,
@@ -89,17 +96,17 @@ def conclude(
         remarks=[
             *filter(None, [alarm]),
             *topology.remarks,
-            *_remarks(job, protocol, outcome, verdict),
+            *_remarks(scenario, protocol, outcome, verdict),
         ],
         nodes={
             node.id: NodeResult(
                 node.role,
                 outcome.pids.get(node.id, []),
-                node.id not in outcome.dead,
+                node.id not in outcome.network.dead,
                 outcome.notes.get(node.id, {}),
                 outcome.machines.get(node.id),
             )
-            for node in scenario.nodes
+            for node in scenario.deployment.nodes
         },
         log_digest=outcome.log_digest,
     )
@@ -134,29 +141,29 @@ def with_optimum(runs: Sequence[Run], seconds: float) -> list[Run]:
         optimum, alarm = next(each[1:] for each in solved if each[0] == run.instance)
         bound_mbps, other_alarm = upheld(run.result.certified_bound_mbps, optimum.sum_rate_mbps)
         remarks = [*filter(None, (alarm, other_alarm)), *run.result.remarks]
-        changes = {"optimum": optimum, "certified_bound_mbps": bound_mbps, "remarks": remarks}
-        return run._replace(result=msgspec.structs.replace(run.result, **changes))
+        return run.amended(optimum=optimum, certified_bound_mbps=bound_mbps, remarks=remarks)
 
     return [amended(run) for run in runs]
 
 
-def _remarks(job: Job, protocol: Protocol, outcome: Outcome, verdict: Verdict) -> list[str]:
+def _remarks(
+    scenario: Scenario, protocol: LoadedProtocol, outcome: Outcome, verdict: Verdict
+) -> list[str]:
     remarks = []
-    if not protocol.has_controller and any(CONTROLLER in f.named for f in job.scenario.faults):
+    if not protocol.has_controller and any(CONTROLLER in f.named for f in scenario.faults):
         remarks.append(f"{protocol.name} has no controller, so no fault can touch one")
     recurs = any(kind.background for kind in protocol.classes.values())
-    if verdict.violations and recurs and job.scenario.faults and not protocol.detects_within_ms:
+    if verdict.violations and recurs and scenario.faults and not protocol.detects_within_ms:
         remarks.append(
             f"if {protocol.name} has a failure detector of its own, the run may have ended before "
             "that fired; declare its timeout as detects_within_ms"
         )
     if outcome.status == "quiescent":
         sent = [*outcome.messages, *outcome.upkeep]
-        aimed_at = [f.message for f in job.scenario.faults if isinstance(f, MediumChange)]
+        aimed_at = [f.message for f in scenario.faults if isinstance(f, MediumChange)]
         for kind in dict.fromkeys(kind for kind in aimed_at if kind and kind not in sent):
             hint = did_you_mean(kind, sent)
             remarks.append(f'a fault aims at "{kind}" messages, and none was sent{hint}')
-        sinr_min_db = job.scenario.radio.sinr_min_db
-        if why := why_nobody_is_served(outcome.links, outcome.capacities, sinr_min_db):
+        if why := why_nobody_is_served(outcome.network):
             remarks.append(f"no pair is eligible, so nobody is served: {why}")
     return remarks

@@ -1,39 +1,74 @@
-"""One whole run: choose the protocol, run the engine, check, and write the folder."""
+"""One whole run: load the protocol, run the engine, check, and write the folder."""
 
 import contextlib
-from collections.abc import Callable, Iterable
+import signal
+import threading
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import NamedTuple
 
-import msgspec
-
-from nfp_emulate.agents.loading import Protocol, ProtocolSource, load_protocol
-from nfp_emulate.broker.fleet import Pace
-from nfp_emulate.broker.job import Job
-from nfp_emulate.broker.outcome import Outcome
+from nfp_emulate.agents.host.loading import LoadedProtocol, ProtocolSource, load_protocol
+from nfp_emulate.broker.clock.engine import Pace
+from nfp_emulate.broker.observing.log_writer import FullLog, Log
+from nfp_emulate.broker.observing.outcome import Outcome, Progress
 from nfp_emulate.broker.scenario import Scenario
-from nfp_emulate.collector import seldom_collecting
 from nfp_emulate.errors import InputError, RunError
+from nfp_emulate.launcher import OPTIMUM_SECONDS, EngineName
 from nfp_emulate.launcher.checking.reference import REFERENCES
-from nfp_emulate.launcher.defaults import OPTIMUM_SECONDS
 from nfp_emulate.launcher.files import new_folder
-from nfp_emulate.launcher.protocols import BUILT_IN, find_protocol
+from nfp_emulate.launcher.inputs.loading import CheckedTopology
+from nfp_emulate.launcher.inputs.scenario import build_scenario
 from nfp_emulate.launcher.running import folder as run_folder
 from nfp_emulate.launcher.running.concluding import Run, conclude, with_optimum
+from nfp_emulate.launcher.running.inline import run_inline
 from nfp_emulate.launcher.running.limits import check_room_for
 from nfp_emulate.launcher.running.processes import Machines, run_in_processes
-from nfp_emulate.launcher.running.result import Engine
-from nfp_emulate.launcher.running.watching import OnProgress, Watch
-from nfp_emulate.launcher.topology.loading import Checked
-from nfp_emulate.launcher.topology.scenario import build_scenario
-from nfp_emulate.streams import output_to_stderr
+from nfp_emulate.process import output_to_stderr, seldom_collecting
+
+OnProgress = Callable[[Progress], None]
+
+
+class SignalSupervisor:
+    """The launcher's `Supervisor`. A signal only sets a flag, so the run stops between windows."""
+
+    def __init__(self, on_progress: OnProgress | None) -> None:
+        self._on_progress = on_progress
+        self._signalled = False
+
+    def interrupted(self) -> bool:
+        return self._signalled
+
+    def show(self, progress: Progress) -> None:
+        if self._on_progress:
+            self._on_progress(progress)
+
+    @contextlib.contextmanager
+    def catching_signals(self) -> Iterator[None]:
+        """A second signal raises KeyboardInterrupt, in case the first is not enough."""
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        numbers = [signal.SIGINT, signal.SIGTERM]
+        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+            numbers.append(signal.SIGHUP)
+        before = {number: signal.signal(number, self._on_signal) for number in numbers}
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler or signal.SIG_DFL)
+
+    def _on_signal(self, number: int, _: object) -> None:
+        if self._signalled and number != signal.SIGHUP:  # a closing terminal sends two of those
+            raise KeyboardInterrupt
+        self._signalled = True
 
 
 class Options(NamedTuple):
     """How to run. None of it changes the log."""
 
-    engine: Engine = "processes"
+    engine: EngineName = "processes"
     optimum_seconds: float = OPTIMUM_SECONDS
     out: Path | None = None
     new_folder: bool = False  # with no `out`, make a folder under runs/ rather than keep nothing
@@ -46,29 +81,13 @@ class Options(NamedTuple):
     on_solving: Callable[[], None] | None = None
 
 
-def choose_protocol(topology: Checked, algorithm: str | None) -> ProtocolSource:
-    """`algorithm` is what the user asked for directly. Only that can name a file of code."""
-    if algorithm is not None:
-        return find_protocol(algorithm)
-    return find_protocol(topology.document.algorithm, named_in=topology.path)
-
-
-def choose_protocols(algorithms: str | None, more: Iterable[str] = ()) -> list[ProtocolSource]:
-    """From `--algorithms A,B`; by default the built-in ones."""
-    names = BUILT_IN if algorithms is None else [name.strip() for name in algorithms.split(",")]
-    sources = list(dict.fromkeys(map(find_protocol, [*names, *more])))
-    if len({source.name for source in sources}) < len(sources):
-        raise InputError("two of the protocols' files have the same name; rename one")
-    return sources
-
-
-def execute(topology: Checked, source: ProtocolSource, options: Options) -> Run:
+def execute(topology: CheckedTopology, source: ProtocolSource, options: Options) -> Run:
     """Bad input raises InputError. A run that fails or is interrupted says so in its result."""
     protocol = load_checked(source)
     topology = topology.amended(algorithm=source.name)
     scenario = build_scenario(topology, protocol)
-    with _machines(options, len(scenario.nodes)) as machines, seldom_collecting():
-        run = _run_and_save(topology, scenario, source, protocol, options, machines)
+    with _machines(options, len(scenario.deployment.nodes)) as machines, seldom_collecting():
+        run = _run_and_save(topology, scenario, protocol, options, machines)
     if options.optimum_seconds and run.result.status in ("quiescent", "timeout"):
         if options.on_solving:
             options.on_solving()
@@ -76,9 +95,16 @@ def execute(topology: Checked, source: ProtocolSource, options: Options) -> Run:
             (run,) = with_optimum([run], options.optimum_seconds)
         except KeyboardInterrupt:
             remarks = [*run.result.remarks, "interrupted while solving for the optimum"]
-            result = msgspec.structs.replace(run.result, remarks=remarks)
-            run = run._replace(result=result, solver_interrupted=True)
+            run = run.amended(remarks=remarks)._replace(solver_interrupted=True)
         run = _saved(run)
+    return run
+
+
+def execute_whole(topology: CheckedTopology, source: ProtocolSource, options: Options) -> Run:
+    """As `execute`, for a caller with no use for half a run: an interrupt is raised."""
+    run = execute(topology, source, options)
+    if run.result.status == "interrupted" or run.solver_interrupted:
+        raise KeyboardInterrupt
     return run
 
 
@@ -91,67 +117,62 @@ def _machines(options: Options, agents: int) -> AbstractContextManager[Machines 
         check_room_for(agents, on_this_machine=not options.cluster)
     if not options.cluster:
         return contextlib.nullcontext()
-    from nfp_emulate.launcher.cluster.machines import cluster_machines
+    from nfp_emulate.launcher.running.cluster.machines import cluster_machines  # loads ZeroMQ
 
     return cluster_machines(options.cluster, options.listen)
 
 
 def _run_and_save(
-    topology: Checked,
+    topology: CheckedTopology,
     scenario: Scenario,
-    source: ProtocolSource,
-    protocol: Protocol,
+    protocol: LoadedProtocol,
     options: Options,
     machines: Machines | None,
 ) -> Run:
     out = options.out
     if out is None and options.new_folder:
-        out = new_folder(topology.name, source.name.removesuffix(".py"))
-    job = Job(scenario, options.pace, source, options.keep_log, out and out / run_folder.LOG)
+        out = new_folder(topology.name, protocol.name.removesuffix(".py"))
+    log = FullLog(out and out / run_folder.LOG) if options.keep_log else Log()
 
     def concluded(outcome: Outcome) -> Run:
-        return conclude(topology, job, protocol, options.engine, outcome, out)
+        return conclude(topology, scenario, protocol, outcome, options.engine, options.pace, out)
 
-    watch = Watch(options.on_progress)
-    with watch.catching_signals():
+    supervisor = SignalSupervisor(options.on_progress)
+    with supervisor.catching_signals():
         if out:
             run_folder.open_folder(out, topology, force=options.force)
             # This stands if the launcher is killed outright.
             cut_short = Outcome(status="interrupted", reason="the launcher ended before the run")
             run_folder.write_result(out, concluded(cut_short).result)
-        outcome = _run_engine(job, protocol, options.engine, watch, machines)
+        try:
+            if options.engine == "inline":
+                outcome = run_inline(scenario, protocol, options.pace, log, supervisor)
+            else:
+                outcome = run_in_processes(
+                    scenario, protocol, options.pace, log, supervisor, machines
+                )
+        except RunError as error:
+            outcome = Outcome(status="failed", reason=str(error))
+        except KeyboardInterrupt:
+            outcome = Outcome(status="interrupted")
         run = concluded(outcome)
         if out and len(outcome.faults) > len(scenario.faults):
             topology = topology.amended(fault=tuple(outcome.faults))
             run_folder.write_topology(out, topology)
         run = _saved(run)
-    if watch.interrupted() and not options.pace.stay and run.result.status == "quiescent":
+    if supervisor.interrupted() and not options.pace.stay and run.result.status == "quiescent":
         raise KeyboardInterrupt  # it came too late to stop the run, but the user still means it
     return run
 
 
-def load_checked(source: ProtocolSource) -> Protocol:
+def load_checked(source: ProtocolSource) -> LoadedProtocol:
+    """Load a protocol, and refuse one that asks for a check that does not exist."""
     with output_to_stderr():
         protocol = load_protocol(source)
     if protocol.ends_as not in (None, *REFERENCES):
         known = ", ".join(REFERENCES)
         raise InputError(f"{source.location}: ends_as must be None or one of {known}")
     return protocol
-
-
-def _run_engine(
-    job: Job, protocol: Protocol, engine: Engine, watch: Watch, machines: Machines | None
-) -> Outcome:
-    try:
-        if engine == "inline":
-            from nfp_emulate.launcher.running.inline import run_inline  # loads numpy
-
-            return run_inline(job, protocol, watch)
-        return run_in_processes(job, watch, machines)
-    except RunError as error:
-        return Outcome(status="failed", reason=str(error))
-    except KeyboardInterrupt:
-        return Outcome(status="interrupted")
 
 
 def _saved(run: Run) -> Run:
@@ -161,7 +182,7 @@ def _saved(run: Run) -> Run:
             run_folder.write_result(run.folder, run.result)
         except RunError as error:
             reason = run.result.reason if run.result.status == "failed" else str(error)
-            failed = msgspec.structs.replace(run.result, status="failed", reason=reason)
-            run_folder.squeeze_in_result(run.folder, failed)
-            return run._replace(result=failed)
+            failed = run.amended(status="failed", reason=reason)
+            run_folder.squeeze_in_result(run.folder, failed.result)
+            return failed
     return run

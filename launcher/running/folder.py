@@ -8,13 +8,13 @@ from pathlib import Path
 import msgspec
 
 from nfp_emulate.errors import InputError, RunError
-from nfp_emulate.launcher.decoding import read_text
-from nfp_emulate.launcher.files import claim_folder, write_whole
+from nfp_emulate.launcher.files import claim_folder, csv_text, write_whole
+from nfp_emulate.launcher.inputs.decoding import read_text
+from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.running.geojson import association_geojson
-from nfp_emulate.launcher.running.result import FORMAT, Result
-from nfp_emulate.launcher.spreadsheet import csv_text
-from nfp_emulate.launcher.topology.loading import Checked
+from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.link import Link
+from nfp_emulate.log import FORMAT
 
 RESULT = "result.json"
 ASSOCIATION = "association.csv"
@@ -26,12 +26,14 @@ FILES = (RESULT, ASSOCIATION, MAP, LOG, TOPOLOGY, REPORT)
 
 
 def claim_run_folder(path: Path, *more_files: str, force: bool) -> None:
+    """Make sure of an empty folder. With `force`, an earlier run's files are deleted."""
     if force and (path / TOPOLOGY).exists() and not (path / RESULT).exists():
         raise InputError(f"{path / TOPOLOGY} is not an earlier run's; name another --out")
     claim_folder(path, (*FILES, *more_files), force=force)
 
 
-def open_folder(path: Path, topology: Checked, *, force: bool) -> None:
+def open_folder(path: Path, topology: CheckedTopology, *, force: bool) -> None:
+    """Claim the folder, and start it with the topology and an empty log."""
     claim_run_folder(path, force=force)
     try:
         (path / LOG).touch(exist_ok=False)  # of two runs given one folder, one loses here
@@ -42,11 +44,13 @@ def open_folder(path: Path, topology: Checked, *, force: bool) -> None:
     write_topology(path, topology)
 
 
-def write_topology(path: Path, topology: Checked) -> None:
+def write_topology(path: Path, topology: CheckedTopology) -> None:
+    """With overrides applied and defaults spelt out."""
     write_whole(path / TOPOLOGY, topology.to_toml())
 
 
 def write_result(path: Path, result: Result) -> None:
+    """The whole file or none of it."""
     write_whole(path / RESULT, result.to_json())
 
 
@@ -60,8 +64,9 @@ def squeeze_in_result(path: Path, result: Result) -> None:
 
 
 def write_association(
-    path: Path, result: Result, links: Mapping[str, Link], topology: Checked
+    path: Path, result: Result, links: Mapping[str, Link], topology: CheckedTopology
 ) -> None:
+    """As CSV, and as GeoJSON too if the topology is on the Earth."""
     rows: list[tuple[object, ...]] = [("sc", "nfp", "rate_mbps", "bandwidth_mhz", "sinr_db")]
     for sc in result.association:
         link = links.get(sc)
@@ -77,6 +82,7 @@ class _Versioned(msgspec.Struct):
 
 
 def read_result(path: Path) -> Result:
+    """A folder's result.json, or InputError."""
     file = path / RESULT
     if not path.is_dir():
         raise InputError(f"{path} is not a run folder: there is no such folder")

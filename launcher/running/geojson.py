@@ -6,16 +6,18 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-from nfp_emulate.broker.scenario import Move, Position
+from nfp_emulate.broker.faults.kinds import Move
+from nfp_emulate.broker.settings import Position
+from nfp_emulate.launcher.inputs.loading import CheckedTopology
+from nfp_emulate.launcher.inputs.sites.projection import to_degrees
+from nfp_emulate.launcher.inputs.topology.schema import Spot
 from nfp_emulate.launcher.running.result import Result
-from nfp_emulate.launcher.sites.projection import Spot, to_degrees
-from nfp_emulate.launcher.topology.loading import Checked
 from nfp_emulate.link import Link, sum_rate_mbps
 from nfp_emulate.wire import ticks
 
 
 def association_geojson(
-    topology: Checked, origin: Spot, result: Result, links: Mapping[str, Link]
+    topology: CheckedTopology, origin: Spot, result: Result, links: Mapping[str, Link]
 ) -> str:
     """Nodes are where they were when the run ended. One with no position has no geometry."""
     positions = _final_positions(topology, result.ended_ms)
@@ -43,7 +45,7 @@ def association_geojson(
     return '{"type": "FeatureCollection", "features": [\n' + ",\n".join(features) + "\n]}\n"
 
 
-def _final_positions(topology: Checked, ended_ms: float) -> dict[str, Position]:
+def _final_positions(topology: CheckedTopology, ended_ms: float) -> dict[str, Position]:
     positions = {node.id: node.position for node in topology.nodes if node.position}
     moves = [fault for fault in topology.document.fault if isinstance(fault, Move)]
     for move in sorted(moves, key=lambda move: ticks(move.at_ms)):

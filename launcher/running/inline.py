@@ -6,14 +6,15 @@ import threading
 from collections.abc import Iterator, Sequence
 from time import sleep
 
-from nfp_emulate.agents.loading import Protocol
-from nfp_emulate.agents.runtime import Runtime
-from nfp_emulate.broker.fleet import Watcher
-from nfp_emulate.broker.job import Job
-from nfp_emulate.broker.outcome import Outcome
-from nfp_emulate.broker.session import Session
+from nfp_emulate.agents.host.loading import LoadedProtocol
+from nfp_emulate.agents.host.runtime import Runtime
+from nfp_emulate.broker.clock.engine import Pace, Supervisor
+from nfp_emulate.broker.clock.loop import Loop
+from nfp_emulate.broker.observing.log_writer import Log
+from nfp_emulate.broker.observing.outcome import Outcome
+from nfp_emulate.broker.scenario import Scenario
 from nfp_emulate.errors import RunError
-from nfp_emulate.streams import output_to_stderr
+from nfp_emulate.process import output_to_stderr
 
 _LOOKS_PER_HANG = 5
 
@@ -22,8 +23,10 @@ class _Hung(BaseException):
     """Not an Exception, so that neither the agent nor its runtime swallows it."""
 
 
-class InlineFleet:
-    def __init__(self, protocol: Protocol, hang_seconds: float) -> None:
+class InlineEngine:
+    """An `Engine` whose agents are objects in this process."""
+
+    def __init__(self, protocol: LoadedProtocol, hang_seconds: float) -> None:
         self.pids: dict[str, list[int]] = {}
         self._protocol = protocol
         self._hang_seconds = hang_seconds
@@ -85,8 +88,11 @@ class InlineFleet:
             raise _Hung
 
 
-def run_inline(job: Job, protocol: Protocol, watcher: Watcher) -> Outcome:
-    fleet = InlineFleet(protocol, job.scenario.hang_seconds)
-    session = Session(job.scenario, fleet, job.open_log(), watcher, job.pace)
-    with fleet.watching_for_hangs(), protocol.running(), output_to_stderr():
-        return session.run()
+def run_inline(
+    scenario: Scenario, protocol: LoadedProtocol, pace: Pace, log: Log, supervisor: Supervisor
+) -> Outcome:
+    """Run the broker's loop and every agent on this thread."""
+    engine = InlineEngine(protocol, scenario.hang_seconds)
+    loop = Loop(scenario, engine, log, supervisor, pace)
+    with engine.watching_for_hangs(), protocol.running(), output_to_stderr():
+        return loop.run()

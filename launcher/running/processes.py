@@ -10,9 +10,12 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-from nfp_emulate.broker.fleet import Watcher
-from nfp_emulate.broker.job import HEARTBEAT_S, SOCKET_NAME, Job
-from nfp_emulate.broker.outcome import Outcome, Progress
+from nfp_emulate.agents.host.loading import LoadedProtocol
+from nfp_emulate.broker.clock.engine import Pace, Supervisor
+from nfp_emulate.broker.observing.log_writer import Log
+from nfp_emulate.broker.observing.outcome import Outcome, Progress
+from nfp_emulate.broker.scenario import Scenario
+from nfp_emulate.broker.serving import HEARTBEAT_S, SOCKET_NAME
 from nfp_emulate.errors import RunError
 from nfp_emulate.launcher.running.children import child_process
 from nfp_emulate.pipe import Pipe, socket_pair
@@ -30,7 +33,14 @@ class Machines(NamedTuple):
     listen: str  # the tcp endpoint for their agents
 
 
-def run_in_processes(job: Job, watcher: Watcher, machines: Machines | None = None) -> Outcome:
+def run_in_processes(
+    scenario: Scenario,
+    protocol: LoadedProtocol,
+    pace: Pace,
+    log: Log,
+    supervisor: Supervisor,
+    machines: Machines | None = None,
+) -> Outcome:
     """Whichever of the three processes ends last removes the socket's folder."""
     folder = _socket_folder()
     with contextlib.ExitStack() as stack:
@@ -39,19 +49,25 @@ def run_in_processes(job: Job, watcher: Watcher, machines: Machines | None = Non
         if machines:
             pipes = machines.pipes
         else:
-            orders, spawners = map(stack.enter_context, socket_pair())
-            pipes = {"the spawner": orders}
+            to_spawner, spawners = map(stack.enter_context, socket_pair())
+            pipes = {"the spawner": to_spawner}
         descriptors = {name: end.fileno() for name, end in pipes.items()}
         broker = stack.enter_context(
-            child_process("nfp_emulate.broker.process", [brokers, *pipes.values()], str(folder))
+            child_process(
+                "nfp_emulate.broker.serving.process", [brokers, *pipes.values()], str(folder)
+            )
         )
         stack.callback(mine.close)  # which tells the broker to stop, if nothing else has
         if not machines:
             leftovers = (str(folder / SOCKET_NAME), str(folder))
-            stack.enter_context(child_process("nfp_emulate.agents.spawner", [spawners], *leftovers))
-        pipe = Pipe(mine)
-        pipe.send(pickle.dumps((job, descriptors, machines and machines.listen)))
-        return _follow(broker, pipe, watcher, job.scenario.hang_seconds)
+            stack.enter_context(
+                child_process("nfp_emulate.agents.host.spawner", [spawners], *leftovers)
+            )
+        pipe, listen = Pipe(mine), machines and machines.listen
+        orders: dict[str, object] = {"scenario": scenario, "pace": pace, "log": log}
+        orders |= {"protocol": tuple(protocol.source), "spawners": descriptors, "listen": listen}
+        pipe.send(pickle.dumps(orders))
+        return _follow(broker, pipe, supervisor, scenario.hang_seconds)
 
 
 def _socket_folder() -> Path:
@@ -63,12 +79,12 @@ def _socket_folder() -> Path:
 
 
 def _follow(
-    broker: "subprocess.Popen[bytes]", pipe: Pipe, watcher: Watcher, hang_seconds: float
+    broker: "subprocess.Popen[bytes]", pipe: Pipe, supervisor: Supervisor, hang_seconds: float
 ) -> Outcome:
     patience_s = max(hang_seconds, _BROKER_TAKES_AT_MOST_S)
     silent_s, told = 0.0, False
     while True:
-        if watcher.interrupted() and not told:
+        if supervisor.interrupted() and not told:
             pipe.send(b"")
             told = True
         if not pipe.ready(_LOOK_UP_EVERY_S):
@@ -84,7 +100,7 @@ def _follow(
             how = describe_exit(broker.wait())
             raise RunError(f"the broker (pid {broker.pid}) {how}") from None
         if isinstance(message, Progress):
-            watcher.show(message)
+            supervisor.show(message)
         elif isinstance(message, Outcome):
             return message
         elif message is not None:

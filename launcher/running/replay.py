@@ -5,17 +5,20 @@ import tempfile
 from pathlib import Path
 
 from nfp_emulate import __version__
-from nfp_emulate.broker.fleet import Pace
+from nfp_emulate.broker.clock.engine import Pace
 from nfp_emulate.errors import InputError, RunError
-from nfp_emulate.launcher.running.execute import Options, choose_protocol, execute
+from nfp_emulate.launcher import EngineName
+from nfp_emulate.launcher.inputs.loading import load_topology
+from nfp_emulate.launcher.inputs.protocols import choose_protocol
+from nfp_emulate.launcher.running.execute import Options, execute
 from nfp_emulate.launcher.running.folder import LOG, RESULT, TOPOLOGY, read_result
-from nfp_emulate.launcher.running.result import Engine
-from nfp_emulate.launcher.topology.loading import load_topology
 
 _SHOWN_CHARACTERS = 200
 
 
-def replay_folder(folder: Path, engine: Engine | None, algorithm: str | None) -> tuple[bool, str]:
+def replay_folder(
+    folder: Path, engine: EngineName | None, algorithm: str | None
+) -> tuple[bool, str]:
     """Whether all is the same, and the verdict in words. The folder is left untouched."""
     saved = read_result(folder)
     if saved.log_digest is None:

@@ -1,27 +1,19 @@
 """A run's result, which is also the shape of result.json. docs/run-folder.md describes it."""
 
-from typing import Any, Literal
+from typing import Any
 
 import msgspec
 from msgspec import Struct
 
-from nfp_emulate.broker.outcome import Recovery, Status, Violation
-from nfp_emulate.broker.scenario import Role
-
-FORMAT = 1
-
-Engine = Literal["processes", "inline"]
-
-
-class Optimum(Struct, frozen=True):
-    """If not proven, the true optimum lies between the two figures."""
-
-    sum_rate_mbps: float
-    bound_mbps: float
-    proven: bool
+from nfp_emulate.broker.observing.outcome import Recovery, Status, Violation
+from nfp_emulate.launcher import EngineName
+from nfp_emulate.launcher.checking.instance import Optimum
+from nfp_emulate.link import Role
 
 
 class NodeResult(Struct, frozen=True, omit_defaults=True):
+    """One node at the end of a run. It has a pid for each of its lives, and none inline."""
+
     role: Role
     pids: list[int]
     alive: bool
@@ -37,7 +29,7 @@ class Result(Struct, frozen=True, kw_only=True, omit_defaults=True):
     name: str
     algorithm: str
     seed: int
-    engine: Engine
+    engine: EngineName
     bare: bool
     status: Status
     reason: str | None
@@ -68,6 +60,7 @@ class Result(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     @property
     def served(self) -> int:
+        """The number of SCs with an NFP."""
         return sum(nfp is not None for nfp in self.association.values())
 
     @property

@@ -5,14 +5,13 @@ import itertools
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+
+import matplotlib
+from matplotlib.figure import Figure
 
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.files import write_whole
 from nfp_emulate.words import printable
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # Okabe and Ito's palette.
 COLOURS = {
@@ -43,10 +42,8 @@ def literal(text: str) -> str:
     return printable(text).replace("$", r"\$")
 
 
-def new_figure(width_in: float = 6.4, height_in: float = 4.2) -> "Figure":
+def new_figure(width_in: float = 6.4, height_in: float = 4.2) -> Figure:
     """A figure that needs no screen and touches none of pyplot's global state."""
-    from matplotlib.figure import Figure
-
     return Figure(figsize=(width_in, height_in), layout="constrained")
 
 
@@ -58,10 +55,8 @@ def chart_format(path: Path) -> str:
     return suffix
 
 
-def save_figure(figure: "Figure", path: Path) -> None:
+def save_figure(figure: Figure, path: Path) -> None:
     """Write the whole file or none of it, in the format that its name asks for."""
-    import matplotlib
-
     kind, content = chart_format(path), io.BytesIO()
     # Journals refuse the Type 3 fonts that matplotlib embeds by default.
     settings = matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "nfp-emulate"})

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from rich import box
 from rich.table import Table
 
+from nfp_emulate.launcher.files import csv_text
 from nfp_emulate.launcher.running.result import Result
-from nfp_emulate.launcher.spreadsheet import csv_text
 from nfp_emulate.launcher.views.terminal import number, percent, plain
 from nfp_emulate.words import count
 
 
 def comparison_table(results: Sequence[Result]) -> Table:
+    """A row an algorithm, and the optimum below them."""
     table = Table("algorithm", box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     faults = any(result.faults for result in results)
     headings = ["Mbps", "share", "SCs", "messages", "converged ms", *["worst recovery ms"] * faults]
@@ -42,6 +43,7 @@ def comparison_table(results: Sequence[Result]) -> Table:
 
 
 def verdict(result: Result) -> str:
+    """How the run ended and what its checks found, in a few words."""
     if result.status != "quiescent":
         return result.status
     text = count(len(result.violations), "violation") if result.violations else "hold"

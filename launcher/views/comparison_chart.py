@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from nfp_emulate.launcher.running.result import Optimum, Result
+from nfp_emulate.launcher.checking.instance import Optimum
+from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.views.charts import COLOURS, colours_of, literal, new_figure
 from nfp_emulate.launcher.views.comparison import verdict
 from nfp_emulate.launcher.views.terminal import number, percent
@@ -14,6 +15,7 @@ _LONGEST_NAME = 40
 
 
 def comparison_chart(results: Sequence[Result]) -> Figure:
+    """Bars of sum rate, messages and time to converge."""
     figure = new_figure(10, 1.7 + 0.5 * len(results))
     rate, messages, time = figure.subplots(1, 3, sharey=True, width_ratios=(2.4, 1, 1))
     figure.suptitle(f"{_short(results[0].name)}, seed {results[0].seed}", fontweight="bold")

@@ -1,4 +1,4 @@
-"""The few lines that `run` ends with."""
+"""The few lines that `run` and `chaos` end with."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -6,16 +6,21 @@ from pathlib import Path
 
 from rich.text import Text
 
-from nfp_emulate.broker.outcome import Recovery
-from nfp_emulate.launcher.checking.best_known import ALARM
+from nfp_emulate.broker.faults.kinds import Fault
+from nfp_emulate.broker.observing.outcome import Recovery
+from nfp_emulate.launcher.checking.bounds import ALARM
+from nfp_emulate.launcher.inputs.loading import to_tables
+from nfp_emulate.launcher.running.concluding import Run
 from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.views.terminal import number, percent, plain
 from nfp_emulate.words import count, describe_fault
 
 _MOST_LINES_OF_A_KIND = 8
+_MOST_VIOLATIONS = 5
 
 
 def summary(result: Result, folder: Path | None) -> Text:
+    """All that `run` prints at the end."""
     mode = ", bare" if result.bare else ""
     lines = [plain(f"{result.name}: {result.algorithm}{mode}, seed {result.seed}", "bold")]
     for label, text, style in _rows(result, folder):
@@ -24,6 +29,7 @@ def summary(result: Result, folder: Path | None) -> Text:
 
 
 def describe_rate(result: Result) -> str:
+    """The sum rate, with its share of whatever is known of the optimum."""
     text, optimum = f"{number(result.sum_rate_mbps)} Mbps", result.optimum
     if optimum is None or result.share_of_optimum is None:
         return text
@@ -38,6 +44,7 @@ def describe_rate(result: Result) -> str:
 
 
 def describe_served(result: Result) -> str:
+    """The SCs that are served, and those left beside spare room."""
     text = f"{result.served:,} of {count(len(result.association), 'SC')}"
     if left := result.unserved_with_room:
         text += f"; {len(left):,} more would each fit an NFP's spare room"
@@ -45,10 +52,12 @@ def describe_served(result: Result) -> str:
 
 
 def remark_style(remark: str) -> str:
+    """An alarm stands out from the other remarks."""
     return "bold red" if remark.startswith(ALARM) else "yellow"
 
 
 def describe_recovery(recovery: Recovery) -> str:
+    """One start or end of a fault, and what followed."""
     what = describe_fault(recovery.kind, recovery.nodes, starts=recovery.edge == "start")
     rates = (recovery.rate_before_mbps, recovery.rate_lowest_mbps, recovery.rate_after_mbps)
     before, lowest, after = map(number, rates)
@@ -127,3 +136,45 @@ def _processes(result: Result) -> str:
 def _by_kind(counts: Mapping[str, int]) -> str:
     kinds = ", ".join(f"{amount:,} {kind}" for kind, amount in counts.items())
     return kinds if len(counts) == 1 else f"{sum(counts.values()):,}: {kinds}"
+
+
+def describe_failure(run: Run) -> list[str]:
+    """What a shrunk schedule takes, and what breaks."""
+    result, faults = run.result, run.topology.document.fault
+    lines = ["What it takes:", *(f"  {_fault_in_words(fault)}" for fault in faults)]
+    if not faults:
+        lines.append("  no fault at all")
+    lines.append("What breaks:")
+    if result.reason:
+        lines += [f"  {line}" for line in result.reason.splitlines()]
+    for violation in result.violations[:_MOST_VIOLATIONS]:
+        when = "at the end" if violation.at_ms is None else f"at {number(violation.at_ms)} ms"
+        lines.append(f"  {when}, {violation.text} ({violation.check})")
+    if len(result.violations) > _MOST_VIOLATIONS:
+        lines.append(f"  and {len(result.violations) - _MOST_VIOLATIONS:,} more")
+    return lines
+
+
+def describe_caveats(counts: Counter[str]) -> Iterator[str]:
+    """What "no violation" does not cover. `counts` are those of `chaos.Findings`."""
+    if counts["idle"]:
+        yield f"note: nobody was served in {count(counts['idle'], 'schedule')} where some SC fits"
+    if counts["unserved"]:
+        yield (
+            f"note: {count(counts['unserved'], 'SC')} that would fit an NFP's spare room ended "
+            f"unserved, over {count(counts['wasteful'], 'schedule')}; a protocol with "
+            "maximal = True fails on that"
+        )
+    if counts["skipped"]:
+        yield (
+            f"note: some checks were skipped in {count(counts['skipped'], 'schedule')} that "
+            "left the controller cut off"
+        )
+
+
+def _fault_in_words(fault: Fault) -> str:
+    said = ("kind", "at_ms", "until_ms", "node", "nodes")
+    details = [f"{key} = {value}" for key, value in to_tables(fault).items() if key not in said]
+    until = "" if fault.until_ms is None else f", until {number(fault.until_ms)} ms"
+    text = f"{describe_fault(fault.kind, fault.named)} at {number(fault.at_ms)} ms{until}"
+    return text + (f" ({', '.join(details).lower()})" if details else "")

@@ -1,9 +1,16 @@
-"""Consoles on which users' text stays text: no markup, no emoji codes, no control characters."""
+"""Consoles and progress bars, on which users' text stays text: no markup or control characters."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator
 
 from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.text import Text
 
 from nfp_emulate.words import printable
+
+_PLAIN_LINE_EVERY_S = 10.0
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -15,6 +22,7 @@ def console(*, stderr: bool = False) -> Console:
 
 
 def plain(text: str, style: str = "") -> Text:
+    """Text that can neither be read as markup nor drive the terminal."""
     return Text(printable(text), style=style)
 
 
@@ -26,3 +34,28 @@ def number(value: float) -> str:
 def percent(share: float) -> str:
     """Never 100% for a share that falls short."""
     return f"{min(share, 0.9999) if share < 1 - 1e-12 else share:.2%}"
+
+
+@contextlib.contextmanager
+def progress_bar(title: str, total: int, done: int = 0) -> Iterator[Callable[[int], None]]:
+    """Gives a function to call with each number of runs finished. Off a terminal it prints
+    a plain line now and then."""
+    errors = console(stderr=True)
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(),
+    )
+    printed_at = time.monotonic()
+    with Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal) as bar:
+        task = bar.add_task(plain(title).plain, total=total, completed=done)
+
+        def advance(runs: int) -> None:
+            nonlocal printed_at
+            bar.advance(task, runs)
+            if not errors.is_terminal and time.monotonic() - printed_at > _PLAIN_LINE_EVERY_S:
+                printed_at = time.monotonic()
+                errors.print(plain(f"{title}: {bar.tasks[0].completed:,.0f} of {total:,}"))
+
+        yield advance

@@ -1,4 +1,4 @@
-"""Runs the figures' sweeps in one folder, and draws each figure as its rows come in."""
+"""Runs the figures' sweeps in one folder, one after another."""
 
 import contextlib
 import re
@@ -6,37 +6,73 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+import msgspec
 import tomli_w
 
-from nfp_emulate.launcher.experiments.figures.experiments import EXPERIMENTS
-from nfp_emulate.launcher.experiments.figures.pictures import PICTURES, panels_of
-from nfp_emulate.launcher.experiments.figures.served import SERVED, served_solver
-from nfp_emulate.launcher.experiments.sweep.drawing import draw
-from nfp_emulate.launcher.experiments.sweep.folder import holding_folder
-from nfp_emulate.launcher.experiments.sweep.optima import Workers, sum_rate_solver
+from nfp_emulate.launcher.checking.instance import Instance
+from nfp_emulate.launcher.experiments.figures.plans import COUNTING_SERVED, EXPERIMENTS
+from nfp_emulate.launcher.experiments.sweep.folder import ShowProgress, holding_folder
 from nfp_emulate.launcher.experiments.sweep.plan import Case, Sweep
-from nfp_emulate.launcher.experiments.sweep.plots import method_note
 from nfp_emulate.launcher.experiments.sweep.rows import Row
-from nfp_emulate.launcher.experiments.sweep.running import holding_sweep_folder, run_sweep
+from nfp_emulate.launcher.experiments.sweep.running import (
+    Solver,
+    best_sum_rate,
+    holding_sweep_folder,
+    run_sweep,
+    sum_rate_solver,
+)
 from nfp_emulate.launcher.experiments.sweep.summary import group_rows, write_summary
+from nfp_emulate.launcher.experiments.workers import Workers
 from nfp_emulate.launcher.files import write_whole
 
+SERVED = "optima-served.csv"
 _TOPOLOGY = "topology.toml"
 
 
-class Drawn(NamedTuple):
-    figures: list[str]
-    folder: Path  # of their rows
-    rows: list[Row]
+class Served(msgspec.Struct, frozen=True):
+    """How many SCs the optimum serves, for Figs. 21 and 23.
+
+    Several associations can have the highest sum rate, so this counts the one that serves the most.
+    If not proven, it is of the best association that the solver found.
+    """
+
+    sum_rate_mbps: int
+    served: int
+    proven: bool
+
+
+def served_solver() -> Solver[Served]:
+    """For the number of SCs that each network's optimum serves."""
+    return Solver(SERVED, Served, served_at_optimum)
+
+
+def served_at_optimum(instance: Instance, seconds: float) -> Served:
+    """Rates must be whole. One Mbps then outweighs all the SCs, and the total holds both."""
+    assert all(link.rate_mbps % 1 == 0 for link in instance.links)
+    scale = len({link.sc for link in instance.links}) + 1
+    links = [link._replace(rate_mbps=link.rate_mbps * scale + 1) for link in instance.links]
+    best = best_sum_rate(instance._replace(links=links), seconds)
+    return Served(*divmod(round(best.sum_rate_mbps), scale), best.proven)
+
+
+class Measured(NamedTuple):
+    """One experiment, carried out."""
+
+    name: str
+    folder: Path
+    rows: dict[Case, Row]
+    served: dict[str, Served]  # by network, where a figure needs it
     surprises: list[Row]  # not ok, though they should be
 
 
 @contextlib.contextmanager
 def holding_figures_folder(
-    sweeps: Mapping[str, Sweep], out: Path, *, quick: bool, force: bool
+    sweeps: Mapping[str, Sweep], out: Path, drawings: str, *, quick: bool, force: bool
 ) -> Iterator[None]:
-    """Every sweep's folder is claimed now, so that none is refused after the others have run."""
-    drawings = rf"figure-({'|'.join(PICTURES)})\.(png|pdf)"
+    """Every sweep's folder is claimed now, so that none is refused after the others have run.
+
+    `drawings` is a pattern for the caller's own files, which `force` deletes too.
+    """
     besides_rows = "|".join(map(re.escape, (_TOPOLOGY, SERVED)))
     with contextlib.ExitStack() as stack:
         stack.enter_context(
@@ -49,22 +85,20 @@ def holding_figures_folder(
         yield
 
 
-def draw_figures(sweeps: Mapping[str, Sweep], out: Path, workers: Workers) -> Iterator[Drawn]:
+def run_experiments(
+    sweeps: Mapping[str, Sweep], out: Path, workers: Workers, progress: ShowProgress
+) -> Iterator[Measured]:
+    """Each as it ends, so that its figures can be drawn at once."""
     solver, counter = sum_rate_solver(), served_solver()  # some networks are in several sweeps
     for name, sweep in sweeps.items():
         folder = out / "rows" / name
-        rows = run_sweep(sweep, folder, workers, solver)
-        groups = group_rows(rows)
-        write_summary(folder, sweep.varied, groups)
-        pictures = {key: picture for key, picture in PICTURES.items() if picture.experiment == name}
+        rows = run_sweep(sweep, folder, workers, solver, progress)
+        write_summary(folder, sweep.varied, group_rows(rows))
         served = {}
-        if sweep.optimum_seconds and any("served" in p.measures for p in pictures.values()):
-            served = counter.answers(sweep, rows, folder, workers)
-        for key, picture in pictures.items():
-            panels = list(panels_of(picture, sweep, groups, served))
-            draw(out / f"figure-{key}", panels, method_note(sweep), picture.title)
+        if sweep.optimum_seconds and name in COUNTING_SERVED:
+            served = counter.answers(sweep, rows, folder, workers, progress)
         surprises = [row for case, row in rows.items() if _is_a_surprise(sweep, case, row)]
-        yield Drawn([f"figure-{key}" for key in pictures], folder, [*rows.values()], surprises)
+        yield Measured(name, folder, rows, served, surprises)
 
 
 def _is_a_surprise(sweep: Sweep, case: Case, row: Row) -> bool:

@@ -1,22 +1,76 @@
-"""What a sweep will run, checked in full before anything runs."""
+"""What a sweep will run: the keys that `--vary` names, and every point checked before any run."""
 
 import contextlib
 import hashlib
 import itertools
 import math
+import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from nfp_emulate import __version__
-from nfp_emulate.agents.loading import ProtocolSource
+from nfp_emulate.agents.host.loading import ProtocolSource
 from nfp_emulate.errors import InputError
-from nfp_emulate.launcher.experiments.sweep.varying import Label, Value
+from nfp_emulate.launcher import EngineName
+from nfp_emulate.launcher.inputs.loading import CheckedTopology, check_tables
+from nfp_emulate.launcher.inputs.topology.overrides import parse_value
 from nfp_emulate.launcher.running.execute import load_checked
 from nfp_emulate.launcher.running.limits import check_room_for
-from nfp_emulate.launcher.running.result import Engine
-from nfp_emulate.launcher.topology.loading import Checked, check_tables
+
+Label = int | float | str
+
+_HAS_ITS_OWN_FLAG = {"seed": "--seed and --runs", "algorithm": "--algorithms"}
+_QUOTED_OR_PUNCTUATION = re.compile(r""""(?:\\.|[^"\\])*"|'[^']*'|[\[\]{},]""")
+
+
+class Value(NamedTuple):
+    """One value of a varied key."""
+
+    value: Any
+    label: Label  # a number, or else the text as typed: `--set` reads either as `value`
+
+
+def parse_varied(arguments: Iterable[str], fixed: Mapping[str, Any]) -> dict[str, list[Value]]:
+    """`fixed` holds the overrides that apply to every run."""
+    varied: dict[str, list[Value]] = {}
+    for argument in arguments:
+        key, equals, listed = (part.strip() for part in argument.partition("="))
+        texts = list(_split(listed))
+        if not (key and equals and all(texts) and argument.isprintable()):
+            raise InputError(
+                f"--vary {argument}: write SECTION.KEY=V1,V2, as in medium.loss=0,0.1,0.2"
+            )
+        if flag := _HAS_ITS_OWN_FLAG.get(key.lower()):
+            raise InputError(f"--vary {key}: use {flag} for that")
+        if key.lower() in map(str.lower, varied):
+            raise InputError(f"--vary {key} is given twice; list all its values in one")
+        if key.lower() in map(str.lower, fixed):
+            raise InputError(f"--vary {key}: --set or --bare fixes it too; leave one of them out")
+        values = varied[key] = []
+        for value in map(_value, texts):
+            if any(value.value == earlier.value for earlier in values):
+                raise InputError(f"--vary {key}: {value.label} is listed twice")
+            values.append(value)
+    return varied
+
+
+def _value(text: str) -> Value:
+    value = parse_value(text)
+    return Value(value, value if type(value) in (int, float) else text)
+
+
+def _split(listed: str) -> Iterator[str]:
+    """At the commas that lie outside brackets and quotes."""
+    start = depth = 0
+    for found in _QUOTED_OR_PUNCTUATION.finditer(listed):
+        depth += (found[0] in ("[", "{")) - (found[0] in ("]", "}"))
+        if found[0] == "," and depth <= 0:
+            yield listed[start : found.start()].strip()
+            start = found.end()
+    yield listed[start:].strip()
+
 
 MAX_RUNS = 1_000_000  # the launcher holds every row in memory
 
@@ -32,11 +86,13 @@ class Case(NamedTuple):
 
 
 class Sweep(NamedTuple):
+    """Every point's topology, with the protocols and seeds to run on each."""
+
     varied: dict[str, list[Label]]
-    topologies: dict[Point, Checked]
+    topologies: dict[Point, CheckedTopology]
     sources: dict[str, ProtocolSource]  # by name
     seeds: range
-    engine: Engine
+    engine: EngineName
     optimum_seconds: float
 
     @property
@@ -47,7 +103,7 @@ class Sweep(NamedTuple):
         """In the order of a finished runs.csv."""
         return itertools.starmap(Case, itertools.product(self.topologies, self.seeds, self.sources))
 
-    def topology_of(self, point: Point, seed: int) -> Checked:
+    def topology_of(self, point: Point, seed: int) -> CheckedTopology:
         return self.topologies[point].changed({"seed": seed})
 
     def identity(self) -> dict[str, Any]:
@@ -75,7 +131,7 @@ def plan_sweep(
     sources: Sequence[ProtocolSource],
     *,
     runs: int,
-    engine: Engine,
+    engine: EngineName,
     optimum_seconds: float,
 ) -> Sweep:
     """`tables` is the topology as read from `path`. It need only be whole with the overrides."""
@@ -103,6 +159,7 @@ def plan_sweep(
 
 
 def describe_point(keys: Iterable[str], labels: Iterable[Label]) -> str:
+    """Such as `medium.loss=0.1, generate.scs=50`."""
     return ", ".join(f"{key}={label}" for key, label in zip(keys, labels, strict=True))
 
 

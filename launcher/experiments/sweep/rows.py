@@ -2,16 +2,17 @@
 
 import hashlib
 import re
-from typing import Literal, NamedTuple
 
 import msgspec
 
-from nfp_emulate.agents.loading import ProtocolSource
-from nfp_emulate.launcher.checking.best_known import ALARM
+from nfp_emulate.agents.host.loading import ProtocolSource
+from nfp_emulate.broker.observing.outcome import Status
+from nfp_emulate.launcher import EngineName
+from nfp_emulate.launcher.checking.bounds import ALARM
 from nfp_emulate.launcher.checking.instance import Instance
-from nfp_emulate.launcher.running.execute import Options, execute
-from nfp_emulate.launcher.running.result import Engine, Result
-from nfp_emulate.launcher.topology.loading import Checked
+from nfp_emulate.launcher.inputs.loading import CheckedTopology
+from nfp_emulate.launcher.running.execute import Options, execute_whole
+from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.words import printable
 
 _LOST = "lost: "
@@ -20,7 +21,7 @@ _LOST = "lost: "
 class Row(msgspec.Struct, frozen=True, kw_only=True):
     """It holds no wall time and no pid. A failed run has no figures."""
 
-    status: Literal["quiescent", "timeout", "failed"]
+    status: Status  # never "interrupted"
     ok: bool
     violations: int | None = None
     sum_rate_mbps: float | None = None
@@ -59,27 +60,19 @@ class Row(msgspec.Struct, frozen=True, kw_only=True):
         return self.sum_rate_mbps / self.optimum_bound_mbps
 
 
-class Trial(NamedTuple):
-    """All that a worker needs for one run."""
-
-    topology: Checked
-    source: ProtocolSource
-    engine: Engine
-
-
 def lost_row(why: str) -> Row:
+    """For a run that a process's death cut short. A resumed sweep tries it again."""
     return Row(status="failed", ok=False, reason=_LOST + _one_line(why))
 
 
-def measure(trial: Trial) -> Row:
-    options = Options(trial.engine, optimum_seconds=0, keep_log=False)
-    run = execute(trial.topology, trial.source, options)
+def measure(topology: CheckedTopology, source: ProtocolSource, engine: EngineName) -> Row:
+    """Run it, and boil its result down to a row."""
+    options = Options(engine, optimum_seconds=0, keep_log=False)
+    run = execute_whole(topology, source, options)
     result = run.result
-    if result.status == "interrupted":
-        raise KeyboardInterrupt
     if result.status == "failed":
         return Row(status="failed", ok=False, reason=_reason(result))
-    if any(recovery.fault > len(trial.topology.document.fault) for recovery in result.faults):
+    if any(recovery.fault > len(topology.document.fault) for recovery in result.faults):
         return lost_row("a node's process was killed from outside")
     recovered = result.faults[-1].recovered if result.faults else None
     left = result.unserved_with_room

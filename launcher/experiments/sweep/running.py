@@ -1,22 +1,117 @@
-"""Carries a sweep out, or what an earlier attempt left of it."""
+"""Carries a sweep out, or what an earlier attempt left of it: the runs, and then the optima."""
 
 import contextlib
 import functools
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
+from typing import Generic, TypeVar
 
-from nfp_emulate.launcher.checking.best_known import ALARM
-from nfp_emulate.launcher.experiments.sweep.folder import holding_folder
-from nfp_emulate.launcher.experiments.sweep.journal import Journal
-from nfp_emulate.launcher.experiments.sweep.optima import Solver, Workers, with_optima
+import msgspec
+
+from nfp_emulate.agents.host.loading import ProtocolSource
+from nfp_emulate.broker.scenario import network_at
+from nfp_emulate.errors import RunError
+from nfp_emulate.launcher import EngineName
+from nfp_emulate.launcher.checking.bounds import risen_to, upheld
+from nfp_emulate.launcher.checking.instance import Instance, Optimum, eligible_instance
+from nfp_emulate.launcher.experiments.sweep.folder import Journal, ShowProgress, holding_folder
 from nfp_emulate.launcher.experiments.sweep.plan import Case, Sweep
-from nfp_emulate.launcher.experiments.sweep.rows import Row, Trial, lost_row, measure
-from nfp_emulate.launcher.experiments.workers import WorkerDied, map_unordered
-from nfp_emulate.launcher.running.result import Optimum
-from nfp_emulate.launcher.views.bar import progress_bar
-from nfp_emulate.launcher.views.terminal import console, plain
+from nfp_emulate.launcher.experiments.sweep.rows import Row, lost_row, measure, network_name
+from nfp_emulate.launcher.experiments.workers import WorkerDied, Workers, map_unordered
+from nfp_emulate.launcher.inputs.loading import CheckedTopology
+from nfp_emulate.launcher.inputs.scenario import build_scenario
 
+S = TypeVar("S", bound=msgspec.Struct)
 RUNS = "runs.csv"
+
+
+class Solver(Generic[S]):
+    """Answers one question of each network, and remembers the answers from sweep to sweep."""
+
+    def __init__(self, file: str, kind: type[S], solve: Callable[[Instance, float], S]) -> None:
+        self._file = file
+        self._kind = kind
+        self._solve = solve
+        self._known: dict[str, S] = {}
+
+    def answers(
+        self,
+        sweep: Sweep,
+        rows: Mapping[Case, Row],
+        folder: Path,
+        workers: Workers,
+        progress: ShowProgress,
+    ) -> dict[str, S]:
+        """By network. Each goes into the folder as it comes, and is never worked out again."""
+        cases = {row.network: case for case, row in rows.items() if row.network}
+        journal = Journal(folder / self._file, self._kind, ["network"], {n: [n] for n in cases})
+        journal.read(others_allowed=True)
+        journal.records = {**self._known, **journal.records}
+        journal.rewrite()
+        deaths = []
+        if unsolved := [network for network in cases if network not in journal.records]:
+            tasks = ((n, sweep.topology_of(cases[n].point, cases[n].seed)) for n in unsolved)
+            solve = functools.partial(_solve_network, self._solve, sweep.optimum_seconds)
+            answers = map_unordered(solve, tasks, workers)
+            bar = progress(folder, "optima", len(cases), len(journal.records))
+            with bar as advance, contextlib.closing(answers):
+                for (network, _), answer in answers:
+                    if isinstance(answer, WorkerDied):
+                        deaths.append(f"the optimum of network {network}: {answer.reason}")
+                    elif answer is not None:
+                        journal.append(network, answer)
+                    advance(1)
+            journal.rewrite()
+        if deaths:
+            raise RunError(f"{deaths[0]}. The runs are kept; the same command tries it again")
+        self._known.update(journal.records)
+        return journal.records
+
+
+def sum_rate_solver() -> Solver[Optimum]:
+    """For each network's optimum."""
+    return Solver("optima.csv", Optimum, best_sum_rate)
+
+
+def best_sum_rate(instance: Instance, seconds: float) -> Optimum:
+    """`solve_optimum`, under a name that the launcher can send without loading the solver."""
+    from nfp_emulate.launcher.checking.optimum import solve_optimum  # loads scipy
+
+    return solve_optimum(instance, seconds)
+
+
+def with_optima(
+    rows: Mapping[Case, Row], optima: Mapping[str, Optimum]
+) -> Iterator[tuple[Case, Row]]:
+    """The rows with their optimum columns, each claim held against all the runs on its network."""
+    reached_mbps: dict[str | None, float] = {}
+    for row in rows.values():
+        reached_mbps[row.network] = max(reached_mbps.get(row.network, 0), row.sum_rate_mbps or 0)
+    for case, row in rows.items():
+        best_mbps, alarm = reached_mbps[row.network], None
+        if row.network and row.network in optima and row.sum_rate_mbps is not None:
+            optimum, alarm = risen_to(optima[row.network], best_mbps, math.inf)
+            best_mbps = optimum.sum_rate_mbps
+            row = msgspec.structs.replace(
+                row,
+                optimum_mbps=best_mbps,
+                optimum_bound_mbps=None if alarm else optimum.bound_mbps,
+                optimum_proven=optimum.proven,
+                share_of_optimum=round(row.sum_rate_mbps / best_mbps, 9) if best_mbps else None,
+            )
+        bound_mbps, other_alarm = upheld(row.certified_bound_mbps, best_mbps)
+        reason = alarm or other_alarm or row.reason
+        yield case, msgspec.structs.replace(row, certified_bound_mbps=bound_mbps, reason=reason)
+
+
+def _solve_network(
+    solve: Callable[[Instance, float], S], seconds: float, task: tuple[str, CheckedTopology]
+) -> S | None:
+    """None for a network that only a run cut off before its last fault ended on."""
+    network, topology = task
+    instance = eligible_instance(network_at(build_scenario(topology)))
+    return solve(instance, seconds) if network_name(instance) == network else None
 
 
 def holding_sweep_folder(
@@ -28,7 +123,7 @@ def holding_sweep_folder(
 
 
 def run_sweep(
-    sweep: Sweep, folder: Path, workers: Workers, solver: Solver[Optimum]
+    sweep: Sweep, folder: Path, workers: Workers, solver: Solver[Optimum], progress: ShowProgress
 ) -> dict[Case, Row]:
     """A row for every case, in order. The caller holds the folder."""
     cells = {case: (case.algorithm, case.seed, *case.point) for case in sweep.cases()}
@@ -36,35 +131,28 @@ def run_sweep(
     journal.read()
     journal.records = {case: row for case, row in journal.records.items() if not row.lost}
     journal.rewrite()
-    if kept := len(journal.records):
-        note = f"{folder}: {kept:,} of {sweep.size:,} runs are done already"
-        console(stderr=True).print(plain(note), soft_wrap=True)
-    if missing := [case for case in cells if case not in journal.records]:
-        trials = _trials(sweep, missing)
-        answers = map_unordered(_measure, trials, jobs=workers.jobs, cluster=workers.cluster)
-        bar = progress_bar(f"{folder}: runs", sweep.size, kept)
-        with bar as advance, contextlib.closing(answers):
-            for (case, _), row in answers:
-                journal.append(case, lost_row(row.reason) if isinstance(row, WorkerDied) else row)
-                advance(1)
-        journal.rewrite()
-    optima = (
-        solver.answers(sweep, journal.records, folder, workers) if sweep.optimum_seconds else {}
-    )
+    with progress(folder, "runs", sweep.size, len(journal.records)) as advance:
+        if missing := [case for case in cells if case not in journal.records]:
+            topology_of = functools.lru_cache(maxsize=1)(sweep.topology_of)
+            tasks = ((case, topology_of(case.point, case.seed)) for case in missing)
+            work = functools.partial(_measure, sweep.sources, sweep.engine)
+            with contextlib.closing(map_unordered(work, tasks, workers)) as answers:
+                for (case, _), row in answers:
+                    journal.append(
+                        case, lost_row(row.reason) if isinstance(row, WorkerDied) else row
+                    )
+                    advance(1)
+            journal.rewrite()
+    optima = {}
+    if sweep.optimum_seconds:
+        optima = solver.answers(sweep, journal.records, folder, workers, progress)
     journal.records = dict(with_optima(journal.records, optima))
     journal.rewrite()
-    for reason in dict.fromkeys(row.reason or "" for row in journal.records.values()):
-        if reason.startswith(ALARM):
-            console(stderr=True).print(plain(f"{folder / RUNS}: {reason}", "bold red"))
     return journal.records
 
 
-def _trials(sweep: Sweep, cases: list[Case]) -> Iterator[tuple[Case, Trial]]:
-    topology_of = functools.lru_cache(maxsize=1)(sweep.topology_of)
-    for case in cases:
-        topology = topology_of(case.point, case.seed)
-        yield case, Trial(topology, sweep.sources[case.algorithm], sweep.engine)
-
-
-def _measure(task: tuple[Case, Trial]) -> Row:
-    return measure(task[1])
+def _measure(
+    sources: dict[str, ProtocolSource], engine: EngineName, task: tuple[Case, CheckedTopology]
+) -> Row:
+    case, topology = task
+    return measure(topology, sources[case.algorithm], engine)

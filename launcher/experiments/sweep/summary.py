@@ -11,8 +11,7 @@ from scipy.special import stdtrit
 
 from nfp_emulate.launcher.experiments.sweep.plan import Case, Point
 from nfp_emulate.launcher.experiments.sweep.rows import Row
-from nfp_emulate.launcher.files import write_whole
-from nfp_emulate.launcher.spreadsheet import csv_text
+from nfp_emulate.launcher.files import csv_text, write_whole
 
 SUMMARY = "summary.csv"
 MEASURES = (
@@ -35,12 +34,16 @@ Groups = dict[tuple[Point, str], list[Row]]  # the seeds' rows, by point and alg
 
 
 class Estimate(NamedTuple):
+    """A mean over `n` values."""
+
     mean: float | None
     ci95: float | None  # the interval's half width; one value gives none
     n: int
 
 
 class Tally(NamedTuple):
+    """How many runs ended in each way."""
+
     runs: int
     ok: int
     failed: int
@@ -72,6 +75,7 @@ def estimate_of(measure: str, rows: Iterable[Row]) -> Estimate:
 
 
 def tally(rows: list[Row]) -> Tally:
+    """Count how these runs ended."""
     return Tally(
         runs=len(rows),
         ok=sum(row.ok for row in rows),
@@ -85,6 +89,7 @@ def tally(rows: list[Row]) -> Tally:
 
 
 def group_rows(rows: Mapping[Case, Row]) -> Groups:
+    """By point and algorithm, each in the order of its seeds."""
     groups = defaultdict(list)
     for case, row in rows.items():
         groups[case.point, case.algorithm].append(row)
@@ -92,6 +97,7 @@ def group_rows(rows: Mapping[Case, Row]) -> Groups:
 
 
 def rows_by_seed(groups: Groups, point: Point, algorithms: Iterable[str]) -> list[tuple[Row, ...]]:
+    """For each seed at the point, every algorithm's row."""
     return list(zip(*(groups[point, algorithm] for algorithm in algorithms), strict=True))
 
 
@@ -103,6 +109,7 @@ def a_row_a_seed(groups: Groups, point: Point, algorithms: Iterable[str]) -> lis
 
 
 def write_summary(folder: Path, keys: Iterable[str], groups: Groups) -> None:
+    """Write summary.csv. `keys` are the varied ones."""
     columns = [f"{measure}_{field}" for measure in MEASURES for field in Estimate._fields]
     early, late = Tally._fields[:_RELEASED_COUNTS], Tally._fields[_RELEASED_COUNTS:]
     lines: list[list[object]] = [["algorithm", *keys, *early, *columns, *late]]

@@ -16,6 +16,7 @@ _MOST_HISTORY = 12
 
 
 def account(known: Evidence) -> Iterator[Text]:
+    """The lines that say how the node stands, and why."""
     me = known.node.node
     yield plain(f"At {moment(known.now_ms)}, {me} {_standing(known)}.", "bold")
     if not known.standing.is_dead(me):

@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
-from nfp_emulate.launcher.views.records import lines
+from nfp_emulate import log as schema
 from nfp_emulate.launcher.views.records.reader import RunLog
 from nfp_emulate.launcher.views.records.standing import Standing
 from nfp_emulate.link import CONTROLLER
@@ -43,12 +43,14 @@ class Direction:
 
 
 class Evidence:
+    """Reads the log up to `at_ms`, and keeps what bears on one node."""
+
     def __init__(self, log: RunLog, node: str, at_ms: float = math.inf) -> None:
         self.node = log.require(node)
         self.nodes = log.nodes
         self.start = log.start
         self.standing = Standing()
-        self.history: list[lines.Line] = []
+        self.history: list[schema.Line] = []
         self.neighbours: dict[str, None] = {}
         """Those that it has ever had within reach, in the order that they first were."""
         self.unanswered: dict[str, dict[str, tuple[int, float]]] = defaultdict(dict)
@@ -70,32 +72,35 @@ class Evidence:
         asked = self.unanswered[nfp].items()
         return [sc for sc, (_, answered_ms) in asked if answered_ms > self.now_ms]
 
-    def _take(self, line: lines.Line) -> None:
+    def _take(self, line: schema.Line) -> None:
         me = self.node.node
-        if isinstance(line, lines.Message):
+        if isinstance(line, schema.MessageLine):
             self._take_message(line)
             return
-        if isinstance(line, lines.Radio):
+        if isinstance(line, schema.RadioLine):
             if line.nfp == me:
                 self.neighbours.update(dict.fromkeys(line.links))
             elif me in line.links:
                 self.neighbours[line.nfp] = None
-        elif isinstance(line, lines.Association):
+        elif isinstance(line, schema.AssociationLine):
             before = self.standing.working.get(line.sc)
             if me in line.named or (before and before.nfp == me):
                 self.history.append(line)
-        elif isinstance(line, lines.Fault | lines.Peer | lines.Violation) and me in line.named:
+        elif (
+            isinstance(line, schema.FaultLine | schema.PeerLine | schema.ViolationLine)
+            and me in line.named
+        ):
             self.history.append(line)
-        if isinstance(line, lines.Peer) and not line.heard:
+        if isinstance(line, schema.PeerLine) and not line.heard:
             self.unanswered[line.node].pop(line.peer, None)
-        elif isinstance(line, lines.State) and self.standing.is_dead(line.node):  # a restart
+        elif isinstance(line, schema.StateLine) and self.standing.is_dead(line.node):  # a restart
             self.unanswered.pop(line.node, None)
             self.last_asked.pop(line.node, None)
             for pair in [pair for pair in self._directions if line.node in pair]:
                 del self._directions[pair]
         self.standing.take(line)
 
-    def _take_message(self, message: lines.Message) -> None:
+    def _take_message(self, message: schema.MessageLine) -> None:
         watched = (self.node.node, CONTROLLER)
         copies = message.fates
         if message.sender not in watched:
@@ -107,7 +112,7 @@ class Evidence:
         elif message.to is not None and message.kind == "request" and not message.retry:
             self.last_asked[message.sender] = message.to
 
-    def _take_copy(self, message: lines.Message, copy: lines.Copy) -> None:
+    def _take_copy(self, message: schema.MessageLine, copy: schema.Copy) -> None:
         direction = self.between(message.sender, copy.receiver)
         arrival_ms = _arrival_ms(message, copy)
         in_the_air = copy.fate == "in-flight" or arrival_ms > self._until_ms
@@ -129,7 +134,7 @@ class Evidence:
         else:
             said.mishaps.append(copy.fate)
 
-    def _follow_requests(self, message: lines.Message, to: str) -> None:
+    def _follow_requests(self, message: schema.MessageLine, to: str) -> None:
         if message.kind == "request" and not message.retry:
             self.unanswered[message.sender][to] = (message.serial, math.inf)
         elif message.kind == "release" and not message.retry:
@@ -141,5 +146,5 @@ class Evidence:
                 self.unanswered[to][message.sender] = (serial, min([answered_ms, *arrivals]))
 
 
-def _arrival_ms(message: lines.Message, copy: lines.Copy) -> float:
+def _arrival_ms(message: schema.MessageLine, copy: schema.Copy) -> float:
     return round(message.t_ms + copy.delay_ms, 3)

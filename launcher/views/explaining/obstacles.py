@@ -19,6 +19,8 @@ _MISHAPS = {
 
 
 class Finding(NamedTuple):
+    """One reason, with a short name for its kind."""
+
     cause: str
     text: str
 
@@ -36,6 +38,7 @@ def apart(known: Evidence, a: str, b: str) -> Iterator[Finding]:
 
 
 def ineligible(known: Evidence, link: Link) -> Iterator[Finding]:
+    """The link's SINR is too low, or it would not fit even the empty NFP."""
     capacity, least_db = known.standing.capacities[link.nfp], known.start.sinr_min_db
     if link.sinr_db < least_db:
         sinr, least = _told_apart(link.sinr_db, least_db)

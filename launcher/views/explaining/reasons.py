@@ -22,6 +22,7 @@ from nfp_emulate.words import first_few
 
 
 def why_not(known: Evidence, nfp: str, sc: str) -> list[Finding]:
+    """Why the pair has no working link."""
     link, parted = known.standing.link(nfp, sc), list(apart(known, nfp, sc))
     if link is None or known.standing.is_dead(sc):
         return parted or [Finding("out of reach", f"{nfp} and {sc} no longer hear each other")]

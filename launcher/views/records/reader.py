@@ -1,29 +1,28 @@
-"""Streams a run folder's log, as far as it goes. It loads no protocol and runs nothing."""
+"""Streams a run folder's log as far as it goes, and picks lines from it. It runs no protocol."""
 
 import codecs
 import contextlib
 import math
 from collections.abc import Generator, Iterator
 from pathlib import Path
-from typing import get_args
+from typing import NamedTuple, get_args
 
 import msgspec
 
-from nfp_emulate.broker.log import FORMAT
+from nfp_emulate import log as schema
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.running.folder import LOG
-from nfp_emulate.launcher.views.records.lines import End, Line, Node, Start
 from nfp_emulate.launcher.views.records.wording import moment
 from nfp_emulate.words import did_you_mean
 
 _UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError)
-_EVENTS = {kind.__struct_config__.tag for kind in get_args(Line)}
-_decode = msgspec.json.Decoder(Line).decode
+_EVENTS = {kind.__struct_config__.tag for kind in get_args(schema.Line)}
+_decode = msgspec.json.Decoder(schema.Line).decode
 
 
 class _Any(msgspec.Struct):
     event: str
-    format: int = FORMAT
+    format: int = schema.FORMAT
 
 
 class RunLog:
@@ -37,8 +36,8 @@ class RunLog:
             raise InputError(f"{folder} is not a run folder: {cause}")
         self.folder = folder
         self.path = folder / LOG
-        self.nodes: dict[str, Node] = {}
-        self.end: End | None = None
+        self.nodes: dict[str, schema.NodeLine] = {}
+        self.end: schema.EndLine | None = None
         self.reached_ms = 0.0
         """The time of the last line read."""
         self.stopped_early = False
@@ -47,15 +46,15 @@ class RunLog:
             first = next(lines, (None,))[0]
             if first is None:
                 raise InputError(f"{self.path} has no whole line: the run ended before it began")
-            if not isinstance(first, Start):
+            if not isinstance(first, schema.StartLine):
                 raise InputError(f"{self.path} is not a whole log: it has no start line")
             self.start = first
             for line, _ in lines:
-                if not isinstance(line, Node):
+                if not isinstance(line, schema.NodeLine):
                     break
                 self.nodes[line.node] = line
 
-    def lines(self, until_ms: float = math.inf) -> Iterator[tuple[Line, bytes]]:
+    def lines(self, until_ms: float = math.inf) -> Iterator[tuple[schema.Line, bytes]]:
         """Each line, with its text."""
         self.stopped_early = False
         for line, text in self._read():
@@ -63,11 +62,11 @@ class RunLog:
                 self.stopped_early = True
                 return
             self.reached_ms = line.t_ms
-            if isinstance(line, End):
+            if isinstance(line, schema.EndLine):
                 self.end = line
             yield line, text
 
-    def require(self, node: str) -> Node:
+    def require(self, node: str) -> schema.NodeLine:
         if node not in self.nodes:
             raise InputError(f'{self.path} has no node "{node}"{did_you_mean(node, self.nodes)}')
         return self.nodes[node]
@@ -82,7 +81,7 @@ class RunLog:
         how = {"timeout": "ran out of time", "interrupted": "was interrupted"}
         return f"the run {how.get(self.end.status, self.end.status)} at {at}, before it settled"
 
-    def _read(self) -> Generator[tuple[Line, bytes], None, None]:
+    def _read(self) -> Generator[tuple[schema.Line, bytes], None, None]:
         try:
             with self.path.open("rb") as file:
                 if file.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -102,22 +101,77 @@ class RunLog:
                 f"{self.folder} is not a run folder: {LOG}: {error.strerror}"
             ) from None
 
-    def _parse(self, text: bytes) -> Line | None:
+    def _parse(self, text: bytes) -> schema.Line | None:
         """None for a kind of line that a later release added."""
         try:
-            line: Line = _decode(text)
+            line: schema.Line = _decode(text)
         except msgspec.ValidationError:
             outline = msgspec.json.decode(text, type=_Any)
             if outline.event not in _EVENTS:
                 return None
             self._check_format(outline.format)
             raise
-        if isinstance(line, Start):
+        if isinstance(line, schema.StartLine):
             self._check_format(line.format)
         return line
 
     def _check_format(self, written_as: int) -> None:
-        if written_as != FORMAT:
+        if written_as != schema.FORMAT:
             raise InputError(
-                f"{self.path}: format is {written_as}, and this release reads {FORMAT}"
+                f"{self.path}: format is {written_as}, and this release reads {schema.FORMAT}"
             )
+
+
+class Filters(NamedTuple):
+    """A line must pass every filter, by matching any of its values. An empty one passes all."""
+
+    nodes: frozenset[str]
+    kinds: frozenset[str]
+    fates: frozenset[str]
+    from_ms: float
+    until_ms: float
+    keepalives: bool
+
+
+def kinds_of(line: schema.Line) -> tuple[str, ...]:
+    """The names that `--kind` knows a line by. The last is the one to show."""
+    if isinstance(line, schema.MessageLine):
+        return line.event, line.kind
+    return (line.kind, line.event) if isinstance(line, schema.FaultLine) else (line.event,)
+
+
+def select(
+    log: RunLog, filters: Filters, kinds_seen: set[str]
+) -> Iterator[tuple[schema.Line, bytes]]:
+    """A message comes with only the copies that match."""
+    former: dict[str, list[str]] = {}
+    for line, text in log.lines(filters.until_ms):
+        kinds = kinds_of(line)
+        kinds_seen.update(kinds)
+        named = [] if isinstance(line, schema.MessageLine) else _concerned(line, former)
+        if line.t_ms < filters.from_ms or (filters.kinds and filters.kinds.isdisjoint(kinds)):
+            continue
+        if not isinstance(line, schema.MessageLine):
+            if not filters.fates and not (filters.nodes and filters.nodes.isdisjoint(named)):
+                yield line, text
+        elif not line.is_upkeep or filters.keepalives or line.kind in filters.kinds:
+            copies = _matching_copies(line, filters)
+            if copies is not None:
+                yield msgspec.structs.replace(line, fates=copies), text
+
+
+def _concerned(line: schema.Line, former: dict[str, list[str]]) -> list[str]:
+    """An SC's change of link also concerns the NFP that it leaves, which the line does not name."""
+    if isinstance(line, schema.AssociationLine):
+        left, former[line.sc] = former.get(line.sc, []), line.named
+        return [*line.named, *left]
+    return line.named
+
+
+def _matching_copies(message: schema.MessageLine, filters: Filters) -> list[schema.Copy] | None:
+    copies, narrowed = message.fates, False
+    if filters.nodes and message.sender not in filters.nodes:
+        copies, narrowed = [copy for copy in copies if copy.receiver in filters.nodes], True
+    if filters.fates:
+        copies, narrowed = [copy for copy in copies if copy.fate in filters.fates], True
+    return None if narrowed and not copies else copies

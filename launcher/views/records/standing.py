@@ -1,43 +1,45 @@
 """The network as it truly stands after each line of the log."""
 
-from nfp_emulate.launcher.views.records import lines
+from nfp_emulate import log as schema
 from nfp_emulate.link import Capacity, Link
 
 
 class Standing:
+    """Takes the log's lines in order."""
+
     def __init__(self) -> None:
         self.capacities: dict[str, Capacity] = {}
         self.radio: dict[str, dict[str, tuple[float, float, float]]] = {}
         self.books: dict[str, dict[str, float]] = {}
-        self.working: dict[str, lines.Association] = {}
-        self.down: dict[str, lines.State] = {}
+        self.working: dict[str, schema.AssociationLine] = {}
+        self.down: dict[str, schema.StateLine] = {}
         """The nodes that are dead or paused."""
         self.restarted_ms: dict[str, float] = {}
         self.given_up_ms: dict[str, dict[str, float]] = {}
-        self.faults: dict[int, lines.Fault] = {}
+        self.faults: dict[int, schema.FaultLine] = {}
         """Those in force."""
 
-    def take(self, line: lines.Line) -> None:
+    def take(self, line: schema.Line) -> None:
         match line:
-            case lines.Node(role="nfp"):
+            case schema.NodeLine(role="nfp"):
                 self.capacities[line.node] = Capacity(line.links or 0, line.bandwidth_mhz or 0.0)
-            case lines.Radio():
+            case schema.RadioLine():
                 self.radio[line.nfp] = line.links
-            case lines.Holds():
+            case schema.HoldsLine():
                 self.books[line.node] = line.peers
-            case lines.Association(nfp=None):
+            case schema.AssociationLine(nfp=None):
                 self.working.pop(line.sc, None)
-            case lines.Association():
+            case schema.AssociationLine():
                 self.working[line.sc] = line
-            case lines.Peer(heard=True):
+            case schema.PeerLine(heard=True):
                 self.given_up_ms.get(line.node, {}).pop(line.peer, None)
-            case lines.Peer():
+            case schema.PeerLine():
                 self.given_up_ms.setdefault(line.node, {})[line.peer] = line.t_ms
-            case lines.State():
+            case schema.StateLine():
                 self._change_state(line)
-            case lines.Fault(edge="end"):
+            case schema.FaultLine(edge="end"):
                 self.faults.pop(line.fault, None)
-            case lines.Fault():
+            case schema.FaultLine():
                 self._start_fault(line)
 
     def is_dead(self, node: str) -> bool:
@@ -47,11 +49,11 @@ class Standing:
         measured = self.radio.get(nfp, {}).get(sc)
         return measured and Link(nfp, sc, *measured)
 
-    def partition_between(self, a: str, b: str) -> lines.Fault | None:
+    def partition_between(self, a: str, b: str) -> schema.FaultLine | None:
         partitions = (fault for fault in self.faults.values() if fault.kind == "partition")
         return next((cut for cut in partitions if (a in cut.nodes) != (b in cut.nodes)), None)
 
-    def _change_state(self, line: lines.State) -> None:
+    def _change_state(self, line: schema.StateLine) -> None:
         if self.is_dead(line.node):
             self.restarted_ms[line.node] = line.t_ms
         self.down.pop(line.node, None)
@@ -61,11 +63,8 @@ class Standing:
             self.books.pop(line.node, None)
             self.given_up_ms.pop(line.node, None)
 
-    def _start_fault(self, fault: lines.Fault) -> None:
+    def _start_fault(self, fault: schema.FaultLine) -> None:
         self.faults[fault.fault] = fault
         if fault.kind == "degrade" and fault.node in self.capacities:
             old = self.capacities[fault.node]
-            self.capacities[fault.node] = Capacity(
-                old.links if fault.links is None else fault.links,
-                old.bandwidth_mhz if fault.bandwidth_mhz is None else fault.bandwidth_mhz,
-            )
+            self.capacities[fault.node] = old.changed(fault.links, fault.bandwidth_mhz)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import msgspec
 
-from nfp_emulate.launcher.views.records import lines
+from nfp_emulate import log as schema
 from nfp_emulate.launcher.views.terminal import number
 from nfp_emulate.words import count, describe_fault, first_few
 
@@ -28,10 +28,12 @@ def describe_values(values: Mapping[str, object], longest: int = _LONGEST_BODY) 
 
 
 def describe_link(sinr_db: float, rate_mbps: float, bandwidth_mhz: float) -> str:
+    """Its SINR, rate and need, in words."""
     return f"{number(sinr_db)} dB, {number(rate_mbps)} Mbps for {number(bandwidth_mhz)} MHz"
 
 
-def describe_fates(copies: Iterable[lines.Copy]) -> str:
+def describe_fates(copies: Iterable[schema.Copy]) -> str:
+    """The receivers, grouped by what became of their copies."""
     by_fate: dict[str, list[str]] = {}
     for copy in copies:
         by_fate.setdefault(copy.fate, []).append(copy.receiver)
@@ -39,43 +41,44 @@ def describe_fates(copies: Iterable[lines.Copy]) -> str:
     return "; ".join(groups) or "nobody in reach"
 
 
-def describe(line: lines.Line) -> str:
+def describe(line: schema.Line) -> str:
+    """Any line, without its time."""
     match line:
-        case lines.Start():
+        case schema.StartLine():
             healing = "healing on" if line.healing else "bare"
             return f"{line.algorithm}, seed {line.seed}, {healing}"
-        case lines.Node():
+        case schema.NodeLine():
             return f"{line.node} {describe_values(_given(line, 'node'))}"
-        case lines.Radio():
+        case schema.RadioLine():
             heard = [f"{sc} ({number(link[0])} dB)" for sc, link in line.links.items()]
             return f"{line.nfp} reaches {first_few(heard) or 'no SC'}"
-        case lines.Message():
+        case schema.MessageLine():
             return _message(line)
-        case lines.Holds():
+        case schema.HoldsLine():
             held = [f"{peer} ({number(mhz)} MHz)" for peer, mhz in line.peers.items()]
             return f"{line.node} holds {', '.join(held) or 'nothing'}"
-        case lines.Association():
+        case schema.AssociationLine():
             link = f"on {line.nfp} at {number(line.rate_mbps)} Mbps" if line.nfp else "unserved"
             return f"{line.sc} is {link}; the sum rate is {number(line.sum_rate_mbps)} Mbps"
-        case lines.Fault():
+        case schema.FaultLine():
             text = describe_fault(line.kind, line.named, starts=line.edge == "start")
             details = describe_values(_given(line, "fault", "edge", "kind", "node", "nodes"))
             return f"{text} ({details})" if details and line.edge == "start" else text
-        case lines.State():
+        case schema.StateLine():
             lives = f", after {count(line.boot, 'restart')}" if line.boot else ""
             return f"{line.node} is {line.state}{lives}"
-        case lines.Peer():
+        case schema.PeerLine():
             verb = "is back in touch with" if line.heard else "gave up on"
             return f"{line.node} {verb} {line.peer}"
-        case lines.Note():
+        case schema.NoteLine():
             return f"{line.node} notes {describe_values(line.values)}"
-        case lines.Violation():
+        case schema.ViolationLine():
             return f"{line.text} ({line.check})"
-        case lines.End():
+        case schema.EndLine():
             return line.status
 
 
-def _message(line: lines.Message) -> str:
+def _message(line: schema.MessageLine) -> str:
     if line.to is None:
         fates = describe_fates(line.fates)
     else:
@@ -85,10 +88,14 @@ def _message(line: lines.Message) -> str:
     return " ".join(filter(None, parts))
 
 
-def _given(line: lines.Line, *said: str) -> dict[str, object]:
+def _given(line: schema.Line, *said: str) -> dict[str, object]:
     fields = msgspec.structs.asdict(line).items()
     given = {key: value for key, value in fields if value is not None and value is not False}
-    return {key: value for key, value in given.items() if key not in ("t_ms", *said)}
+    return {
+        key: value
+        for key, value in given.items()
+        if key not in ("t_ms", "at_ms", "until_ms", *said)
+    }
 
 
 def _value(value: object, room: int) -> str:

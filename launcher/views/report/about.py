@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from nfp_emulate.errors import InputError
-from nfp_emulate.launcher.protocols import is_file
+from nfp_emulate.launcher.inputs.protocols import is_file
 from nfp_emulate.launcher.running.folder import RESULT, TOPOLOGY, read_result
 from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.views.records.reader import RunLog

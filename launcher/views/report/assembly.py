@@ -1,19 +1,25 @@
-"""Puts the page together: its template, style and scripts, and the run as compressed JSON."""
+"""Puts the page together from its template, scripts and the run's data; writes it; and opens it."""
 
 import base64
 import gzip
 import hashlib
 import html
 import string
+import subprocess
+import sys
 from importlib import resources
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import msgspec
 
+from nfp_emulate.launcher.files import refuse_to_overwrite, write_whole
+from nfp_emulate.launcher.running.folder import REPORT
 from nfp_emulate.launcher.views.records.reader import RunLog
 from nfp_emulate.launcher.views.records.wording import moment
 from nfp_emulate.launcher.views.report.about import about
 from nfp_emulate.launcher.views.report.recording import Recording
+from nfp_emulate.launcher.views.terminal import console, plain
 from nfp_emulate.wire import milliseconds
 from nfp_emulate.words import printable
 
@@ -26,14 +32,18 @@ _SCRIPTS = (
 _MOST_BYTES = 4_700_000
 _MOST_BYTES_PER_NODE = 4_700
 _HALVINGS = 4
+_OPEN = "import sys, webbrowser; sys.exit(not webbrowser.open(sys.argv[1]))"
 
 
 class Page(NamedTuple):
+    """The report, and what it had to leave out."""
+
     html: str
     warnings: list[str]
 
 
 def build_page(log: RunLog) -> Page:
+    """One HTML file that needs no other, and no network."""
     recording = Recording(log)
     whole = about(log)
     most_bytes = max(_MOST_BYTES, _MOST_BYTES_PER_NODE * len(log.nodes))
@@ -83,3 +93,39 @@ def _packed(data: object) -> str:
 
 def _own(name: str) -> str:
     return (resources.files(__package__) / "page" / name).read_text(encoding="utf-8")
+
+
+def publish(
+    folder: Path,
+    out: Path | None = None,
+    *,
+    force: bool = False,
+    open_it: bool = False,
+    stderr: bool = False,
+) -> None:
+    """The folder's own earlier report is replaced, and any other file only by force."""
+    log = RunLog(folder)
+    path = out or log.folder / REPORT
+    refuse_to_overwrite(path, force=force or (out is None and _is_a_report(path)))
+    page = build_page(log)
+    write_whole(path, page.html)
+    console(stderr=stderr).print(plain(f"Wrote {path}"), soft_wrap=True)
+    notes = list(page.warnings)
+    if open_it and not _open_in_browser(path):
+        notes.append(f"found no browser to start; open {path.resolve().as_uri()} in one")
+    for note in notes:
+        console(stderr=True).print(plain(f"note: {note}", "yellow"), soft_wrap=True)
+
+
+def _is_a_report(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return SIGNATURE in file.read(1024)
+    except OSError:
+        return False
+
+
+def _open_in_browser(path: Path) -> bool:
+    """From a child, so that what the browser prints cannot reach standard output and `--json`."""
+    command = [sys.executable, "-I", "-c", _OPEN, path.resolve().as_uri()]
+    return subprocess.run(command, stdout=sys.stderr, check=False).returncode == 0

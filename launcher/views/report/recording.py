@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Hashable
 from typing import Any, Generic, TypeVar
 
-from nfp_emulate.launcher.views.records import lines
+from nfp_emulate import log as schema
 from nfp_emulate.launcher.views.records.reader import RunLog
 from nfp_emulate.launcher.views.records.standing import Standing
 from nfp_emulate.launcher.views.records.wording import describe, describe_values
@@ -17,7 +17,7 @@ from nfp_emulate.wire import ticks
 
 NOBODY = -1
 _LONGEST_BODY = 280
-_FATE_CODES = {fate: code for code, fate in enumerate(lines.FATES)}
+_FATE_CODES = {fate: code for code, fate in enumerate(schema.FATES)}
 # What a browser holds with ease: a message or a note counts as several of a broadcast's copies.
 _MOST_COPIES = 6_000_000
 _COPIES_PER_LINE = 12
@@ -34,6 +34,8 @@ class _Places(dict[_Item, int], Generic[_Item]):
 
 
 class Recording:
+    """Reads the whole log as it is made."""
+
     def __init__(self, log: RunLog) -> None:
         self._log = log
         self._standing = Standing()
@@ -68,7 +70,7 @@ class Recording:
         return {
             "ids": list(self._ids),
             "nodes": [self._configuration(node) for node in self._log.nodes.values()],
-            "fates": lines.FATES,
+            "fates": schema.FATES,
             "changes": self._changes,
             "sent": list(self._sent.items()),
             "messages": list(zip(*messages, strict=True)),  # columns compress better than rows
@@ -80,16 +82,16 @@ class Recording:
             "end": ticks(self._log.reached_ms),
         }
 
-    def _configuration(self, node: lines.Node) -> dict[str, object]:
+    def _configuration(self, node: schema.NodeLine) -> dict[str, object]:
         given = {"links": node.links, "mhz": node.bandwidth_mhz, "mbps": node.rate_mbps}
         given |= {"x": node.x_m and round(node.x_m, 2), "y": node.y_m and round(node.y_m, 2)}
         return {"role": node.role} | {key: v for key, v in given.items() if v is not None}
 
-    def _take(self, line: lines.Line) -> None:
+    def _take(self, line: schema.Line) -> None:
         tick = ticks(line.t_ms)
-        if isinstance(line, lines.Message):
+        if isinstance(line, schema.MessageLine):
             self._take_message(tick, line)
-        elif isinstance(line, lines.Note):
+        elif isinstance(line, schema.NoteLine):
             if self._has_room(tick, 0):
                 values = {
                     key: describe_values({"": value}, _LONGEST_BODY)[1:]
@@ -101,23 +103,23 @@ class Recording:
             if (details := self._change(line)) is not None:
                 self._changes.append([tick, line.event, *details])
 
-    def _change(self, line: lines.Line) -> list[Any] | None:
+    def _change(self, line: schema.Line) -> list[Any] | None:
         ids = self._ids
         match line:
-            case lines.Holds():
+            case schema.HoldsLine():
                 return [ids[line.node], [(ids[peer], mhz) for peer, mhz in line.peers.items()]]
-            case lines.Association():
+            case schema.AssociationLine():
                 nfp = NOBODY if line.nfp is None else ids[line.nfp]
                 return [ids[line.sc], nfp, line.rate_mbps, line.sum_rate_mbps]
-            case lines.State():
+            case schema.StateLine():
                 if line.state == "dead":
                     self._last_heard.pop(line.node, None)
                 return [ids[line.node], line.state, line.boot]
-            case lines.Peer():
+            case schema.PeerLine():
                 return [ids[line.node], ids[line.peer], line.heard]
-            case lines.Violation():
+            case schema.ViolationLine():
                 return [ids[line.node], describe(line)]
-            case lines.Fault():
+            case schema.FaultLine():
                 fault = {"number": line.fault, "kind": line.kind, "starts": line.edge == "start"}
                 fault |= {"nodes": [ids[node] for node in line.named], "text": describe(line)}
                 if line.kind == "move":
@@ -127,7 +129,7 @@ class Recording:
                 return [fault]
         return None
 
-    def _take_message(self, tick: int, message: lines.Message) -> None:
+    def _take_message(self, tick: int, message: schema.MessageLine) -> None:
         for copy in message.fates:
             if copy.readable:
                 self._hear(tick + ticks(copy.delay_ms), message.sender, copy.receiver)

@@ -1,0 +1,135 @@
+"""From a protocol's module or source text to its classes."""
+
+import contextlib
+import importlib
+import linecache
+import sys
+import traceback
+import types
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from nfp_emulate import wire
+from nfp_emulate.agents.host.helpers import Helpers, Sources, print_to_stderr
+from nfp_emulate.agents.interface import Controller, Nfp, Node, Sc
+from nfp_emulate.errors import InputError
+
+_ROLES: dict[str, type[Node]] = {"nfp": Nfp, "sc": Sc, "controller": Controller}
+_LONGEST_DETECTION_MS = 10**9
+_PLUMBING = (
+    *(str(Path(__file__).parents[1] / room) for room in ("host", "transport")),
+    wire.__file__,
+    "<frozen importlib",
+)
+
+
+class ProtocolSource(NamedTuple):
+    """Where a protocol's code is. A file travels as text, so every process runs the same code."""
+
+    name: str
+    location: str  # a module's name, or the file's path if there is a text
+    text: str | None = None
+    helpers: Sources = ()
+
+
+class LoadedProtocol(NamedTuple):
+    """A protocol's classes, and what they declare."""
+
+    source: ProtocolSource
+    classes: dict[str, type[Node]]  # by role
+    running: Callable[[], contextlib.AbstractContextManager[None]]
+    """Its code runs within this, so that an import finds its own helpers."""
+
+    @property
+    def name(self) -> str:
+        return self.source.name
+
+    @property
+    def heals(self) -> bool:
+        return self.classes["nfp"].heals
+
+    @property
+    def has_controller(self) -> bool:
+        return "controller" in self.classes
+
+    @property
+    def ends_as(self) -> str | None:
+        nfp = self.classes["nfp"]
+        assert issubclass(nfp, Nfp)
+        return nfp.ends_as
+
+    @property
+    def maximal(self) -> bool:
+        return any(kind.maximal is True for kind in self.classes.values())
+
+    @property
+    def detects_within_ms(self) -> float | None:
+        return max(kind.detects_within_ms or 0 for kind in self.classes.values()) or None
+
+
+def load_protocol(source: ProtocolSource) -> LoadedProtocol:
+    """Run the protocol's code and find its classes, or raise InputError."""
+    running: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext
+    if source.text is not None:
+        running = Helpers(Path(source.location).parent, source.helpers).in_use
+    try:
+        with running():
+            module = _import(source)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{source.location} did not load:\n{describe_exception(error)}") from None
+    classes = {}
+    for role, base in _ROLES.items():
+        found = _subclasses(module, base)
+        if len(found) > 1 or (not found and role != "controller"):
+            names = ", ".join(kind.__name__ for kind in found) or "none"
+            raise InputError(
+                f"{source.location}: a protocol has one subclass of "
+                f"nfp_emulate.protocol.{base.__name__}, and this has {names}"
+            )
+        if found:
+            classes[role] = found[0]
+    if len({bool(kind.heals) for kind in classes.values()}) > 1:
+        raise InputError(f"{source.location}: `heals` must be the same in all its classes")
+    for kind in classes.values():
+        ms = kind.detects_within_ms
+        if not (ms is None or (isinstance(ms, int | float) and 0 < ms <= _LONGEST_DETECTION_MS)):
+            raise InputError(
+                f"{source.location}: {kind.__name__}.detects_within_ms must be a number above 0 "
+                f"and at most {_LONGEST_DETECTION_MS:,}, not {ms!r}"
+            )
+    return LoadedProtocol(source, classes, running)
+
+
+def describe_exception(error: BaseException) -> str:
+    """The traceback, without the emulator's frames around the protocol's own."""
+    report = traceback.TracebackException.from_exception(error)
+    own = [frame for frame in report.stack if not frame.filename.startswith(_PLUMBING)]
+    if own or isinstance(error, SyntaxError):
+        report.stack[:] = own
+    return "".join(report.format()).rstrip().encode(errors="backslashreplace").decode()
+
+
+def _import(source: ProtocolSource) -> types.ModuleType:
+    if source.text is None:
+        return importlib.import_module(source.location)
+    path = source.location
+    module = types.ModuleType(f"nfp_emulate_protocol_{Path(path).stem}")
+    module.__file__ = path
+    sys.modules[module.__name__] = module  # dataclasses look their module up
+    linecache.cache[path] = (len(source.text), None, source.text.splitlines(keepends=True), path)
+    module.__dict__["print"] = print_to_stderr
+    exec(compile(source.text, path, "exec"), module.__dict__)
+    return module
+
+
+def _subclasses(module: types.ModuleType, base: type[Node]) -> list[type[Node]]:
+    """The module's subclasses of `base`, less those that only serve as a base for another."""
+    found = list(
+        dict.fromkeys(
+            value
+            for value in vars(module).values()
+            if isinstance(value, type) and issubclass(value, base) and value is not base
+        )
+    )
+    return [a for a in found if not any(b is not a and issubclass(b, a) for b in found)]

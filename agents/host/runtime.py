@@ -1,0 +1,255 @@
+"""Drives one agent: a batch of input in, a reply out. Both engines use it, with the same bytes."""
+
+import math
+from typing import Any
+
+from nfp_emulate.agents.host.loading import LoadedProtocol, describe_exception
+from nfp_emulate.agents.interface import Message, Nfp, Node, Sc
+from nfp_emulate.agents.transport.bare import Transport
+from nfp_emulate.agents.transport.healing import Healing
+from nfp_emulate.link import Link, complete_link
+from nfp_emulate.wire import (
+    MAX_REPLY_BYTES,
+    UPKEEP_KINDS,
+    Frame,
+    Input,
+    Output,
+    milliseconds,
+    pack,
+    pack_body,
+    ticks,
+    unpack,
+)
+
+_MILLION = 1_000_000
+
+
+class LocalClock:
+    """A node's own clock, which starts at 0 when it boots and may run fast or slow."""
+
+    def __init__(self, tick: int) -> None:
+        self._since_tick = tick
+        self._since_local = 0
+        self._rate = _MILLION
+
+    def set_drift(self, tick: int, ppm: int) -> None:
+        self._since_local = self.read(tick)
+        self._since_tick = tick
+        self._rate = _MILLION + ppm
+
+    def read(self, tick: int) -> int:
+        return self._since_local + (tick - self._since_tick) * self._rate // _MILLION
+
+    def first_tick_at(self, local: int) -> int:
+        """The first true tick at which the clock reads at least this."""
+        return self._since_tick - (self._since_local - local) * _MILLION // self._rate
+
+
+_SERIALS_PER_BOOT = 10**9
+_FRAME = int(Input.FRAME)
+_START = int(Input.START)
+_SEND = int(Output.SEND)
+
+
+class Runtime:
+    """It is the node's `Port` and the transport's `Station`. A `START` input brings it to life."""
+
+    node: Node
+    _clock: LocalClock
+    _transport: Transport
+    _demand: tuple[float | None, float | None]
+    _serial: int
+
+    def __init__(self, protocol: LoadedProtocol) -> None:
+        self.now = 0
+        self._protocol = protocol
+        self._tick = 0
+        self._wake: int | None = None
+        self._timers: dict[str, int] = {}
+        self._measured: dict[str, tuple[bytes | None, float | None]] = {}
+        self._held: dict[str, Link] | None = {}
+        self._outputs: list[tuple[Any, ...]] = []
+        self._active_at: int | None = None
+        self._undecided = False
+
+    def answer(self, batch: bytes) -> bytes:
+        """Run every step from `now` to just before `until`. An exception becomes an output."""
+        now, until, inputs = unpack(batch)
+        if now == until:  # a survey takes no time
+            return self._survey(*inputs[0])
+        self._outputs = []
+        self._active_at = None
+        try:
+            self._run(now, until, inputs)
+            waiting = bool(self._timers and self._timers.keys() - self.node.background)
+            reply = pack((self._outputs, self._wake, self._active_at, waiting))
+            if len(reply) > MAX_REPLY_BYTES:
+                raise ValueError(f"it sent {len(reply):,} bytes at once, over {MAX_REPLY_BYTES:,}")
+        except (Exception, SystemExit) as error:
+            failure = (self._tick, Output.ERROR, describe_exception(error))
+            return pack(([failure], None, None, False))
+        return reply
+
+    def _survey(self, tick: int, _: Input, lately: int) -> bytes:
+        self.now = self._clock.read(tick)
+        return pack(self._transport.survey(self.node.background, self.now - lately))
+
+    def _run(self, now: int, until: int, inputs: list[list[Any]]) -> None:
+        taken, count = 0, len(inputs)
+        while True:
+            tick = inputs[taken][0] if taken < count else until
+            if self._wake is not None and self._wake < tick:
+                tick = self._wake
+            if tick >= until:
+                return
+            # What waited through a pause is all taken in the first step after it.
+            self._tick = tick = now if tick < now else tick
+            if taken < count and inputs[taken][1] == _START:
+                self._start(inputs[taken][2])
+                taken += 1
+            self.now = self._clock.read(tick)
+            receive = self._transport.receive
+            while taken < count and (item := inputs[taken])[0] <= tick:
+                taken += 1
+                if item[1] == _FRAME:
+                    _, _, frame, sender, measurement = item
+                    receive(sender, frame, measurement)
+                else:
+                    self._take_change(item)
+            self._finish_step()
+
+    def _start(self, config: dict[str, Any]) -> None:
+        kind = self._protocol.classes[config["role"]]
+        # The attributes are there before `__init__` runs, so a subclass need not call up.
+        node = self.node = kind.__new__(kind)
+        node.id = config["id"]
+        node.sinr_min_db = config["sinr_min_db"]
+        node.settings = config["settings"]
+        node.associated = {}
+        node._port = self
+        node._seed = config["seed"]
+        if isinstance(node, Nfp):
+            node.links, node.bandwidth_mhz = config["links"], config["bandwidth_mhz"]
+        if isinstance(node, Sc):
+            node.heard = {}
+            self._demand = (config["rate_mbps"], config["bandwidth_mhz"])
+        self._serial = config["boot"] * _SERIALS_PER_BOOT
+        self._clock = LocalClock(self._tick)
+        if healing := config["healing"]:
+            period, periods = ticks(healing["keepalive_ms"]), healing["lease_periods"]
+            self._transport = Healing(self, node.id, config["boot"], period, periods)
+        else:
+            self._transport = Transport(self)
+        self._prompt()
+        kind.__init__(node)
+        node.on_start()
+
+    def _take_change(self, item: list[Any]) -> None:
+        match item:
+            case [_, Input.DRIFT, ppm]:
+                self._clock.set_drift(self._tick, ppm)
+            case [_, Input.CAPACITY, links, bandwidth_mhz] if isinstance(self.node, Nfp):
+                self.node.links, self.node.bandwidth_mhz = links, bandwidth_mhz
+                self._held = None  # so that the observer sees the books under the new capacity
+                self._prompt()
+                self.node.on_capacity()
+
+    def _finish_step(self) -> None:
+        self._transport.run_timers()
+        while self._timers:
+            name = min(self._timers, key=self._timers.__getitem__)
+            if self._timers[name] > self.now:
+                break
+            del self._timers[name]
+            self._prompt(name)
+            self.node.on_timer(name)
+        if self._undecided:
+            self._undecided = False
+            self.node.decide()
+            if self.node.associated != self._held:
+                self._show_books()
+        due = self._transport.end_step()
+        if self._timers:
+            due = min(self._timers.values()) if due is None else min(due, *self._timers.values())
+        self._wake = None if due is None else self._clock.first_tick_at(due)
+
+    def _prompt(self, cause: str | None = None) -> None:
+        """The protocol is about to be called, so this step must end with `decide`."""
+        self._undecided = True
+        if cause not in self.node.background:
+            self._active_at = self._tick
+
+    def _show_books(self) -> None:
+        self._held = dict(self.node.associated)
+        for peer, link in self._held.items():
+            if not (isinstance(peer, str) and isinstance(link, Link)):
+                raise TypeError(f"`associated` maps ids to Links, not {peer!r} to {link!r}")
+        books = {peer: link.bandwidth_mhz for peer, link in self._held.items()}
+        pack_body(books)
+        self._outputs.append((self._tick, Output.HOLDS, books))
+        self.mark_activity()
+
+    # Port
+
+    @property
+    def now_ms(self) -> float:
+        return milliseconds(self.now)
+
+    def send(self, to: str | None, kind: str, body: dict[str, Any]) -> int:
+        if not (isinstance(kind, str) and kind.isprintable()) or kind in ("", *UPKEEP_KINDS):
+            raise ValueError(f"a message's kind is printable text other than {UPKEEP_KINDS}")
+        self._serial += 1
+        if kind not in self.node.background:
+            self.mark_activity()
+        self._transport.send(to, Frame(kind, self._serial, pack_body(body), None))
+        return self._serial
+
+    def set_timer(self, name: str, delay_ms: float | None) -> None:
+        self._timers.pop(name, None)
+        if delay_ms is not None:
+            if not 0 <= delay_ms < math.inf:
+                raise ValueError(f"a timer's delay must be 0 ms or more, not {delay_ms}")
+            self._timers[name] = self.now + max(1, ticks(delay_ms))
+
+    def note(self, values: dict[str, Any]) -> None:
+        self._outputs.append((self._tick, Output.NOTE, pack_body(values)))
+
+    # Station
+
+    def transmit(self, to: str | None, frame: bytes, *, retry: bool = False) -> None:
+        self._outputs.append((self._tick, _SEND, to, frame, retry))
+
+    def measure(self, sender: str, measurement: bytes | None) -> None:
+        known = self._measured.get(sender)
+        if measurement is None or (known and known[0] == measurement):
+            return
+        sinr_db, *given = unpack(measurement)
+        self._measured[sender] = (measurement, sinr_db)
+        node = self.node
+        if isinstance(node, Sc):
+            rate_mbps, bandwidth_mhz = given if any(given) else self._demand
+            link = complete_link(sender, node.id, sinr_db, rate_mbps, bandwidth_mhz)
+            node.heard[sender] = link
+            self._prompt()
+            node.on_link(link)
+
+    def deliver(self, sender: str, frame: Frame) -> None:
+        measured = self._measured.get(sender)
+        sinr_db = measured[1] if measured else None
+        self._prompt(frame.kind)
+        self.node.on_message(Message(sender, frame.kind, unpack(frame.body), frame.serial, sinr_db))
+
+    def lose(self, peer: str) -> None:
+        self._outputs.append((self._tick, Output.PEER, peer, False))
+        self._measured.pop(peer, None)
+        if isinstance(self.node, Sc):
+            self.node.heard.pop(peer, None)
+        self._prompt()
+        self.node.on_lost(peer)
+
+    def regain(self, peer: str) -> None:
+        self._outputs.append((self._tick, Output.PEER, peer, True))
+        self.mark_activity()
+
+    def mark_activity(self) -> None:
+        self._active_at = self._tick

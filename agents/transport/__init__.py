@@ -1,0 +1,1 @@
+"""What lies between a protocol and the air: nothing (bare), or the healing layer."""

@@ -1,0 +1,319 @@
+"""Retransmission, protection against stale and repeated frames, and leases, for any protocol.
+
+The rules that it keeps, from local state alone:
+
+1. Two neighbours share a *session*, named by both boot numbers and a generation. Within it, what
+   one sends the other gets once and in order. Frames of an older session are dropped.
+2. A broadcast *stands* until the next of its kind. Every neighbour, present or future, gets the
+   latest. Nobody acknowledges it: each keep-alive carries the sum of the standing serials, and a
+   neighbour whose own sum is less asks for them with `sync`.
+3. Any frame from a neighbour renews its lease. The neighbour is *lost* when the lease runs out,
+   when it acknowledges nothing for as long, or when it turns up in a newer session.
+4. Whoever loses a neighbour moves to the next generation and says so in its keep-alives. So both
+   ends forget a session, even if only one can hear the other.
+5. A session after the first carries nothing until its `sync` is acknowledged. So a neighbour that
+   is heard but cannot hear stays lost, and does not come and go.
+
+So one node's half of a session is in one of four states:
+
+    state    meaning                                 the protocol's sends   its deliveries
+    -------  --------------------------------------  ---------------------  --------------
+    none     the neighbour has never been heard      dropped                none
+    open     in touch                                retried until acked    in order
+    lost     given up on, and not heard since        dropped                none
+    asking   heard again, and sent a `sync`          dropped                held back
+
+    from     on                                      to       the protocol gets
+    -------  --------------------------------------  -------  ---------------------------
+    none     any frame                               open     whatever the frame carries
+    open     a lease with no frame, or with no ack   lost     `on_lost`
+    open     word of a later generation              asking   `on_lost`
+    lost     any frame                               asking
+    asking   word of a later generation              asking
+    asking   its `sync` is acknowledged              open     what was held back
+    any      a frame from a later boot               open     `on_lost`, if it was open
+
+`_Session.open` is the state of that name. A session that is not open is asking once it has `sent`
+anything. Frames from an earlier boot of the neighbour are dropped unread.
+"""
+
+from collections.abc import Container
+from typing import NamedTuple
+
+from nfp_emulate.agents.transport.bare import Station, Transport
+from nfp_emulate.wire import (
+    ACK,
+    BROADCAST,
+    KEEPALIVE,
+    SYNC,
+    Contact,
+    Frame,
+    Header,
+    Survey,
+    decode_frame,
+    encode_frame,
+    pack,
+    unpack,
+)
+
+_EMPTY = pack({})
+_ACK = Frame(ACK, 0, _EMPTY, None)
+_MOST_RETRIES_AT_ONCE = 8
+
+
+class _Unacked(NamedTuple):
+    frame: Frame
+    standing: bool
+    sent_at: int
+
+
+class _Session:
+    """One node's half of what it shares with one neighbour."""
+
+    __slots__ = (
+        "answered_at",
+        "asked_for",
+        "boot",
+        "early",
+        "generation",
+        "heard_at",
+        "last_keepalive",
+        "last_measurement",
+        "open",
+        "peer",
+        "received",
+        "sent",
+        "standing",
+        "unacked",
+    )
+
+    def __init__(self, peer: str, boot: int, generation: int, heard_at: int) -> None:
+        self.peer = peer
+        self.boot = boot
+        self.generation = generation
+        self.open = generation == 0
+        self.heard_at = heard_at
+        self.answered_at = heard_at
+        self.sent = 0
+        self.received = 0
+        self.unacked: dict[int, _Unacked] = {}  # by number
+        self.early: dict[int, tuple[Frame, Header]] = {}  # by number: not yet delivered
+        self.standing: dict[str, int] = {}  # the serial of its latest broadcast of each kind
+        self.asked_for = 0
+        self.last_keepalive = b""
+        self.last_measurement: bytes | None = None
+
+
+class Healing(Transport):
+    """One node's sessions. `period` is the keep-alive's, and a lease lasts `periods` of those."""
+
+    def __init__(self, station: Station, me: str, boot: int, period: int, periods: int) -> None:
+        super().__init__(station)
+        self._me = me
+        self._boot = boot
+        self._period = period
+        self._lease = period * periods
+        # An answer needs two frames to get through, so it gets twice as many tries as a renewal.
+        self._retry = max(1, period // 2)
+        self._sessions: dict[str, _Session] = {}
+        self._awaited: dict[str, _Session] = {}
+        self._owed_an_ack: dict[str, _Session] = {}
+        self._standing: dict[str, Frame] = {}
+        self._keepalive: bytes | None = None
+        self._keepalive_at = period
+        self._retry_at: int | None = None
+
+    def send(self, to: str | None, frame: Frame) -> None:
+        if to is None:
+            self._standing[frame.kind] = frame
+            self._keepalive = None
+            self.station.transmit(None, encode_frame(frame._replace(header=(self._boot,))))
+        elif (session := self._sessions.get(to)) and session.open:
+            self._push(session, frame)
+
+    def receive(self, sender: str, data: bytes, measurement: bytes | None) -> None:
+        session = self._sessions.get(sender)
+        if session and data == session.last_keepalive and measurement == session.last_measurement:
+            session.heard_at = self.station.now  # nearly all frames end here
+            return
+        frame = decode_frame(data)
+        if frame is None or frame.header is None:
+            return
+        header = Header(*frame.header)
+        if session is None or header.boot > session.boot:
+            session = self._begin(sender, header.boot, 0)
+        elif header.boot < session.boot:
+            return
+        session.heard_at = self.station.now
+        if addressed := header.peer_boot != BROADCAST:
+            session = self._take_addressed(session, frame, header)
+        elif frame.kind == KEEPALIVE:
+            session = self._take_keepalive(session, frame)
+        if not session.open:
+            if not session.sent:
+                self._ask(session)
+            return
+        session.last_measurement = measurement
+        self.station.measure(sender, measurement)
+        if addressed:
+            self._deliver_in_order(session)
+        elif frame.kind == KEEPALIVE:
+            session.last_keepalive = data
+        else:
+            self._deliver_standing(session, frame)
+
+    def run_timers(self) -> None:
+        now = self.station.now
+        if now >= self._keepalive_at:
+            self._keepalive_at = now + self._period
+            self._expire_leases()
+            self.station.transmit(None, self._keepalive or self._make_keepalive())
+        if self._retry_at is not None and now >= self._retry_at:
+            self._retry_at = now + self._retry
+            for session in self._awaited.values():
+                if now - session.heard_at <= self._lease:
+                    self._resend(session)
+
+    def end_step(self) -> int:
+        while self._owed_an_ack:
+            session = next(iter(self._owed_an_ack.values()))
+            self._transmit(session, _ACK, 0, standing=False, retry=False)
+        if self._retry_at is None or not self._awaited:
+            self._retry_at = None
+            return self._keepalive_at
+        return min(self._keepalive_at, self._retry_at)
+
+    def survey(self, background: Container[str], since: int) -> Survey:
+        contacts = {}
+        for peer, s in self._sessions.items():
+            awaited = any(each.frame.kind not in background for each in s.unacked.values())
+            retrying = awaited and (s.open or self.station.now - s.heard_at <= self._lease)
+            contacts[peer] = Contact(s.boot, s.generation, s.open, retrying, s.standing)
+        standing = {k: f.serial for k, f in self._standing.items() if k not in background}
+        return Survey(self._boot, [KEEPALIVE], standing, contacts)
+
+    # Sessions and leases
+
+    def _begin(self, peer: str, boot: int, generation: int) -> _Session:
+        old = self._sessions.get(peer)
+        session = _Session(peer, boot, generation, old.heard_at if old else self.station.now)
+        self._sessions[peer] = session
+        self._awaited.pop(peer, None)
+        self._owed_an_ack.pop(peer, None)
+        if old or generation:
+            self._keepalive = None
+        if old and old.open:
+            self.station.lose(peer)
+        if old and session.open:
+            self.station.regain(peer)
+        return session
+
+    def _expire_leases(self) -> None:
+        oldest = self.station.now - self._lease
+        expired = [
+            session
+            for session in self._sessions.values()
+            if (session.heard_at < oldest or (session.unacked and session.answered_at < oldest))
+            and session.open
+        ]
+        for session in expired:
+            self._begin(session.peer, session.boot, session.generation + 1)
+
+    def _make_keepalive(self) -> bytes:
+        lost = {s.peer: (s.boot, s.generation) for s in self._sessions.values() if not s.open}
+        total = sum(frame.serial for frame in self._standing.values())
+        body = pack({"lost": lost}) if lost else _EMPTY
+        self._keepalive = encode_frame(Frame(KEEPALIVE, total, body, (self._boot,)))
+        return self._keepalive
+
+    def _take_keepalive(self, session: _Session, frame: Frame) -> _Session:
+        if frame.body != _EMPTY and (named := unpack(frame.body)["lost"].get(self._me)):
+            my_boot, generation = named
+            if my_boot != self._boot:
+                if not session.unacked:
+                    self._ask(session)  # it has not heard this boot yet: find out whether it can
+            elif generation > session.generation:
+                return self._begin(session.peer, session.boot, generation)
+        if session.open and frame.serial > max(session.asked_for, sum(session.standing.values())):
+            session.asked_for = frame.serial
+            self._ask(session)
+        return session
+
+    # Sending
+
+    def _ask(self, session: _Session) -> None:
+        self._push(session, Frame(SYNC, 0, _EMPTY, None))
+
+    def _push(self, session: _Session, frame: Frame, *, standing: bool = False) -> None:
+        now = self.station.now
+        if not session.unacked:
+            session.answered_at = now
+        session.sent += 1
+        session.unacked[session.sent] = _Unacked(frame, standing, now)
+        self._awaited[session.peer] = session
+        if self._retry_at is None:
+            self._retry_at = now + self._retry
+        if frame.kind == SYNC:
+            self.station.mark_activity()
+        self._transmit(session, frame, session.sent, standing=standing, retry=standing)
+
+    def _resend(self, session: _Session) -> None:
+        now = self.station.now
+        for number in list(session.unacked)[:_MOST_RETRIES_AT_ONCE]:
+            frame, standing, sent_at = session.unacked[number]
+            if now - sent_at >= self._retry:
+                session.unacked[number] = _Unacked(frame, standing, now)
+                self._transmit(session, frame, number, standing=standing, retry=True)
+
+    def _transmit(
+        self, session: _Session, frame: Frame, number: int, *, standing: bool, retry: bool
+    ) -> None:
+        self._owed_an_ack.pop(session.peer, None)  # every addressed frame carries one
+        acked = session.received
+        while acked + 1 in session.early:
+            acked += 1
+        header = Header(self._boot, session.boot, session.generation, number, acked, int(standing))
+        data = encode_frame(Frame(frame.kind, frame.serial, frame.body, header))
+        self.station.transmit(session.peer, data, retry=retry)
+
+    # Receiving
+
+    def _take_addressed(self, session: _Session, frame: Frame, header: Header) -> _Session:
+        _, my_boot, generation, number, acked, _ = header
+        if my_boot != self._boot or generation < session.generation:
+            return session
+        if generation > session.generation:
+            session = self._begin(session.peer, session.boot, generation)
+        if number:
+            self._owed_an_ack[session.peer] = session
+            if number > session.received:
+                session.early[number] = (frame, header)
+        done = [sent for sent in session.unacked if sent <= acked]
+        if done or not number:
+            session.answered_at = self.station.now
+        for sent in done:
+            del session.unacked[sent]
+        if not session.unacked:
+            self._awaited.pop(session.peer, None)
+        if acked and not session.open:
+            session.open = True
+            self._keepalive = None
+            self.station.regain(session.peer)
+        return session
+
+    def _deliver_in_order(self, session: _Session) -> None:
+        while session.received + 1 in session.early:
+            frame, header = session.early.pop(session.received + 1)
+            session.received += 1
+            if frame.kind == SYNC:
+                for standing in self._standing.values():
+                    self._push(session, standing, standing=True)
+            elif header.standing:
+                self._deliver_standing(session, frame)
+            else:
+                self.station.deliver(session.peer, frame)
+
+    def _deliver_standing(self, session: _Session, frame: Frame) -> None:
+        if frame.serial > session.standing.get(frame.kind, 0):
+            session.standing[frame.kind] = frame.serial
+            self.station.deliver(session.peer, frame)

@@ -1,0 +1,1 @@
+"""What becomes of a frame once an agent has handed it over."""

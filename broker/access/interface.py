@@ -1,0 +1,36 @@
+"""The access interface, between the run's loop and whatever carries its frames."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Protocol
+
+from nfp_emulate.wire import Frame, Receivers
+
+# Puts a frame on the agenda: its tick of arrival, its `frame_input_head`, and who gets it.
+Deliver = Callable[[int, bytes, Receivers], None]
+
+
+class Access(Protocol):
+    """A scheme of channel access. It settles each frame's fate, logs it, and delivers the copies.
+
+    It runs just behind the agents. After each window it is handed their frames in order of time,
+    and then runs to the window's end. A scheme in which a frame's fate depends on later frames
+    holds it until then, or longer. No copy may arrive sooner than one least latency after the
+    tick at which it is settled, or it would land in a window that the agents have run already.
+    """
+
+    mishaps: Counter[str]  # the copies that it lost, damaged or doubled, by fate
+
+    def transmit(
+        self, tick: int, sender: str, to: str | None, frame: Frame, data: bytes, retry: bool
+    ) -> None:
+        """Take a frame, both as read and as its bytes. With no `to` it is a broadcast."""
+
+    def run_until(self, tick: int) -> None:
+        """Settle all that happens before this tick."""
+
+    def next_tick(self) -> int:
+        """When it next has something to settle, or NEVER."""
+
+    def forget_routes(self, *, radio_changed: bool) -> None:
+        """A fault has started or ended, so who hears whom may have changed."""

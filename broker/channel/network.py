@@ -1,0 +1,92 @@
+"""The network as it truly stands: who is alive, where, with what capacity, and who hears whom."""
+
+from typing import NamedTuple
+
+from nfp_emulate.broker.chance import Chance
+from nfp_emulate.broker.channel.models import Channel
+from nfp_emulate.broker.settings import NodeSpec
+from nfp_emulate.errors import InputError
+from nfp_emulate.link import CONTROLLER, Capacity, Link, complete_link
+
+MAX_AUDIBLE_PAIRS = 2_000_000
+
+
+class Measurement(NamedTuple):
+    """What either end's radio measures of a pair, with the pair's own demand if it has one."""
+
+    sinr_db: float
+    rate_mbps: float | None = None
+    bandwidth_mhz: float | None = None
+
+
+class Deployment(NamedTuple):
+    """A network as it starts."""
+
+    nodes: tuple[NodeSpec, ...]
+    channel: Channel
+    floor_db: float  # the SINR from which a frame is heard
+    sinr_min_db: float  # the SINR from which a link works
+    demands: dict[tuple[str, str], tuple[float | None, float | None]]  # a pair's own Mbps and MHz
+    rates_mbps: tuple[float, ...]  # drawn from, where neither the pair nor its SC has a demand
+    chance: Chance
+
+
+class Network:
+    """The truth at one moment. Change `dead` or `positions`, and then call `measure`."""
+
+    in_reach: dict[str, dict[str, Measurement | None]]
+    """Each node's neighbours. A dead SC keeps its place; a dead NFP is out of the radio."""
+
+    def __init__(self, deployment: Deployment) -> None:
+        self._deployment = deployment
+        self.sinr_min_db = deployment.sinr_min_db
+        self.nodes = {node.id: node for node in deployment.nodes}
+        self.dead: set[str] = set()
+        self.capacities = {
+            node.id: Capacity(node.links or 0, node.bandwidth_mhz or 0.0)
+            for node in deployment.nodes
+            if node.role == "nfp"
+        }
+        self.scs = [node.id for node in deployment.nodes if node.role == "sc"]
+        self.positions = {node.id: node.position for node in deployment.nodes if node.position}
+
+    def measure(self) -> None:
+        """Work the radio out afresh: at the start, after a move, or as an NFP dies or returns."""
+        nfps = [nfp for nfp in self.capacities if nfp not in self.dead]
+        reach: dict[str, dict[str, Measurement | None]] = {node: {} for node in self.nodes}
+        pairs = self._deployment.channel.audible(
+            nfps, self.scs, self.positions, self._deployment.floor_db
+        )
+        for count, (nfp, sc, sinr_db) in enumerate(pairs):
+            if count == MAX_AUDIBLE_PAIRS:
+                raise InputError(
+                    f"more than {MAX_AUDIBLE_PAIRS:,} pairs hear each other, which is the limit; "
+                    'use fewer nodes, a larger area, or interference = "full"'
+                )
+            reach[nfp][sc] = reach[sc][nfp] = Measurement(sinr_db, *self._demand(nfp, sc))
+        if CONTROLLER in self.nodes:
+            for nfp in nfps:
+                reach[nfp][CONTROLLER] = reach[CONTROLLER][nfp] = None
+        self.in_reach = reach
+        self._links: dict[str, list[Link]] = {}
+
+    def link(self, nfp: str, sc: str) -> Link | None:
+        """The pair's true link, if they are an NFP and an SC within reach of each other."""
+        measurement = self.in_reach[nfp].get(sc) if nfp in self.capacities else None
+        if measurement is None:
+            return None
+        sinr_db, rate_mbps, bandwidth_mhz = measurement
+        if rate_mbps is None and bandwidth_mhz is None:
+            rate_mbps, bandwidth_mhz = self.nodes[sc].rate_mbps, self.nodes[sc].bandwidth_mhz
+        return complete_link(nfp, sc, sinr_db, rate_mbps, bandwidth_mhz)
+
+    def links_of(self, nfp: str) -> list[Link]:
+        if nfp not in self._links:
+            self._links[nfp] = [link for sc in self.in_reach[nfp] if (link := self.link(nfp, sc))]
+        return self._links[nfp]
+
+    def _demand(self, nfp: str, sc: str) -> tuple[float | None, float | None]:
+        deployment, cell = self._deployment, self.nodes[sc]
+        if (nfp, sc) in deployment.demands or cell.rate_mbps or cell.bandwidth_mhz:
+            return deployment.demands.get((nfp, sc), (None, None))
+        return deployment.chance.choice(deployment.rates_mbps, "rate", nfp, sc), None

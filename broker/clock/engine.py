@@ -1,0 +1,47 @@
+"""What the broker needs of an engine, and of whoever supervises a run."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+from nfp_emulate.broker.observing.outcome import Progress
+
+
+class Engine(Protocol):
+    """The agents of one run. Any method raises RunError, naming the node, if one fails."""
+
+    pids: dict[str, list[int]]
+
+    def start(self, nodes: Sequence[str]) -> None:
+        """Give each node a new agent with no memory, unless it has one ready."""
+
+    def kill(self, node: str) -> None: ...
+
+    def pause(self, node: str) -> None: ...
+
+    def resume(self, node: str) -> None: ...
+
+    def exchange(self, batches: dict[str, bytes], now_ms: float) -> dict[str, bytes]:
+        """Each node's reply. Only a node killed from outside may be missing."""
+
+    def wait(self, seconds: float) -> list[str]:
+        """Return the nodes killed from outside since the last call, waiting for one if none is."""
+
+
+class Supervisor(Protocol):
+    """Whoever started the run. It is shown progress, and may interrupt."""
+
+    def interrupted(self) -> bool: ...
+
+    def show(self, progress: Progress) -> None: ...
+
+
+class Pace(NamedTuple):
+    """How the virtual clock relates to the wall. None of it changes a line of the log."""
+
+    speed: float | None = None  # virtual seconds per wall second; None is flat out
+    stay: bool = False  # go on after quiescence, until interrupted
+    stop_ms: float | None = None  # stop here as if interrupted, to replay a run that was
+
+
+class Abandoned(Exception):
+    """The run was interrupted while the broker was waiting for agents."""

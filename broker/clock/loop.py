@@ -1,0 +1,192 @@
+"""One run on the virtual clock.
+
+Time is a whole number of microseconds, and it moves in *windows*:
+
+    now                       now + least latency
+     |-- agents, all at once --|-- the next window starts at the next thing that is due
+     batches out     replies in
+
+A window is one least latency long, so nothing sent within it can arrive within it. All the input
+of a window is therefore known as it opens, and each agent can work through its own share with no
+word from the others. That is conservative parallel simulation, with the latency as its lookahead.
+
+The clock moves on only when every agent has answered, and their outputs are applied by time and
+then by the topology's order. So the log depends on the topology and the seed alone, and never on
+which process was quicker. A window ends early at the next fault, which may change who hears whom.
+Real time is the same clock, held back to the wall's pace.
+"""
+
+import time
+from collections.abc import Iterable
+
+from nfp_emulate.broker.clock.engine import Abandoned, Engine, Pace, Supervisor
+from nfp_emulate.broker.clock.world import World
+from nfp_emulate.broker.observing.log_writer import Log
+from nfp_emulate.broker.observing.outcome import Outcome, Progress, Status
+from nfp_emulate.broker.scenario import Scenario, Snapshot
+from nfp_emulate.errors import RunError
+from nfp_emulate.log import EndLine
+from nfp_emulate.wire import NEVER, milliseconds, ticks
+
+MAX_IN_FLIGHT = 20_000_000
+_SHOW_EVERY_S = 0.1
+
+
+class Loop:
+    """Runs a scenario to its end, on either engine."""
+
+    def __init__(
+        self, scenario: Scenario, engine: Engine, log: Log, supervisor: Supervisor, pace: Pace
+    ) -> None:
+        self._engine = engine
+        self._log = log
+        self._supervisor = supervisor
+        self._pace = pace
+        self._world = World(scenario, engine, log)
+        self._stop = NEVER if pace.stop_ms is None else ticks(pace.stop_ms)
+        self._now = 0  # all before this tick has happened
+        self._shown_at = self._began_at = 0.0
+        self._shown_pids: dict[str, int] = {}
+
+    def run(self) -> Outcome:
+        world, reason = self._world, None
+        status: Status
+        try:
+            world.begin()
+            self._began_at = time.monotonic()
+            status = self._run_windows()
+            reason = self._why_it_timed_out() if status == "timeout" else None
+        except (Abandoned, KeyboardInterrupt):
+            status = "interrupted"
+        except RunError as error:
+            status, reason = "failed", str(error)
+        if world.ledger.recovery.is_open_before(None):
+            world.ledger.finish_stretch(settled=status == "quiescent", paused=world.held)
+        digest = None
+        try:
+            self._log.never_arrive(self._now, "in-flight")
+            self._log.write(EndLine(milliseconds(self._now), status))
+            digest = self._log.close()
+        except RunError as error:
+            status, reason = "failed", reason or str(error)
+        self._show()
+        return self._outcome(status, reason, digest)
+
+    def _run_windows(self) -> Status:
+        world, faults, quiescence = self._world, self._world.faults, self._world.quiescence
+        while True:
+            if self._now >= quiescence.survey_at:
+                quiescence.survey(self._now)
+            if self._supervisor.interrupted() or self._now >= self._stop:
+                return "quiescent" if self._pace.stay and self._settled() else "interrupted"
+            if not self._pace.stay and self._settled():
+                return "quiescent"
+            deadline = quiescence.deadline
+            if self._now >= deadline:
+                return "timeout"
+            tick = min(world.next_tick(), faults.next_tick())
+            pause = min(quiescence.survey_at, deadline, self._stop)
+            if self._pace.speed and not self._keep_pace(min(tick, pause)):
+                continue
+            self._now = min(tick, pause)
+            if tick >= pause:
+                continue
+            self._apply_faults()
+            self._run_window(min(tick + faults.least_latency, faults.next_tick()))
+            if world.agenda.in_flight > MAX_IN_FLIGHT:
+                return "timeout"
+            if time.monotonic() - self._shown_at > _SHOW_EVERY_S:
+                self._show()
+
+    def _run_window(self, until: int) -> None:
+        batches = self._world.batches(self._now, until)
+        replies = self._engine.exchange(batches, milliseconds(self._now))
+        if len(replies) < len(batches):
+            self._crash_from_outside(self._engine.wait(0))
+            self._apply_faults()
+            replies = {n: r for n, r in replies.items() if n not in self._world.network.dead}
+        self._world.absorb(replies)
+        self._world.access.run_until(until)
+        self._now = until
+        self._log.release(until)
+
+    def _settled(self) -> bool:
+        return not self._world.faults.pending and self._world.quiescence.reached
+
+    def _apply_faults(self) -> None:
+        while self._world.faults.next_tick() <= self._now:
+            self._world.apply_next_fault()
+
+    # The wall clock
+
+    def _keep_pace(self, tick: int) -> bool:
+        """Wait a little for the wall to reach this tick. True once it has."""
+        assert self._pace.speed
+        ticks_per_second = self._pace.speed * ticks(1000)
+        ahead_s = tick / ticks_per_second - (time.monotonic() - self._began_at)
+        killed = self._engine.wait(min(max(ahead_s, 0), _SHOW_EVERY_S))
+        if ahead_s <= 0 and not killed:
+            return True
+        wall_tick = int((time.monotonic() - self._began_at) * ticks_per_second)
+        self._now = max(self._now, min(wall_tick, tick))
+        self._crash_from_outside(killed)
+        if time.monotonic() - self._shown_at > _SHOW_EVERY_S:
+            self._show()
+        return False
+
+    def _crash_from_outside(self, nodes: Iterable[str]) -> None:
+        for node in nodes:
+            self._world.faults.add_now(self._now, node)
+
+    def _show(self) -> None:
+        self._shown_at = time.monotonic()
+        world, ledger = self._world, self._world.ledger
+        pids = {n: p[-1] for n, p in self._engine.pids.items() if self._shown_pids.get(n) != p[-1]}
+        self._shown_pids.update(pids)
+        events = [f"{milliseconds(tick):,.0f} ms  {text}" for tick, text in ledger.latest]
+        ledger.latest.clear()
+        self._supervisor.show(
+            Progress(
+                now_ms=milliseconds(self._now),
+                alive=len(world.network.nodes) - len(world.network.dead),
+                served=len(ledger.working),
+                sum_rate_mbps=ledger.sum_rate_mbps,
+                messages=world.traffic.messages.total(),
+                upkeep=world.traffic.upkeep.total(),
+                settled=self._settled(),
+                states={node: world.state_of(node) for node in (*world.network.dead, *world.held)},
+                new_pids=pids,
+                new_events=events,
+            )
+        )
+        self._log.flush()
+
+    # The end
+
+    def _why_it_timed_out(self) -> str:
+        world = self._world
+        if world.agenda.in_flight > MAX_IN_FLIGHT:
+            return f"more than {MAX_IN_FLIGHT:,} frames were in the air at once"
+        return world.quiescence.why_not(self._now, world.traffic.last_spoke)
+
+    def _outcome(self, status: Status, reason: str | None, digest: str | None) -> Outcome:
+        world = self._world
+        ledger = world.ledger
+        return Outcome(
+            status=status,
+            reason=reason,
+            ended_ms=milliseconds(self._now),
+            converged_ms=milliseconds(ledger.changed_at),
+            network=Snapshot.of(world.network, world.faults),
+            books=ledger.books,
+            timeline_mbps=ledger.sum_rate_mbps,
+            notes=ledger.notes,
+            violations=list(ledger.violations.values()),
+            messages=dict(world.traffic.messages),
+            upkeep=dict(world.traffic.upkeep),
+            mishaps=dict(world.access.mishaps),
+            recoveries=ledger.recovery.finished,
+            faults=world.faults.all,
+            pids=self._engine.pids,
+            log_digest=digest,
+        )

@@ -1,0 +1,198 @@
+"""When a run is over.
+
+The promise: a run kept going past that moment changes nothing, short of a fresh outage. A network
+is *quiescent* when no protocol's timer is running, and either nothing at all is left on the
+agenda, or both of these hold.
+
+1. **It has been quiet.** There was no *activity* for as long as it takes to notice a silent death
+   (`quiet_ticks`). Activity is a fault's start or end, a change to a node's books, a neighbour
+   lost or regained, a `sync`, and any call into or message from a protocol that it has not named
+   as `background`. Keep-alives, acknowledgements and retries are not. Each agent reports its own
+   last activity with every reply.
+
+2. **Nobody has unfinished business.** Quiet alone proves little on a lossy medium: two nodes may
+   be silent only because every retry was lost, or because they have yet to hear each other at
+   all. So the broker *surveys* the agents, which each show the state of their transport and
+   change nothing. It holds each pair's two halves against who can truly hear whom. If anything is
+   outstanding it surveys again one keep-alive period later.
+
+An outage that has not yet outlasted a lease is no unfinished business. On a lossy medium some
+pair is always in one, and it is the "fresh outage" of the promise.
+
+A run ends as `quiescent` once that holds and no fault is pending, and as `timeout` if the time
+limit, counted from the last fault, comes first.
+"""
+
+from collections.abc import Callable, Iterator
+
+from nfp_emulate.broker.channel.network import Network
+from nfp_emulate.broker.faults.kinds import Drift, MediumChange
+from nfp_emulate.broker.faults.schedule import FaultSchedule
+from nfp_emulate.broker.scenario import Scenario
+from nfp_emulate.broker.settings import MediumSettings
+from nfp_emulate.wire import KEEPALIVE, NEVER, Survey, milliseconds, ticks
+from nfp_emulate.words import count, first_few
+
+_DEFAULT_TIME_LIMIT_MS = 60_000
+_QUIET_STRETCHES_ALLOWED = 20  # by default, where they are so long that this is more
+
+# From the tick, and how far back "lately" reaches, to the answer of each node that is running.
+AskAgents = Callable[[int, int], dict[str, Survey]]
+
+
+def quiet_ticks(scenario: Scenario) -> int:
+    """How long all must be quiet before any silent death is sure to have been noticed."""
+    media: list[MediumSettings | MediumChange] = [scenario.medium]
+    media += [fault for fault in scenario.faults if isinstance(fault, MediumChange)]
+    delay_ms = max(m.latency_ms or 0 for m in media) + max(m.jitter_ms or 0 for m in media)
+    drifts = [-f.drift_ppm for f in scenario.faults if isinstance(f, Drift)]
+    slowest = 1 - max([scenario.medium.drift_ppm, *drifts]) / 1e6
+    # The last frame lands, the lease runs out, and the next period's check finds that it has. A
+    # protocol's own detector may look as seldom as once a timeout, so it gets two.
+    keepalive_ms, lease_periods = scenario.timing
+    detection_ms = max((lease_periods + 1) * keepalive_ms, 2 * (scenario.detects_within_ms or 0))
+    return ticks(2 * delay_ms + detection_ms / slowest) + 3
+
+
+def time_limit_ticks(scenario: Scenario) -> int:
+    """How long after its last fault a run may take to settle."""
+    if scenario.time_limit_ms is not None:
+        return ticks(scenario.time_limit_ms)
+    return max(ticks(_DEFAULT_TIME_LIMIT_MS), _QUIET_STRETCHES_ALLOWED * quiet_ticks(scenario))
+
+
+class Quiescence:
+    """Is told what happens, and says whether the network has settled, and if not, why."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        network: Network,
+        faults: FaultSchedule,
+        next_event: Callable[[], int],
+        ask: AskAgents,
+    ) -> None:
+        self._network = network
+        self._faults = faults
+        self._next_event = next_event
+        self._ask = ask
+        self._healing = scenario.healing
+        self._period = ticks(scenario.timing.keepalive_ms)
+        self._quiet = quiet_ticks(scenario)
+        self._lately = ticks(scenario.detects_within_ms or 0) or self._quiet
+        self._limit = time_limit_ticks(scenario)
+        self._active_at = self._last_fault = 0
+        self._survey_at = self._quiet
+        self._timers_running: set[str] = set()
+        self._chance_losses = 0
+
+    def activity(self, tick: int) -> None:
+        if tick > self._active_at:
+            self._active_at = tick
+            self._survey_at = tick + self._quiet
+
+    def fault(self, tick: int) -> None:
+        self.activity(tick)
+        self._last_fault = tick
+        self._chance_losses = 0
+
+    def timers(self, node: str, *, running: bool) -> None:
+        """Whether the node's protocol waits on a timer that is not `background`."""
+        if running:
+            self._timers_running.add(node)
+        else:
+            self._timers_running.discard(node)
+
+    def neighbour_lost(self, tick: int) -> None:
+        """Once every fault has had time to be noticed, only the medium's losses cause this."""
+        self._chance_losses += tick >= self._last_fault + self._quiet
+
+    @property
+    def reached(self) -> bool:
+        if self._timers_running:
+            return False
+        return self._survey_at == NEVER or self._next_event() == NEVER
+
+    @property
+    def survey_at(self) -> int:
+        """When `survey` is next due, if there is no activity before."""
+        return NEVER if self._timers_running else self._survey_at
+
+    @property
+    def deadline(self) -> int:
+        """When the run times out, as things stand."""
+        return NEVER if self._faults.pending or self.reached else self._last_fault + self._limit
+
+    def survey(self, now: int) -> None:
+        finished = self.reached or not any(self._unfinished(now))
+        self._survey_at = NEVER if finished else now + self._period
+
+    def why_not(self, now: int, last_spoke: dict[str, tuple[int, str]]) -> str:
+        """The reason for a timeout. `last_spoke` has each node's last message: tick and kind."""
+        start = "the last fault" if self._faults.all else "the start"
+        parts = [f"not settled {milliseconds(self._limit):g} ms after {start}"]
+        if self._limit < self._quiet:
+            parts[0] += f" (quiescence takes {milliseconds(self._quiet):.0f} ms of quiet)"
+        if self._chance_losses:
+            parts.append(
+                f"losses made a node give up on a neighbour {count(self._chance_losses, 'time')}, "
+                "which a higher healing.lease_periods makes rarer"
+            )
+        spoke = sorted(last_spoke.items(), key=lambda item: -item[1][0])
+        if talking := [f"{n} ({kind})" for n, (at, kind) in spoke if at >= now - self._quiet]:
+            parts.append(f"still talking: {first_few(talking)}")
+        elif self._timers_running:
+            parts.append(f"timers still running at: {first_few(sorted(self._timers_running))}")
+        elif unfinished := list(self._unfinished(now)):
+            parts.append(first_few(unfinished, 3))
+        elif not self._chance_losses:
+            parts.append("no message was being sent, but leases or links were still changing")
+        return "; ".join(parts)
+
+    def _unfinished(self, now: int) -> Iterator[str]:
+        """Each piece of unfinished business, in words."""
+        surveys = self._ask(now, self._lately)
+        between = self._with_healing if self._healing else self._bare
+        for node, its_survey in surveys.items():
+            for peer in {**self._network.in_reach[node], **its_survey.contacts}:
+                if business := between(surveys, node, peer):
+                    yield f"{node} {business} {peer}"
+
+    def _hears(self, surveys: dict[str, Survey], node: str, peer: str, kind: str | None) -> bool:
+        """Whether a frame of this kind from the peer stands any chance of reaching the node."""
+        in_reach = peer in surveys and peer in self._network.in_reach[node]
+        return in_reach and self._faults.passes(peer, node, kind)
+
+    def _bare(self, surveys: dict[str, Survey], node: str, peer: str) -> str | None:
+        """Nothing is retried, so all that can be outstanding is a protocol's own heartbeat."""
+        if peer in surveys and peer not in surveys[node].contacts:
+            beats = surveys[peer].heartbeats
+            if any(self._hears(surveys, node, peer, kind) for kind in beats):
+                return "has yet to hear"
+        return None
+
+    def _with_healing(self, surveys: dict[str, Survey], node: str, peer: str) -> str | None:
+        """What the node's next retry, or the peer's next keep-alive, would set going."""
+        mine = surveys[node].contacts.get(peer)
+        hears_keepalives = self._hears(surveys, node, peer, KEEPALIVE)
+        if hears_keepalives and (mine is None or mine.boot != surveys[peer].boot):
+            return "has yet to hear"
+        if mine is None:
+            return None
+        if not mine.open:
+            # Over a one-way link it asks for ever and in vain, and that is a settled state.
+            trying = hears_keepalives or mine.retrying
+            both_ways = self._hears(surveys, node, peer, None) and self._faults.two_way(node, peer)
+            return "has yet to win back" if trying and both_ways else None
+        if mine.retrying:
+            return "is still trying to reach"
+        if not hears_keepalives:
+            return "has yet to give up on"
+        if (theirs := surveys[peer].contacts.get(node)) and not theirs.open:
+            unaware = theirs.boot != surveys[node].boot or theirs.generation > mine.generation
+            if unaware:
+                return "has yet to learn that it was given up on by"
+        standing = surveys[peer].standing.items()
+        if any(mine.standing.get(kind, 0) < serial for kind, serial in standing):
+            return "has missed a broadcast from"
+        return None

@@ -1,0 +1,206 @@
+"""Everything that changes during a run, and how a fault or an agent's reply changes it."""
+
+from collections import Counter
+from operator import itemgetter
+from typing import Any
+
+import msgspec
+
+from nfp_emulate.broker.access.ideal import IdealAccess
+from nfp_emulate.broker.access.interface import Access
+from nfp_emulate.broker.channel.network import Network
+from nfp_emulate.broker.clock.agenda import Agenda
+from nfp_emulate.broker.clock.engine import Engine
+from nfp_emulate.broker.clock.quiescence import Quiescence
+from nfp_emulate.broker.faults.kinds import Crash, Degrade, Drift, Pause
+from nfp_emulate.broker.faults.schedule import FaultSchedule
+from nfp_emulate.broker.observing.ledger import Ledger
+from nfp_emulate.broker.observing.log_writer import FullLog, Log
+from nfp_emulate.broker.observing.traffic import Traffic
+from nfp_emulate.broker.scenario import Scenario
+from nfp_emulate.errors import RunError
+from nfp_emulate.log import FORMAT, FaultLine, NodeLine, PeerLine, RadioLine, StartLine, StateLine
+from nfp_emulate.wire import Input, Output, Survey, encode_batch, milliseconds, pack, unpack
+from nfp_emulate.words import describe_fault
+
+_SEND = int(Output.SEND)
+
+
+class World:
+    """Joins the broker's rooms for one run. The loop decides when things happen, and this how."""
+
+    def __init__(self, scenario: Scenario, engine: Engine, log: Log) -> None:
+        self._scenario = scenario
+        self._engine = engine
+        self._log = log
+        self._order = {node.id: place for place, node in enumerate(scenario.deployment.nodes)}
+        self._boots: Counter[str] = Counter()
+        self._logged_reach: dict[str, object] = {}
+        network = self.network = Network(scenario.deployment)
+        network.measure()
+        faults = self.faults = FaultSchedule(scenario.faults, scenario.medium, scenario.chance)
+        self.agenda = Agenda()
+        self.access: Access = IdealAccess(scenario, network, faults, self.agenda.add, log)
+        self.traffic = Traffic()
+        self.ledger = Ledger(network, faults, log)
+        self.quiescence = Quiescence(scenario, network, faults, self.next_tick, self._survey)
+        self.held: dict[str, list[bytes]] = {}
+        """The input that waits for each paused node."""
+
+    def begin(self) -> None:
+        scenario, least_db = self._scenario, self.network.sinr_min_db
+        seed = scenario.chance.seed
+        self._log.write(
+            StartLine(0.0, FORMAT, scenario.algorithm, seed, scenario.healing, least_db)
+        )
+        for node in scenario.deployment.nodes:
+            given = (node.links, node.rate_mbps, node.bandwidth_mhz)
+            self._log.write(NodeLine(0.0, node.id, node.role, *given, *node.position or ()))
+            self._boot(0, node.id)
+        self._log_radio(0)
+        self._engine.start(list(self._order))
+
+    def next_tick(self) -> int:
+        """When an agent or the air next has something to do."""
+        return min(self.agenda.next_tick(), self.access.next_tick())
+
+    # Steps
+
+    def batches(self, now: int, until: int) -> dict[str, bytes]:
+        inboxes = self.agenda.take(until)
+        for node, waiting in self.held.items():
+            waiting += inboxes.pop(node, ())
+        return {node: encode_batch(now, until, inputs) for node, inputs in inboxes.items()}
+
+    def absorb(self, replies: dict[str, bytes]) -> None:
+        """Apply the outputs by time, then by the topology's order: never by order of arrival."""
+        node = ""
+        try:
+            outputs: list[tuple[int, str, list[Any]]] = []
+            for node in sorted(replies, key=self._order.__getitem__):
+                own, wake, active_at, timers_running = unpack(replies[node])
+                self.agenda.set_wake(node, wake)
+                if active_at is not None:
+                    self.quiescence.activity(active_at)
+                self.quiescence.timers(node, running=timers_running)
+                for output in own:
+                    outputs.append((output[0], node, output))
+            outputs.sort(key=itemgetter(0))
+            for tick, node, output in outputs:
+                if output[1] == _SEND:
+                    _, _, to, data, retry = output
+                    frame = self.traffic.count(tick, node, data, retry)
+                    self.access.transmit(tick, node, to, frame, data, retry)
+                else:
+                    self._observe(tick, node, output)
+        except (ValueError, TypeError, LookupError) as error:
+            raise RunError(f"{node} gave an answer that could not be used: {error!r}") from None
+
+    def _observe(self, tick: int, node: str, output: list[Any]) -> None:
+        match output:
+            case [_, Output.HOLDS, books]:
+                self.ledger.record(tick, node, books)
+            case [_, Output.PEER, peer, heard]:
+                self._log.write(PeerLine(milliseconds(tick), node, peer, heard))
+                if not heard:
+                    self.quiescence.neighbour_lost(tick)
+                    self.ledger.latest.append((tick, f"{node} gave up on {peer}"))
+            case [_, Output.NOTE, values]:
+                self.ledger.note(tick, node, unpack(values))
+            case _:
+                raise RunError(f"{node} raised at {milliseconds(tick):g} ms:\n{output[-1]}")
+
+    def _survey(self, now: int, lately: int) -> dict[str, Survey]:
+        batch = encode_batch(now, now, [pack((now, Input.SURVEY, lately))])
+        running = [node for node in self._order if self.state_of(node) == "running"]
+        replies = self._engine.exchange(dict.fromkeys(running, batch), milliseconds(now))
+        return {node: Survey.from_bytes(replies[node]) for node in running if node in replies}
+
+    # FaultSchedule
+
+    def apply_next_fault(self) -> None:
+        tick, starts, number, fault = self.faults.pending[0]
+        if self.ledger.recovery.is_open_before(tick):
+            self.ledger.finish_stretch(settled=self.quiescence.reached, paused=self.held)
+        self.ledger.recovery.fault(self.faults.pending[0])
+        keys = msgspec.to_builtins(fault)
+        line = FaultLine(milliseconds(tick), number, "start" if starts else "end", **keys)
+        self._log.write(line, order=("fault", "edge", *keys))
+        self.ledger.latest.append((tick, describe_fault(fault.kind, fault.named, starts=starts)))
+        self.quiescence.fault(tick)
+        was_dead = not self.network.dead.isdisjoint(fault.named)
+        radio_changed = self.faults.advance(self.network)
+        match fault:  # what the node's own process must get of it
+            case _ if not self.network.nodes.keys() >= set(fault.named):
+                pass  # a controller, which this protocol does without
+            case Crash() | Pause():
+                self._follow_schedule(tick, fault.node, was_dead=was_dead)
+            case Degrade():
+                self._tell(tick, fault.node, Input.CAPACITY, *self.network.capacities[fault.node])
+            case Drift():
+                self._tell(tick, fault.node, Input.DRIFT, self.faults.drift_ppm(fault.node))
+        if radio_changed:
+            self.network.measure()
+            self._log_radio(tick)
+        self.access.forget_routes(radio_changed=radio_changed)
+        self.ledger.review_all(tick)
+
+    def _follow_schedule(self, tick: int, node: str, *, was_dead: bool) -> None:
+        """Kill, restart, stop or continue a node, as the faults in force now have it."""
+        is_dead, was_paused = node in self.network.dead, node in self.held
+        if is_dead and not was_dead:
+            self._engine.kill(node)
+            self.agenda.forget(node)
+            self.held.pop(node, None)
+            self.quiescence.timers(node, running=False)
+            self.ledger.forget(node)
+            self._log.never_arrive(tick, "dead", node)
+        elif was_dead and not is_dead:
+            self._boots[node] += 1
+            self._engine.start([node])
+            self._boot(tick, node)
+        if node in self.faults.paused and not is_dead and node not in self.held:
+            self._engine.pause(node)
+            self.held[node] = []
+        elif node in self.held and node not in self.faults.paused:
+            self._engine.resume(node)
+            self.agenda.put_back(tick, node, self.held.pop(node))
+        if (is_dead, node in self.held) != (was_dead, was_paused):
+            line = StateLine(milliseconds(tick), node, self.state_of(node), self._boots[node])
+            self._log.write(line)
+
+    def state_of(self, node: str) -> str:
+        return "dead" if node in self.network.dead else "paused" if node in self.held else "running"
+
+    def _boot(self, tick: int, node: str) -> None:
+        """A node is told of itself and of no other."""
+        scenario, spec, boot = self._scenario, self.network.nodes[node], self._boots[node]
+        config = {
+            "id": node,
+            "role": spec.role,
+            "boot": boot,
+            "seed": scenario.chance.number("agent", node, str(boot)),
+            "sinr_min_db": self.network.sinr_min_db,
+            "healing": scenario.timing._asdict() if scenario.healing else None,
+            "settings": scenario.settings,
+        }
+        if spec.role == "nfp":
+            config.update(self.network.capacities[node]._asdict())
+        elif spec.role == "sc":
+            config.update(rate_mbps=spec.rate_mbps, bandwidth_mhz=spec.bandwidth_mhz)
+        self._tell(tick, node, Input.START, config)
+        if drift_ppm := self.faults.drift_ppm(node):
+            self._tell(tick, node, Input.DRIFT, drift_ppm)
+
+    def _tell(self, tick: int, node: str, kind: Input, *values: object) -> None:
+        if node not in self.network.dead:
+            self.agenda.add(tick, pack((tick, kind, *values)), [(node, b"")])
+
+    def _log_radio(self, tick: int) -> None:
+        if not isinstance(self._log, FullLog):
+            return
+        for nfp in self.network.capacities:
+            if self._logged_reach.get(nfp) != self.network.in_reach[nfp]:
+                self._logged_reach[nfp] = self.network.in_reach[nfp]
+                links = {link.sc: link[2:] for link in self.network.links_of(nfp)}
+                self._log.write(RadioLine(milliseconds(tick), nfp, links))

@@ -1,0 +1,127 @@
+"""The fault schedule, and what the faults in force at one moment add up to."""
+
+from collections import deque
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import msgspec
+
+from nfp_emulate.broker.chance import Chance
+from nfp_emulate.broker.channel.network import Network
+from nfp_emulate.broker.faults import kinds
+from nfp_emulate.broker.settings import MediumSettings
+from nfp_emulate.wire import NEVER, ticks
+
+
+class Edge(NamedTuple):
+    """The start or the end of a fault. Within a tick, ends go first, then the file's order."""
+
+    tick: int
+    starts: bool
+    number: int  # the fault's place in the topology, from 1
+    fault: kinds.Fault
+
+
+class FaultSchedule:
+    """The edges still to come, and the faults that are in force."""
+
+    def __init__(
+        self, faults: Iterable[kinds.Fault], medium: MediumSettings, chance: Chance
+    ) -> None:
+        self._medium = medium
+        self._chance = chance
+        self.all = list(faults)
+        edges = []
+        for number, fault in enumerate(self.all, 1):
+            edges.append(Edge(ticks(fault.at_ms), True, number, fault))
+            if fault.until_ms is not None:
+                edges.append(Edge(ticks(fault.until_ms), False, number, fault))
+        self.pending = deque(sorted(edges, key=lambda edge: edge[:3]))
+        self._in_force: dict[int, kinds.Fault] = {}
+        self._sum_up()
+
+    def add_now(self, tick: int, node: str) -> None:
+        """A crash that came from outside, as if it had been the topology's last fault."""
+        crash = kinds.Crash(at_ms=tick / ticks(1), node=node)
+        self.all.append(crash)
+        edges = [*self.pending, Edge(tick, True, len(self.all), crash)]
+        self.pending = deque(sorted(edges, key=lambda edge: edge[:3]))
+
+    def next_tick(self) -> int:
+        return self.pending[0].tick if self.pending else NEVER
+
+    def advance(self, network: Network) -> bool:
+        """Put the next edge into force, on the network too. True if that changes the radio."""
+        edge = self.pending.popleft()
+        if edge.starts:
+            self._in_force[edge.number] = edge.fault
+        else:
+            del self._in_force[edge.number]
+        self._sum_up()
+        match fault := edge.fault:
+            case kinds.Crash(node=node) if node in network.nodes:
+                was_dead = node in network.dead
+                (network.dead.add if node in self._crashed else network.dead.discard)(node)
+                return node in network.capacities and was_dead != (node in network.dead)
+            case kinds.Move(node=node):
+                if node in network.positions:
+                    network.positions[node] = fault.from_position(network.positions[node])
+                return True
+            case kinds.Degrade(node=node):
+                network.capacities[node] = network.capacities[node].changed(
+                    fault.links, fault.bandwidth_mhz
+                )
+        return False
+
+    def _sum_up(self) -> None:
+        faults = self._in_force.values()
+        self._crashed = {f.node for f in faults if isinstance(f, kinds.Crash)}
+        self.paused = {f.node for f in faults if isinstance(f, kinds.Pause)}
+        self._drifts = {f.node: f.drift_ppm for f in faults if isinstance(f, kinds.Drift)}
+        self._cuts = [
+            (frozenset(f.nodes), f.one_way) for f in faults if isinstance(f, kinds.Partition)
+        ]
+        self._changes = [f for f in faults if isinstance(f, kinds.MediumChange)]
+        self._media: dict[tuple[int, ...], MediumSettings] = {}
+        latencies = [f.latency_ms for f in self._changes if f.latency_ms is not None]
+        self.least_latency = max(1, ticks(min([self._medium.latency_ms, *latencies])))
+
+    def drift_ppm(self, node: str) -> int:
+        if node in self._drifts:
+            return self._drifts[node]
+        most = self._medium.drift_ppm
+        return most and self._chance.choice(range(-most, most + 1), "drift", node)
+
+    def cut(self, sender: str, receiver: str) -> bool:
+        for nodes, one_way in self._cuts:
+            if (sender in nodes) != (receiver in nodes) and (sender in nodes or not one_way):
+                return True
+        return False
+
+    def medium(self, sender: str, receiver: str, kind: str | None) -> MediumSettings:
+        """The medium for one frame. Where changes overlap, the later one's keys win."""
+        if not self._changes:
+            return self._medium
+        applying = tuple(
+            place
+            for place, change in enumerate(self._changes)
+            if change.node in (None, sender, receiver) and change.message in (None, kind)
+        )
+        if not applying:
+            return self._medium
+        if applying not in self._media:
+            values = {k: v for place in applying for k, v in self._changes[place].changes().items()}
+            self._media[applying] = msgspec.structs.replace(self._medium, **values)
+        return self._media[applying]
+
+    def passes(self, sender: str, receiver: str, kind: str | None) -> bool:
+        """Whether a frame stands any chance, between two nodes within reach.
+
+        With no kind, it is a frame that no fault singles out.
+        """
+        medium = self.medium(sender, receiver, kind)
+        return medium.loss < 1 and medium.corrupt < 1 and not self.cut(sender, receiver)
+
+    def two_way(self, a: str, b: str) -> bool:
+        """Whether frames can pass in both directions between two nodes within reach."""
+        return self.passes(a, b, None) and not self.cut(b, a)

@@ -1,0 +1,1 @@
+"""What the observer makes of a run. No agent can read any of it."""

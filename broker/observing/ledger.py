@@ -1,0 +1,152 @@
+"""The observer: what each node says it holds, step by step, and which links truly work.
+
+No agent can read it.
+"""
+
+import math
+from collections import deque
+from collections.abc import Container, Iterator
+from typing import Any
+
+from nfp_emulate.broker.channel.network import Network
+from nfp_emulate.broker.faults.schedule import FaultSchedule
+from nfp_emulate.broker.observing.log_writer import Log
+from nfp_emulate.broker.observing.outcome import Violation
+from nfp_emulate.broker.observing.recovery import RecoveryMeter
+from nfp_emulate.broker.observing.working import agreed_link, carried_by, room_to_spare
+from nfp_emulate.broker.scenario import Snapshot
+from nfp_emulate.link import CONTROLLER, Link, fits
+from nfp_emulate.log import AssociationLine, HoldsLine, NoteLine, ViolationLine
+from nfp_emulate.wire import milliseconds
+
+_UNITS_PER_MBPS = 10**9  # whole numbers, so that a running sum gathers no error
+
+
+class Ledger:
+    """Keeps the books that nodes show, checks safety at each step, and logs which links work."""
+
+    def __init__(self, network: Network, faults: FaultSchedule, log: Log) -> None:
+        self._network = network
+        self._faults = faults
+        self._log = log
+        self._total = 0
+        self._agreed: dict[str, Link] = {}  # by SC: those that work if there is room for them
+        self.books: dict[str, dict[str, float]] = {}
+        self.notes: dict[str, dict[str, Any]] = {}
+        self.working: dict[str, Link] = {}
+        self.violations: dict[tuple[str, str], Violation] = {}
+        self.changed_at = 0
+        self.recovery = RecoveryMeter()
+        self.latest: deque[tuple[int, str]] = deque(maxlen=12)
+
+    @property
+    def sum_rate_mbps(self) -> float:
+        return self._total / _UNITS_PER_MBPS
+
+    def record(self, tick: int, node: str, books: dict[str, float]) -> None:
+        old = self.books.get(node, {})
+        self.books[node] = books
+        is_sc = self._network.nodes[node].role == "sc"
+        if books != old:
+            self._changed(tick)
+            self._log.write(HoldsLine(milliseconds(tick), node, books))
+        self._check_safety(tick, node, books, is_sc=is_sc)
+        self._review(tick, [node] if is_sc else sorted(books.keys() ^ old.keys()))
+
+    def note(self, tick: int, node: str, values: dict[str, Any]) -> None:
+        self.notes.setdefault(node, {}).update(values)
+        self._log.write(NoteLine(milliseconds(tick), node, values))
+
+    def forget(self, node: str) -> None:
+        self.books.pop(node, None)
+        self.notes.pop(node, None)
+
+    def review_all(self, tick: int) -> None:
+        self._review(tick, self._network.scs)
+
+    def finish_stretch(self, *, settled: bool, paused: Container[str]) -> None:
+        """Tell the recovery meter what state the time since the last fault ends in."""
+        network = self._network
+        running = {n for n in network.nodes if n not in network.dead and n not in paused}
+        pairs = {link[:2] for link in self.working.values()}
+        unnoticed = any(
+            (node, peer) not in pairs and (peer, node) not in pairs
+            for node, peers in self.books.items()
+            if node in running
+            for peer in peers
+        )
+        nfps = [nfp for nfp in network.capacities if nfp in running]
+        leaderless = CONTROLLER in network.nodes and not (
+            CONTROLLER in running and all(self._faults.two_way(nfp, CONTROLLER) for nfp in nfps)
+        )
+
+        def with_room() -> Iterator[str]:  # worked out only if a fault has cost some SC its link
+            usable = Snapshot.of(network, self._faults).usable
+            usable = [link for link in usable if running.issuperset(link[:2])]
+            yield from room_to_spare(usable, self.working, network.capacities)
+
+        self.recovery.finish(
+            settled=settled, unnoticed=unnoticed, leaderless=leaderless, with_room=with_room()
+        )
+
+    def _check_safety(self, tick: int, node: str, books: dict[str, float], *, is_sc: bool) -> None:
+        if is_sc and len(books) > 1:
+            self._violate(tick, "one-nfp", node, f"uses {len(books)} NFPs: {', '.join(books)}")
+        capacity = self._network.capacities.get(node)
+        if capacity and not capacity.holds(books.values()):
+            if len(books) > capacity.links:
+                text = f"holds {len(books)} SCs, and has links for {capacity.links}"
+                self._violate(tick, "links", node, text)
+            if not fits(books.values(), capacity.bandwidth_mhz):
+                used = math.fsum(books.values())
+                text = f"has given out {used:.9g} MHz of its {capacity.bandwidth_mhz:.9g}"
+                self._violate(tick, "bandwidth", node, text)
+
+    def _violate(self, tick: int, check: str, node: str, text: str) -> None:
+        if (check, node) not in self.violations:  # the first time tells the story
+            violation = Violation(check, [node], f"{node} {text}", milliseconds(tick))
+            self.violations[check, node] = violation
+            line = ViolationLine(milliseconds(tick), node, check, violation.text)
+            self._log.write(line, order=("check", "node"))
+
+    def _review(self, tick: int, scs: list[str]) -> None:
+        nfps = []
+        for sc in scs:
+            if old := self._agreed.pop(sc, None):
+                nfps.append(old.nfp)
+            if new := agreed_link(sc, self.books, self._true_link, self._network.sinr_min_db):
+                self._agreed[sc] = new
+                nfps.append(new.nfp)
+        affected, carried = dict.fromkeys(scs), {}
+        for nfp in dict.fromkeys(nfps):
+            for sc in self.books.get(nfp, ()):
+                if (link := self._agreed.get(sc)) and link.nfp == nfp:
+                    affected[sc] = None
+            carried.update(carried_by(nfp, self._network.capacities[nfp], self.books, self._agreed))
+        for sc in affected:
+            self._set_working(tick, sc, carried.get(sc))
+
+    def _set_working(self, tick: int, sc: str, new: Link | None) -> None:
+        old = self.working.get(sc)
+        if new:
+            self.working[sc] = new
+        elif old:
+            del self.working[sc]
+        before = (old.nfp, old.rate_mbps) if old else (None, 0.0)
+        nfp, rate_mbps = (new.nfp, new.rate_mbps) if new else (None, 0.0)
+        if before == (nfp, rate_mbps):
+            return
+        self._total += round(rate_mbps * _UNITS_PER_MBPS) - round(before[1] * _UNITS_PER_MBPS)
+        self._changed(tick)
+        self.recovery.link_changed(tick, sc, before[0], nfp, self.sum_rate_mbps)
+        self._log.write(AssociationLine(milliseconds(tick), sc, nfp, rate_mbps, self.sum_rate_mbps))
+        if nfp != before[0]:
+            self.latest.append((tick, f"{sc} is on {nfp}" if nfp else f"{sc} lost {before[0]}"))
+
+    def _true_link(self, nfp: str, sc: str) -> Link | None:
+        link = self._network.link(nfp, sc)
+        return link if link and self._faults.two_way(nfp, sc) else None
+
+    def _changed(self, tick: int) -> None:
+        self.changed_at = tick
+        self.recovery.books_changed(tick)

@@ -1,0 +1,154 @@
+"""messages.jsonl, streamed. docs/run-folder.md describes its lines.
+
+A transmission's line waits until its last copy has landed, since a crash on the way changes its
+fate. The lines behind it wait too, so the file is in order of time.
+"""
+
+import functools
+import hashlib
+import json
+from collections import deque
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+
+from nfp_emulate.errors import RunError
+from nfp_emulate.log import Fate, Line, MessageLine
+from nfp_emulate.wire import Frame, milliseconds, unpack
+
+_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
+
+# The receiver, what became of its copy, and the delay in ticks if the copy arrives.
+Delivery = tuple[str, Fate, int | None]
+
+
+class Fates(NamedTuple):
+    """What became of one transmission's copies, with their longest delay and their log text."""
+
+    each: list[Delivery]
+    longest: int
+    text: str
+
+
+class _Transmission(NamedTuple):
+    tick: int
+    opening: str
+    fates: Fates
+
+
+class Log:
+    """Keeps nothing. Sweeps and fault searches use it, as they read only the result."""
+
+    def write(self, line: Line, order: Iterable[str] = ()) -> None:
+        """Add a line. The keys in `order` come first, in place of the order of their fields."""
+
+    def fates(self, each: list[Delivery]) -> Fates:
+        return Fates(each, 0, "")
+
+    def message(
+        self, tick: int, sender: str, to: str | None, frame: Frame, retry: bool, fates: Fates
+    ) -> None:
+        """Add a transmission's line."""
+
+    def never_arrive(self, tick: int, fate: Fate, receiver: str | None = None) -> None:
+        """Change the fate of the copies that are in the air, to one receiver or to all."""
+
+    def release(self, tick: int) -> None:
+        """Write the lines that nothing from this tick on can change."""
+
+    def flush(self) -> None:
+        """Hand what has been written to the operating system."""
+
+    def close(self) -> str | None:
+        """Write the rest, and return the SHA-256 of the whole."""
+        return None
+
+
+class FullLog(Log):
+    """With no path it keeps only the digest."""
+
+    def __init__(self, path: Path | None) -> None:
+        self._path = path
+        self._waiting: deque[str | _Transmission] = deque()
+        self._ready: list[str] = []
+        self._last: dict[str, tuple[Frame, str | None, bool, str]] = {}
+
+    @functools.cached_property
+    def _digest(self) -> "hashlib._Hash":
+        """Made on first use, so that a new log can be sent to the broker's process."""
+        return hashlib.sha256()
+
+    def write(self, line: Line, order: Iterable[str] = ()) -> None:
+        keys = dict.fromkeys(("t_ms", "event", *order))
+        self._waiting.append(_json(keys | msgspec.to_builtins(line)))
+
+    def fates(self, each: list[Delivery]) -> Fates:
+        rows = [
+            (node, fate) if delay is None else (node, fate, milliseconds(delay))
+            for node, fate, delay in each
+        ]
+        return Fates(each, max([delay or 0 for _, _, delay in each], default=0), _json(rows))
+
+    def message(
+        self, tick: int, sender: str, to: str | None, frame: Frame, retry: bool, fates: Fates
+    ) -> None:
+        last = self._last.get(sender)  # a keep-alive is most often the same as the one before
+        if last is None or last[:3] != (frame, to, retry):
+            kind, serial, body, header = frame
+            line = MessageLine(0, sender, to, kind, serial, {}, header, retry)
+            fields = msgspec.to_builtins(line) | {"body": unpack(body)}
+            del fields["t_ms"], fields["event"]  # these and the fates change with each
+            last = self._last[sender] = (frame, to, retry, _json(fields)[1:-1])
+        opening = f'{{"t_ms":{milliseconds(tick)!r},"event":"message",{last[3]},"fates":'
+        self._waiting.append(_Transmission(tick, opening, fates))
+
+    def never_arrive(self, tick: int, fate: Fate, receiver: str | None = None) -> None:
+        amended: deque[str | _Transmission] = deque()
+        for line in self._waiting:
+            if not isinstance(line, str) and line.tick + line.fates.longest >= tick:
+                each: list[Delivery] = [
+                    (node, fate, None)
+                    if delay is not None and line.tick + delay >= tick and receiver in (None, node)
+                    else (node, old, delay)
+                    for node, old, delay in line.fates.each
+                ]
+                if each != line.fates.each:
+                    line = line._replace(fates=self.fates(each))
+            amended.append(line)
+        self._waiting = amended
+
+    def release(self, tick: int | None) -> None:
+        waiting, ready = self._waiting, self._ready
+        while waiting:
+            line = waiting[0]
+            if not isinstance(line, str):
+                if tick is not None and line.tick + line.fates.longest >= tick:
+                    break
+                line = f"{line.opening}{line.fates.text}}}"
+            ready.append(line)
+            waiting.popleft()
+            if len(ready) >= 1000:
+                self.flush()
+
+    def flush(self) -> None:
+        if self._ready:
+            text = "\n".join(self._ready) + "\n"
+            self._ready.clear()
+            self._append(text)
+
+    def close(self) -> str:
+        self.release(None)
+        self.flush()
+        return self._digest.hexdigest()
+
+    def _append(self, text: str) -> None:
+        data = text.encode()
+        self._digest.update(data)
+        if self._path is not None:
+            try:
+                with self._path.open("ab") as file:
+                    file.write(data)
+            except OSError as error:
+                raise RunError(f"could not write {self._path}: {error.strerror}") from None

@@ -1,0 +1,80 @@
+"""What the broker hands back: progress during a run, and the facts at its end."""
+
+from typing import Any, Literal, NamedTuple
+
+from msgspec import Struct, field
+
+from nfp_emulate.broker.faults.kinds import Fault
+from nfp_emulate.broker.scenario import Snapshot
+
+Status = Literal["quiescent", "timeout", "interrupted", "failed"]
+
+
+class Violation(Struct, frozen=True):
+    """A check that failed. `at_ms` is None for one made on the final state."""
+
+    check: str
+    nodes: list[str]
+    text: str
+    at_ms: float | None = None
+
+
+class Recovery(Struct, frozen=True, kw_only=True):
+    """What followed the start or the end of one fault, up to the next such moment."""
+
+    fault: int
+    kind: str
+    nodes: list[str]
+    edge: Literal["start", "end"]
+    at_ms: float
+    settled: bool
+    recovered: bool | None = None  # None in a folder of release 1.0.0
+    recovery_ms: float
+    rate_before_mbps: float
+    rate_lowest_mbps: float
+    rate_after_mbps: float
+    rate_lost_mbps: float
+    scs_changed: list[str]
+    scs_stranded: list[str] = []
+
+
+class Progress(NamedTuple):
+    """How a run stands, for showing while it goes on."""
+
+    now_ms: float
+    alive: int
+    served: int
+    sum_rate_mbps: float
+    messages: int
+    upkeep: int
+    settled: bool
+    states: dict[str, str]  # the nodes that are "dead" or "paused"
+    new_pids: dict[str, int]  # since the last progress
+    new_events: list[str]  # the latest few since the last progress, in words
+
+
+class Outcome(Struct, kw_only=True):
+    """The facts at the end of a run, not yet judged."""
+
+    status: Status
+    reason: str | None = None
+    ended_ms: float = 0.0
+    converged_ms: float = 0.0
+    network: Snapshot = field(default_factory=Snapshot)  # as it stands at the end
+    books: dict[str, dict[str, float]] = {}  # what each living node says it holds, in MHz
+    timeline_mbps: float = 0.0  # the last sum rate that the ledger logged
+    notes: dict[str, dict[str, Any]] = {}
+    violations: list[Violation] = []
+    messages: dict[str, int] = {}
+    upkeep: dict[str, int] = {}
+    mishaps: dict[str, int] = {}
+    recoveries: list[Recovery] = []
+    faults: list[Fault] = []  # the scenario's, then any crashes from outside
+    pids: dict[str, list[int]] = {}
+    machines: dict[str, str] = {}  # where each node ran, on a cluster
+    log_digest: str | None = None
+
+    @property
+    def is_blank(self) -> bool:
+        """The broker died, or the run was cut off before its first window had ended."""
+        return self.status in ("failed", "interrupted") and not self.ended_ms

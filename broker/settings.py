@@ -1,0 +1,55 @@
+"""The values that all the broker's rooms share. A `Table` doubles as the topology file's schema."""
+
+from typing import Annotated, NamedTuple
+
+from msgspec import Meta, Struct
+
+from nfp_emulate.link import Role
+
+MAX_LINKS = 1_000_000
+
+# Each number has both bounds, which also keeps out NaN and infinity.
+Probability = Annotated[float, Meta(ge=0, le=1)]
+Decibels = Annotated[float, Meta(ge=-300, le=300)]
+Coordinate = Annotated[float, Meta(ge=-1e8, le=1e8)]
+Height = Annotated[float, Meta(ge=0, le=1e8)]
+Milliseconds = Annotated[float, Meta(ge=0, le=1e9)]
+Amount = Annotated[float, Meta(gt=0, le=1e12)]
+Bandwidth = Annotated[float, Meta(ge=0, le=1e12)]
+LinkCount = Annotated[int, Meta(ge=0, le=MAX_LINKS)]
+
+
+class Table(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """A table of the topology file."""
+
+
+class MediumSettings(Table, frozen=True, kw_only=True):
+    """The `[medium]` table: what happens to a frame on its way to each receiver."""
+
+    decode_sinr_db: Decibels = -10.0
+    latency_ms: Milliseconds = 1.0
+    jitter_ms: Milliseconds = 0.0
+    loss: Probability = 0.0
+    loss_burst_ms: Milliseconds = 0.0
+    duplicate: Probability = 0.0
+    corrupt: Probability = 0.0
+    drift_ppm: Annotated[int, Meta(ge=0, le=200_000)] = 0
+
+
+class Position(NamedTuple):
+    """Metres east, north and up, on the topology's flat map."""
+
+    x_m: float
+    y_m: float
+    height_m: float
+
+
+class NodeSpec(NamedTuple):
+    """One node. `bandwidth_mhz` is an NFP's capacity, or an SC's demand."""
+
+    id: str
+    role: Role
+    position: Position | None = None
+    links: int | None = None
+    rate_mbps: float | None = None
+    bandwidth_mhz: float | None = None

@@ -1,0 +1,65 @@
+"""`nfp-emulate init` and `validate`: the commands that are about a topology file alone."""
+
+import json
+import shlex
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nfp_emulate.broker.scenario import network_at
+from nfp_emulate.launcher.checking.instance import eligible_instance, why_nobody_is_served
+from nfp_emulate.launcher.cli import flags
+from nfp_emulate.launcher.files import refuse_to_overwrite, write_whole
+from nfp_emulate.launcher.inputs.loading import load_with_flags
+from nfp_emulate.launcher.inputs.protocols import find_protocol, is_file
+from nfp_emulate.launcher.inputs.scenario import build_scenario
+from nfp_emulate.words import count, printable
+
+
+def init(
+    path: Annotated[Path, typer.Argument(metavar="[FILE]")] = Path("topology.toml"),
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write a commented starter topology."""
+    refuse_to_overwrite(path, force=force)
+    write_whole(path, (files("nfp_emulate.launcher.inputs.topology") / "starter.toml").read_bytes())
+    print(printable(f"Wrote {path}. Next: nfp-emulate run {shlex.quote(str(path))}"))
+
+
+def validate(
+    topology: flags.TopologyFile,
+    seed: flags.Seed = None,
+    assignments: flags.Set = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Check a topology and count its links. No agent is started."""
+    checked = load_with_flags(topology, assignments, seed)
+    document = checked.document
+    if not is_file(document.algorithm):
+        find_protocol(document.algorithm, named_in=topology)
+    network = network_at(build_scenario(checked), -1)  # before any fault
+    links, eligible = network.links, eligible_instance(network).links
+    remarks = list(checked.remarks)
+    if why := why_nobody_is_served(network):
+        remarks.append(f"no pair is eligible, so nobody can be served: {why}")
+    counts = {
+        "nfps": len(network.capacities),
+        "scs": len(checked.nodes) - len(network.capacities),
+        "eligible_links": len(eligible),
+        "audible_links": len(links),
+        "servable_scs": len({link.sc for link in eligible}),
+        "faults": len(document.fault),
+    }
+    if as_json:
+        print(json.dumps({"name": checked.name, **counts, "remarks": remarks}, indent=1))
+        return
+    lines = [
+        f"{topology} is valid: {count(counts['nfps'], 'NFP')}, {count(counts['scs'], 'SC')}, "
+        f"{count(counts['faults'], 'fault')}",
+        f"{count(len(eligible), 'eligible link')} among {len(links):,} within hearing; "
+        f"{count(counts['servable_scs'], 'SC')} with at least one",
+        *(f"note: {remark}" for remark in remarks),
+    ]
+    print(printable("\n".join(lines)))

@@ -1,0 +1,1 @@
+"""Random fault schedules, tried until one breaks a protocol, and then shrunk."""

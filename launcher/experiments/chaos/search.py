@@ -1,0 +1,157 @@
+"""The search for a fault schedule that breaks a protocol, and then for the smallest that does."""
+
+import contextlib
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from nfp_emulate.agents.host.loading import ProtocolSource
+from nfp_emulate.broker.chance import Chance
+from nfp_emulate.broker.faults.kinds import Crash, Degrade, Fault, MediumChange, Partition
+from nfp_emulate.errors import RunError
+from nfp_emulate.launcher.experiments.chaos.schedules import must_end, random_schedule
+from nfp_emulate.launcher.experiments.workers import WorkerDied, Workers, map_unordered
+from nfp_emulate.launcher.inputs.loading import CheckedTopology
+from nfp_emulate.launcher.inputs.scenario import build_scenario
+from nfp_emulate.launcher.inputs.topology.timing import timing
+from nfp_emulate.launcher.running.execute import Options, execute_whole, load_checked
+from nfp_emulate.launcher.running.result import Result
+from nfp_emulate.wire import UPKEEP_KINDS
+
+Schedule = tuple[Fault, ...]
+
+_QUICK = Options("inline", optimum_seconds=0, keep_log=False)
+_SCHEDULES_PER_TASK = 4
+
+
+class Findings(NamedTuple):
+    """What some schedules showed."""
+
+    failing: int | None  # the lowest number that failed
+    # Of those that passed: "unserved" SCs that fit spare room, schedules "wasteful" enough to
+    # leave any, those "idle" enough to serve nobody at all, and those with checks "skipped".
+    counts: Counter[str]
+
+
+class Search(NamedTuple):
+    """A numbered series of schedules for one protocol on one topology."""
+
+    topology: CheckedTopology
+    source: ProtocolSource
+    kinds: tuple[str, ...]  # of message, for faults to aim at
+
+    def case(self, number: int) -> CheckedTopology:
+        """A generated network varies with the schedule, unless `generate.seed` holds it.
+
+        The run's own seed stays, so that a failure still fails under the same `--seed`.
+        """
+        topology = self.topology
+        seed = Chance(topology.document.seed).number("chaos", str(number)) % 2**31
+        if topology.document.generate.seed is None:
+            topology = topology.changed({"generate.seed": seed})
+        scenario = build_scenario(topology, load_checked(self.source))
+        return topology.amended(fault=random_schedule(scenario, self.kinds, seed))
+
+    def try_each(self, numbers: range) -> Findings:
+        """Up to the first that fails."""
+        counts: Counter[str] = Counter()
+        for number in numbers:
+            result = _run(self.case(number), self.source)
+            if not result.ok:
+                return Findings(number, counts)
+            left = len(result.unserved_with_room or ())
+            counts.update(unserved=left, wasteful=left > 0, idle=left > 0 and not result.served)
+            counts.update(skipped=bool(result.checks_skipped))
+        return Findings(None, counts)
+
+    def shrunk(self, case: CheckedTopology) -> CheckedTopology:
+        """It keeps its kind of failure: any schedule can be cut down to one that never settles."""
+        status = _run(case, self.source).status
+
+        def fails(schedule: Schedule) -> bool:
+            result = _run(case.amended(fault=schedule), self.source)
+            return not result.ok and result.status == status
+
+        return case.amended(fault=shrink(case.document.fault, fails))
+
+
+def message_kinds(topology: CheckedTopology, source: ProtocolSource) -> tuple[str, ...]:
+    """What the protocol is seen to send, in a run whose faults give it cause to change its mind."""
+    period_ms, periods = timing(topology.document)
+    lease_ms = period_ms * periods
+    nfps = [node.id for node in topology.nodes if node.role == "nfp"]
+    faults = (
+        *(Crash(at_ms=0, node=nfp, until_ms=lease_ms / 2) for nfp in nfps[::2]),
+        Degrade(at_ms=lease_ms, node=nfps[-1], links=0),
+    )
+    result = _run(topology.amended(fault=faults), source)
+    return (*sorted(result.messages), *(() if result.bare else UPKEEP_KINDS))
+
+
+def _run(case: CheckedTopology, source: ProtocolSource) -> Result:
+    return execute_whole(case, source, _QUICK).result
+
+
+def find_failure(
+    search: Search, runs: int, workers: Workers, advance: Callable[[int], None]
+) -> Findings:
+    """Tries schedules 1 to `runs`. The one that fails is the same on any set of workers."""
+    failing: list[int] = []
+    counts: Counter[str] = Counter()
+
+    def tasks() -> Iterator[range]:
+        for first in range(1, runs + 1, _SCHEDULES_PER_TASK):
+            if failing:
+                return
+            yield range(first, min(first + _SCHEDULES_PER_TASK, runs + 1))
+
+    answers = map_unordered(search.try_each, tasks(), workers)
+    with contextlib.closing(answers):
+        for numbers, answer in answers:
+            if isinstance(answer, WorkerDied):
+                raise RunError(f"schedules {numbers[0]} to {numbers[-1]}: {answer.reason}")
+            if answer.failing is not None:
+                failing.append(answer.failing)
+            counts += answer.counts
+            advance(len(numbers))
+    return Findings(min(failing, default=None), counts)
+
+
+def shrink(schedule: Schedule, fails: Callable[[Schedule], bool]) -> Schedule:
+    """In what comes back, no one fault, named node or medium setting can be left out."""
+    while (smaller := next(filter(fails, _smaller(schedule)), None)) is not None:
+        schedule = smaller
+    return schedule
+
+
+def _smaller(schedule: Schedule) -> Iterator[Schedule]:
+    """The boldest cuts come first."""
+    if schedule:
+        yield ()
+    if len(schedule) > 2:
+        yield from ((fault,) for fault in schedule)
+    if len(schedule) > 1:
+        yield from (schedule[:place] + schedule[place + 1 :] for place in range(len(schedule)))
+    for place, fault in enumerate(schedule):
+        for simpler in _simpler(fault):
+            yield (*schedule[:place], simpler, *schedule[place + 1 :])
+
+
+def _simpler(fault: Fault) -> Iterator[Fault]:
+    if isinstance(fault, Crash) and fault.until_ms is not None and not must_end(fault):
+        yield replace(fault, until_ms=None)
+    if isinstance(fault, Partition):
+        nodes = fault.nodes
+        if len(nodes) > 2:
+            yield replace(fault, nodes=nodes[: len(nodes) // 2])
+            yield replace(fault, nodes=nodes[len(nodes) // 2 :])
+        if len(nodes) > 1:
+            for place in range(len(nodes)):
+                yield replace(fault, nodes=nodes[:place] + nodes[place + 1 :])
+        if fault.one_way:
+            yield replace(fault, one_way=False)
+    if isinstance(fault, MediumChange) and len(fault.changes()) > 1:
+        for key in fault.changes():
+            yield replace(fault, **{key: None})

@@ -1,0 +1,161 @@
+"""A checked topology: loading one, changing one, and writing one down."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+import tomli_w
+
+from nfp_emulate.broker.settings import NodeSpec
+from nfp_emulate.errors import InputError
+from nfp_emulate.launcher.inputs.topology.line_numbers import line_of
+from nfp_emulate.launcher.inputs.topology.nodes import build_nodes
+from nfp_emulate.launcher.inputs.topology.overrides import (
+    apply_overrides,
+    parse_assignments,
+    with_flags,
+)
+from nfp_emulate.launcher.inputs.topology.problems import (
+    Place,
+    Problem,
+    describe_place,
+    explain_rejection,
+)
+from nfp_emulate.launcher.inputs.topology.reading import FileTables, read_tables, respelt
+from nfp_emulate.launcher.inputs.topology.rules import check_document, check_nodes
+from nfp_emulate.launcher.inputs.topology.schema import FORMAT, Document, Generate
+from nfp_emulate.launcher.inputs.topology.timing import timing_remark
+from nfp_emulate.words import count, first_few, printable
+
+if TYPE_CHECKING:
+    from nfp_emulate.launcher.inputs.sites.importing import Imported
+
+
+class CheckedTopology(msgspec.Struct, frozen=True):
+    """A topology that keeps every rule."""
+
+    path: Path
+    raw: dict[str, Any]  # as read, with the overrides applied
+    document: Document  # self-contained
+    nodes: tuple[NodeSpec, ...]
+    remarks: tuple[str, ...]  # whatever was assumed, for the user to see
+    assumed_encoding: str | None = None
+    imported: "Imported | None" = None
+
+    @property
+    def name(self) -> str:
+        return self.document.name or printable(self.path.stem).replace("\n", " ")
+
+    def changed(self, overrides: Mapping[str, Any]) -> "CheckedTopology":
+        return check_tables(self.path, self.raw, overrides, self) if overrides else self
+
+    def amended(self, **fields: object) -> "CheckedTopology":
+        """With top-level fields of the document replaced by values known to be valid."""
+        return msgspec.structs.replace(
+            self, document=msgspec.structs.replace(self.document, **fields)
+        )
+
+    def to_toml(self) -> str:
+        """With every default spelt out, so that a later release reads the same run."""
+        return tomli_w.dumps(to_tables(self.amended(name=self.name).document))
+
+
+def load_topology(
+    path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None
+) -> CheckedTopology:
+    """Read and check a topology file, or raise InputError."""
+    return check_tables(Path(path), read_tables(Path(path)), overrides or {})
+
+
+def check_tables(
+    path: Path,
+    raw: dict[str, Any],
+    overrides: Mapping[str, Any],
+    earlier: CheckedTopology | None = None,
+) -> CheckedTopology:
+    """`earlier` is the topology that `raw` is from. No file that it has read is read again."""
+    text, assumed_encoding = raw.source if isinstance(raw, FileTables) else (None, None)
+    if earlier:
+        assumed_encoding = earlier.assumed_encoding
+    overridden: dict[Place, str] = {}
+    imported = None
+    try:
+        raw = apply_overrides(raw if earlier else respelt(raw), overrides, overridden)
+        document = _convert(raw)
+        if document.sites or document.nfp_file or document.link_file:
+            from nfp_emulate.launcher.inputs.sites.importing import import_files  # slow to load
+
+            imported = import_files(path, document, earlier.imported if earlier else None)
+            document = imported.applied_to(document)
+        check_document(document)
+        nodes = build_nodes(document)
+        check_nodes(document, nodes)
+    except Problem as problem:
+        where = imported and imported.locate(problem.place, document)
+        where = where or _locate(problem.place, path, raw, text, overridden)
+        raise InputError(f"{where}: {problem.cause}") from None
+    remarks = [*(imported.remarks if imported else ()), *_remarks(document)]
+    if assumed_encoding:
+        remarks.insert(0, f"{path.name}: not UTF-8, so read as {assumed_encoding}")
+    return CheckedTopology(path, raw, document, nodes, tuple(remarks), assumed_encoding, imported)
+
+
+def _locate(
+    place: Place, path: Path, raw: dict[str, Any], text: str | None, overridden: dict[Place, str]
+) -> str:
+    for changed, key in reversed(overridden.items()):
+        unknown_table = len(place) == 1 and place == changed[:1]
+        if place[: len(changed)] == changed or unknown_table:
+            return f"{path}: --set {key}"
+    line = line_of(text, place) if text and place else None
+    file = f"{path}, line {line}" if line else str(path)
+    return ": ".join(filter(None, (file, describe_place(place, raw))))
+
+
+def to_tables(value: object) -> Any:
+    """Plain lists and dicts, without the keys that are unset."""
+    return _prune(msgspec.to_builtins(value))
+
+
+def _prune(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _prune(item) for key, item in value.items() if item not in (None, ())}
+    return [_prune(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _convert(raw: dict[str, Any]) -> Document:
+    written_as = raw.get("format", FORMAT)
+    if isinstance(written_as, int) and written_as != FORMAT:
+        raise Problem(("format",), f"is {written_as}, and this release reads format {FORMAT}")
+    try:
+        return msgspec.convert(raw, Document)
+    except msgspec.ValidationError as error:
+        raise explain_rejection(error, raw) from None
+
+
+def _remarks(document: Document) -> tuple[str, ...]:
+    remarks = []
+    if vague := [row.id for row in document.nfp if row.links is None]:
+        remarks.append(f"links drawn from [generate] for {first_few(vague)}")
+    vague = [row.id for row in document.sc if not (row.rate_mbps or row.bandwidth_mhz)]
+    if vague and not document.link:
+        remarks.append(f"rates drawn from [generate] for {count(len(vague), 'listed SC')}")
+    generate = document.generate
+    if generate.placement in ("uniform", "clusters") and generate.area_m != Generate().area_m:
+        remarks.append(f'area_m has no effect, as placement is "{generate.placement}"')
+    if not document.uses_geometry and any(fault.kind == "move" for fault in document.fault):
+        remarks.append("a move changes no SINR here, as they are listed or random")
+    if remark := timing_remark(document):
+        remarks.append(remark)
+    return tuple(remarks)
+
+
+def load_with_flags(
+    path: Path, assignments: list[str] | None, seed: int | None = None, *, bare: bool = False
+) -> CheckedTopology:
+    """The topology, with `--set`, `--seed` and `--bare` applied."""
+
+    overrides = with_flags(parse_assignments(assignments or ()), seed=seed, bare=bare)
+    return load_topology(path, overrides)

@@ -1,0 +1,66 @@
+"""From a checked topology and a protocol to what the broker is told."""
+
+from typing import Any
+
+from nfp_emulate.agents.host.loading import LoadedProtocol
+from nfp_emulate.broker.chance import Chance
+from nfp_emulate.broker.channel.models import (
+    Channel,
+    GeometricChannel,
+    ListedChannel,
+    RandomChannel,
+)
+from nfp_emulate.broker.channel.network import Deployment
+from nfp_emulate.broker.scenario import Scenario
+from nfp_emulate.broker.settings import NodeSpec
+from nfp_emulate.launcher.inputs.loading import CheckedTopology
+from nfp_emulate.launcher.inputs.topology.schema import Document
+from nfp_emulate.launcher.inputs.topology.timing import longest_delay_ms, timing
+from nfp_emulate.link import CONTROLLER
+
+
+def build_scenario(topology: CheckedTopology, protocol: LoadedProtocol | None = None) -> Scenario:
+    """With no protocol, it is the network and its faults alone."""
+    document = topology.document
+    has_controller = protocol is not None and protocol.has_controller
+    controller = (NodeSpec(CONTROLLER, "controller"),) if has_controller else ()
+    return Scenario(
+        algorithm=protocol.name if protocol else "",
+        chance=Chance(document.seed),
+        deployment=Deployment(
+            nodes=topology.nodes + controller,
+            channel=_channel(document),
+            floor_db=document.floor_db,
+            sinr_min_db=document.radio.sinr_min_db,
+            demands={(r.nfp, r.sc): (r.rate_mbps, r.bandwidth_mhz) for r in document.link},
+            rates_mbps=document.generate.rates_mbps,
+            chance=document.network_chance,
+        ),
+        medium=document.medium,
+        faults=document.fault,
+        timing=timing(document),
+        healing=protocol is not None and protocol.heals and document.healing.enabled,
+        detects_within_ms=protocol.detects_within_ms if protocol else None,
+        settings=_settings(document),
+        time_limit_ms=document.run.time_limit_ms,
+        hang_seconds=document.run.hang_seconds,
+    )
+
+
+def _channel(document: Document) -> Channel:
+    if document.link:
+        return ListedChannel({(link.nfp, link.sc): link.sinr_db for link in document.link})
+    if document.generate.sinr_db:
+        return RandomChannel(*document.generate.sinr_db, document.network_chance)
+    return GeometricChannel(document.radio)
+
+
+def _settings(document: Document) -> dict[str, Any]:
+    """The built-in protocols' settings reach a user's protocol too, as it may extend one."""
+    delay_ms = longest_delay_ms(document)
+    return {
+        "gather_ms": document.hbca.gather_ms or max(1.0, 2 * delay_ms),
+        "rounds": document.price.rounds,
+        "round_ms": document.price.round_ms or max(1.0, 4 * delay_ms),
+        **document.protocol,
+    }

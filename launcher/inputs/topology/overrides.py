@@ -1,0 +1,93 @@
+"""`--set SECTION.KEY=VALUE`: changes made to a topology before it is checked."""
+
+import os
+import tomllib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from nfp_emulate.errors import InputError
+from nfp_emulate.launcher.inputs.topology.problems import Place
+from nfp_emulate.launcher.inputs.topology.reading import TOO_DEEP, is_too_deep, respelt_value
+
+_LISTS = ("nfp", "sc", "link", "fault")
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value, or else the text itself, so that `urban` needs no quotes."""
+    try:
+        parsed = tomllib.loads(f"value = {text}")
+    except (ValueError, RecursionError):
+        return text.strip()
+    return parsed["value"] if len(parsed) == 1 else text
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """From the texts that `--set` was given to overrides."""
+    overrides = {}
+    for assignment in assignments:
+        key, equals, value = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {assignment}: write SECTION.KEY=VALUE, as in medium.loss=0.1")
+        overrides[key.strip()] = parse_value(value)
+    return overrides
+
+
+def with_flags(overrides: Mapping[str, Any], *, seed: int | None, bare: bool) -> dict[str, Any]:
+    """`--seed` and `--bare` are overrides too, so the saved topology holds them."""
+    flags = {"seed": seed, "healing.enabled": False if bare else None}
+    return {**overrides, **{key: value for key, value in flags.items() if value is not None}}
+
+
+def apply_overrides(
+    raw: dict[str, Any], overrides: Mapping[str, Any], places: dict[Place, str]
+) -> dict[str, Any]:
+    """A changed copy. `places` gains the override that is behind each changed place."""
+    for path, value in overrides.items():
+        if hasattr(value, "tolist"):  # numpy's numbers, as a notebook's loops give them
+            value = value.tolist()
+        if isinstance(value, os.PathLike):
+            value = os.fspath(value)
+        if is_too_deep(value):
+            raise InputError(f"--set {path}: {TOO_DEEP}")
+        place = _place_of(raw, path)
+        places[place] = path
+        raw = _with(raw, place, respelt_value(place, value), path)
+    return raw
+
+
+def _place_of(raw: dict[str, Any], path: str) -> Place:
+    """A row of a list is named by its id or its number: `nfp.hub-a.links`."""
+    section, dot, rest = path.partition(".")
+    section = section.lower()
+    if not dot:
+        return (section,)
+    if section == "protocol":
+        return section, rest
+    if section not in _LISTS:
+        return section, *rest.lower().split(".", 1 if rest.lower().startswith("columns.") else 0)
+    name, _, key = rest.rpartition(".")
+    number = _find_row(raw[section], name) if isinstance(raw.get(section), list) else None
+    if number is None:
+        raise InputError(
+            f'--set {path}: no [[{section}]] has the id or number "{name}"; '
+            f"write {section}.ID.KEY=VALUE"
+        )
+    return section, number, key.lower()
+
+
+def _with(holder: Any, place: Place, value: Any, path: str) -> Any:
+    if not place:
+        return value
+    key, rest = place[0], place[1:]
+    if isinstance(key, int):
+        return [*holder[:key], _with(holder[key], rest, value, path), *holder[key + 1 :]]
+    if not isinstance(holder, dict):
+        raise InputError(f"--set {path}: {path.rpartition('.')[0]} is not a table")
+    return {**holder, key: _with(holder.get(key, {}), rest, value, path)}
+
+
+def _find_row(rows: list[Any], name: str) -> int | None:
+    tables = [(place, row) for place, row in enumerate(rows) if isinstance(row, dict)]
+    by_id = [place for place, row in tables if row.get("id") == name]
+    by_number = [place for place, _ in tables if str(place + 1) == name]
+    return next(iter(by_id + by_number), None)

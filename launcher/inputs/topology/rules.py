@@ -1,0 +1,202 @@
+"""The rules that a topology must keep, beyond the type and range of each value.
+
+Each limit on its size is checked before the work that the limit guards against.
+"""
+
+from collections.abc import Mapping, Sequence
+
+from nfp_emulate.broker.channel.models import GeometricChannel
+from nfp_emulate.broker.channel.network import MAX_AUDIBLE_PAIRS
+from nfp_emulate.broker.faults.kinds import Degrade, Fault, MediumChange, Move, Partition
+from nfp_emulate.broker.settings import MAX_LINKS, NodeSpec, Position
+from nfp_emulate.launcher.inputs.topology.problems import Place, Problem, show
+from nfp_emulate.launcher.inputs.topology.schema import Document
+from nfp_emulate.link import CONTROLLER
+from nfp_emulate.wire import pack_body, ticks
+from nfp_emulate.words import did_you_mean, is_printable
+
+_ROLE_NAMES = {"nfp": "NFP", "sc": "SC"}
+
+
+def check_document(document: Document) -> None:
+    """What can be checked before any node is generated."""
+    generate = document.generate
+    check_counts(document)
+    if not (document.nfp or generate.nfps):
+        raise Problem((), "there is no NFP; list one under [[nfp]], or set nfps under [generate]")
+    if not (document.sc or generate.scs):
+        raise Problem(
+            (), "there is no SC; list one under [[sc]], set scs under [generate], or give [sites]"
+        )
+    if isinstance(generate.links, int) and not 0 <= generate.links <= MAX_LINKS:
+        raise Problem(("generate", "links"), f"must be 0 to {MAX_LINKS:,}, not {generate.links}")
+    for key, span in (("links", generate.links), ("sinr_db", generate.sinr_db)):
+        if isinstance(span, tuple) and span[0] > span[1]:
+            raise Problem(("generate", key), f"the lower end comes first, not as in {show(span)}")
+    if document.link and generate.sinr_db:
+        raise Problem(("generate", "sinr_db"), "cannot go with [[link]], which gives every SINR")
+    if document.name is not None and not is_printable(document.name):
+        raise Problem(("name",), "must be printable text")
+    for key, value in document.protocol.items():
+        try:
+            pack_body({key: value})
+        except (TypeError, ValueError, OverflowError):
+            cause = f"must hold only text, finite numbers, lists and tables, not {show(value)}"
+            raise Problem(("protocol", key), cause) from None
+    _check_listed_nodes(document)
+    among = generate.placement not in (None, "square")
+    if among and all(row.x_m is None for row in (*document.sc, *document.nfp)):
+        raise Problem(("generate", "placement"), "needs [sites], or listed nodes with positions")
+
+
+def check_nodes(document: Document, nodes: Sequence[NodeSpec]) -> None:
+    """What can be checked only once every node is known."""
+    by_id = {node.id: node for node in nodes}
+    _check_links(document, by_id)
+    for number, fault in enumerate(document.fault):
+        _check_fault(("fault", number), fault, by_id)
+    if document.uses_geometry:
+        _check_distances(document, nodes)
+    check_audible(document, nodes)
+
+
+def _check_listed_nodes(document: Document) -> None:
+    taken = {f"f{n}": "a generated NFP" for n in range(1, document.generate.nfps + 1)}
+    taken |= {f"s{n}": "a generated SC" for n in range(1, document.generate.scs + 1)}
+    taken[CONTROLLER] = "the controller"
+    for table, rows in (("nfp", document.nfp), ("sc", document.sc)):
+        for number, row in enumerate(rows):
+            if not row.id.strip() or not is_printable(row.id):
+                raise Problem((table, number, "id"), "must be printable text, and not blank")
+            if row.id in taken:
+                raise Problem((table, number, "id"), f"duplicate id: {taken[row.id]} has it too")
+            taken[row.id] = f"[[{table}]] number {number + 1}"
+            missing = [key for key in ("x_m", "y_m") if getattr(row, key) is None]
+            if len(missing) == 1 or (missing and document.uses_geometry):
+                unless = "" if len(missing) == 1 else ", as no [[link]] is listed"
+                raise Problem((table, number), f"needs {' and '.join(missing)}{unless}")
+
+
+def _check_links(document: Document, nodes: Mapping[str, NodeSpec]) -> None:
+    seen: dict[tuple[str, str], int] = {}
+    for number, link in enumerate(document.link):
+        _require(("link", number, "nfp"), link.nfp, nodes, "nfp")
+        sc = _require(("link", number, "sc"), link.sc, nodes, "sc")
+        if (first := seen.setdefault((link.nfp, link.sc), number)) != number:
+            raise Problem(("link", number), f"repeats the pair of [[link]] number {first + 1}")
+        if not (link.rate_mbps or link.bandwidth_mhz or sc.rate_mbps or sc.bandwidth_mhz):
+            raise Problem(("link", number), "needs rate_mbps or bandwidth_mhz, here or on its SC")
+
+
+def _check_fault(place: Place, fault: Fault, nodes: Mapping[str, NodeSpec]) -> None:
+    if fault.until_ms is not None and ticks(fault.until_ms) <= ticks(fault.at_ms):
+        raise Problem((*place, "until_ms"), f"must be later than at_ms, which is {fault.at_ms:g}")
+    if isinstance(fault, Partition):
+        for node in fault.nodes:
+            if node != CONTROLLER:
+                _require((*place, "nodes"), node, nodes)
+    elif isinstance(fault, Degrade):
+        _require((*place, "node"), fault.node, nodes, "nfp")
+        if fault.links is None and fault.bandwidth_mhz is None:
+            raise Problem(place, "changes nothing; give links or bandwidth_mhz")
+    elif fault.node is not None and (fault.node != CONTROLLER or isinstance(fault, Move)):
+        _require((*place, "node"), fault.node, nodes)
+    if isinstance(fault, MediumChange) and not fault.changes():
+        raise Problem(place, f"changes nothing; give one of {', '.join(fault.CHANGES)}")
+
+
+def _require(
+    place: Place, name: str, nodes: Mapping[str, NodeSpec], role: str | None = None
+) -> NodeSpec:
+    node = nodes.get(name)
+    if node is None or role not in (None, node.role):
+        fitting = [other.id for other in nodes.values() if role in (None, other.role)]
+        noun = _ROLE_NAMES[role] if role else "node"
+        hint = "; it is an " + _ROLE_NAMES[node.role] if node else did_you_mean(name, fitting)
+        raise Problem(place, f"unknown {noun} {show(name)}{hint}")
+    return node
+
+
+def _check_distances(document: Document, nodes: Sequence[NodeSpec]) -> None:
+    """Path loss has no value at a distance of 0, so no NFP may start or arrive at an SC."""
+    roles = {node.id: node.role for node in nodes}
+    positions = {node.id: node.position for node in nodes if node.position}
+    occupants: dict[tuple[str, Position], list[str]] = {}
+
+    def arrive(place: Place, node: str) -> None:
+        other_role = "sc" if roles[node] == "nfp" else "nfp"
+        if others := occupants.get((other_role, positions[node])):
+            raise Problem(
+                place,
+                f"{_ROLE_NAMES[roles[node]]} {show(node)} is at the very position of "
+                f"{_ROLE_NAMES[other_role]} {show(others[0])}; give the NFP some height_m",
+            )
+        occupants.setdefault((roles[node], positions[node]), []).append(node)
+
+    listed = {row.id: number for number, row in enumerate(document.nfp)}
+    for spec in reversed(nodes):
+        arrive(("nfp", listed[spec.id]) if spec.id in listed else ("generate", "height_m"), spec.id)
+    moves = [(f.at_ms, number, f) for number, f in enumerate(document.fault) if isinstance(f, Move)]
+    for _, number, move in sorted(moves):
+        occupants[roles[move.node], positions[move.node]].remove(move.node)
+        positions[move.node] = move.from_position(positions[move.node])
+        arrive(("fault", number), move.node)
+
+
+MAX_NODES = 200_000
+MAX_LISTED_LINKS = 1_000_000
+MAX_FAULTS = 100_000
+MAX_PAIRS = 1_000_000_000
+MAX_RANDOM_PAIRS = 100_000_000  # a random SINR is a hash, and costs more than one from geometry
+
+_SAMPLED_SCS = 64
+
+
+def check_counts(document: Document) -> None:
+    """The limits on nodes, links, faults and pairs."""
+    generate = document.generate
+    nfps, scs = len(document.nfp) + generate.nfps, len(document.sc) + generate.scs
+    key = "scs" if generate.scs >= generate.nfps else "nfps"
+    place = ("generate", key) if getattr(generate, key) else ()
+    if nfps + scs > MAX_NODES:
+        cause = f"{nfps + scs:,} nodes are over the limit of {MAX_NODES:,}"
+        raise Problem(place, f"{cause}; use no more than that, NFPs and SCs together")
+    for table, most in (("link", MAX_LISTED_LINKS), ("fault", MAX_FAULTS)):
+        if (listed := len(getattr(document, table))) > most:
+            raise Problem((table,), f"{listed:,} {table}s are over the limit of {most:,}")
+    most = MAX_RANDOM_PAIRS if generate.sinr_db else MAX_PAIRS
+    if nfps * scs > most and not (document.link or document.link_file):
+        raise Problem(
+            place,
+            f"{nfps:,} NFPs by {scs:,} SCs make {nfps * scs:,} pairs, over the limit of {most:,}; "
+            f"with these SCs, up to {most // scs:,} NFPs would work",
+        )
+
+
+def check_audible(document: Document, nodes: Sequence[NodeSpec]) -> None:
+    """Refuses what is sure to pass the broker's limit, which has the last word on the rest."""
+    nfps = [node.id for node in nodes if node.role == "nfp"]
+    scs = [node.id for node in nodes[len(nfps) :]]
+    pairs = len(nfps) * len(scs)
+    if document.link or pairs <= MAX_AUDIBLE_PAIRS:
+        return
+    floor_db = document.floor_db
+    if document.generate.sinr_db:
+        low, high = document.generate.sinr_db
+        share = 1.0 if low >= floor_db else max(0.0, high - floor_db) / (high - low or 1)
+        margin, advice = 1.01, "a lower generate.sinr_db"
+    else:
+        where = {node.id: node.position for node in nodes if node.position}
+        sample = scs[:: max(1, len(scs) // _SAMPLED_SCS)]
+        heard = GeometricChannel(document.radio).audible(nfps, sample, where, floor_db)
+        share = sum(1 for _ in heard) / (len(nfps) * len(sample))
+        margin, advice = 2.0, "a larger area"
+        if document.radio.interference == "none":
+            advice += ', or interference = "full"'
+    if share * pairs > margin * MAX_AUDIBLE_PAIRS:
+        raise Problem(
+            (),
+            f"about {share * pairs:,.0f} pairs would hear each other, over the limit of "
+            f"{MAX_AUDIBLE_PAIRS:,}; use fewer nodes (up to about "
+            f"{MAX_AUDIBLE_PAIRS / (share * len(scs)):,.0f} NFPs), or {advice}",
+        )

@@ -1,0 +1,169 @@
+"""The topology file's tables. docs/topology.md describes each key."""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, field
+
+from nfp_emulate.broker.chance import Chance
+from nfp_emulate.broker.channel.radio import RadioSettings
+from nfp_emulate.broker.faults.kinds import Fault
+from nfp_emulate.broker.settings import (
+    Amount,
+    Bandwidth,
+    Coordinate,
+    Decibels,
+    Height,
+    LinkCount,
+    MediumSettings,
+    Table,
+)
+
+FORMAT = 1
+
+Spot = tuple[float, float]  # latitude and longitude; or x_m and y_m
+SeedNumber = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+Count = Annotated[int, Meta(ge=0)]
+Interval = Annotated[float, Meta(ge=0.01, le=1e9)]
+LatLon = tuple[Annotated[float, Meta(ge=-90, le=90)], Annotated[float, Meta(ge=-180, le=180)]]
+
+
+class NodeTable(Table, frozen=True, kw_only=True):
+    """What `[[nfp]]` and `[[sc]]` share."""
+
+    id: str
+    x_m: Coordinate | None = None
+    y_m: Coordinate | None = None
+    height_m: Height | None = None
+
+
+class NfpTable(NodeTable, frozen=True, kw_only=True):
+    """One `[[nfp]]`. Its bandwidth and links are its capacity."""
+
+    bandwidth_mhz: Bandwidth | None = None
+    links: LinkCount | None = None
+
+
+class ScTable(NodeTable, frozen=True, kw_only=True):
+    """One `[[sc]]`. Its rate or bandwidth is its demand."""
+
+    rate_mbps: Amount | None = None
+    bandwidth_mhz: Amount | None = None
+
+
+class LinkTable(Table, frozen=True, kw_only=True):
+    """One `[[link]]`: a pair with a measured SINR."""
+
+    nfp: str
+    sc: str
+    sinr_db: Decibels
+    rate_mbps: Amount | None = None
+    bandwidth_mhz: Amount | None = None
+
+
+class FileTable(Table, frozen=True, kw_only=True):
+    """`[link_file]`, and what every table that names a file has."""
+
+    file: str
+    columns: dict[str, str | int] = field(default_factory=dict)
+    sheet: str | int | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+class PlacesTable(FileTable, frozen=True, kw_only=True):
+    """`[nfp_file]`, and what every file of positions has."""
+
+    order: Literal["lat-lon", "lon-lat"] | None = None
+    crs: str | None = None
+
+
+class SitesTable(PlacesTable, frozen=True, kw_only=True):
+    """`[sites]`: a file of SCs, and the circle to keep."""
+
+    center: LatLon | None = None
+    radius_m: Annotated[float, Meta(gt=0, le=1e8)] | None = None
+
+
+class Generate(Table, frozen=True, kw_only=True):
+    """`[generate]`: nodes to draw, and the defaults for listed ones."""
+
+    nfps: Count = 0
+    scs: Count = 0
+    placement: Literal["square", "uniform", "clusters"] | None = None
+    area_m: Annotated[float, Meta(gt=0, le=1e8)] = 4000.0
+    height_m: Height = 300.0
+    bandwidth_mhz: Bandwidth = 250.0
+    # A bounded int in a union with a tuple crashes msgspec 0.23, so rules.py bounds this one.
+    links: int | tuple[LinkCount, LinkCount] = (2, 5)
+    rates_mbps: Annotated[tuple[Amount, ...], Meta(min_length=1)] = (30.0, 60.0, 90.0, 120.0, 150.0)
+    rates: Literal["per-link", "per-cell"] = "per-link"
+    sinr_db: tuple[Decibels, Decibels] | None = None
+    seed: SeedNumber | None = None
+
+
+class HealingTable(Table, frozen=True, kw_only=True):
+    """`[healing]`. timing.py has the default period."""
+
+    enabled: bool = True
+    keepalive_ms: Interval | None = None
+    lease_periods: Annotated[int, Meta(ge=2, le=10_000)] = 20
+
+
+class RunTable(Table, frozen=True, kw_only=True):
+    """`[run]`: the limits on virtual and on wall time."""
+
+    time_limit_ms: Interval | None = None
+    hang_seconds: Annotated[float, Meta(ge=0.1, le=1e6)] = 15.0
+
+
+class HbcaTable(Table, frozen=True, kw_only=True):
+    """`[hbca]`: how long an NFP or the controller gathers news before it acts."""
+
+    gather_ms: Interval | None = None
+
+
+class PriceTable(Table, frozen=True, kw_only=True):
+    """`[price]`: the number of price steps, and the length of each."""
+
+    rounds: Annotated[int, Meta(ge=0, le=100_000)] = 80
+    round_ms: Interval | None = None
+
+
+class Document(Table, frozen=True, kw_only=True):
+    """The whole file."""
+
+    format: int = FORMAT
+    name: str | None = None
+    algorithm: str = "smbda"
+    seed: SeedNumber = 1
+    origin: LatLon | None = None
+    radio: RadioSettings = RadioSettings()
+    medium: MediumSettings = MediumSettings()
+    generate: Generate = Generate()
+    healing: HealingTable = HealingTable()
+    run: RunTable = RunTable()
+    hbca: HbcaTable = HbcaTable()
+    price: PriceTable = PriceTable()
+    protocol: dict[str, Any] = field(default_factory=dict)
+    # Loading replaces these three with the rows that their files hold.
+    sites: SitesTable | None = None
+    nfp_file: PlacesTable | None = None
+    link_file: FileTable | None = None
+    nfp: tuple[NfpTable, ...] = ()
+    sc: tuple[ScTable, ...] = ()
+    link: tuple[LinkTable, ...] = ()
+    fault: tuple[Fault, ...] = ()
+
+    @property
+    def uses_geometry(self) -> bool:
+        return not self.link and self.generate.sinr_db is None
+
+    @property
+    def floor_db(self) -> float:
+        """The SINR from which a frame is heard. A link that can work can always be heard."""
+        return min(self.medium.decode_sinr_db, self.radio.sinr_min_db)
+
+    @property
+    def network_chance(self) -> Chance:
+        """What generated nodes and links are drawn from."""
+        return Chance(self.seed if self.generate.seed is None else self.generate.seed)

@@ -1,1 +1,0 @@
-"""From a topology file to the scenario that the broker runs."""

@@ -1,1 +1,0 @@
-"""What `run --realtime` shows on standard error."""

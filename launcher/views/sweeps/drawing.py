@@ -1,0 +1,142 @@
+"""Curves with confidence intervals, drawn so that they survive printing in grey."""
+
+import itertools
+import math
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from nfp_emulate.launcher.experiments.sweep.plan import Label
+from nfp_emulate.launcher.experiments.sweep.summary import Estimate
+from nfp_emulate.launcher.views.charts import colours_of, literal, new_figure, save_figure
+
+OPTIMUM = "optimum"
+PAIRS = "I × J"
+
+_NAMES = {"dm2s": "(DM)²S", "smbda": "SMBDA", "hbca": "HBCA", "price": "Price"}
+_LOOKS = {
+    "dm2s": ("v", ":"),
+    "smbda": ("o", "--"),
+    "hbca": ("s", "-."),
+    "price": ("D", (0, (5, 1))),
+    OPTIMUM: ("x", "-"),
+    PAIRS: ("", "-"),
+}
+_SPARE_MARKERS = "^P*<>hp"
+_PANEL_IN = (3.5, 2.7)  # the width of a journal's column
+_FONT_PT = 8
+_RINGED = "some runs did not pass every check, or recover"
+
+
+class Dot(NamedTuple):
+    """One point of a curve."""
+
+    x: Label
+    y: Estimate
+    troubled: bool = False  # some of its runs did not pass, or lack this figure
+    unproven: bool = False  # of the optimum: it is the best found, on some network
+    at_most: float | None = None  # and then the mean of the solver's bounds
+
+
+class Panel(NamedTuple):
+    """One pair of axes."""
+
+    title: str
+    x_label: str
+    y_label: str
+    curves: dict[str, list[Dot]]  # by algorithm, OPTIMUM or PAIRS
+    logarithmic: bool = False  # both axes
+    shares_y: bool = False  # with the panel before it
+    if_empty: str = "no run has this figure"
+
+
+def draw(stem: Path, panels: Sequence[Panel], note: str, title: str = "", across: int = 2) -> None:
+    """Write STEM.png and STEM.pdf."""
+    across = min(across, len(panels))
+    down = math.ceil(len(panels) / across)
+    width_in = max(4.6, _PANEL_IN[0] * across)
+    figure = new_figure(width_in, _PANEL_IN[1] * down + 0.9)
+    legend: dict[str, Artist] = {}
+    for number, panel in enumerate(panels, 1):
+        before = figure.axes[-1] if panel.shares_y else None
+        axes = figure.add_subplot(down, across, number, sharey=before)
+        _draw_panel(axes, panel)
+        handles, labels = axes.get_legend_handles_labels()
+        legend.update(zip(labels, handles, strict=True))
+    labels = sorted(legend, key=lambda label: label == _RINGED)
+    if labels:
+        figure.legend(
+            [legend[label] for label in labels],
+            [literal(label.strip()) for label in labels],
+            loc="outside lower center",
+            ncols=2 if across == 1 else 3 if len(labels) > 5 else 5,
+            fontsize=_FONT_PT,
+            frameon=False,
+            title=textwrap.fill(literal(note), int(width_in * 18)),
+            title_fontsize=_FONT_PT - 1,
+        )
+    if title:
+        figure.suptitle(literal(title), fontsize=_FONT_PT + 2)
+    for suffix in ("png", "pdf"):
+        save_figure(figure, stem.with_name(f"{stem.name}.{suffix}"))
+
+
+def _draw_panel(axes: Axes, panel: Panel) -> None:
+    labels = list(dict.fromkeys(dot.x for dots in panel.curves.values() for dot in dots))
+    numeric = not any(isinstance(label, str) for label in labels)
+    axes.ticklabel_format(useOffset=False)
+    colours, spare = {**colours_of(panel.curves), PAIRS: "0.5"}, itertools.cycle(_SPARE_MARKERS)
+    for number, (name, all_dots) in enumerate(panel.curves.items()):
+        aside = 0.6 * ((number + 0.5) / len(panel.curves) - 0.5)
+        placed = [(float(d.x) if numeric else labels.index(d.x) + aside, d) for d in all_dots]
+        placed.sort(key=lambda pair: pair[0])
+        marker, line = _LOOKS.get(name) or (next(spare), "-")
+        look = (colours[name], marker, line if numeric else "none")
+        _draw_curve(axes, name, placed, look)
+    if not numeric:
+        slant = 30 if sum(len(str(label)) + 2 for label in labels) > 45 else 0
+        axes.set_xticks(range(len(labels)), [literal(str(x)) for x in labels], rotation=slant)
+        axes.set_xlim(-0.5, len(labels) - 0.5)
+    elif panel.logarithmic:
+        axes.set(xscale="log", yscale="log")
+    elif all(isinstance(label, int) for label in labels):
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    if all(dot.y.mean is None for dots in panel.curves.values() for dot in dots):
+        axes.text(
+            0.5, 0.5, panel.if_empty, ha="center", transform=axes.transAxes, fontsize=_FONT_PT
+        )
+        axes.set_xticks([])
+    axes.set_title(textwrap.fill(literal(panel.title), 48), fontsize=_FONT_PT + 1)
+    axes.set_xlabel(literal(panel.x_label), fontsize=_FONT_PT)
+    axes.set_ylabel(literal(panel.y_label), fontsize=_FONT_PT)
+    axes.tick_params(labelsize=_FONT_PT)
+    axes.grid(color="0.9", linewidth=0.5)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _draw_curve(
+    axes: Axes, name: str, placed: list[tuple[float, Dot]], look: tuple[str, str, object]
+) -> None:
+    colour, marker, line = look
+    xs = [x for x, _ in placed]
+    ys = [math.nan if dot.y.mean is None else dot.y.mean for _, dot in placed]
+    above = [math.nan if dot.y.ci95 is None else dot.y.ci95 for _, dot in placed]
+    errors = [list(map(min, above, ys)), above]  # no measure can be below 0
+    axes.errorbar(xs, ys, errors, fmt="none", color=colour, linewidth=0.6, capsize=2, alpha=0.7)
+    # The space keeps matplotlib from leaving a name such as _mine.py out of the legend.
+    label = f" {_NAMES.get(name, name)}"
+    hollow: dict[str, Any] = {"markersize": 4.5, "markerfacecolor": "none", "linewidth": 1.1}
+    axes.plot(xs, ys, color=colour, marker=marker, linestyle=line, label=label, **hollow)
+    for x, y, (_, dot) in zip(xs, ys, placed, strict=True):
+        if dot.troubled and dot.y.mean is not None:
+            axes.plot(x, y, "o", color="0.25", ms=10, mfc="none", mew=0.6, label=_RINGED)
+        if dot.unproven:
+            label = "best found: optimum not proven"
+            axes.plot(x, y, "s", color="0.75", markersize=8, zorder=1.9, label=label)
+        if dot.unproven and dot.at_most is not None:
+            axes.plot(x, dot.at_most, "_", color="black", markersize=11, label="optimum, at most")

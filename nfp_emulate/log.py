@@ -1,0 +1,220 @@
+"""The lines of messages.jsonl, for the broker that writes them and the views that read them.
+
+A line's keys are written in the order of its fields, less those at their default, so a change to
+either changes every digest. docs/run-folder.md describes each line for users.
+"""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, NamedTuple, get_args
+
+from msgspec import Meta, Struct, field
+
+from nfp_emulate.link import Role
+from nfp_emulate.wire import UPKEEP_KINDS
+
+FORMAT = 1  # of the log, and of the run folder that it is in
+
+Fate = Literal[
+    "delivered",
+    "duplicate",
+    "corrupted",
+    "lost",
+    "partitioned",
+    "dead",
+    "out-of-reach",
+    "in-flight",
+]
+FATES: tuple[str, ...] = get_args(Fate)
+
+Time = Annotated[float, Meta(ge=0, le=1e15)]
+
+
+class Copy(NamedTuple):
+    """What became of a transmission at one receiver."""
+
+    receiver: str
+    fate: Fate
+    delay_ms: Time = 0.0
+
+    @property
+    def readable(self) -> bool:
+        return self.fate in ("delivered", "duplicate")
+
+
+class BaseLine(Struct, tag_field="event", omit_defaults=True):
+    """What every line has: its virtual time, and its kind as `event`."""
+
+    t_ms: Time
+
+    @property
+    def event(self) -> str:
+        return str(self.__struct_config__.tag)
+
+    @property
+    def named(self) -> list[str]:
+        """The nodes that the line is about."""
+        return []
+
+
+class StartLine(BaseLine, tag="start"):
+    """The first line: what ran."""
+
+    format: int
+    algorithm: str
+    seed: int
+    healing: bool
+    sinr_min_db: float
+
+
+class _AboutNode(BaseLine):
+    node: str
+
+    @property
+    def named(self) -> list[str]:
+        return [self.node]
+
+
+class NodeLine(_AboutNode, tag="node"):
+    """A node as it starts."""
+
+    role: Role
+    links: int | None = None
+    rate_mbps: float | None = None
+    bandwidth_mhz: float | None = None
+    x_m: float | None = None
+    y_m: float | None = None
+    height_m: float | None = None
+
+
+class RadioLine(BaseLine, tag="radio"):
+    """The SINR, rate and need of each SC in an NFP's reach. No agent sees it."""
+
+    nfp: str
+    links: dict[str, tuple[float, float, float]]
+
+    @property
+    def named(self) -> list[str]:
+        return [self.nfp, *self.links]
+
+
+class MessageLine(BaseLine, tag="message"):
+    """One transmission. `to` is None for a broadcast."""
+
+    sender: str = field(name="from")
+    to: str | None
+    kind: str
+    serial: int
+    body: dict[str, Any]
+    header: Sequence[int] | None = None
+    retry: bool = False
+    fates: list[Copy] = []
+
+    @property
+    def is_upkeep(self) -> bool:
+        return self.kind in UPKEEP_KINDS
+
+    @property
+    def named(self) -> list[str]:
+        return [self.sender, *(copy.receiver for copy in self.fates)]
+
+
+class HoldsLine(_AboutNode, tag="holds"):
+    """A node's own books changed: the MHz that it holds with each peer."""
+
+    peers: dict[str, float]
+
+
+class AssociationLine(BaseLine, tag="association"):
+    """An SC's working link changed."""
+
+    sc: str
+    nfp: str | None
+    rate_mbps: float
+    sum_rate_mbps: float
+
+    @property
+    def named(self) -> list[str]:
+        return [self.sc] if self.nfp is None else [self.sc, self.nfp]
+
+
+class FaultLine(BaseLine, tag="fault"):
+    """The start or the end of a fault. It has every kind's keys, and a line only its own kind's."""
+
+    fault: int
+    edge: Literal["start", "end"]
+    kind: str
+    at_ms: float | None = None
+    until_ms: float | None = None
+    node: str | None = None
+    nodes: list[str] = []
+    one_way: bool = False
+    message: str | None = None
+    loss: float | None = None
+    loss_burst_ms: float | None = None
+    duplicate: float | None = None
+    corrupt: float | None = None
+    latency_ms: float | None = None
+    jitter_ms: float | None = None
+    x_m: float | None = None
+    y_m: float | None = None
+    height_m: float | None = None
+    links: int | None = None
+    bandwidth_mhz: float | None = None
+    drift_ppm: int | None = None
+
+    @property
+    def named(self) -> list[str]:
+        return self.nodes if self.node is None else [self.node]
+
+
+class StateLine(_AboutNode, tag="state"):
+    """A node died, was paused, or runs again."""
+
+    state: str
+    boot: int
+
+
+class PeerLine(_AboutNode, tag="peer"):
+    """A node gave up on a neighbour, or has it back."""
+
+    peer: str
+    heard: bool
+
+    @property
+    def named(self) -> list[str]:
+        return [self.node, self.peer]
+
+
+class NoteLine(_AboutNode, tag="note"):
+    """A protocol wrote to the log."""
+
+    values: dict[str, Any]
+
+
+class ViolationLine(_AboutNode, tag="violation"):
+    """A safety check failed at a node for the first time."""
+
+    check: str
+    text: str
+
+
+class EndLine(BaseLine, tag="end"):
+    """The last line."""
+
+    status: str
+
+
+Line = (
+    StartLine
+    | NodeLine
+    | RadioLine
+    | MessageLine
+    | HoldsLine
+    | AssociationLine
+    | FaultLine
+    | StateLine
+    | PeerLine
+    | NoteLine
+    | ViolationLine
+    | EndLine
+)

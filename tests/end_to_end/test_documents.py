@@ -1,0 +1,81 @@
+"""The documents' examples are run, so that they cannot go stale."""
+
+import json
+import re
+import shlex
+import zlib
+from pathlib import Path
+
+import msgpack
+import pytest
+
+from nfp_emulate.agents.host.loading import load_protocol
+from nfp_emulate.agents.host.runtime import Runtime
+from nfp_emulate.launcher.inputs.protocols import find_protocol
+from support import ROOT, TOPOLOGIES, cli, read_result
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    return re.findall(r"^```(.*?)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
+def with_bytes(value):
+    if isinstance(value, str) and value.startswith("0x"):
+        return bytes.fromhex(value[2:])
+    return [with_bytes(item) for item in value] if isinstance(value, list) else value
+
+
+def test_the_wire_examples_are_what_an_agent_does():
+    examples = {"json batch": [], "json reply": [], "json frame": []}
+    for label, text in blocks("docs/wire.md"):
+        examples[label].append(with_bytes(json.loads(text)))
+    assert [len(each) for each in examples.values()] == [2, 2, 2]
+    runtime = Runtime(load_protocol(find_protocol("dm2s")))
+    for batch, reply in zip(examples["json batch"], examples["json reply"], strict=True):
+        assert msgpack.unpackb(runtime.answer(msgpack.packb(batch))) == reply
+    for (kind, serial, body, header), data in examples["json frame"]:
+        packed = msgpack.packb([kind, serial, msgpack.packb(body), header])
+        assert data == packed + zlib.crc32(packed).to_bytes(4, "big")
+
+
+def test_the_tutorial_builds_breaks_and_mends_a_protocol():
+    def edits():
+        code = yield
+        heals = yield code
+        code = re.sub(r"(class .*:\n)", lambda found: f"{found[1]}{heals}\n", code)
+        code += yield code
+        on_message = yield code
+        yield re.sub(
+            r"    def on_message.*?\n\n", f"{on_message}\n", code, count=1, flags=re.DOTALL
+        )
+
+    editing = edits()
+    next(editing)
+    for language, text in blocks("docs/protocol-tutorial.md"):
+        if language == "python":
+            Path("mine.py").write_text(editing.send(text))
+            continue
+        for line in text.splitlines():
+            cli(*shlex.split(line, comments=True)[1:], status=int("# exits 1" in line))
+    assert len(Path("mine.py").read_text().splitlines()) < 60
+    assert {v["check"] for v in read_result("still-broken")["violations"]} == {"feasible"}
+
+
+@pytest.mark.parametrize("path", sorted(TOPOLOGIES.glob("*.toml")), ids=lambda path: path.name)
+def test_every_example_topology_runs_and_is_commented(path):
+    assert path.read_text(encoding="utf-8").startswith("# ")
+    result = json.loads(cli("run", path, "--json", "--optimum-seconds", 0).stdout)
+    assert result["sum_rate_mbps"] > 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_between_pages_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]

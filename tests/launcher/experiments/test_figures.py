@@ -1,0 +1,103 @@
+"""The paper's figures, on networks far smaller than the paper's."""
+
+import itertools
+import random
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+import nfp_emulate
+from nfp_emulate.errors import InputError
+from nfp_emulate.launcher.checking.instance import Instance
+from nfp_emulate.launcher.cli.app import build_app
+from nfp_emulate.launcher.experiments.figures.plans import EXPERIMENTS, plan_experiment
+from nfp_emulate.launcher.experiments.figures.running import served_at_optimum
+from nfp_emulate.launcher.inputs.protocols import choose_protocols
+from nfp_emulate.launcher.views.sweeps import figures as figure_views
+from nfp_emulate.launcher.views.sweeps.drawing import OPTIMUM
+from nfp_emulate.link import Capacity, Link
+from support import ALGORITHMS, generated, run_inline
+from sweeping import read_csv, work_here
+
+FIGURES = [*map(str, range(17, 24)), "messages", "loss", "recovery"]
+
+
+@pytest.mark.parametrize("quick", [True, False])
+def test_the_networks_are_the_papers(quick):
+    def networks(name):
+        sources = choose_protocols(None)
+        sweep = plan_experiment(name, {}, sources, quick=quick, runs=1, optimum_seconds=1)
+        documents = [topology.document for topology in sweep.topologies.values()]
+        return {(d.generate.nfps, d.generate.scs, d.radio.interference) for d in documents}
+
+    for name, nfps in (("17", 30), ("19-21", 50), ("22-23", 30)):
+        assert {network[0] for network in networks(name)} == {nfps}
+    for name, scs in (("18", 100), ("20", 200)):
+        assert {network[1:] for network in networks(name)} == {(scs, "full"), (scs, "none")}
+    assert {scs / nfps for nfps, scs, _ in networks("messages")} == {4}
+
+
+def test_figures_are_drawn_resumed_and_reproduced(monkeypatch):
+    for name, experiment in EXPERIMENTS.items():
+        generate = experiment.tables["generate"] | {"nfps": 3, "scs": 8, "area_m": 1500}
+        xs = "0,0.3" if experiment.x_key == "medium.loss" else "2,3"
+        small = experiment._replace(tables=experiment.tables | {"generate": generate}, quick_xs=xs)
+        monkeypatch.setitem(EXPERIMENTS, name, small)
+    done, drawn = work_here(monkeypatch), {}
+    command = ["figures", "--quick", "--runs", "2", "--algorithms", "dm2s,smbda", "--out", "out"]
+
+    def figures(*more):
+        return CliRunner().invoke(build_app(command), [*command, *more], catch_exceptions=False)
+
+    first = figures()
+    assert first.exit_code == 0
+    assert "bare runs broke" in first.stdout
+    for name, suffix in itertools.product(FIGURES, ("png", "pdf")):
+        assert Path(f"out/figure-{name}.{suffix}").stat().st_size > 5000
+    row = read_csv("out/rows/recovery/runs.csv")[-1]
+    again = nfp_emulate.run(
+        "out/rows/recovery/topology.toml", seed=2, overrides={"medium.loss": 0.3}, engine="inline"
+    )
+    assert float(row["recovery_ms"]) == again.faults[0].recovery_ms > 0
+
+    monkeypatch.setattr(
+        figure_views, "draw", lambda stem, panels, *_: drawn.update({stem.name: panels})
+    )
+    done["runs"].clear()
+    done["optima"].clear()
+    assert figures().exit_code == 0
+    assert done == {"runs": [], "optima": []}
+    for number in range(17, 24):
+        panels = drawn[f"figure-{number}"]
+        assert len(panels) == (2 if number < 22 else 1)
+        assert all(list(panel.curves) == ["dm2s", "smbda", OPTIMUM] for panel in panels)
+    with pytest.raises(InputError, match="seed was 1"):
+        figures("--seed", "5")
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("interference", ["full", "none"])
+def test_bare_changes_nothing_on_a_perfect_medium(algorithm, interference):
+    for seed in (1, 2):
+        tables = generated(5, 20) | {"seed": seed, "radio": {"interference": interference}}
+        bare, healing = (run_inline(tables, algorithm=algorithm, bare=b) for b in (True, False))
+        assert (bare.association, bare.messages) == (healing.association, healing.messages)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_optimums_count_of_scs_matches_brute_force(seed):
+    chance = random.Random(seed)
+    capacities = {nfp: Capacity(chance.randint(1, 3), 50) for nfp in "fg"}
+    choices = [
+        [Link(nfp, sc, 0, chance.choice((30, 60)), chance.choice((20, 25, 45))) for nfp in "fg"]
+        for sc in "abcde"
+    ]
+    best = (0, 0)
+    for picks in itertools.product(*([None, *links] for links in choices)):
+        chosen = [link for link in picks if link]
+        needs = {nfp: [link.bandwidth_mhz for link in chosen if link.nfp == nfp] for nfp in "fg"}
+        if all(capacities[nfp].holds(needs[nfp]) for nfp in "fg"):
+            best = max(best, (sum(link.rate_mbps for link in chosen), len(chosen)))
+    answer = served_at_optimum(Instance([*itertools.chain(*choices)], capacities), 30)
+    assert (answer.sum_rate_mbps, answer.served, answer.proven) == (*best, True)
