@@ -20,7 +20,6 @@ KEEPALIVE = "keepalive"
 ACK = "ack"
 SYNC = "sync"
 UPKEEP_KINDS = (KEEPALIVE, ACK, SYNC)
-BROADCAST = -1  # in place of the receiver's boot number
 
 
 # msgpack's array of three, two 64-bit integers, and the length of an array.
@@ -57,14 +56,14 @@ class Frame(NamedTuple):
 
 
 class Header(NamedTuple):
-    """What the healing layer adds to a frame. A broadcast carries only the first field."""
+    """What the healing layer adds to an addressed frame. A broadcast carries only `boot`."""
 
     boot: int
-    peer_boot: int = BROADCAST  # with `boot` and `generation`, it names the session
-    generation: int = 0
-    number: int = 0  # counts from 1 within the session, and is 0 in an `ack`
-    acked: int = 0  # all up to this number has been received
-    standing: int = 0  # 1 for a copy of a broadcast
+    peer_boot: int  # with `boot` and `generation`, it names the session
+    generation: int
+    number: int  # counts from 1 within the session, and is 0 in an `ack`
+    acked: int  # all up to this number has been received
+    standing: int  # 1 for a copy of a broadcast
 
 
 class Contact(NamedTuple):

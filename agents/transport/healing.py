@@ -43,7 +43,6 @@ from typing import NamedTuple
 from nfp_emulate.agents.transport.bare import Station, Transport
 from nfp_emulate.wire import (
     ACK,
-    BROADCAST,
     KEEPALIVE,
     SYNC,
     Contact,
@@ -139,14 +138,14 @@ class Healing(Transport):
         frame = decode_frame(data)
         if frame is None or frame.header is None:
             return
-        header = Header(*frame.header)
-        if session is None or header.boot > session.boot:
-            session = self._begin(sender, header.boot, 0)
-        elif header.boot < session.boot:
+        boot, *addressed = frame.header
+        if session is None or boot > session.boot:
+            session = self._begin(sender, boot, 0)
+        elif boot < session.boot:
             return
         session.heard_at = self.station.now
-        if addressed := header.peer_boot != BROADCAST:
-            session = self._take_addressed(session, frame, header)
+        if addressed:
+            session = self._take_addressed(session, frame, Header._make(frame.header))
         elif frame.kind == KEEPALIVE:
             session = self._take_keepalive(session, frame)
         if not session.open:
@@ -186,8 +185,9 @@ class Healing(Transport):
     def survey(self, background: Container[str], since: int) -> Survey:
         contacts = {}
         for peer, s in self._sessions.items():
-            awaited = any(each.frame.kind not in background for each in s.unacked.values())
-            retrying = awaited and (s.open or self.station.now - s.heard_at <= self._lease)
+            retrying = False
+            if s.unacked and (s.open or self.station.now - s.heard_at <= self._lease):
+                retrying = any(each.frame.kind not in background for each in s.unacked.values())
             contacts[peer] = Contact(s.boot, s.generation, s.open, retrying, s.standing)
         standing = {k: f.serial for k, f in self._standing.items() if k not in background}
         return Survey(self._boot, [KEEPALIVE], standing, contacts)

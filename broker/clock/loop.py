@@ -60,8 +60,7 @@ class Loop:
             status = "interrupted"
         except RunError as error:
             status, reason = "failed", str(error)
-        if world.ledger.recovery.is_open_before(None):
-            world.ledger.finish_stretch(settled=status == "quiescent", paused=world.held)
+        world.ledger.finish_stretch(NEVER, settled=status == "quiescent", paused=world.held)
         digest = None
         try:
             self._log.never_arrive(self._now, "in-flight")
@@ -152,7 +151,6 @@ class Loop:
                 served=len(ledger.working),
                 sum_rate_mbps=ledger.sum_rate_mbps,
                 messages=world.traffic.messages.total(),
-                upkeep=world.traffic.upkeep.total(),
                 settled=self._settled(),
                 states={node: world.state_of(node) for node in (*world.network.dead, *world.held)},
                 new_pids=pids,

@@ -120,8 +120,7 @@ class World:
 
     def apply_next_fault(self) -> None:
         tick, starts, number, fault = self.faults.pending[0]
-        if self.ledger.recovery.is_open_before(tick):
-            self.ledger.finish_stretch(settled=self.quiescence.reached, paused=self.held)
+        self.ledger.finish_stretch(tick, settled=self.quiescence.reached, paused=self.held)
         self.ledger.recovery.fault(self.faults.pending[0])
         keys = msgspec.to_builtins(fault)
         line = FaultLine(milliseconds(tick), number, "start" if starts else "end", **keys)

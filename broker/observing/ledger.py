@@ -64,8 +64,10 @@ class Ledger:
     def review_all(self, tick: int) -> None:
         self._review(tick, self._network.scs)
 
-    def finish_stretch(self, *, settled: bool, paused: Container[str]) -> None:
-        """Tell the recovery meter what state the time since the last fault ends in."""
+    def finish_stretch(self, tick: int, *, settled: bool, paused: Container[str]) -> None:
+        """Before a fault's edge, or with NEVER at the end: give the recovery meter the state."""
+        if not self.recovery.is_open_before(tick):
+            return
         network = self._network
         running = {n for n in network.nodes if n not in network.dead and n not in paused}
         pairs = {link[:2] for link in self.working.values()}

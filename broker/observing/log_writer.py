@@ -9,6 +9,7 @@ import hashlib
 import json
 from collections import deque
 from collections.abc import Iterable
+from json.encoder import encode_basestring_ascii as _quoted
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +23,12 @@ _json = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=
 
 # The receiver, what became of its copy, and the delay in ticks if the copy arrives.
 Delivery = tuple[str, Fate, int | None]
+
+
+def _row(node: str, fate: Fate, delay: int | None) -> str:
+    """A `Copy` as JSON. A lossy run has millions, and the encoder is slow to start on each."""
+    arrival = "" if delay is None else f",{milliseconds(delay)!r}"
+    return f'[{_quoted(node)},"{fate}"{arrival}]'
 
 
 class Fates(NamedTuple):
@@ -85,11 +92,8 @@ class FullLog(Log):
         self._waiting.append(_json(keys | msgspec.to_builtins(line)))
 
     def fates(self, each: list[Delivery]) -> Fates:
-        rows = [
-            (node, fate) if delay is None else (node, fate, milliseconds(delay))
-            for node, fate, delay in each
-        ]
-        return Fates(each, max([delay or 0 for _, _, delay in each], default=0), _json(rows))
+        rows = ",".join([_row(*delivery) for delivery in each])
+        return Fates(each, max([delay or 0 for _, _, delay in each], default=0), f"[{rows}]")
 
     def message(
         self, tick: int, sender: str, to: str | None, frame: Frame, retry: bool, fates: Fates

@@ -46,7 +46,6 @@ class Progress(NamedTuple):
     served: int
     sum_rate_mbps: float
     messages: int
-    upkeep: int
     settled: bool
     states: dict[str, str]  # the nodes that are "dead" or "paused"
     new_pids: dict[str, int]  # since the last progress

@@ -24,8 +24,8 @@ class RecoveryMeter:
         self._moves: dict[str, tuple[str | None, str | None]] = {}  # each SC's first and last NFP
         self._dropped: set[str] = set()  # served as some stretch began, and unserved now
 
-    def is_open_before(self, tick: int | None) -> bool:
-        """Whether a stretch is under way that an edge at this tick, or else the end, closes."""
+    def is_open_before(self, tick: int) -> bool:
+        """Whether a stretch is under way that an edge at this tick closes."""
         return bool(self._edges) and self._edges[0].tick != tick
 
     def fault(self, edge: Edge) -> None:

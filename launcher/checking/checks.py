@@ -59,7 +59,6 @@ class _FinalState:
     def __init__(self, scenario: Scenario, outcome: Outcome) -> None:
         network = self._network = outcome.network
         books = self._books = outcome.books
-        self._sinr_min_db = network.sinr_min_db
         self._roles = {node.id: node.role for node in scenario.deployment.nodes}
         self._true = {link[:2]: link for link in network.links}
         self._agreed = [
@@ -68,7 +67,7 @@ class _FinalState:
             for nfp in held
             if self._roles[sc] == "sc" and nfp in network.capacities and self._holds(nfp, sc)
         ]
-        found = (agreed_link(node, books, self._true_link, self._sinr_min_db) for node in books)
+        found = (agreed_link(node, books, self._true_link, network.sinr_min_db) for node in books)
         agreed = {link.sc: link for link in found if link}
         self.working: dict[str, Link] = {}
         for nfp, capacity in network.capacities.items():
@@ -115,8 +114,8 @@ class _FinalState:
             link = self._true.get((nfp, sc))
             if link is None:
                 yield Violation("feasible", [nfp, sc], f"{sc} is on {nfp}, which is out of reach")
-            elif link.sinr_db < self._sinr_min_db:
-                text = f"{sc} is on {nfp} at {link.sinr_db:.2f} dB, under {self._sinr_min_db:g} dB"
+            elif link.sinr_db < (least_db := self._network.sinr_min_db):
+                text = f"{sc} is on {nfp} at {link.sinr_db:.2f} dB, under {least_db:g} dB"
                 yield Violation("feasible", [nfp, sc], text)
             else:
                 needs[nfp].append(link.bandwidth_mhz)

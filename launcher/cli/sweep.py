@@ -16,12 +16,7 @@ from nfp_emulate.launcher.cli import exits, flags
 from nfp_emulate.launcher.experiments.figures.plans import EXPERIMENTS, plan_experiment
 from nfp_emulate.launcher.experiments.figures.running import holding_figures_folder, run_experiments
 from nfp_emulate.launcher.experiments.sweep.plan import parse_varied, plan_sweep
-from nfp_emulate.launcher.experiments.sweep.running import (
-    RUNS,
-    holding_sweep_folder,
-    run_sweep,
-    sum_rate_solver,
-)
+from nfp_emulate.launcher.experiments.sweep.running import RUNS, holding_sweep_folder, run_sweep
 from nfp_emulate.launcher.experiments.sweep.summary import group_rows, tally, write_summary
 from nfp_emulate.launcher.experiments.workers import Workers
 from nfp_emulate.launcher.files import new_folder
@@ -66,7 +61,7 @@ def sweep(
 
     To resume a sweep that was cut short, give the same command with the same --out.
     """
-    fixed = with_flags(parse_assignments(assignments or ()), seed=seed, bare=bare)
+    fixed = with_flags(parse_assignments(assignments), seed=seed, bare=bare)
     plan = plan_sweep(
         topology,
         read_tables(topology),
@@ -80,7 +75,7 @@ def sweep(
     checked = next(iter(plan.topologies.values()))
     out = out or new_folder(checked.name, "sweep")
     with holding_sweep_folder(plan, out, PLOT_FILES, force=force), saying_how_to_resume(out):
-        rows = run_sweep(plan, out, Workers(jobs, cluster), sum_rate_solver(), sweep_progress)
+        rows = run_sweep(plan, out, Workers(jobs, cluster), sweep_progress)
         groups = group_rows(rows)
         write_summary(out, plan.varied, groups)
         plot_sweep(plan, groups, out)

@@ -157,5 +157,4 @@ def load_with_flags(
 ) -> CheckedTopology:
     """The topology, with `--set`, `--seed` and `--bare` applied."""
 
-    overrides = with_flags(parse_assignments(assignments or ()), seed=seed, bare=bare)
-    return load_topology(path, overrides)
+    return load_topology(path, with_flags(parse_assignments(assignments), seed=seed, bare=bare))

@@ -22,8 +22,9 @@ from nfp_emulate.link import CONTROLLER
 def build_scenario(topology: CheckedTopology, protocol: LoadedProtocol | None = None) -> Scenario:
     """With no protocol, it is the network and its faults alone."""
     document = topology.document
-    has_controller = protocol is not None and protocol.has_controller
-    controller = (NodeSpec(CONTROLLER, "controller"),) if has_controller else ()
+    controller = (
+        (NodeSpec(CONTROLLER, "controller"),) if protocol and protocol.has_controller else ()
+    )
     return Scenario(
         algorithm=protocol.name if protocol else "",
         chance=Chance(document.seed),

@@ -26,22 +26,16 @@ from nfp_emulate.launcher.running.limits import check_room_for
 from nfp_emulate.launcher.running.processes import Machines, run_in_processes
 from nfp_emulate.process import output_to_stderr, seldom_collecting
 
-OnProgress = Callable[[Progress], None]
-
 
 class SignalSupervisor:
     """The launcher's `Supervisor`. A signal only sets a flag, so the run stops between windows."""
 
-    def __init__(self, on_progress: OnProgress | None) -> None:
-        self._on_progress = on_progress
+    def __init__(self, show: Callable[[Progress], None]) -> None:
+        self.show = show
         self._signalled = False
 
     def interrupted(self) -> bool:
         return self._signalled
-
-    def show(self, progress: Progress) -> None:
-        if self._on_progress:
-            self._on_progress(progress)
 
     @contextlib.contextmanager
     def catching_signals(self) -> Iterator[None]:
@@ -77,8 +71,8 @@ class Options(NamedTuple):
     cluster: str | None = None  # a Dask scheduler's address
     listen: str | None = None  # HOST[:PORT] at which the cluster reaches this machine
     keep_log: bool = True  # if not, the run is quicker and has no digest
-    on_progress: OnProgress | None = None
-    on_solving: Callable[[], None] | None = None
+    on_progress: Callable[[Progress], None] = lambda _: None
+    on_solving: Callable[[], None] = lambda: None
 
 
 def execute(topology: CheckedTopology, source: ProtocolSource, options: Options) -> Run:
@@ -89,8 +83,7 @@ def execute(topology: CheckedTopology, source: ProtocolSource, options: Options)
     with _machines(options, len(scenario.deployment.nodes)) as machines, seldom_collecting():
         run = _run_and_save(topology, scenario, protocol, options, machines)
     if options.optimum_seconds and run.result.status in ("quiescent", "timeout"):
-        if options.on_solving:
-            options.on_solving()
+        options.on_solving()
         try:
             (run,) = with_optimum([run], options.optimum_seconds)
         except KeyboardInterrupt:

@@ -6,7 +6,6 @@ and plain lines anywhere else.
 
 import time
 from collections import deque
-from types import TracebackType
 from typing import Self
 
 from rich.cells import cell_len
@@ -231,9 +230,7 @@ class ProgressLine:
             self._console.print(plain(self._title))
         return self
 
-    def __exit__(
-        self, kind: object, error: BaseException | None, traceback: TracebackType | None
-    ) -> None:
+    def __exit__(self, *_: object) -> None:
         if self._status:
             self._status.stop()
 

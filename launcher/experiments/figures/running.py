@@ -41,11 +41,6 @@ class Served(msgspec.Struct, frozen=True):
     proven: bool
 
 
-def served_solver() -> Solver[Served]:
-    """For the number of SCs that each network's optimum serves."""
-    return Solver(SERVED, Served, served_at_optimum)
-
-
 def served_at_optimum(instance: Instance, seconds: float) -> Served:
     """Rates must be whole. One Mbps then outweighs all the SCs, and the total holds both."""
     assert all(link.rate_mbps % 1 == 0 for link in instance.links)
@@ -88,11 +83,11 @@ def holding_figures_folder(
 def run_experiments(
     sweeps: Mapping[str, Sweep], out: Path, workers: Workers, progress: ShowProgress
 ) -> Iterator[Measured]:
-    """Each as it ends, so that its figures can be drawn at once."""
-    solver, counter = sum_rate_solver(), served_solver()  # some networks are in several sweeps
+    """Each as it ends, so that its figures can be drawn at once. Sweeps share their optima."""
+    solver, counter = sum_rate_solver(), Solver(SERVED, Served, served_at_optimum)
     for name, sweep in sweeps.items():
         folder = out / "rows" / name
-        rows = run_sweep(sweep, folder, workers, solver, progress)
+        rows = run_sweep(sweep, folder, workers, progress, solver)
         write_summary(folder, sweep.varied, group_rows(rows))
         served = {}
         if sweep.optimum_seconds and name in COUNTING_SERVED:

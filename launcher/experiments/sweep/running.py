@@ -123,9 +123,16 @@ def holding_sweep_folder(
 
 
 def run_sweep(
-    sweep: Sweep, folder: Path, workers: Workers, solver: Solver[Optimum], progress: ShowProgress
+    sweep: Sweep,
+    folder: Path,
+    workers: Workers,
+    progress: ShowProgress,
+    solver: Solver[Optimum] | None = None,
 ) -> dict[Case, Row]:
-    """A row for every case, in order. The caller holds the folder."""
+    """A row for every case, in order. The caller holds the folder.
+
+    Sweeps that are given one `solver` share its answers.
+    """
     cells = {case: (case.algorithm, case.seed, *case.point) for case in sweep.cases()}
     journal = Journal(folder / RUNS, Row, ["algorithm", "seed", *sweep.varied], cells)
     journal.read()
@@ -145,6 +152,7 @@ def run_sweep(
             journal.rewrite()
     optima = {}
     if sweep.optimum_seconds:
+        solver = solver or sum_rate_solver()
         optima = solver.answers(sweep, journal.records, folder, workers, progress)
     journal.records = dict(with_optima(journal.records, optima))
     journal.rewrite()

@@ -21,10 +21,10 @@ def parse_value(text: str) -> Any:
     return parsed["value"] if len(parsed) == 1 else text
 
 
-def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+def parse_assignments(assignments: Iterable[str] | None) -> dict[str, Any]:
     """From the texts that `--set` was given to overrides."""
     overrides = {}
-    for assignment in assignments:
+    for assignment in assignments or ():
         key, equals, value = assignment.partition("=")
         if not equals or not key.strip():
             raise InputError(f"--set {assignment}: write SECTION.KEY=VALUE, as in medium.loss=0.1")

@@ -52,9 +52,7 @@ def planned(*vary, tables=None, fixed=None, algorithms="dm2s,smbda", runs=2, sec
 
 def carry_out(sweep, *, force=False, solver=None):
     with running.holding_sweep_folder(sweep, OUT, "", force=force):
-        return running.run_sweep(
-            sweep, OUT, Workers(), solver or running.sum_rate_solver(), sweep_progress
-        )
+        return running.run_sweep(sweep, OUT, Workers(), sweep_progress, solver)
 
 
 @pytest.mark.parametrize(

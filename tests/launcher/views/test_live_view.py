@@ -27,7 +27,7 @@ class Terminal(io.StringIO):
 
 
 def progress(pids, **changes):
-    usual = Progress(5.0, len(pids), 2, 90.0, 7, 0, False, {}, pids, [])
+    usual = Progress(5.0, len(pids), 2, 90.0, 7, False, {}, pids, [])
     return usual._replace(**changes)
 
 
