@@ -73,6 +73,7 @@ class Contact(NamedTuple):
     generation: int = 0
     open: bool = True
     retrying: bool = False  # something other than `background` waits for its acknowledgement
+    expiring: bool = False  # its lease runs out at the next check, unless a frame comes first
     standing: Mapping[str, int] = {}  # the serial of its latest broadcast of each kind
 
 

@@ -183,12 +183,15 @@ class Healing(Transport):
         return min(self._keepalive_at, self._retry_at)
 
     def survey(self, background: Container[str], since: int) -> Survey:
+        # The second term keeps a very short lease from making a punctual neighbour look late.
+        silent_since = min(self._keepalive_at - self._lease, self.station.now - 2 * self._period)
         contacts = {}
         for peer, s in self._sessions.items():
             retrying = False
             if s.unacked and (s.open or self.station.now - s.heard_at <= self._lease):
                 retrying = any(each.frame.kind not in background for each in s.unacked.values())
-            contacts[peer] = Contact(s.boot, s.generation, s.open, retrying, s.standing)
+            expiring = s.heard_at < silent_since
+            contacts[peer] = Contact(s.boot, s.generation, s.open, retrying, expiring, s.standing)
         standing = {k: f.serial for k, f in self._standing.items() if k not in background}
         return Survey(self._boot, [KEEPALIVE], standing, contacts)
 

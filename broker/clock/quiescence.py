@@ -16,8 +16,8 @@ agenda, or both of these hold.
    change nothing. It holds each pair's two halves against who can truly hear whom. If anything is
    outstanding it surveys again one keep-alive period later.
 
-An outage that has not yet outlasted a lease is no unfinished business. On a lossy medium some
-pair is always in one, and it is the "fresh outage" of the promise.
+On a lossy medium some pair is always in an outage. That is unfinished business only once the lease
+is about to run out. If the next keep-alive could still save it, it takes a fresh loss to break it.
 
 A run ends as `quiescent` once that holds and no fault is pending, and as `timeout` if the time
 limit, counted from the last fault, comes first.
@@ -186,7 +186,7 @@ class Quiescence:
             return "has yet to win back" if trying and both_ways else None
         if mine.retrying:
             return "is still trying to reach"
-        if not hears_keepalives:
+        if mine.expiring or not hears_keepalives:
             return "has yet to give up on"
         if (theirs := surveys[peer].contacts.get(node)) and not theirs.open:
             unaware = theirs.boot != surveys[node].boot or theirs.generation > mine.generation

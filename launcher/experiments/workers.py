@@ -1,7 +1,9 @@
 """Calls one function on many items, on this machine's cores or on a Dask cluster.
 
-The local workers are fresh interpreters, not `multiprocessing`'s: they end with the launcher even
-when it is killed outright, and the death of one costs only the item that it held.
+The local workers are fresh interpreters. They end with the launcher even when it is killed
+outright, the death of one costs only the item that it held, and the calling script needs no
+`__main__` guard. The pools of the standard library, loky and Pebble all leave workers behind, and
+each also misses at least one of the other two.
 """
 
 import contextlib

@@ -12,9 +12,9 @@ import pytest
 from nfp_emulate.agents.host.loading import load_protocol
 from nfp_emulate.agents.host.runtime import Runtime
 from nfp_emulate.launcher.inputs.protocols import find_protocol
-from support import ROOT, TOPOLOGIES, cli, read_result
+from support import ROOT, TOPOLOGIES, cli, measured, read_result, run_inline
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page):
@@ -62,6 +62,23 @@ def test_the_tutorial_builds_breaks_and_mends_a_protocol():
             cli(*shlex.split(line, comments=True)[1:], status=int("# exits 1" in line))
     assert len(Path("mine.py").read_text().splitlines()) < 60
     assert {v["check"] for v in read_result("still-broken")["violations"]} == {"feasible"}
+
+
+def test_the_reference_extends_a_built_in_protocol():
+    (code,) = (
+        text for language, text in blocks("docs/protocol-reference.md") if language == "python"
+    )
+    Path("careful.py").write_text(code)
+    tables = measured({"f": (2, 100)}, [("f", "a", -4, 90, 10), ("f", "b", 0, 60, 10)])
+    result = run_inline(tables, algorithm="careful.py")
+    assert (result.ok, result.association) == (True, {"a": None, "b": "f"})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_files_that_a_page_names_exist(page):
+    rooms = "agents|broker|launcher|nfp_emulate|tests|benchmarks"
+    named = re.findall(rf"`((?:{rooms})/[\w/.]*)`", page.read_text("utf-8"))
+    assert [path for path in named if not (ROOT / path).exists()] == []
 
 
 @pytest.mark.parametrize("path", sorted(TOPOLOGIES.glob("*.toml")), ids=lambda path: path.name)

@@ -5,10 +5,6 @@ import random
 import pytest
 
 import nfp_emulate
-from nfp_emulate.broker.clock.engine import Pace
-from nfp_emulate.launcher.inputs.loading import load_topology
-from nfp_emulate.launcher.inputs.protocols import find_protocol
-from nfp_emulate.launcher.running.execute import Options, execute
 from support import (
     ALGORITHMS,
     NEAR_AND_FAR,
@@ -22,6 +18,7 @@ from support import (
 )
 
 PAIR = measured({"f": (1, 100)}, [("f", "s", 10, 90, 40)])
+QUIET = {"medium", "keepalive", "ack", "sync", "end"}  # a sync may go in vain over a one-way link
 BURSTS = {"loss": 0.1, "loss_burst_ms": 1000}
 
 
@@ -62,42 +59,24 @@ def harsh(seed):
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
-def test_a_run_kept_going_changes_nothing_short_of_a_fresh_outage(algorithm, tmp_path):
+def test_a_run_kept_going_changes_nothing_short_of_a_fresh_outage(algorithm):
+    """From the moment at which it ended, the medium is made perfect so that none can begin."""
     settled = 0
-    for seed in range(60):
-        result = run_inline(harsh(seed), algorithm=algorithm)
+    for seed in range(80):
+        tables = harsh(seed)
+        result = run_inline(tables, algorithm=algorithm)
         if result.status == "timeout":
             continue
         settled += 1
         assert result.ok, seed
-        out, pace = tmp_path / str(seed), Pace(stay=True, stop_ms=result.ended_ms + 3000)
-        options = Options("inline", 0, out, pace=pace)
-        execute(load_topology("topology.toml"), find_protocol(algorithm), options)
-        log = read_log(out)
-        news = [line for line in log if line["t_ms"] >= result.ended_ms and is_news(line)]
-        if news:
-            assert is_a_lease_that_ran_out(news[0], log), (seed, news[0])
-    assert settled >= 30
-
-
-def is_news(line):
-    if line["event"] == "message":
-        return line["kind"] not in ("keepalive", "ack", "sync")
-    return line["event"] != "end"
-
-
-def is_a_lease_that_ran_out(line, log):
-    """The node gave up on its peer, and by the log had truly heard nothing for the lease."""
-    if (line["event"], line.get("heard")) != ("peer", False):
-        return False
-    arrivals = [
-        sent["t_ms"] + fate[2]
-        for sent in log
-        if sent["event"] == "message" and sent["from"] == line["peer"]
-        for fate in sent["fates"]
-        if fate[0] == line["node"] and fate[1] in ("delivered", "duplicate")
-    ]
-    return not any(line["t_ms"] - 800 < at_ms < line["t_ms"] for at_ms in arrivals)
+        tables["fault"].append(
+            {"at_ms": result.ended_ms, "kind": "medium", "loss": 0, "corrupt": 0}
+        )
+        run_inline(tables, algorithm=algorithm, out=str(seed))
+        later = [line for line in read_log(str(seed)) if line["t_ms"] >= result.ended_ms]
+        assert {line.get("kind", "end") for line in later} <= QUIET, seed
+        assert {line["event"] for line in later} == {"fault", "message", "end"}, seed
+    assert settled >= 40
 
 
 def test_losses_that_keep_a_network_from_settling_are_named():
