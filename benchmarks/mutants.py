@@ -67,7 +67,7 @@ KNOWN = {
     "HBCA has no part 2": (SOLVER, "while _swap_pairs(plan)", "while False"),
     "HBCA has no part 3": (SOLVER, "while _move_to_room(plan)", "while False"),
     "each loss counts twice": (MEDIUM, '["lost"] += 1', '["lost"] += 2'),
-    "links count across a cut": (LEDGER, "if link and self._faults.two_way(nfp, sc)", "if link"),
+    "links count across a cut": (LEDGER, "if link and self._faults.two_way(*pair)", "if link"),
     "links count under the minimum SINR": (WORKING, " and link.sinr_db >= sinr_min_db", ""),
     "a change of books is no change": (LEDGER, "old:\n            self._changed(tick)", "old:"),
 }

@@ -35,6 +35,7 @@ _DEALER, _ROUTING_ID, _IPV6 = int(zmq.DEALER), int(zmq.ROUTING_ID), int(zmq.IPV6
 _ALWAYS = {int(zmq.LINGER): 0, int(zmq.MAXMSGSIZE): MAX_BATCH_BYTES}
 _LIFELINE = 0
 _PR_SET_PDEATHSIG = 1
+_prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
 
 def use_credentials(socket: "backend.Socket", endpoint: str, credentials: dict[str, Any]) -> None:
@@ -64,9 +65,6 @@ def serve(protocol: LoadedProtocol, endpoint: str, credentials: dict[str, Any]) 
     runtime = Runtime(protocol)
     while True:
         socket.send(runtime.answer(socket.recv()))
-
-
-_prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
 
 class Spawner:

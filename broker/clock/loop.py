@@ -168,8 +168,7 @@ class Loop:
         return world.quiescence.why_not(self._now, world.traffic.last_spoke)
 
     def _outcome(self, status: Status, reason: str | None, digest: str | None) -> Outcome:
-        world = self._world
-        ledger = world.ledger
+        world, ledger = self._world, self._world.ledger
         return Outcome(
             status=status,
             reason=reason,

@@ -48,11 +48,9 @@ class World:
         """The input that waits for each paused node."""
 
     def begin(self) -> None:
-        scenario, least_db = self._scenario, self.network.sinr_min_db
-        seed = scenario.chance.seed
-        self._log.write(
-            StartLine(0.0, FORMAT, scenario.algorithm, seed, scenario.healing, least_db)
-        )
+        scenario = self._scenario
+        what = (scenario.algorithm, scenario.chance.seed, scenario.healing)
+        self._log.write(StartLine(0.0, FORMAT, *what, self.network.sinr_min_db))
         for node in scenario.deployment.nodes:
             given = (node.links, node.rate_mbps, node.bandwidth_mhz)
             self._log.write(NodeLine(0.0, node.id, node.role, *given, *node.position or ()))
@@ -116,7 +114,7 @@ class World:
         replies = self._engine.exchange(dict.fromkeys(running, batch), milliseconds(now))
         return {node: Survey.from_bytes(replies[node]) for node in running if node in replies}
 
-    # FaultSchedule
+    # Faults
 
     def apply_next_fault(self) -> None:
         tick, starts, number, fault = self.faults.pending[0]

@@ -1,7 +1,4 @@
-"""The observer: what each node says it holds, step by step, and which links truly work.
-
-No agent can read it.
-"""
+"""What each node says it holds, step by step, and which links truly work."""
 
 import math
 from collections import deque
@@ -145,9 +142,9 @@ class Ledger:
         if nfp != before[0]:
             self.latest.append((tick, f"{sc} is on {nfp}" if nfp else f"{sc} lost {before[0]}"))
 
-    def _true_link(self, nfp: str, sc: str) -> Link | None:
-        link = self._network.link(nfp, sc)
-        return link if link and self._faults.two_way(nfp, sc) else None
+    def _true_link(self, pair: tuple[str, str]) -> Link | None:
+        link = self._network.link(*pair)
+        return link if link and self._faults.two_way(*pair) else None
 
     def _changed(self, tick: int) -> None:
         self.changed_at = tick

@@ -13,13 +13,13 @@ from nfp_emulate.link import Capacity, Link, take_in_rank_order
 # The peers that each living node says it holds.
 Books = Mapping[str, Collection[str]]
 # From an NFP and an SC to their true link, if they are alive and hear each other both ways.
-TrueLink = Callable[[str, str], Link | None]
+TrueLink = Callable[[tuple[str, str]], Link | None]
 
 
 def agreed_link(sc: str, books: Books, true_link: TrueLink, sinr_min_db: float) -> Link | None:
     """The SC's link that works if its NFP has room for it."""
     for nfp in books.get(sc, ()):
-        link = true_link(nfp, sc) if sc in books.get(nfp, ()) else None
+        link = true_link((nfp, sc)) if sc in books.get(nfp, ()) else None
         if link and link.sinr_db >= sinr_min_db:
             return link
     return None

@@ -60,14 +60,14 @@ class _FinalState:
         network = self._network = outcome.network
         books = self._books = outcome.books
         self._roles = {node.id: node.role for node in scenario.deployment.nodes}
-        self._true = {link[:2]: link for link in network.links}
+        self._true = {(link.nfp, link.sc): link for link in network.links}
         self._agreed = [
             (nfp, sc)
             for sc, held in books.items()
             for nfp in held
             if self._roles[sc] == "sc" and nfp in network.capacities and self._holds(nfp, sc)
         ]
-        found = (agreed_link(node, books, self._true_link, network.sinr_min_db) for node in books)
+        found = (agreed_link(node, books, self._true.get, network.sinr_min_db) for node in books)
         agreed = {link.sc: link for link in found if link}
         self.working: dict[str, Link] = {}
         for nfp, capacity in network.capacities.items():
@@ -85,9 +85,6 @@ class _FinalState:
         usable = network.usable
         self.with_room = room_to_spare(usable, self.working, network.capacities)
         self._usable = [link for link in usable if link.nfp in self._capacities]
-
-    def _true_link(self, nfp: str, sc: str) -> Link | None:
-        return self._true.get((nfp, sc))
 
     def _holds(self, node: str, peer: str) -> bool:
         return peer in self._books.get(node, ())

@@ -85,7 +85,7 @@ def run(
         console().print(summary(result, done.folder), soft_wrap=True)
     try:
         if done.folder and (report or open_it):
-            from nfp_emulate.launcher.views.report.assembly import publish  # slow to load
+            from nfp_emulate.launcher.views.report.publishing import publish  # slow to load
 
             publish(done.folder, open_it=open_it, stderr=as_json)
     except (InputError, RunError):

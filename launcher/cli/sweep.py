@@ -15,9 +15,9 @@ from nfp_emulate.launcher import OPTIMUM_SECONDS
 from nfp_emulate.launcher.cli import exits, flags
 from nfp_emulate.launcher.experiments.figures.plans import EXPERIMENTS, plan_experiment
 from nfp_emulate.launcher.experiments.figures.running import holding_figures_folder, run_experiments
+from nfp_emulate.launcher.experiments.sweep.estimates import group_rows, tally, write_summary
 from nfp_emulate.launcher.experiments.sweep.plan import parse_varied, plan_sweep
 from nfp_emulate.launcher.experiments.sweep.running import RUNS, holding_sweep_folder, run_sweep
-from nfp_emulate.launcher.experiments.sweep.summary import group_rows, tally, write_summary
 from nfp_emulate.launcher.experiments.workers import Workers
 from nfp_emulate.launcher.files import new_folder
 from nfp_emulate.launcher.inputs.protocols import choose_protocols

@@ -15,7 +15,7 @@ from nfp_emulate.launcher.views.explaining.account import account
 from nfp_emulate.launcher.views.explaining.evidence import Evidence
 from nfp_emulate.launcher.views.records.reader import Filters, RunLog, kinds_of, select
 from nfp_emulate.launcher.views.records.wording import describe, moment
-from nfp_emulate.launcher.views.report.assembly import publish
+from nfp_emulate.launcher.views.report.publishing import publish
 from nfp_emulate.launcher.views.terminal import console, plain
 from nfp_emulate.log import FATES
 from nfp_emulate.process import output_is_unread

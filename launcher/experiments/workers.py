@@ -27,7 +27,6 @@ from nfp_emulate.words import describe_exit
 T = TypeVar("T")
 R = TypeVar("R")
 
-
 _TASKS_PER_THREAD = 3
 _LOOK_UP_EVERY_S = 2
 _WAIT_FOR_A_NEW_WORKER_S = 300

@@ -21,6 +21,21 @@ _SHARED_THREADS = 8
 # `ulimit -v` binds each process alone. The broker is the largest, and aborts when it runs out.
 _BROKER_ADDRESS_MIB = 256
 _AGENTS_PER_BROKER_MIB = 10
+PROC = Path("/proc")
+CGROUPS = Path("/sys/fs/cgroup")
+_MEMORY_FILES = (
+    ("memory.max", "memory.current", ("active_file", "inactive_file")),
+    (
+        "memory.limit_in_bytes",
+        "memory.usage_in_bytes",
+        ("total_active_file", "total_inactive_file"),
+    ),
+)
+
+
+class _Room(NamedTuple):
+    amount: float
+    set_by: str
 
 
 def check_room_for(agents: int, *, on_this_machine: bool = True) -> None:
@@ -70,24 +85,6 @@ def _check_threads(agents: int) -> None:
 def _refusal(agents: int, shortage: str, remedy: str, fitting: float) -> InputError:
     fewer = f", use up to {fitting:,.0f} nodes," if fitting > 1 else ""
     return InputError(f"{agents:,} agents need {shortage}; {remedy}{fewer} or add --engine inline")
-
-
-PROC = Path("/proc")
-CGROUPS = Path("/sys/fs/cgroup")
-
-_MEMORY_FILES = (
-    ("memory.max", "memory.current", ("active_file", "inactive_file")),
-    (
-        "memory.limit_in_bytes",
-        "memory.usage_in_bytes",
-        ("total_active_file", "total_inactive_file"),
-    ),
-)
-
-
-class _Room(NamedTuple):
-    amount: float
-    set_by: str
 
 
 def _memory_bytes() -> _Room:

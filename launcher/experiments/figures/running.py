@@ -11,6 +11,7 @@ import tomli_w
 
 from nfp_emulate.launcher.checking.instance import Instance
 from nfp_emulate.launcher.experiments.figures.plans import COUNTING_SERVED, EXPERIMENTS
+from nfp_emulate.launcher.experiments.sweep.estimates import group_rows, write_summary
 from nfp_emulate.launcher.experiments.sweep.folder import ShowProgress, holding_folder
 from nfp_emulate.launcher.experiments.sweep.plan import Case, Sweep
 from nfp_emulate.launcher.experiments.sweep.rows import Row
@@ -21,7 +22,6 @@ from nfp_emulate.launcher.experiments.sweep.running import (
     run_sweep,
     sum_rate_solver,
 )
-from nfp_emulate.launcher.experiments.sweep.summary import group_rows, write_summary
 from nfp_emulate.launcher.experiments.workers import Workers
 from nfp_emulate.launcher.files import write_whole
 

@@ -11,8 +11,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from nfp_emulate.launcher.experiments.sweep.estimates import Estimate
 from nfp_emulate.launcher.experiments.sweep.plan import Label
-from nfp_emulate.launcher.experiments.sweep.summary import Estimate
 from nfp_emulate.launcher.views.charts import colours_of, literal, new_figure, save_figure
 
 OPTIMUM = "optimum"

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 from nfp_emulate.launcher.experiments.figures.plans import SCS_PER_NFP
 from nfp_emulate.launcher.experiments.figures.running import Measured, Served
-from nfp_emulate.launcher.experiments.sweep.plan import Label, Point, Sweep
-from nfp_emulate.launcher.experiments.sweep.rows import Row
-from nfp_emulate.launcher.experiments.sweep.summary import (
+from nfp_emulate.launcher.experiments.sweep.estimates import (
     Groups,
     estimate,
     group_rows,
     rows_by_seed,
 )
+from nfp_emulate.launcher.experiments.sweep.plan import Label, Point, Sweep
+from nfp_emulate.launcher.experiments.sweep.rows import Row
 from nfp_emulate.launcher.views.sweeps.drawing import OPTIMUM, PAIRS, Dot, Panel, draw
 from nfp_emulate.launcher.views.sweeps.plots import method_note, panel_of
 

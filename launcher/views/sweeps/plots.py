@@ -4,15 +4,15 @@ import itertools
 from collections.abc import Mapping
 from pathlib import Path
 
-from nfp_emulate.launcher.experiments.sweep.plan import Label, Point, Sweep, describe_point
-from nfp_emulate.launcher.experiments.sweep.rows import Row
-from nfp_emulate.launcher.experiments.sweep.summary import (
+from nfp_emulate.launcher.experiments.sweep.estimates import (
     Groups,
     a_row_a_seed,
     estimate,
     estimate_of,
     tally,
 )
+from nfp_emulate.launcher.experiments.sweep.plan import Label, Point, Sweep, describe_point
+from nfp_emulate.launcher.experiments.sweep.rows import Row
 from nfp_emulate.launcher.views.sweeps.drawing import OPTIMUM, Dot, Panel, draw
 
 _PLOTS = {

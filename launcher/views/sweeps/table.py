@@ -8,9 +8,14 @@ from rich import box
 from rich.table import Table
 
 from nfp_emulate.launcher.checking.bounds import ALARM
+from nfp_emulate.launcher.experiments.sweep.estimates import (
+    Groups,
+    a_row_a_seed,
+    estimate_of,
+    tally,
+)
 from nfp_emulate.launcher.experiments.sweep.plan import Sweep
 from nfp_emulate.launcher.experiments.sweep.rows import Row
-from nfp_emulate.launcher.experiments.sweep.summary import Groups, a_row_a_seed, estimate_of, tally
 from nfp_emulate.launcher.views.terminal import console, percent, plain, progress_bar
 
 

@@ -9,8 +9,8 @@ import nfp_emulate
 from nfp_emulate.errors import InputError, RunError
 from nfp_emulate.launcher.checking.instance import Optimum
 from nfp_emulate.launcher.experiments.sweep import plan, running
+from nfp_emulate.launcher.experiments.sweep.estimates import estimate, group_rows, write_summary
 from nfp_emulate.launcher.experiments.sweep.plan import parse_varied
-from nfp_emulate.launcher.experiments.sweep.summary import estimate, group_rows, write_summary
 from nfp_emulate.launcher.experiments.workers import WorkerDied, Workers
 from nfp_emulate.launcher.inputs.protocols import choose_protocols
 from nfp_emulate.launcher.inputs.topology.overrides import parse_assignments

@@ -3,7 +3,7 @@ import sys
 from pathlib import Path
 
 from nfp_emulate.launcher.views.records.reader import RunLog
-from nfp_emulate.launcher.views.report.assembly import build_page
+from nfp_emulate.launcher.views.report.publishing import build_page
 from support import cli, generated, run_inline, write_topology
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from nfp_emulate.launcher.views.report import assembly
-from nfp_emulate.launcher.views.report.assembly import publish
+from nfp_emulate.launcher.views.report import publishing
+from nfp_emulate.launcher.views.report.publishing import publish
 from support import cli, generated, measured, read_log, read_result, run_inline
 
 playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
@@ -223,8 +223,8 @@ def test_a_folder_with_only_part_of_a_log_shows_what_there_is(view, stormy, line
 def test_a_run_too_big_for_the_page_loses_messages_only_and_says_so(view, monkeypatch):
     result = run_inline(generated(8, 30), out="run", algorithm="price")
     whole = view("run").evaluate("[report.run.messages.length, data.textContent.length]")
-    monkeypatch.setattr(assembly, "_MOST_BYTES", whole[1] * 0.8)
-    monkeypatch.setattr(assembly, "_MOST_BYTES_PER_NODE", 0)
+    monkeypatch.setattr(publishing, "_MOST_BYTES", whole[1] * 0.8)
+    monkeypatch.setattr(publishing, "_MOST_BYTES_PER_NODE", 0)
     page = view("run")
     part = page.evaluate("[report.run.messages.length, data.textContent.length]")
     assert 0 < part[0] < whole[0]
