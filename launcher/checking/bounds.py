@@ -79,3 +79,10 @@ def _disproof(claim: str, bound_mbps: float, reached_mbps: float) -> str | None:
         f"{bound_mbps:.12g} Mbps, so that is withdrawn. This is a bug in nfp-emulate or its "
         "solver; please report it, with the topology"
     )
+
+
+def best_sum_rate(instance: Instance, seconds: float) -> Optimum:
+    """`solve_optimum`, for callers that must not load the solver unless they use it."""
+    from nfp_emulate.launcher.checking.optimum import solve_optimum  # loads scipy
+
+    return solve_optimum(instance, seconds)

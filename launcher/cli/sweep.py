@@ -101,10 +101,8 @@ def saying_how_to_resume(out: Path) -> Iterator[None]:
         yield
     except KeyboardInterrupt:
         how = f"give the same command with --out {shlex.quote(str(out))} and no --force"
-        print(
-            printable(f"Interrupted. The finished runs are kept; to resume, {how}."),
-            file=sys.stderr,
-        )
+        said = f"Interrupted. The finished runs are kept; to resume, {how}."
+        print(printable(said), file=sys.stderr)
         raise
 
 

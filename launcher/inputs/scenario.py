@@ -4,12 +4,7 @@ from typing import Any
 
 from nfp_emulate.agents.host.loading import LoadedProtocol
 from nfp_emulate.broker.chance import Chance
-from nfp_emulate.broker.channel.models import (
-    Channel,
-    GeometricChannel,
-    ListedChannel,
-    RandomChannel,
-)
+from nfp_emulate.broker.channel import models
 from nfp_emulate.broker.channel.network import Deployment
 from nfp_emulate.broker.scenario import Scenario
 from nfp_emulate.broker.settings import NodeSpec
@@ -48,12 +43,12 @@ def build_scenario(topology: CheckedTopology, protocol: LoadedProtocol | None = 
     )
 
 
-def _channel(document: Document) -> Channel:
+def _channel(document: Document) -> models.Channel:
     if document.link:
-        return ListedChannel({(link.nfp, link.sc): link.sinr_db for link in document.link})
+        return models.ListedChannel({(link.nfp, link.sc): link.sinr_db for link in document.link})
     if document.generate.sinr_db:
-        return RandomChannel(*document.generate.sinr_db, document.network_chance)
-    return GeometricChannel(document.radio)
+        return models.RandomChannel(*document.generate.sinr_db, document.network_chance)
+    return models.GeometricChannel(document.radio)
 
 
 def _settings(document: Document) -> dict[str, Any]:

@@ -13,7 +13,13 @@ from nfp_emulate.broker.faults.kinds import MediumChange
 from nfp_emulate.broker.observing.outcome import Outcome
 from nfp_emulate.broker.scenario import Scenario
 from nfp_emulate.launcher import EngineName
-from nfp_emulate.launcher.checking.bounds import PRICE, certified_bound, risen_to, upheld
+from nfp_emulate.launcher.checking.bounds import (
+    PRICE,
+    best_sum_rate,
+    certified_bound,
+    risen_to,
+    upheld,
+)
 from nfp_emulate.launcher.checking.checks import Verdict, judge, judge_recoveries, worst_recovery_ms
 from nfp_emulate.launcher.checking.instance import (
     Instance,
@@ -128,13 +134,11 @@ def _timeline_differs(outcome: Outcome, served: dict[str, Link]) -> str | None:
 
 def with_optimum(runs: Sequence[Run], seconds: float) -> list[Run]:
     """Solve once for each network that the runs ended on, and hold all claims against them all."""
-    from nfp_emulate.launcher.checking.optimum import solve_optimum  # loads scipy
-
     solved: list[tuple[Instance, Optimum, str | None]] = []
     for instance in (run.instance for run in runs):
         if all(instance != known for known, _, _ in solved):
             reached = max(r.result.sum_rate_mbps for r in runs if r.instance == instance)
-            found = solve_optimum(instance, seconds)
+            found = best_sum_rate(instance, seconds)
             solved.append((instance, *risen_to(found, reached, instance.ceiling_mbps)))
 
     def amended(run: Run) -> Run:

@@ -137,13 +137,10 @@ def _run_and_save(
             # This stands if the launcher is killed outright.
             cut_short = Outcome(status="interrupted", reason="the launcher ended before the run")
             run_folder.write_result(out, concluded(cut_short).result)
+        given = (scenario, protocol, options.pace, log, supervisor)
         try:
-            if options.engine == "inline":
-                outcome = run_inline(scenario, protocol, options.pace, log, supervisor)
-            else:
-                outcome = run_in_processes(
-                    scenario, protocol, options.pace, log, supervisor, machines
-                )
+            inline = options.engine == "inline"
+            outcome = run_inline(*given) if inline else run_in_processes(*given, machines)
         except RunError as error:
             outcome = Outcome(status="failed", reason=str(error))
         except KeyboardInterrupt:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import msgspec
 import tomli_w
 
+from nfp_emulate.launcher.checking.bounds import best_sum_rate
 from nfp_emulate.launcher.checking.instance import Instance
 from nfp_emulate.launcher.experiments.figures.plans import COUNTING_SERVED, EXPERIMENTS
 from nfp_emulate.launcher.experiments.sweep.estimates import group_rows, write_summary
@@ -17,7 +18,6 @@ from nfp_emulate.launcher.experiments.sweep.plan import Case, Sweep
 from nfp_emulate.launcher.experiments.sweep.rows import Row
 from nfp_emulate.launcher.experiments.sweep.running import (
     Solver,
-    best_sum_rate,
     holding_sweep_folder,
     run_sweep,
     sum_rate_solver,

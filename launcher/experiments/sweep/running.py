@@ -13,7 +13,7 @@ from nfp_emulate.agents.host.loading import ProtocolSource
 from nfp_emulate.broker.scenario import network_at
 from nfp_emulate.errors import RunError
 from nfp_emulate.launcher import EngineName
-from nfp_emulate.launcher.checking.bounds import risen_to, upheld
+from nfp_emulate.launcher.checking.bounds import best_sum_rate, risen_to, upheld
 from nfp_emulate.launcher.checking.instance import Instance, Optimum, eligible_instance
 from nfp_emulate.launcher.experiments.sweep.folder import Journal, ShowProgress, holding_folder
 from nfp_emulate.launcher.experiments.sweep.plan import Case, Sweep
@@ -72,13 +72,6 @@ class Solver(Generic[S]):
 def sum_rate_solver() -> Solver[Optimum]:
     """For each network's optimum."""
     return Solver("optima.csv", Optimum, best_sum_rate)
-
-
-def best_sum_rate(instance: Instance, seconds: float) -> Optimum:
-    """`solve_optimum`, under a name that the launcher can send without loading the solver."""
-    from nfp_emulate.launcher.checking.optimum import solve_optimum  # loads scipy
-
-    return solve_optimum(instance, seconds)
 
 
 def with_optima(
