@@ -105,9 +105,9 @@ class MessageLine(BaseLine, tag="message"):
     kind: str
     serial: int
     body: dict[str, Any]
+    fates: list[Copy]  # written last
     header: Sequence[int] | None = None
     retry: bool = False
-    fates: list[Copy] = []
 
     @property
     def is_upkeep(self) -> bool:

@@ -13,7 +13,6 @@ from nfp_emulate.broker.settings import MediumSettings
 from nfp_emulate.log import Fate
 from nfp_emulate.wire import NEVER, Frame, Receivers, frame_input_head, frame_input_tail, ticks
 
-_ONE_COPY: tuple[Fate, ...] = ("delivered",)
 _TWO_COPIES: tuple[Fate, ...] = ("delivered", "duplicate")
 
 
@@ -117,7 +116,7 @@ class IdealAccess:
             fates.append((node, "lost", None))
             return
         twice = medium.duplicate and chance() < medium.duplicate
-        for fate in _TWO_COPIES if twice else _ONE_COPY:
+        for fate in _TWO_COPIES if twice else _TWO_COPIES[:1]:
             copy = data
             if medium.corrupt and chance() < medium.corrupt:
                 fate, copy = "corrupted", _flip_bit(data, int(chance() * len(data) * 8))

@@ -100,10 +100,9 @@ class FullLog(Log):
     ) -> None:
         last = self._last.get(sender)  # a keep-alive is most often the same as the one before
         if last is None or last[:3] != (frame, to, retry):
-            kind, serial, body, header = frame
-            line = MessageLine(0, sender, to, kind, serial, {}, header, retry)
-            fields = msgspec.to_builtins(line) | {"body": unpack(body)}
-            del fields["t_ms"], fields["event"]  # these and the fates change with each
+            line = MessageLine(0, sender, to, frame.kind, frame.serial, {}, [], frame.header, retry)
+            fields = msgspec.to_builtins(line) | {"body": unpack(frame.body)}
+            del fields["t_ms"], fields["event"], fields["fates"]  # they go first and last, below
             last = self._last[sender] = (frame, to, retry, _json(fields)[1:-1])
         opening = f'{{"t_ms":{milliseconds(tick)!r},"event":"message",{last[3]},"fates":'
         self._waiting.append(_Transmission(tick, opening, fates))

@@ -16,6 +16,8 @@ from nfp_emulate.link import Link
 PRICE = "price_mbps"
 _SEARCH_STEPS = 20_000
 _MARGIN = 1 + 1e-11  # wider than any rounding in the sums, and than the slack in `fits`
+ALARM = "WRONG BOUND"
+_ROUNDING = 1 + 1e-9
 
 
 def certified_bound(instance: Instance, notes: Mapping[str, Mapping[str, Any]]) -> float:
@@ -43,10 +45,6 @@ def certified_bound(instance: Instance, notes: Mapping[str, Mapping[str, Any]]) 
 def _price(notes: Mapping[str, Any]) -> float:
     price = notes.get(PRICE)
     return max(0.0, price) if isinstance(price, int | float) else 0.0
-
-
-ALARM = "WRONG BOUND"
-_ROUNDING = 1 + 1e-9
 
 
 def risen_to(

@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+from msgspec.structs import replace
 
 from nfp_emulate.broker.scenario import network_at
+from nfp_emulate.broker.settings import MediumSettings
 from nfp_emulate.launcher.checking.instance import eligible_instance, why_nobody_is_served
 from nfp_emulate.launcher.cli import flags
 from nfp_emulate.launcher.files import refuse_to_overwrite, write_whole
@@ -39,7 +41,8 @@ def validate(
     document = checked.document
     if not is_file(document.algorithm):
         find_protocol(document.algorithm, named_in=topology)
-    network = network_at(build_scenario(checked), -1)  # before any fault
+    # What the radio allows, whatever the faults and the medium then do.
+    network = network_at(replace(build_scenario(checked), faults=(), medium=MediumSettings()))
     links, eligible = network.links, eligible_instance(network).links
     remarks = list(checked.remarks)
     if why := why_nobody_is_served(network):

@@ -137,10 +137,9 @@ def run_sweep(
             tasks = ((case, topology_of(case.point, case.seed)) for case in missing)
             work = functools.partial(_measure, sweep.sources, sweep.engine)
             with contextlib.closing(map_unordered(work, tasks, workers)) as answers:
-                for (case, _), row in answers:
-                    journal.append(
-                        case, lost_row(row.reason) if isinstance(row, WorkerDied) else row
-                    )
+                for (case, _), answer in answers:
+                    row = lost_row(answer.reason) if isinstance(answer, WorkerDied) else answer
+                    journal.append(case, row)
                     advance(1)
             journal.rewrite()
     optima = {}

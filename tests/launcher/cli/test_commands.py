@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import nfp_emulate
-from support import TOPOLOGIES, cli, generated, measured, read_result, write_topology
+from support import NEAR_AND_FAR, TOPOLOGIES, cli, generated, measured, read_result, write_topology
 
 QUICK = ("--engine", "inline", "--optimum-seconds", 0)
 
@@ -50,6 +50,12 @@ def test_validate_counts_eligible_links():
     path = write_topology(**measured({"f": (1, 10)}, [*links, ("f", "unheard", -11, 1, 1)]))
     counts = json.loads(cli("validate", path, "--json").stdout)
     assert (counts["scs"], counts["audible_links"], counts["eligible_links"]) == (4, 3, 1)
+
+
+def test_validate_counts_what_the_radio_allows_whatever_the_faults_and_the_medium():
+    crash = {"at_ms": 0, "kind": "crash", "node": "near"}
+    path = write_topology(**NEAR_AND_FAR, medium={"loss": 1}, fault=[crash])
+    assert json.loads(cli("validate", path, "--json").stdout)["eligible_links"] == 2
 
 
 def test_the_run_folder():
