@@ -2,6 +2,8 @@
 
 Each SC asks only the NFP that it hears best, and its request stands until that changes. Each NFP
 takes the standing requests in rank order, and chooses afresh whenever they change.
+
+While `keeping_up`, an NFP follows a request's link by its own radio, so an SC need not ask again.
 """
 
 from nfp_emulate.protocol import Link, Message, Newest, Nfp, Sc
@@ -10,7 +12,7 @@ from nfp_emulate.protocol import Link, Message, Newest, Nfp, Sc
 class Dm2sNfp(Nfp):
     """Takes the standing requests in rank order, and tells each SC whenever its answer changes."""
 
-    heals = True
+    heals = keeps_up = True
     ends_as = "dm2s"
 
     def __init__(self) -> None:
@@ -26,9 +28,14 @@ class Dm2sNfp(Nfp):
         if not self.newest.admits(message):
             return
         if message.kind == "request":
-            self.requests[sc] = (message.serial, Link(self.id, sc, *message.body["link"]))
+            link = self.heard.get(sc) or Link(self.id, sc, *message.body["link"])
+            self.requests[sc] = (message.serial, link)
         else:
             self.on_lost(sc)
+
+    def on_link(self, link: Link) -> None:
+        if link.sc in self.requests:
+            self.requests[link.sc] = (self.requests[link.sc][0], link)
 
     def on_lost(self, peer: str) -> None:
         self.requests.pop(peer, None)
@@ -46,7 +53,7 @@ class Dm2sNfp(Nfp):
 class Dm2sSc(Sc):
     """Asks the NFP that it hears best, and no other."""
 
-    heals = True
+    heals = keeps_up = True
 
     def __init__(self) -> None:
         self.asked: Link | None = None
@@ -66,6 +73,8 @@ class Dm2sSc(Sc):
     def decide(self) -> None:  # step 1
         usable = [link for link in self.heard.values() if link.sinr_db >= self.sinr_min_db]
         best = min(usable, key=lambda link: (-link.sinr_db, link.rank), default=None)
+        if self.keeping_up and best and self.asked and best.nfp == self.asked.nfp:
+            self.asked = best
         if best != self.asked:
             if self.asked and (best is None or best.nfp != self.asked.nfp):
                 self.send(self.asked.nfp, "withdraw")

@@ -8,6 +8,7 @@ that instant goes to its `on_` method, then `decide` runs once, then the observe
 import functools
 import random
 from collections.abc import Iterable, Mapping
+from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from nfp_emulate.link import Capacity, Link, take_in_rank_order
@@ -68,6 +69,12 @@ class Node:
 
     maximal: ClassVar[bool] = False
     """Have the checker demand that no unserved SC fits an NFP's spare room."""
+
+    keeps_up: ClassVar[bool] = False
+    """Opt into handovers that make before they break, and `on_link` at NFPs, where nodes move."""
+
+    keeping_up: bool = False
+    """Whether it does so in this run: both roles have opted in, and `mobility.keep_up` is on."""
 
     id: str
     sinr_min_db: float
@@ -135,6 +142,11 @@ class Nfp(Node):
 
     links: int
     bandwidth_mhz: float
+    heard: Mapping[str, Link] = MappingProxyType({})
+    """While `keeping_up`: its own latest measurement of each SC that it hears."""
+
+    def on_link(self, link: Link) -> None:
+        """While `keeping_up`: a frame gave a first or a changed measurement of an SC."""
 
     def on_capacity(self) -> None:
         """`links` or `bandwidth_mhz` has changed. The node must be within both after this step."""

@@ -6,6 +6,9 @@ a better one turns up, so any order of messages ends in the greedy matching in r
 
 Jitter can reorder messages, so an answer names the request that it answers, and a message that
 its sender has since overruled is passed over.
+
+While `keeping_up`, an NFP follows each reported link by its own radio. An SC then reports only what
+matters and the NFP cannot know: that it has heard a new NFP, or would now take one that it refused.
 """
 
 from collections.abc import Iterable
@@ -17,7 +20,7 @@ from nfp_emulate.protocol import Link, Message, Newest, Nfp, Sc
 class SmbdaNfp(Nfp):
     """Requests the best SCs that fit and are not known to hold something better."""
 
-    heals = True
+    heals = keeps_up = True
     ends_as: ClassVar[str | None] = "smbda"
 
     def __init__(self) -> None:
@@ -53,10 +56,15 @@ class SmbdaNfp(Nfp):
         before = (self.reported.get(sc), self.holds_better(sc))
         self.report_serial[sc] = message.serial
         if measured := message.body["links"].get(self.id):
-            self.reported[sc] = Link(self.id, sc, *measured)
+            self.reported[sc] = self.heard.get(sc) or Link(self.id, sc, *measured)
         else:
             self.reported.pop(sc, None)
         self.stale |= before != (self.reported.get(sc), self.holds_better(sc))
+
+    def on_link(self, link: Link) -> None:
+        if before := self.reported.get(link.sc):
+            self.reported[link.sc] = link
+            self.stale |= max(before.sinr_db, link.sinr_db) >= self.sinr_min_db
 
     def on_lost(self, peer: str) -> None:
         for table in (self.reported, self.requested, self.refusal_serial, self.associated):
@@ -91,17 +99,18 @@ class SmbdaNfp(Nfp):
 class SmbdaSc(Sc):
     """Reports what it hears, and keeps the best offer that it has."""
 
-    heals = True
+    heals = keeps_up = True
 
     def __init__(self) -> None:
         self.offers: dict[str, int] = {}  # each NFP's open or accepted request
         self.accepted: tuple[str, int] | None = None
         self.engaged: Link | None = None  # as of the last step
         self.unreported: list[str] = []
+        self.refused: dict[str, bool] = {}  # each NFP that has a report, and whether since then
         self.newest = Newest()
 
     def on_link(self, link: Link) -> None:  # line 4
-        if link.nfp not in self.unreported:
+        if link.nfp not in self.unreported and not (self.keeping_up and link.nfp in self.refused):
             self.unreported.append(link.nfp)
 
     def on_message(self, message: Message) -> None:
@@ -112,6 +121,7 @@ class SmbdaSc(Sc):
 
     def on_lost(self, peer: str) -> None:
         self.offers.pop(peer, None)
+        self.refused.pop(peer, None)
 
     def decide(self) -> None:
         offered = (self.heard[nfp] for nfp in self.offers)
@@ -119,22 +129,34 @@ class SmbdaSc(Sc):
         best = min(usable, key=lambda link: link.rank, default=None)  # PrefSC
         was, self.engaged = self.engaged, best
         # The report goes first, since it voids only the refusals before it.
-        self.report(worse_off=was is not None and (best is None or best.rank > was.rank))
+        worse_off = was is not None and (best is None or best.rank > was.rank)
+        if self.keeping_up:
+            self.unreported += self.regretted()
+        self.report(to_all=worse_off and not self.keeping_up)
         if best and self.accepted != (best.nfp, self.offers[best.nfp]):  # cases 1 and 2
             self.accepted = (best.nfp, self.offers[best.nfp])
             self.send(best.nfp, "accept", request=self.offers[best.nfp])
         for nfp in [nfp for nfp in self.offers if not best or nfp != best.nfp]:  # cases 2 and 3
             kind = "disassociate" if was and nfp == was.nfp else "reject"
             self.send(nfp, kind, request=self.offers.pop(nfp))
+            self.refused[nfp] = True
         if not best:
             self.accepted = None
         self.associated = {best.nfp: best} if best else {}
 
-    def report(self, *, worse_off: bool) -> None:  # line 5
-        """Tell NFPs of new measurements, and all of them again if its link has worsened."""
+    def regretted(self) -> list[str]:
+        """The NFPs that it has refused, and would now prefer to what it has."""
+        refused = (self.heard[nfp] for nfp, refused in self.refused.items() if refused)
+        usable = (link for link in refused if link.sinr_db >= self.sinr_min_db)
+        return [link.nfp for link in usable if not self.engaged or link.rank < self.engaged.rank]
+
+    def report(self, *, to_all: bool) -> None:  # line 5
+        """Tell NFPs of new measurements, which also voids any refusal."""
         news = [nfp for nfp in self.unreported if nfp in self.heard]
         self.unreported = []
-        if worse_off or len(news) > 1 or (news and len(self.heard) == 1):
+        if to_all or len(news) > 1 or (news and len(self.heard) == 1):
             self.broadcast("report", links={nfp: link[2:] for nfp, link in self.heard.items()})
+            self.refused = dict.fromkeys(self.heard, False)
         elif news:  # of no use to the other NFPs
             self.send(news[0], "report", links={news[0]: self.heard[news[0]][2:]})
+            self.refused[news[0]] = False

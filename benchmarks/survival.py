@@ -1,6 +1,7 @@
 """`chaos` at length: many fault schedules for each algorithm, each on a network of its own.
 
-    PYTHONPATH=tests python benchmarks/survival.py [--runs 10000] [ALGORITHM ...]
+    PYTHONPATH=tests python benchmarks/survival.py \\
+        [--runs 10000] [--flights] [--set KEY=VALUE] [ALGORITHM ...]
 
 Size, density, radio and capacities vary with the schedule's number. Nineteen networks in twenty
 have up to 6 NFPs and 16 SCs, and the rest up to 12 and 40.
@@ -16,21 +17,25 @@ from nfp_emulate.launcher.experiments.chaos.search import Search, message_kinds
 from nfp_emulate.launcher.experiments.workers import Workers, map_unordered
 from nfp_emulate.launcher.inputs.loading import check_tables
 from nfp_emulate.launcher.inputs.protocols import BUILT_IN, find_protocol
+from nfp_emulate.launcher.inputs.topology.overrides import parse_assignments
 from support import generated, varied_network
 
 
 @functools.cache
-def kinds_of(algorithm):
+def kinds_of(algorithm, flights):
     """From a dense network, on which each protocol has cause to send all that it can."""
     tables = {**generated(6, 16, 800, links=2), "radio": {"interference": "none"}}
-    return message_kinds(check_tables(Path("survival"), tables, {}), find_protocol(algorithm))
+    topology = check_tables(Path("survival"), tables, {"mobility.keep_up": flights})
+    return message_kinds(topology, find_protocol(algorithm))
 
 
-def failure(algorithm, number):
+def failure(algorithm, flights, overrides, number):
     """The shrunk topology, if that schedule fails."""
     tables = varied_network(number) if number % 20 else varied_network(number, 12, 40)
-    topology = check_tables(Path("survival"), {**tables, "algorithm": algorithm}, {})
-    search = Search(topology, find_protocol(algorithm), kinds_of(algorithm))
+    if flights:
+        tables["generate"].pop("sinr_db", None)
+    topology = check_tables(Path("survival"), {**tables, "algorithm": algorithm}, overrides)
+    search = Search(topology, find_protocol(algorithm), kinds_of(algorithm, flights), flights)
     if search.try_each(range(number, number + 1)).failing is None:
         return None
     return search.shrunk(search.case(number)).to_toml()
@@ -42,12 +47,16 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("algorithms", nargs="*", default=BUILT_IN)
     parser.add_argument("--runs", type=int, default=10_000)
+    parser.add_argument("--flights", action="store_true")
+    parser.add_argument("--set", action="append")
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
     failed = False
     for algorithm in options.algorithms:
         began, failures = time.monotonic(), 0
-        work = functools.partial(failure, algorithm)
+        work = functools.partial(
+            failure, algorithm, options.flights, parse_assignments(options.set)
+        )
         for number, found in map_unordered(work, range(1, options.runs + 1), Workers(options.jobs)):
             if found:
                 failures += 1

@@ -1,5 +1,6 @@
 """Everything that the broker is told, and the network that it makes at any moment."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from msgspec import Struct
@@ -8,7 +9,8 @@ from nfp_emulate.broker.chance import Chance
 from nfp_emulate.broker.channel.network import Deployment, Network
 from nfp_emulate.broker.faults.kinds import Fault
 from nfp_emulate.broker.faults.schedule import FaultSchedule
-from nfp_emulate.broker.settings import MediumSettings
+from nfp_emulate.broker.motion.mover import Motion, Mover
+from nfp_emulate.broker.settings import MediumSettings, Position
 from nfp_emulate.link import CONTROLLER, Capacity, Link
 from nfp_emulate.wire import NEVER
 
@@ -28,12 +30,16 @@ class Scenario(Struct, frozen=True, kw_only=True):
     deployment: Deployment
     medium: MediumSettings
     faults: tuple[Fault, ...]
+    motion: Motion
+    duration_ms: float | None  # the run lasts at least this long
     timing: Timing
     healing: bool
+    grace_ms: float | None  # of a handover, if protocols are to keep up with motion
     detects_within_ms: float | None  # the protocol's own failure detector, if it has one
     settings: dict[str, Any]  # handed to every agent, unread
     time_limit_ms: float | None
     hang_seconds: float
+    logs_upkeep: bool
 
 
 class Snapshot(Struct, frozen=True):
@@ -44,16 +50,19 @@ class Snapshot(Struct, frozen=True):
     capacities: dict[str, Capacity] = {}  # of the living NFPs
     links: list[Link] = []  # of the living pairs that hear each other both ways
     cut_off: set[tuple[str, str]] = set()  # in reach, but not both ways
+    positions: dict[str, Position] = {}
 
     @classmethod
     def of(cls, network: Network, faults: FaultSchedule) -> "Snapshot":
         living = {nfp: c for nfp, c in network.capacities.items() if nfp not in network.dead}
-        links = [link for nfp in living for link in network.links_of(nfp)]
+        links = [link for nfp in living for link in network.links_of(nfp).values()]
         links = [link for link in links if link.sc not in network.dead]
         pairs = [link[:2] for link in links] + [(nfp, CONTROLLER) for nfp in living]
         cut_off = {pair for pair in pairs if not faults.two_way(*pair)}
         links = [link for link in links if link[:2] not in cut_off]
-        return cls(network.sinr_min_db, set(network.dead), living, links, cut_off)
+        return cls(
+            network.sinr_min_db, set(network.dead), living, links, cut_off, {**network.positions}
+        )
 
     @property
     def usable(self) -> list[Link]:
@@ -62,13 +71,26 @@ class Snapshot(Struct, frozen=True):
 
 
 def network_at(scenario: Scenario, tick: int = NEVER) -> Snapshot:
-    """The network after the faults of that tick, or after them all.
+    """The network after the faults and the motion of that tick, or after them all.
 
     It is pure, and cheap: no agent runs, and the radio is worked out once.
     """
-    network = Network(scenario.deployment)
+    return next(networks_at(scenario, [tick]))
+
+
+def networks_at(scenario: Scenario, rising_ticks: Iterable[int]) -> Iterator[Snapshot]:
+    """As `network_at`, for several ticks in one pass."""
+    network, mover = Network(scenario.deployment), Mover(scenario.motion)
     faults = FaultSchedule(scenario.faults, scenario.medium, scenario.chance)
-    while faults.pending and faults.next_tick() <= tick:
-        faults.advance(network)
-    network.measure()
-    return Snapshot.of(network, faults)
+
+    def apply_faults(tick: int) -> None:
+        while faults.pending and faults.next_tick() <= tick:
+            faults.advance(network)
+
+    for tick in rising_ticks:
+        if mover.next_tick <= (step := mover.step_at(tick)):
+            apply_faults(step)
+            network.positions.update(mover.advance(step, network.positions))
+        apply_faults(tick)
+        network.measure()
+        yield Snapshot.of(network, faults)

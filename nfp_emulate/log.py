@@ -64,6 +64,7 @@ class StartLine(BaseLine, tag="start"):
     seed: int
     healing: bool
     sinr_min_db: float
+    log: str = "full"  # or "protocol", which leaves out keep-alives and acks
 
 
 class _AboutNode(BaseLine):
@@ -95,6 +96,17 @@ class RadioLine(BaseLine, tag="radio"):
     @property
     def named(self) -> list[str]:
         return [self.nfp, *self.links]
+
+
+class FlightLine(BaseLine, tag="flight"):
+    """The new x_m, y_m and height_m of each node that has moved since the step before."""
+
+    since_ms: Time
+    positions: dict[str, tuple[float, float, float]]
+
+    @property
+    def named(self) -> list[str]:
+        return list(self.positions)
 
 
 class MessageLine(BaseLine, tag="message"):
@@ -208,6 +220,7 @@ Line = (
     StartLine
     | NodeLine
     | RadioLine
+    | FlightLine
     | MessageLine
     | HoldsLine
     | AssociationLine

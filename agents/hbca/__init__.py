@@ -3,13 +3,19 @@
 SCs report to NFPs, which pass the reports to the controller. It solves, and sends each NFP the
 SCs that it should serve. An NFP then takes them on with SMBDA's request and accept, which keeps
 both ends safe while a newer assignment is still on its way to one of them.
+
+While `keeping_up`, links change all the time. An NFP passes them on at once only if the change
+is large or bears on whom it can serve, and otherwise within a second.
 """
 
 from collections.abc import Iterable
 
 from nfp_emulate.agents.smbda import SmbdaNfp, SmbdaSc
-from nfp_emulate.link import Capacity
+from nfp_emulate.link import Capacity, fits
 from nfp_emulate.protocol import CONTROLLER, Controller, Link, Message, Newest
+
+_REFRESH_MS = 1000
+_LARGE_CHANGE = 0.25  # of a link's rate
 
 
 class HbcaSc(SmbdaSc):
@@ -25,7 +31,7 @@ class HbcaNfp(SmbdaNfp):
         super().__init__()
         self.assigned: list[str] = []  # kept when the controller falls silent
         self.passed_on: tuple[Capacity, dict[str, Link]] | None = None
-        self.gathering = False
+        self.gathering = self.refreshing = False
         self.newest = Newest()
 
     def on_message(self, message: Message) -> None:
@@ -47,14 +53,42 @@ class HbcaNfp(SmbdaNfp):
         super().decide()
 
     def on_timer(self, name: str) -> None:
-        self.gathering = False
-        known = (Capacity(self.links, self.bandwidth_mhz), dict(self.reported))
-        if known != self.passed_on:
-            self.passed_on = known
-            scs = {sc: link[2:] for sc, link in self.reported.items()}
-            self.send(
-                CONTROLLER, "forward", links=self.links, bandwidth_mhz=self.bandwidth_mhz, scs=scs
-            )
+        self.gathering &= name != "gather"
+        self.refreshing &= name != "refresh"
+        links = dict(self.reported)
+        if self.keeping_up:
+            links = {sc: link for sc, link in links.items() if link.sinr_db >= self.sinr_min_db}
+        known = (Capacity(self.links, self.bandwidth_mhz), links)
+        if known == self.passed_on:
+            return
+        if self.keeping_up and name == "gather" and not self.matters(*known):
+            if not self.refreshing:
+                self.refreshing = True
+                self.set_timer("refresh", _REFRESH_MS)
+            return
+        self.passed_on = known
+        scs = {sc: link[2:] for sc, link in links.items()}
+        self.send(
+            CONTROLLER, "forward", links=self.links, bandwidth_mhz=self.bandwidth_mhz, scs=scs
+        )
+
+    def matters(self, capacity: Capacity, links: dict[str, Link]) -> bool:
+        """Whether the controller should have these at once, given what it has."""
+        if not self.passed_on or self.gist(capacity, links) != self.gist(*self.passed_on):
+            return True
+        before = self.passed_on[1]
+        changes = (links[sc].rate_mbps / before[sc].rate_mbps for sc in before if sc in links)
+        return any(abs(change - 1) > _LARGE_CHANGE for change in changes)
+
+    def gist(self, capacity: Capacity, links: dict[str, Link]) -> object:
+        """Which SCs it could serve at all, which of its assignment, and which besides."""
+        served = self.fit(links[sc] for sc in self.assigned if sc in links)
+        needs = [link.bandwidth_mhz for link in served.values()]
+        return capacity, {
+            sc: "served" if sc in served else capacity.holds([*needs, link.bandwidth_mhz])
+            for sc, link in links.items()
+            if fits([link.bandwidth_mhz], capacity.bandwidth_mhz)
+        }
 
 
 class HbcaController(Controller):

@@ -5,6 +5,7 @@ from typing import Any
 
 from nfp_emulate.agents.host.loading import LoadedProtocol, describe_exception
 from nfp_emulate.agents.interface import Message, Nfp, Node, Sc
+from nfp_emulate.agents.transport import handover
 from nfp_emulate.agents.transport.bare import Transport
 from nfp_emulate.agents.transport.healing import Healing
 from nfp_emulate.link import Link, complete_link
@@ -46,6 +47,7 @@ class LocalClock:
 
 
 _SERIALS_PER_BOOT = 10**9
+_DEMAND = "demand"  # an SC's broadcast, from which an NFP that keeps up can complete its links
 _FRAME = int(Input.FRAME)
 _START = int(Input.START)
 _SEND = int(Output.SEND)
@@ -57,7 +59,6 @@ class Runtime:
     node: Node
     _clock: LocalClock
     _transport: Transport
-    _demand: tuple[float | None, float | None]
     _serial: int
 
     def __init__(self, protocol: LoadedProtocol) -> None:
@@ -67,6 +68,9 @@ class Runtime:
         self._wake: int | None = None
         self._timers: dict[str, int] = {}
         self._measured: dict[str, tuple[bytes | None, float | None]] = {}
+        self._demands: dict[str, list[float | None]] = {}  # by SC: its own Mbps and MHz
+        self._heard: dict[str, Link] = {}
+        self._handover: handover.NfpHandover | handover.ScHandover | None = None
         self._held: dict[str, Link] | None = {}
         self._outputs: list[tuple[Any, ...]] = []
         self._active_at: int | None = None
@@ -82,6 +86,7 @@ class Runtime:
         try:
             self._run(now, until, inputs)
             waiting = bool(self._timers and self._timers.keys() - self.node.background)
+            waiting |= bool(self._handover and self._handover.due)
             reply = pack((self._outputs, self._wake, self._active_at, waiting))
             if len(reply) > MAX_REPLY_BYTES:
                 raise ValueError(f"it sent {len(reply):,} bytes at once, over {MAX_REPLY_BYTES:,}")
@@ -131,18 +136,37 @@ class Runtime:
         if isinstance(node, Nfp):
             node.links, node.bandwidth_mhz = config["links"], config["bandwidth_mhz"]
         if isinstance(node, Sc):
-            node.heard = {}
-            self._demand = (config["rate_mbps"], config["bandwidth_mhz"])
+            node.heard = self._heard
+            self._demands[node.id] = [config["rate_mbps"], config["bandwidth_mhz"]]
         self._serial = config["boot"] * _SERIALS_PER_BOOT
         self._clock = LocalClock(self._tick)
         if healing := config["healing"]:
             period, periods = ticks(healing["keepalive_ms"]), healing["lease_periods"]
-            self._transport = Healing(self, node.id, config["boot"], period, periods)
+            brief = "grace_ms" in config
+            self._transport = Healing(self, node.id, config["boot"], period, periods, brief=brief)
         else:
             self._transport = Transport(self)
+        classes = self._protocol.classes
+        if "grace_ms" in config and classes["nfp"].keeps_up and classes["sc"].keeps_up:
+            self._keep_up(ticks(config["grace_ms"]))
         self._prompt()
         kind.__init__(node)
         node.on_start()
+
+    def _keep_up(self, grace: int) -> None:
+        def send(to: str, kind: str) -> None:
+            self._send(to, kind, {})
+
+        node = self.node
+        node.keeping_up = True
+        if isinstance(node, Nfp):
+            node.heard = self._heard
+            self._handover = handover.NfpHandover(node, send, grace)
+        elif isinstance(node, Sc):
+            self._handover = handover.ScHandover(node, send)
+            rate_mbps, bandwidth_mhz = self._demands[node.id]
+            if rate_mbps or bandwidth_mhz:
+                self._send(None, _DEMAND, {"rate_mbps": rate_mbps, "bandwidth_mhz": bandwidth_mhz})
 
     def _take_change(self, item: list[Any]) -> None:
         match item:
@@ -163,12 +187,19 @@ class Runtime:
             del self._timers[name]
             self._prompt(name)
             self.node.on_timer(name)
-        if self._undecided:
+        layer = self._handover
+        if self._undecided or (layer and layer.due and layer.due <= self.now):
             self._undecided = False
             self.node.decide()
-            if self.node.associated != self._held:
-                self._show_books()
+            books = self.node.associated
+            if layer:
+                _check_books(books)
+                books = layer.books(self.now)
+            if books != self._held:
+                self._show_books(books)
         due = self._transport.end_step()
+        if layer and layer.due:
+            due = layer.due if due is None else min(due, layer.due)
         if self._timers:
             due = min(self._timers.values()) if due is None else min(due, *self._timers.values())
         self._wake = None if due is None else self._clock.first_tick_at(due)
@@ -179,11 +210,9 @@ class Runtime:
         if cause not in self.node.background:
             self._active_at = self._tick
 
-    def _show_books(self) -> None:
-        self._held = dict(self.node.associated)
-        for peer, link in self._held.items():
-            if not (isinstance(peer, str) and isinstance(link, Link)):
-                raise TypeError(f"`associated` maps ids to Links, not {peer!r} to {link!r}")
+    def _show_books(self, held: dict[str, Link]) -> None:
+        self._held = dict(held)
+        _check_books(self._held)
         books = {peer: link.bandwidth_mhz for peer, link in self._held.items()}
         pack_body(books)
         self._outputs.append((self._tick, Output.HOLDS, books))
@@ -198,6 +227,11 @@ class Runtime:
     def send(self, to: str | None, kind: str, body: dict[str, Any]) -> int:
         if not (isinstance(kind, str) and kind.isprintable()) or kind in ("", *UPKEEP_KINDS):
             raise ValueError(f"a message's kind is printable text other than {UPKEEP_KINDS}")
+        if self._handover and kind in (*handover.KINDS, _DEMAND):
+            raise ValueError(f'the kind "{kind}" is reserved in a protocol that keeps_up')
+        return self._send(to, kind, body)
+
+    def _send(self, to: str | None, kind: str, body: dict[str, Any]) -> int:
         self._serial += 1
         if kind not in self.node.background:
             self.mark_activity()
@@ -227,9 +261,13 @@ class Runtime:
         self._measured[sender] = (measurement, sinr_db)
         node = self.node
         if isinstance(node, Sc):
-            rate_mbps, bandwidth_mhz = given if any(given) else self._demand
-            link = complete_link(sender, node.id, sinr_db, rate_mbps, bandwidth_mhz)
-            node.heard[sender] = link
+            nfp, sc, heard = sender, node.id, node.heard
+        elif isinstance(node, Nfp) and self._handover:
+            nfp, sc, heard = node.id, sender, self._heard
+        else:
+            return
+        if demand := given if any(given) else self._demands.get(sc):
+            link = heard[sender] = complete_link(nfp, sc, sinr_db, *demand)
             self._prompt()
             node.on_link(link)
 
@@ -237,13 +275,24 @@ class Runtime:
         measured = self._measured.get(sender)
         sinr_db = measured[1] if measured else None
         self._prompt(frame.kind)
-        self.node.on_message(Message(sender, frame.kind, unpack(frame.body), frame.serial, sinr_db))
+        message = Message(sender, frame.kind, unpack(frame.body), frame.serial, sinr_db)
+        if self._handover and frame.kind in handover.KINDS:
+            self._handover.take(message)
+        elif self._handover and frame.kind == _DEMAND:
+            self._demands[sender] = [message.body["rate_mbps"], message.body["bandwidth_mhz"]]
+            self.measure(sender, self._measured.pop(sender)[0])
+        else:
+            self.node.on_message(message)
 
     def lose(self, peer: str) -> None:
         self._outputs.append((self._tick, Output.PEER, peer, False))
         self._measured.pop(peer, None)
         if isinstance(self.node, Sc):
             self.node.heard.pop(peer, None)
+        if self._handover:
+            self._heard.pop(peer, None)
+            self._demands.pop(peer, None)
+            self._handover.lose(peer)
         self._prompt()
         self.node.on_lost(peer)
 
@@ -253,3 +302,9 @@ class Runtime:
 
     def mark_activity(self) -> None:
         self._active_at = self._tick
+
+
+def _check_books(books: dict[str, Link]) -> None:
+    for peer, link in books.items():
+        if not (isinstance(peer, str) and isinstance(link, Link)):
+            raise TypeError(f"`associated` maps ids to Links, not {peer!r} to {link!r}")

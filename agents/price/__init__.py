@@ -11,6 +11,10 @@ knapsack with rates net of those costs.
 
 There is no shared round. Each node acts on the beat of its own clock with whatever it has heard,
 and waits for nobody. Links stay up while a changed neighbourhood prices itself again.
+
+While `keeping_up` it runs *continuously*. An SC tells its present rate beside its price, so an NFP
+can improve on what it holds at every beat, from the first, whether or not a pricing is under way.
+A changed measurement restarts no pricing. It only earns another one a little later.
 """
 
 import math
@@ -30,6 +34,8 @@ _CHANCE_TO_MOVE = 0.5  # so that two NFPs after one SC seldom both give somethin
 _MOST_TRADES = 20  # after each pricing. Then an NFP only adds, which is sure to end.
 _ONE_TICK_MS = 0.001  # a timer is rounded to one, and so can fire just before its beat
 _LEAST_GAIN_MBPS = 1e-7
+_REPRICE_EVERY_MS = 5000  # while links keep changing
+_RATE_WORTH_TELLING = 0.02  # the least change in the rate of an SC that stays on one NFP
 
 
 def _set_beat(node: Node, phase: float) -> None:
@@ -48,12 +54,13 @@ class PriceNfp(SmbdaNfp):
     def __init__(self) -> None:
         super().__init__()
         self.costs: dict[str, float] = {}
+        self.rates: dict[str, float] = {}  # what each SC gets now, as it last said
         self.pricing: dict[str, bool] = {}
         self.bids: list[str] = []
         self.plan: list[str] = []
         self.trades_left = 0
         self.disturbed = False
-        self.beating = False
+        self.beating = self.drifting = False
         self.newest = Newest()
 
     def on_message(self, message: Message) -> None:
@@ -61,17 +68,34 @@ class PriceNfp(SmbdaNfp):
         if message.kind != "price":
             before = self.reported.get(sc)
             super().on_message(message)
-            self.disturbed |= self.reported.get(sc) != before
+            if self.keeping_up and self.reported.get(sc) != before:
+                self.drift()
+            self.disturbed |= self.reported.get(sc) != before and not self.keeping_up
         elif self.newest.admits(message):
             self.costs[sc] = message.body["mbps"]
+            self.rates[sc] = message.body.get("gets", self.costs[sc])
             self.pricing[sc] = not message.body["settled"]
         self.keep_beat()
 
+    def on_link(self, link: Link) -> None:
+        super().on_link(link)
+        if self.stale:
+            self.drift()
+
+    def drift(self) -> None:
+        """A link has changed. Trade on that now, and price again when the clock next says so."""
+        self.trades_left = _MOST_TRADES
+        self.keep_beat()
+        if not self.drifting and self.now_ms > self.settings["round_ms"]:
+            self.drifting = True
+            self.set_timer("drift", _REPRICE_EVERY_MS - self.now_ms % _REPRICE_EVERY_MS)
+
     def on_lost(self, peer: str) -> None:
-        self.disturbed |= peer in self.reported
+        lost = self.reported.get(peer)
+        self.disturbed |= bool(lost and (lost.sinr_db >= self.sinr_min_db or not self.keeping_up))
         super().on_lost(peer)
-        self.costs.pop(peer, None)
-        self.pricing.pop(peer, None)
+        for table in (self.costs, self.rates, self.pricing):
+            table.pop(peer, None)
         self.bids = [sc for sc in self.bids if sc != peer]
         self.keep_beat()
 
@@ -90,33 +114,40 @@ class PriceNfp(SmbdaNfp):
             _set_beat(self, 0.5)
 
     def on_timer(self, name: str) -> None:
+        if name == "drift":
+            self.drifting, self.disturbed = False, True
+            self.keep_beat()
+            return
         self.beating = False
         usable = [link for link in self.reported.values() if link.sinr_db >= self.sinr_min_db]
         if self.disturbed:
             self.disturbed = False
             self.trades_left = _MOST_TRADES
             self.broadcast("reprice")
-        if any(self.pricing.get(link.sc, True) for link in usable):
+        pricing = any(self.pricing.get(link.sc, True) for link in usable)
+        if pricing:
             self.bid(self.best_set(usable, self.appeal))
-        elif self.bids:
+        if self.bids and not pricing:
             self.follow(self.bids)
             self.bid([])
             self.trades_left = _MOST_TRADES
             self.keep_beat()
-        elif len(self.requested) == len(self.associated):  # else an answer is still to come
+        elif len(self.requested) != len(self.associated):
+            pass  # an answer is still to come
+        elif self.keeping_up or not pricing:
             self.improve([link for link in usable if not self.holds_better(link.sc)])
 
     def gain(self, link: Link) -> float:
         """What the link would add to the network's sum rate, as far as this NFP knows."""
-        if link.sc in self.associated and not self.pricing.get(link.sc):
-            return link.rate_mbps
-        return link.rate_mbps - self.costs.get(link.sc, 0.0)
+        return link.rate_mbps - (0 if link.sc in self.associated else self.rates.get(link.sc, 0))
 
     def appeal(self, link: Link) -> float:
         """Rates tie all the time, and tied NFPs would all jump to one SC and off it together."""
         loyalty = _LOYALTY if link.sc in self.bids else 0.0
         thrift = _THRIFT * link.bandwidth_mhz / max(self.bandwidth_mhz, link.bandwidth_mhz)
-        return self.gain(link) + link.rate_mbps * (loyalty - thrift)
+        priced = self.pricing.get(link.sc)
+        net_mbps = link.rate_mbps - self.costs[link.sc] if priced else self.gain(link)
+        return net_mbps + link.rate_mbps * (loyalty - thrift)
 
     def bid(self, scs: list[str]) -> None:
         """Bid for just these SCs."""
@@ -157,7 +188,7 @@ class PriceNfp(SmbdaNfp):
         better = self.best_set(links, self.gain, keep_held=not self.trades_left)
         if not self.gains_by(better):
             # A search that runs out of steps can miss an unserved SC that simply fits.
-            unserved = [link for link in links if not self.costs.get(link.sc)]
+            unserved = [link for link in links if not self.rates.get(link.sc)]
             better = self.best_set(unserved, self.gain, keep_held=True)
         if not self.gains_by(better):
             self.follow(list(self.held()))
@@ -180,18 +211,23 @@ class PriceSc(SmbdaSc):
         super().__init__()
         self.price_mbps = 0.0
         self.steps_left = 0
+        self.priced = False
         self.bidders: dict[str, bool] = {}
-        self.announced: tuple[float, bool] | None = None
+        self.announced: dict[str, float] = {}
+        self.rate_mbps = 0.0  # as it tells it
         self.newest_bid = Newest()
 
     def on_link(self, link: Link) -> None:
         super().on_link(link)
-        self.start_pricing()
+        if not (self.keeping_up and self.priced):
+            self.start_pricing()
 
     def on_lost(self, peer: str) -> None:
+        mattered = peer in self.offers or self.bidders.get(peer) or not self.keeping_up
         super().on_lost(peer)
         self.bidders.pop(peer, None)
-        self.start_pricing()
+        if mattered:
+            self.start_pricing()
 
     def on_message(self, message: Message) -> None:
         if message.kind == "reprice":
@@ -206,7 +242,7 @@ class PriceSc(SmbdaSc):
         """Take all the price steps afresh, from the present price."""
         if not self.steps_left:
             _set_beat(self, 0.0)
-        self.steps_left = self.settings["rounds"] + 1
+        self.steps_left, self.priced = self.settings["rounds"] + 1, True
 
     def on_timer(self, name: str) -> None:
         rounds = self.settings["rounds"]
@@ -222,10 +258,16 @@ class PriceSc(SmbdaSc):
             self.note(price_mbps=self.price_mbps if rates else 0.0)
 
     def decide(self) -> None:
+        accepted = self.accepted
         super().decide()
         settled = not self.steps_left
         rate_mbps = self.engaged.rate_mbps if self.engaged else 0.0
-        cost = (rate_mbps if settled else self.price_mbps, settled)
-        if cost != self.announced:
-            self.announced = cost
-            self.broadcast("price", mbps=cost[0], settled=settled)
+        slack_mbps = _RATE_WORTH_TELLING * rate_mbps if self.keeping_up else 0.0
+        if abs(rate_mbps - self.rate_mbps) > slack_mbps or self.accepted != accepted:
+            self.rate_mbps = rate_mbps
+        news = {"mbps": self.rate_mbps if settled else self.price_mbps, "settled": settled}
+        if self.keeping_up and not settled:
+            news["gets"] = self.rate_mbps
+        if news != self.announced:
+            self.announced = news
+            self.broadcast("price", **news)

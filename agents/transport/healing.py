@@ -10,7 +10,8 @@ The rules that it keeps, from local state alone:
 3. Any frame from a neighbour renews its lease. The neighbour is *lost* when the lease runs out,
    when it acknowledges nothing for as long, or when it turns up in a newer session.
 4. Whoever loses a neighbour moves to the next generation and says so in its keep-alives. So both
-   ends forget a session, even if only one can hear the other.
+   ends forget a session, even if only one can hear the other. Where nodes move, such names would
+   pile up, so a `brief` node names one that has long been silent only once a lease.
 5. A session after the first carries nothing until its `sync` is acknowledged. So a neighbour that
    is heard but cannot hear stays lost, and does not come and go.
 
@@ -58,6 +59,7 @@ from nfp_emulate.wire import (
 _EMPTY = pack({})
 _ACK = Frame(ACK, 0, _EMPTY, None)
 _MOST_RETRIES_AT_ONCE = 8
+_LEASES_TO_NAME = 2  # of silence: one until it is lost, and one in which to tell it
 
 
 class _Unacked(NamedTuple):
@@ -106,10 +108,21 @@ class _Session:
 class Healing(Transport):
     """One node's sessions. `period` is the keep-alive's, and a lease lasts `periods` of those."""
 
-    def __init__(self, station: Station, me: str, boot: int, period: int, periods: int) -> None:
+    def __init__(
+        self,
+        station: Station,
+        me: str,
+        boot: int,
+        period: int,
+        periods: int,
+        *,
+        brief: bool = False,
+    ) -> None:
         super().__init__(station)
         self._me = me
         self._boot = boot
+        self._brief = brief
+        self._named_all_at = 0
         self._period = period
         self._lease = period * periods
         # An answer needs two frames to get through, so it gets twice as many tries as a renewal.
@@ -224,10 +237,17 @@ class Healing(Transport):
 
     def _make_keepalive(self) -> bytes:
         lost = {s.peer: (s.boot, s.generation) for s in self._sessions.values() if not s.open}
+        now, changes_with_time = self.station.now, self._brief and lost
+        if changes_with_time and now < self._named_all_at + self._lease:
+            lately = now - _LEASES_TO_NAME * self._lease
+            lost = {p: named for p, named in lost.items() if self._sessions[p].heard_at >= lately}
+        else:
+            self._named_all_at = now
         total = sum(frame.serial for frame in self._standing.values())
         body = pack({"lost": lost}) if lost else _EMPTY
-        self._keepalive = encode_frame(Frame(KEEPALIVE, total, body, (self._boot,)))
-        return self._keepalive
+        keepalive = encode_frame(Frame(KEEPALIVE, total, body, (self._boot,)))
+        self._keepalive = None if changes_with_time else keepalive
+        return keepalive
 
     def _take_keepalive(self, session: _Session, frame: Frame) -> _Session:
         if frame.body != _EMPTY and (named := unpack(frame.body)["lost"].get(self._me)):

@@ -49,6 +49,7 @@ class Network:
         }
         self.scs = [node.id for node in deployment.nodes if node.role == "sc"]
         self.positions = {node.id: node.position for node in deployment.nodes if node.position}
+        self._demands: dict[tuple[str, str], tuple[float | None, float | None]] = {}
 
     def measure(self) -> None:
         """Work the radio out afresh: at the start, after a move, or as an NFP dies or returns."""
@@ -57,33 +58,37 @@ class Network:
         pairs = self._deployment.channel.audible(
             nfps, self.scs, self.positions, self._deployment.floor_db
         )
+        demands = {}  # kept for the next step of a flight, as each costs a hash
         for count, (nfp, sc, sinr_db) in enumerate(pairs):
             if count == MAX_AUDIBLE_PAIRS:
                 raise InputError(
                     f"more than {MAX_AUDIBLE_PAIRS:,} pairs hear each other, which is the limit; "
                     'use fewer nodes, a larger area, or interference = "full"'
                 )
-            reach[nfp][sc] = reach[sc][nfp] = Measurement(sinr_db, *self._demand(nfp, sc))
+            demand = demands[nfp, sc] = self._demands.get((nfp, sc)) or self._demand(nfp, sc)
+            reach[nfp][sc] = reach[sc][nfp] = Measurement(sinr_db, *demand)
         if CONTROLLER in self.nodes:
             for nfp in nfps:
                 reach[nfp][CONTROLLER] = reach[CONTROLLER][nfp] = None
-        self.in_reach = reach
-        self._links: dict[str, list[Link]] = {}
+        self.in_reach, self._demands = reach, demands
+        self._links: dict[str, dict[str, Link]] = {}
 
     def link(self, nfp: str, sc: str) -> Link | None:
         """The pair's true link, if they are an NFP and an SC within reach of each other."""
-        measurement = self.in_reach[nfp].get(sc) if nfp in self.capacities else None
-        if measurement is None:
-            return None
+        return self.links_of(nfp).get(sc) if nfp in self.capacities else None
+
+    def links_of(self, nfp: str) -> dict[str, Link]:
+        """By SC."""
+        if nfp not in self._links:
+            heard = self.in_reach[nfp].items()
+            self._links[nfp] = {sc: self._link(nfp, sc, m) for sc, m in heard if m}
+        return self._links[nfp]
+
+    def _link(self, nfp: str, sc: str, measurement: Measurement) -> Link:
         sinr_db, rate_mbps, bandwidth_mhz = measurement
         if rate_mbps is None and bandwidth_mhz is None:
             rate_mbps, bandwidth_mhz = self.nodes[sc].rate_mbps, self.nodes[sc].bandwidth_mhz
         return complete_link(nfp, sc, sinr_db, rate_mbps, bandwidth_mhz)
-
-    def links_of(self, nfp: str) -> list[Link]:
-        if nfp not in self._links:
-            self._links[nfp] = [link for sc in self.in_reach[nfp] if (link := self.link(nfp, sc))]
-        return self._links[nfp]
 
     def _demand(self, nfp: str, sc: str) -> tuple[float | None, float | None]:
         deployment, cell = self._deployment, self.nodes[sc]

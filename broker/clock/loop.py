@@ -12,8 +12,8 @@ word from the others. That is conservative parallel simulation, with the latency
 
 The clock moves on only when every agent has answered, and their outputs are applied by time and
 then by the topology's order. So the log depends on the topology and the seed alone, and never on
-which process was quicker. A window ends early at the next fault, which may change who hears whom.
-Real time is the same clock, held back to the wall's pace.
+which process was quicker. A window ends early at the next fault or step of flight, which may
+change who hears whom. Real time is the same clock, held back to the wall's pace.
 """
 
 import time
@@ -44,6 +44,7 @@ class Loop:
         self._pace = pace
         self._world = World(scenario, engine, log)
         self._stop = NEVER if pace.stop_ms is None else ticks(pace.stop_ms)
+        self._duration = ticks(scenario.duration_ms or 0)
         self._now = 0  # all before this tick has happened
         self._shown_at = self._began_at = 0.0
         self._shown_pids: dict[str, int] = {}
@@ -80,18 +81,20 @@ class Loop:
                 return "quiescent" if self._pace.stay and self._settled() else "interrupted"
             if not self._pace.stay and self._settled():
                 return "quiescent"
-            deadline = quiescence.deadline
+            deadline = NEVER if world.next_change() < NEVER else quiescence.deadline
             if self._now >= deadline:
                 return "timeout"
-            tick = min(world.next_tick(), faults.next_tick())
+            tick = min(world.next_tick(), world.next_change())
             pause = min(quiescence.survey_at, deadline, self._stop)
+            if self._now < self._duration:
+                pause = min(pause, self._duration)
             if self._pace.speed and not self._keep_pace(min(tick, pause)):
                 continue
             self._now = min(tick, pause)
             if tick >= pause:
                 continue
-            self._apply_faults()
-            self._run_window(min(tick + faults.least_latency, faults.next_tick()))
+            world.apply_changes(self._now)
+            self._run_window(min(tick + faults.least_latency, world.next_change()))
             if world.agenda.in_flight > MAX_IN_FLIGHT:
                 return "timeout"
             if time.monotonic() - self._shown_at > _SHOW_EVERY_S:
@@ -102,7 +105,7 @@ class Loop:
         replies = self._engine.exchange(batches, milliseconds(self._now))
         if len(replies) < len(batches):
             self._crash_from_outside(self._engine.wait(0))
-            self._apply_faults()
+            self._world.apply_changes(self._now)
             replies = {n: r for n, r in replies.items() if n not in self._world.network.dead}
         self._world.absorb(replies)
         self._world.access.run_until(until)
@@ -110,11 +113,9 @@ class Loop:
         self._log.release(until)
 
     def _settled(self) -> bool:
-        return not self._world.faults.pending and self._world.quiescence.reached
-
-    def _apply_faults(self) -> None:
-        while self._world.faults.next_tick() <= self._now:
-            self._world.apply_next_fault()
+        world = self._world
+        over = self._now >= self._duration and world.next_change() == NEVER
+        return over and world.quiescence.reached
 
     # The wall clock
 
@@ -183,6 +184,7 @@ class Loop:
             upkeep=dict(world.traffic.upkeep),
             mishaps=dict(world.access.mishaps),
             recoveries=ledger.recovery.finished,
+            service=ledger.service,
             faults=world.faults.all,
             pids=self._engine.pids,
             log_digest=digest,

@@ -5,7 +5,8 @@ is *quiescent* when no protocol's timer is running, and either nothing at all is
 agenda, or both of these hold.
 
 1. **It has been quiet.** There was no *activity* for as long as it takes to notice a silent death
-   (`quiet_ticks`). Activity is a fault's start or end, a change to a node's books, a neighbour
+   (`quiet_ticks`). Activity is a fault's start or end, a step of flight, a
+   change to a node's books, a neighbour
    lost or regained, a `sync`, and any call into or message from a protocol that it has not named
    as `background`. Keep-alives, acknowledgements and retries are not. Each agent reports its own
    last activity with every reply.
@@ -19,8 +20,8 @@ agenda, or both of these hold.
 On a lossy medium some pair is always in an outage. That is unfinished business only once the lease
 is about to run out. If the next keep-alive could still save it, it takes a fresh loss to break it.
 
-A run ends as `quiescent` once that holds and no fault is pending, and as `timeout` if the time
-limit, counted from the last fault, comes first.
+A run ends as `quiescent` once that holds, no fault or flight is pending, and its duration is over.
+It ends as `timeout` if the time limit, counted from the last of those, comes first.
 """
 
 from collections.abc import Callable, Iterator
@@ -81,7 +82,8 @@ class Quiescence:
         self._quiet = quiet_ticks(scenario)
         self._lately = ticks(scenario.detects_within_ms or 0) or self._quiet
         self._limit = time_limit_ticks(scenario)
-        self._active_at = self._last_fault = 0
+        self._duration = ticks(scenario.duration_ms or 0)
+        self._active_at = self._changed_at = 0
         self._survey_at = self._quiet
         self._timers_running: set[str] = set()
         self._chance_losses = 0
@@ -91,9 +93,10 @@ class Quiescence:
             self._active_at = tick
             self._survey_at = tick + self._quiet
 
-    def fault(self, tick: int) -> None:
+    def world_changed(self, tick: int) -> None:
+        """By a fault, or by flight."""
         self.activity(tick)
-        self._last_fault = tick
+        self._changed_at = tick
         self._chance_losses = 0
 
     def timers(self, node: str, *, running: bool) -> None:
@@ -105,7 +108,7 @@ class Quiescence:
 
     def neighbour_lost(self, tick: int) -> None:
         """Once every fault has had time to be noticed, only the medium's losses cause this."""
-        self._chance_losses += tick >= self._last_fault + self._quiet
+        self._chance_losses += tick >= self._changed_at + self._quiet
 
     @property
     def reached(self) -> bool:
@@ -120,8 +123,8 @@ class Quiescence:
 
     @property
     def deadline(self) -> int:
-        """When the run times out, as things stand."""
-        return NEVER if self._faults.pending or self.reached else self._last_fault + self._limit
+        """When the run times out, if the world changes no more."""
+        return NEVER if self.reached else max(self._changed_at, self._duration) + self._limit
 
     def survey(self, now: int) -> None:
         finished = self.reached or not any(self._unfinished(now))
@@ -130,6 +133,7 @@ class Quiescence:
     def why_not(self, now: int, last_spoke: dict[str, tuple[int, str]]) -> str:
         """The reason for a timeout. `last_spoke` has each node's last message: tick and kind."""
         start = "the last fault" if self._faults.all else "the start"
+        start = "the run's duration" if 0 < self._duration >= self._changed_at else start
         parts = [f"not settled {milliseconds(self._limit):g} ms after {start}"]
         if self._limit < self._quiet:
             parts[0] += f" (quiescence takes {milliseconds(self._quiet):.0f} ms of quiet)"

@@ -14,12 +14,22 @@ from nfp_emulate.broker.clock.engine import Engine
 from nfp_emulate.broker.clock.quiescence import Quiescence
 from nfp_emulate.broker.faults.kinds import Crash, Degrade, Drift, Pause
 from nfp_emulate.broker.faults.schedule import FaultSchedule
+from nfp_emulate.broker.motion.mover import Mover
 from nfp_emulate.broker.observing.ledger import Ledger
 from nfp_emulate.broker.observing.log_writer import FullLog, Log
 from nfp_emulate.broker.observing.traffic import Traffic
 from nfp_emulate.broker.scenario import Scenario
 from nfp_emulate.errors import RunError
-from nfp_emulate.log import FORMAT, FaultLine, NodeLine, PeerLine, RadioLine, StartLine, StateLine
+from nfp_emulate.log import (
+    FORMAT,
+    FaultLine,
+    FlightLine,
+    NodeLine,
+    PeerLine,
+    RadioLine,
+    StartLine,
+    StateLine,
+)
 from nfp_emulate.wire import Input, Output, Survey, encode_batch, milliseconds, pack, unpack
 from nfp_emulate.words import describe_fault
 
@@ -39,6 +49,7 @@ class World:
         network = self.network = Network(scenario.deployment)
         network.measure()
         faults = self.faults = FaultSchedule(scenario.faults, scenario.medium, scenario.chance)
+        self.mover = Mover(scenario.motion)
         self.agenda = Agenda()
         self.access: Access = IdealAccess(scenario, network, faults, self.agenda.add, log)
         self.traffic = Traffic()
@@ -50,7 +61,8 @@ class World:
     def begin(self) -> None:
         scenario = self._scenario
         what = (scenario.algorithm, scenario.chance.seed, scenario.healing)
-        self._log.write(StartLine(0.0, FORMAT, *what, self.network.sinr_min_db))
+        detail = "full" if scenario.logs_upkeep else "protocol"
+        self._log.write(StartLine(0.0, FORMAT, *what, self.network.sinr_min_db, detail))
         for node in scenario.deployment.nodes:
             given = (node.links, node.rate_mbps, node.bandwidth_mhz)
             self._log.write(NodeLine(0.0, node.id, node.role, *given, *node.position or ()))
@@ -61,6 +73,10 @@ class World:
     def next_tick(self) -> int:
         """When an agent or the air next has something to do."""
         return min(self.agenda.next_tick(), self.access.next_tick())
+
+    def next_change(self) -> int:
+        """When a fault or a step of flight may next change who hears whom."""
+        return min(self.faults.next_tick(), self.mover.next_tick)
 
     # Steps
 
@@ -114,9 +130,33 @@ class World:
         replies = self._engine.exchange(dict.fromkeys(running, batch), milliseconds(now))
         return {node: Survey.from_bytes(replies[node]) for node in running if node in replies}
 
-    # Faults
+    # Flight and faults
 
-    def apply_next_fault(self) -> None:
+    def apply_changes(self, now: int) -> None:
+        """Those that are due. At one tick faults go first, so that a `move` gets its figures."""
+        while self.next_change() <= now:
+            if self.faults.next_tick() <= self.mover.next_tick:
+                self._apply_next_fault()
+            else:
+                self._fly(self.mover.next_tick)
+
+    def _fly(self, tick: int) -> None:
+        if moved := self.mover.advance(tick, self.network.positions):
+            self.network.positions.update(moved)
+            since_ms = milliseconds(self.mover.step_at(tick - 1))
+            self._log.write(FlightLine(milliseconds(tick), since_ms, dict(moved.items())))
+            self.ledger.recovery.nodes_moved()
+            self._follow_change(tick, radio_changed=True)
+
+    def _follow_change(self, tick: int, *, radio_changed: bool) -> None:
+        self.quiescence.world_changed(tick)
+        if radio_changed:
+            self.network.measure()
+            self._log_radio(tick)
+        self.access.forget_routes(radio_changed=radio_changed)
+        self.ledger.review_all(tick)
+
+    def _apply_next_fault(self) -> None:
         tick, starts, number, fault = self.faults.pending[0]
         self.ledger.finish_stretch(tick, settled=self.quiescence.reached, paused=self.held)
         self.ledger.recovery.fault(self.faults.pending[0])
@@ -124,7 +164,6 @@ class World:
         line = FaultLine(milliseconds(tick), number, "start" if starts else "end", **keys)
         self._log.write(line, order=("fault", "edge", *keys))
         self.ledger.latest.append((tick, describe_fault(fault.kind, fault.named, starts=starts)))
-        self.quiescence.fault(tick)
         was_dead = not self.network.dead.isdisjoint(fault.named)
         radio_changed = self.faults.advance(self.network)
         match fault:  # what the node's own process must get of it
@@ -136,11 +175,7 @@ class World:
                 self._tell(tick, fault.node, Input.CAPACITY, *self.network.capacities[fault.node])
             case Drift():
                 self._tell(tick, fault.node, Input.DRIFT, self.faults.drift_ppm(fault.node))
-        if radio_changed:
-            self.network.measure()
-            self._log_radio(tick)
-        self.access.forget_routes(radio_changed=radio_changed)
-        self.ledger.review_all(tick)
+        self._follow_change(tick, radio_changed=radio_changed)
 
     def _follow_schedule(self, tick: int, node: str, *, was_dead: bool) -> None:
         """Kill, restart, stop or continue a node, as the faults in force now have it."""
@@ -150,7 +185,7 @@ class World:
             self.agenda.forget(node)
             self.held.pop(node, None)
             self.quiescence.timers(node, running=False)
-            self.ledger.forget(node)
+            self.ledger.forget(tick, node)
             self._log.never_arrive(tick, "dead", node)
         elif was_dead and not is_dead:
             self._boots[node] += 1
@@ -181,6 +216,8 @@ class World:
             "healing": scenario.timing._asdict() if scenario.healing else None,
             "settings": scenario.settings,
         }
+        if scenario.grace_ms is not None:
+            config["grace_ms"] = scenario.grace_ms
         if spec.role == "nfp":
             config.update(self.network.capacities[node]._asdict())
         elif spec.role == "sc":
@@ -199,5 +236,5 @@ class World:
         for nfp in self.network.capacities:
             if self._logged_reach.get(nfp) != self.network.in_reach[nfp]:
                 self._logged_reach[nfp] = self.network.in_reach[nfp]
-                links = {link.sc: link[2:] for link in self.network.links_of(nfp)}
+                links = {sc: link[2:] for sc, link in self.network.links_of(nfp).items()}
                 self._log.write(RadioLine(milliseconds(tick), nfp, links))

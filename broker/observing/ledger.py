@@ -10,6 +10,7 @@ from nfp_emulate.broker.faults.schedule import FaultSchedule
 from nfp_emulate.broker.observing.log_writer import Log
 from nfp_emulate.broker.observing.outcome import Violation
 from nfp_emulate.broker.observing.recovery import RecoveryMeter
+from nfp_emulate.broker.observing.service import Service
 from nfp_emulate.broker.observing.working import agreed_link, carried_by, room_to_spare
 from nfp_emulate.broker.scenario import Snapshot
 from nfp_emulate.link import CONTROLLER, Link, fits
@@ -34,6 +35,7 @@ class Ledger:
         self.violations: dict[tuple[str, str], Violation] = {}
         self.changed_at = 0
         self.recovery = RecoveryMeter()
+        self.service = Service()
         self.latest: deque[tuple[int, str]] = deque(maxlen=12)
 
     @property
@@ -54,7 +56,8 @@ class Ledger:
         self.notes.setdefault(node, {}).update(values)
         self._log.write(NoteLine(milliseconds(tick), node, values))
 
-    def forget(self, node: str) -> None:
+    def forget(self, tick: int, node: str) -> None:
+        self.service.end_outage(tick, node)
         self.books.pop(node, None)
         self.notes.pop(node, None)
 
@@ -138,6 +141,8 @@ class Ledger:
         self._total += round(rate_mbps * _UNITS_PER_MBPS) - round(before[1] * _UNITS_PER_MBPS)
         self._changed(tick)
         self.recovery.link_changed(tick, sc, before[0], nfp, self.sum_rate_mbps)
+        self.service.link_changed(tick, sc, nfp, alive=sc not in self._network.dead)
+        self.service.totals_changed(tick, self.sum_rate_mbps, len(self.working))
         self._log.write(AssociationLine(milliseconds(tick), sc, nfp, rate_mbps, self.sum_rate_mbps))
         if nfp != before[0]:
             self.latest.append((tick, f"{sc} is on {nfp}" if nfp else f"{sc} lost {before[0]}"))

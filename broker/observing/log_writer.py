@@ -17,7 +17,7 @@ import msgspec
 
 from nfp_emulate.errors import RunError
 from nfp_emulate.log import Fate, Line, MessageLine
-from nfp_emulate.wire import Frame, milliseconds, unpack
+from nfp_emulate.wire import ACK, KEEPALIVE, Frame, milliseconds, unpack
 
 _json = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
 
@@ -76,8 +76,9 @@ class Log:
 class FullLog(Log):
     """With no path it keeps only the digest."""
 
-    def __init__(self, path: Path | None) -> None:
+    def __init__(self, path: Path | None, *, upkeep: bool = True) -> None:
         self._path = path
+        self._left_out = () if upkeep else (KEEPALIVE, ACK)
         self._waiting: deque[str | _Transmission] = deque()
         self._ready: list[str] = []
         self._last: dict[str, tuple[Frame, str | None, bool, str]] = {}
@@ -98,6 +99,8 @@ class FullLog(Log):
     def message(
         self, tick: int, sender: str, to: str | None, frame: Frame, retry: bool, fates: Fates
     ) -> None:
+        if frame.kind in self._left_out:
+            return
         last = self._last.get(sender)  # a keep-alive is most often the same as the one before
         if last is None or last[:3] != (frame, to, retry):
             line = MessageLine(0, sender, to, frame.kind, frame.serial, {}, [], frame.header, retry)

@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple
 from msgspec import Struct, field
 
 from nfp_emulate.broker.faults.kinds import Fault
+from nfp_emulate.broker.observing.service import Service
 from nfp_emulate.broker.scenario import Snapshot
 
 Status = Literal["quiescent", "timeout", "interrupted", "failed"]
@@ -28,7 +29,7 @@ class Recovery(Struct, frozen=True, kw_only=True):
     edge: Literal["start", "end"]
     at_ms: float
     settled: bool
-    recovered: bool | None = None  # None in a folder of release 1.0.0
+    recovered: bool | None = None  # None in flight, and in a folder of release 1.0.0
     recovery_ms: float
     rate_before_mbps: float
     rate_lowest_mbps: float
@@ -36,6 +37,7 @@ class Recovery(Struct, frozen=True, kw_only=True):
     rate_lost_mbps: float
     scs_changed: list[str]
     scs_stranded: list[str] = []
+    in_flight: bool = False  # nodes moved meanwhile, so its changes are not the fault's alone
 
 
 class Progress(NamedTuple):
@@ -68,6 +70,7 @@ class Outcome(Struct, kw_only=True):
     upkeep: dict[str, int] = {}
     mishaps: dict[str, int] = {}
     recoveries: list[Recovery] = []
+    service: Service = field(default_factory=Service)
     faults: list[Fault] = []  # the scenario's, then any crashes from outside
     pids: dict[str, list[int]] = {}
     machines: dict[str, str] = {}  # where each node ran, on a cluster

@@ -1,7 +1,8 @@
 """Measures what follows each start and each end of a fault.
 
 A *stretch* runs from one such edge to the next, or to the end of the run. Edges of one tick share
-a stretch, and so their figures.
+a stretch, and so their figures. While nodes fly, links never stop changing, so a stretch with any
+motion in it has no time to recover.
 """
 
 from collections.abc import Iterable
@@ -20,6 +21,7 @@ class RecoveryMeter:
         self._rate_mbps = 0.0
         self._rate_since = 0
         self._changed_at = 0
+        self._in_flight = False
         self._before_mbps = self._lowest_mbps = 0.0
         self._moves: dict[str, tuple[str | None, str | None]] = {}  # each SC's first and last NFP
         self._dropped: set[str] = set()  # served as some stretch began, and unserved now
@@ -34,7 +36,11 @@ class RecoveryMeter:
             self._changed_at = edge.tick
             self._before_mbps = self._lowest_mbps = self._rate_mbps
             self._moves = {}
+            self._in_flight = False
         self._edges.append(edge)
+
+    def nodes_moved(self) -> None:
+        self._in_flight = True
 
     def books_changed(self, tick: int) -> None:
         self._changed_at = tick
@@ -58,7 +64,7 @@ class RecoveryMeter:
         `unnoticed`: a running node still holds a link that does not work. `leaderless`: there is
         a controller, and it cannot reach every NFP. `with_room`: the unserved SCs that would fit.
         """
-        self._dropped -= {sc for sc, (_, nfp) in self._moves.items() if nfp}
+        self._dropped -= {sc for sc, (_, nfp) in self._moves.items() if nfp or self._in_flight}
         stranded = sorted(self._dropped.intersection(with_room)) if self._dropped else []
         # Some algorithms leave such an SC by design, but only a network that has had its say does.
         recovered = not unnoticed and not (stranded and (leaderless or not settled))
@@ -71,7 +77,7 @@ class RecoveryMeter:
                 edge="start" if starts else "end",
                 at_ms=milliseconds(tick),
                 settled=settled,
-                recovered=recovered,
+                recovered=None if self._in_flight else recovered,
                 recovery_ms=milliseconds(self._changed_at - tick),
                 rate_before_mbps=self._before_mbps,
                 rate_lowest_mbps=lowest_mbps,
@@ -79,6 +85,7 @@ class RecoveryMeter:
                 rate_lost_mbps=round(self._before_mbps - lowest_mbps, 9),
                 scs_changed=sorted(sc for sc, (old, new) in self._moves.items() if old != new),
                 scs_stranded=stranded,
+                in_flight=self._in_flight,
             )
             self.finished.append(recovery)
         self._edges = []

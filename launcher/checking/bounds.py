@@ -5,8 +5,9 @@ that its final network allows. No optimum and no bound can be below it.
 """
 
 import math
+import time
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from nfp_emulate.agents.price.knapsack import pack_knapsack
@@ -18,6 +19,7 @@ _SEARCH_STEPS = 20_000
 _MARGIN = 1 + 1e-11  # wider than any rounding in the sums, and than the slack in `fits`
 ALARM = "WRONG BOUND"
 _ROUNDING = 1 + 1e-9
+_EVEN_SHARES = 4
 
 
 def certified_bound(instance: Instance, notes: Mapping[str, Mapping[str, Any]]) -> float:
@@ -81,6 +83,34 @@ def _disproof(claim: str, bound_mbps: float, reached_mbps: float) -> str | None:
 
 def best_sum_rate(instance: Instance, seconds: float) -> Optimum:
     """`solve_optimum`, for callers that must not load the solver unless they use it."""
+    return _solver()(instance, seconds)
+
+
+def _solver() -> Callable[[Instance, float], Optimum]:
     from nfp_emulate.launcher.checking.optimum import solve_optimum  # loads scipy
 
-    return solve_optimum(instance, seconds)
+    return solve_optimum
+
+
+class Budget:
+    """Shares one time limit among a known number of problems, and solves none of them twice."""
+
+    def __init__(self, seconds: float, problems: int) -> None:
+        self._solve = _solver()  # before the clock starts
+        self._deadline = time.monotonic() + seconds
+        self._to_come = problems
+        self._known: dict[str, Optimum] = {}
+
+    def skip(self) -> None:
+        """One problem fewer is to come."""
+        self._to_come -= 1
+
+    def solve(self, instance: Instance, *, spare_s: float = 0.0) -> Optimum:
+        """It leaves at least `spare_s` for later. Most problems need far less than an even share
+        of the time, so one may take a few."""
+        left_s = self._deadline - time.monotonic() - spare_s
+        seconds = left_s * min(1, _EVEN_SHARES / self._to_come)
+        self.skip()
+        if (name := instance.name) not in self._known:
+            self._known[name] = self._solve(instance, seconds)
+        return self._known[name]

@@ -175,10 +175,10 @@ def judge_recoveries(outcome: Outcome, verdict: Verdict) -> list[Recovery]:
 def worst_recovery_ms(recoveries: Sequence[Recovery]) -> float | None:
     """The longest time from a fault's start or end until the network had recovered.
 
-    Where the next edge came first, the clock runs on through it. None if the run had no fault, or
-    did not recover from the last.
+    Where the next edge came first, the clock runs on through it. None if the run had no fault,
+    had one in flight, or did not recover from the last.
     """
-    if not (recoveries and recoveries[-1].recovered):
+    if not (recoveries and recoveries[-1].recovered) or any(e.in_flight for e in recoveries):
         return None
     worst_ms = changed_ms = 0.0
     since_ms: float | None = None

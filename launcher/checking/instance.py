@@ -1,9 +1,10 @@
-"""The association problem as it stands at the end of a run (the paper's problem 8)."""
+"""The association problem as it stands at one moment (the paper's problem 8)."""
 
+import hashlib
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from msgspec import Struct
+from msgspec import Struct, msgpack
 
 from nfp_emulate.broker.scenario import Snapshot
 from nfp_emulate.link import Capacity, Link, fits, sum_rate_mbps
@@ -14,6 +15,12 @@ class Instance(NamedTuple):
 
     links: list[Link]  # the eligible ones
     capacities: Mapping[str, Capacity]
+
+    @property
+    def name(self) -> str:
+        """The same for two just if they pose the same problem to the solver."""
+        problem = (sorted(self.links), sorted(self.capacities.items()))
+        return "n" + hashlib.sha256(msgpack.encode(problem)).hexdigest()[:16]
 
     @property
     def ceiling_mbps(self) -> float:

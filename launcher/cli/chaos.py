@@ -8,7 +8,7 @@ import typer
 
 from nfp_emulate.errors import RunError
 from nfp_emulate.launcher.cli import exits, flags
-from nfp_emulate.launcher.experiments.chaos.search import Search, find_failure, message_kinds
+from nfp_emulate.launcher.experiments.chaos.search import find_failure, plan_search
 from nfp_emulate.launcher.experiments.workers import Workers
 from nfp_emulate.launcher.files import new_folder, write_whole
 from nfp_emulate.launcher.inputs.loading import load_with_flags
@@ -33,6 +33,7 @@ def chaos(
     assignments: flags.Set = None,
     jobs: flags.Jobs = None,
     cluster: flags.Cluster = None,
+    flights: Annotated[bool, typer.Option("--flights", help="Add random flights too.")] = False,
 ) -> None:
     """Try random fault schedules, and shrink the first that breaks the protocol.
 
@@ -40,7 +41,7 @@ def chaos(
     """
     checked = load_with_flags(topology, assignments, seed, bare=bare)
     source = choose_protocol(checked, algorithm)
-    search = Search(checked, source, message_kinds(checked, source))
+    search = plan_search(checked, source, flights=flights)
     if out:
         claim_run_folder(out, MINIMAL, force=force)
     began = time.monotonic()
@@ -53,6 +54,7 @@ def chaos(
         return
     case = search.case(failing)
     faults = count(len(case.document.fault), "fault")
+    faults += f" and {count(len(case.document.flight), 'flight')}" * bool(case.document.flight)
     _say(f"{source.name}: schedule {failing:,} of {runs:,} fails, with {faults}. Shrinking it.")
     out = out or new_folder(checked.name, "chaos")
     run = execute(search.shrunk(case), source, Options("inline", optimum_seconds=0, out=out))

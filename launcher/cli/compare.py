@@ -14,9 +14,10 @@ from nfp_emulate.launcher.files import refuse_to_overwrite, write_whole
 from nfp_emulate.launcher.inputs.loading import load_with_flags
 from nfp_emulate.launcher.inputs.protocols import choose_protocols
 from nfp_emulate.launcher.running.execute import Options
-from nfp_emulate.launcher.views.comparison import comparison_csv, comparison_table
+from nfp_emulate.launcher.running.optima import with_optimum
+from nfp_emulate.launcher.views.comparison import comparison_csv, comparison_tables
 from nfp_emulate.launcher.views.summary import remark_style
-from nfp_emulate.launcher.views.terminal import console, plain, progress_bar
+from nfp_emulate.launcher.views.terminal import console, plain, progress_bar, solver_bar
 
 
 def compare(
@@ -47,20 +48,23 @@ def compare(
     checked = load_with_flags(topology, assignments, seed, bare=bare)
     sources = choose_protocols(algorithms, algorithm or ())
     with progress_bar("comparing", len(sources)) as advance:
-        options = Options(engine, optimum_seconds)
-        results = compare_protocols(checked, sources, options, advance)
+        runs = compare_protocols(checked, sources, Options(engine, 0), advance)
+    if optimum_seconds:
+        with solver_bar() as solving:
+            runs = with_optimum(runs, optimum_seconds, solving)
+    results = [run.result for run in runs]
     if as_json:
         print(f"[{','.join(result.to_json() for result in results)}]")
     else:
         output = console()
         output.print(plain(f"{checked.name}, seed {checked.document.seed}", "bold"))
-        output.print(comparison_table(results))
+        output.print(*comparison_tables(results))
         for remark in dict.fromkeys(remark for result in results for remark in result.remarks):
             output.print(plain(f"note: {remark}", remark_style(remark)))
     if csv:
         write_whole(csv, comparison_csv(results))
     if chart:
-        charts.save_figure(comparison_chart.comparison_chart(results), chart)
+        charts.save_figure(comparison_chart.comparison_chart(runs), chart)
     for path in filter(None, (csv, chart)):
         console(stderr=as_json).print(plain(f"Wrote {path}"), soft_wrap=True)
     raise typer.Exit(max(exit_status(result.status, ok=result.ok) for result in results))

@@ -25,7 +25,7 @@ from nfp_emulate.launcher.inputs.topology.overrides import parse_assignments, wi
 from nfp_emulate.launcher.inputs.topology.reading import read_tables
 from nfp_emulate.launcher.views.sweeps.figures import FIGURE_FILES, draw_figures
 from nfp_emulate.launcher.views.sweeps.plots import PLOT_FILES, method_note, plot_sweep
-from nfp_emulate.launcher.views.sweeps.table import print_alarms, summary_table, sweep_progress
+from nfp_emulate.launcher.views.sweeps.table import print_alarms, summary_tables, sweep_progress
 from nfp_emulate.launcher.views.terminal import console, plain
 from nfp_emulate.words import count, printable
 
@@ -82,7 +82,7 @@ def sweep(
     print_alarms(rows.values())
     output, counts = console(), tally(list(rows.values()))
     output.print(plain(f"{checked.name}: {count(plan.size, 'run')}. {method_note(plan)}", "bold"))
-    output.print(summary_table(plan, groups))
+    output.print(*summary_tables(plan, groups))
     for remark in dict.fromkeys(r for t in plan.topologies.values() for r in t.remarks):
         output.print(plain(f"note: {remark}", "yellow"))
     if troubles := counts.troubles():

@@ -41,12 +41,14 @@ def validate(
     document = checked.document
     if not is_file(document.algorithm):
         find_protocol(document.algorithm, named_in=topology)
-    # What the radio allows, whatever the faults and the medium then do.
-    network = network_at(replace(build_scenario(checked), faults=(), medium=MediumSettings()))
+    scenario = build_scenario(checked)
+    # What the radio allows at the start, whatever the faults and the medium then do.
+    network = network_at(replace(scenario, faults=(), medium=MediumSettings()), 0)
     links, eligible = network.links, eligible_instance(network).links
     remarks = list(checked.remarks)
     if why := why_nobody_is_served(network):
-        remarks.append(f"no pair is eligible, so nobody can be served: {why}")
+        when = " at the start" * document.has_motion
+        remarks.append(f"no pair is eligible, so nobody can be served{when}: {why}")
     counts = {
         "nfps": len(network.capacities),
         "scs": len(checked.nodes) - len(network.capacities),
@@ -54,15 +56,18 @@ def validate(
         "audible_links": len(links),
         "servable_scs": len({link.sc for link in eligible}),
         "faults": len(document.fault),
+        "moving": len(scenario.motion.itineraries),
     }
     if as_json:
         print(json.dumps({"name": checked.name, **counts, "remarks": remarks}, indent=1))
         return
+    flying = f"{count(counts['moving'], 'node')} in motion, to {scenario.motion.until_ms:,.12g} ms"
     lines = [
         f"{topology} is valid: {count(counts['nfps'], 'NFP')}, {count(counts['scs'], 'SC')}, "
         f"{count(counts['faults'], 'fault')}",
         f"{count(len(eligible), 'eligible link')} among {len(links):,} within hearing; "
         f"{count(counts['servable_scs'], 'SC')} with at least one",
+        *[flying] * document.has_motion,
         *(f"note: {remark}" for remark in remarks),
     ]
     print(printable("\n".join(lines)))

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from nfp_emulate.agents.host.loading import ProtocolSource
 from nfp_emulate.errors import RunError
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
-from nfp_emulate.launcher.running.concluding import with_optimum
+from nfp_emulate.launcher.running.concluding import Run
 from nfp_emulate.launcher.running.execute import Options, execute_whole
-from nfp_emulate.launcher.running.result import Result
+from nfp_emulate.launcher.running.optima import with_optimum
 
 
 def compare_protocols(
@@ -15,8 +15,8 @@ def compare_protocols(
     sources: Sequence[ProtocolSource],
     options: Options,
     advance: Callable[[int], None],
-) -> list[Result]:
-    """A result for each protocol, in order. A run that fails raises RunError."""
+) -> list[Run]:
+    """A run for each protocol, in order. A run that fails raises RunError."""
     runs = []
     for source in sources:
         run = execute_whole(topology, source, options._replace(optimum_seconds=0))
@@ -25,5 +25,5 @@ def compare_protocols(
         runs.append(run)
         advance(1)
     if options.optimum_seconds:
-        runs = with_optimum(runs, options.optimum_seconds)
-    return [run.result for run in runs]
+        runs = with_optimum(runs, options.optimum_seconds, options.on_solving)
+    return runs

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 import tomli_w
+from msgspec.structs import replace
 
 from nfp_emulate.broker.settings import NodeSpec
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.inputs.topology.line_numbers import line_of
+from nfp_emulate.launcher.inputs.topology.motion import check_flight, motion_remarks
 from nfp_emulate.launcher.inputs.topology.nodes import build_nodes
 from nfp_emulate.launcher.inputs.topology.overrides import (
     apply_overrides,
@@ -30,6 +32,7 @@ from nfp_emulate.launcher.inputs.topology.timing import timing_remark
 from nfp_emulate.words import count, first_few, printable
 
 if TYPE_CHECKING:
+    from nfp_emulate.launcher.inputs.flights.importing import FlightFiles
     from nfp_emulate.launcher.inputs.sites.importing import Imported
 
 
@@ -43,6 +46,7 @@ class CheckedTopology(msgspec.Struct, frozen=True):
     remarks: tuple[str, ...]  # whatever was assumed, for the user to see
     assumed_encoding: str | None = None
     imported: "Imported | None" = None
+    flight_files: "FlightFiles | None" = None
 
     @property
     def name(self) -> str:
@@ -53,9 +57,7 @@ class CheckedTopology(msgspec.Struct, frozen=True):
 
     def amended(self, **fields: object) -> "CheckedTopology":
         """With top-level fields of the document replaced by values known to be valid."""
-        return msgspec.structs.replace(
-            self, document=msgspec.structs.replace(self.document, **fields)
-        )
+        return replace(self, document=replace(self.document, **fields))
 
     def to_toml(self) -> str:
         """With every default spelt out, so that a later release reads the same run."""
@@ -80,7 +82,8 @@ def check_tables(
     if earlier:
         assumed_encoding = earlier.assumed_encoding
     overridden: dict[Place, str] = {}
-    imported = None
+    imported = flight_files = None
+    flight_remarks: list[str] = []
     try:
         raw = apply_overrides(raw if earlier else respelt(raw), overrides, overridden)
         document = _convert(raw)
@@ -89,6 +92,14 @@ def check_tables(
 
             imported = import_files(path, document, earlier.imported if earlier else None)
             document = imported.applied_to(document)
+        for number, flight in enumerate(document.flight):
+            check_flight(("flight", number), flight)
+        if any(flight.file is not None for flight in document.flight):
+            from nfp_emulate.launcher.inputs.flights.importing import import_flights  # slow to load
+
+            flight_files = dict((earlier and earlier.flight_files) or {})
+            document, flight_remarks = import_flights(path, document, flight_files)
+        document = with_defaults(document)
         check_document(document)
         nodes = build_nodes(document)
         check_nodes(document, nodes)
@@ -96,10 +107,19 @@ def check_tables(
         where = imported and imported.locate(problem.place, document)
         where = where or _locate(problem.place, path, raw, text, overridden)
         raise InputError(f"{where}: {problem.cause}") from None
-    remarks = [*(imported.remarks if imported else ()), *_remarks(document)]
+    remarks = [*(imported.remarks if imported else ()), *flight_remarks, *_remarks(document)]
     if assumed_encoding:
         remarks.insert(0, f"{path.name}: not UTF-8, so read as {assumed_encoding}")
-    return CheckedTopology(path, raw, document, nodes, tuple(remarks), assumed_encoding, imported)
+    read = (assumed_encoding, imported, flight_files)
+    return CheckedTopology(path, raw, document, nodes, tuple(remarks), *read)
+
+
+def with_defaults(document: Document) -> Document:
+    """Decides the keys whose default depends on the rest, so that a saved topology has them."""
+    if document.mobility.keep_up is not None:
+        return document
+    keep_up = document.has_motion and document.healing.enabled
+    return replace(document, mobility=replace(document.mobility, keep_up=keep_up))
 
 
 def _locate(
@@ -149,12 +169,11 @@ def _remarks(document: Document) -> tuple[str, ...]:
         remarks.append("a move changes no SINR here, as they are listed or random")
     if remark := timing_remark(document):
         remarks.append(remark)
-    return tuple(remarks)
+    return (*remarks, *motion_remarks(document))
 
 
 def load_with_flags(
     path: Path, assignments: list[str] | None, seed: int | None = None, *, bare: bool = False
 ) -> CheckedTopology:
     """The topology, with `--set`, `--seed` and `--bare` applied."""
-
     return load_topology(path, with_flags(parse_assignments(assignments), seed=seed, bare=bare))

@@ -9,6 +9,7 @@ from nfp_emulate.broker.channel.network import Deployment
 from nfp_emulate.broker.scenario import Scenario
 from nfp_emulate.broker.settings import NodeSpec
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
+from nfp_emulate.launcher.inputs.topology.motion import build_motion
 from nfp_emulate.launcher.inputs.topology.schema import Document
 from nfp_emulate.launcher.inputs.topology.timing import longest_delay_ms, timing
 from nfp_emulate.link import CONTROLLER
@@ -20,6 +21,7 @@ def build_scenario(topology: CheckedTopology, protocol: LoadedProtocol | None = 
     controller = (
         (NodeSpec(CONTROLLER, "controller"),) if protocol and protocol.has_controller else ()
     )
+    motion = build_motion(document, topology.nodes)
     return Scenario(
         algorithm=protocol.name if protocol else "",
         chance=Chance(document.seed),
@@ -34,12 +36,16 @@ def build_scenario(topology: CheckedTopology, protocol: LoadedProtocol | None = 
         ),
         medium=document.medium,
         faults=document.fault,
+        motion=motion,
+        duration_ms=document.run.duration_ms,
         timing=timing(document),
+        grace_ms=_grace_ms(document),
         healing=protocol is not None and protocol.heals and document.healing.enabled,
         detects_within_ms=protocol.detects_within_ms if protocol else None,
         settings=_settings(document),
         time_limit_ms=document.run.time_limit_ms,
         hang_seconds=document.run.hang_seconds,
+        logs_upkeep=document.run.log == "full",
     )
 
 
@@ -49,6 +55,13 @@ def _channel(document: Document) -> models.Channel:
     if document.generate.sinr_db:
         return models.RandomChannel(*document.generate.sinr_db, document.network_chance)
     return models.GeometricChannel(document.radio)
+
+
+def _grace_ms(document: Document) -> float | None:
+    """Six messages take an SC from its release to another NFP, and two are to spare."""
+    if not document.mobility.keep_up:
+        return None
+    return document.mobility.grace_ms or max(1.0, 8 * longest_delay_ms(document))
 
 
 def _settings(document: Document) -> dict[str, Any]:

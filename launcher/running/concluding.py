@@ -1,6 +1,5 @@
 """From the broker's facts to a checked result."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,17 +12,11 @@ from nfp_emulate.broker.faults.kinds import MediumChange
 from nfp_emulate.broker.observing.outcome import Outcome
 from nfp_emulate.broker.scenario import Scenario
 from nfp_emulate.launcher import EngineName
-from nfp_emulate.launcher.checking.bounds import (
-    PRICE,
-    best_sum_rate,
-    certified_bound,
-    risen_to,
-    upheld,
-)
+from nfp_emulate.launcher.checking import over_time
+from nfp_emulate.launcher.checking.bounds import PRICE, certified_bound, upheld
 from nfp_emulate.launcher.checking.checks import Verdict, judge, judge_recoveries, worst_recovery_ms
 from nfp_emulate.launcher.checking.instance import (
     Instance,
-    Optimum,
     eligible_instance,
     why_nobody_is_served,
 )
@@ -41,6 +34,8 @@ class Run(NamedTuple):
     topology: CheckedTopology
     links: dict[str, Link]  # of each served SC
     instance: Instance  # the network as it stands at the end
+    scenario: Scenario  # with any crashes from outside
+    outcome: Outcome
     folder: Path | None
     solver_interrupted: bool = False
 
@@ -58,7 +53,8 @@ def conclude(
     pace: Pace,
     folder: Path | None,
 ) -> Run:
-    """Judge the outcome. The optimum comes later, from `with_optimum`."""
+    """Judge the outcome. The optimum comes later, from `optima.py`."""
+    scenario = msgspec.structs.replace(scenario, faults=tuple(outcome.faults) or scenario.faults)
     verdict = judge(scenario, outcome, protocol)
     served = verdict.association
     if bug := _timeline_differs(outcome, served):
@@ -69,6 +65,9 @@ def conclude(
     certified = priced and outcome.status in ("quiescent", "timeout")
     bound_mbps = certified_bound(instance, outcome.notes) if certified else None
     bound_mbps, alarm = upheld(bound_mbps, sum_rate_mbps(served.values()))
+    scs = [node.id for node in scenario.deployment.nodes if node.role == "sc"]
+    living = (sc for sc in scs if sc not in outcome.network.dead)
+    rates_mbps = [served[sc].rate_mbps if sc in served else 0.0 for sc in living]
     result = Result(
         format=FORMAT,
         version=__version__,
@@ -79,14 +78,13 @@ def conclude(
         bare=not scenario.healing,
         status=outcome.status,
         reason=outcome.reason,
-        association={
-            node.id: served[node.id].nfp if node.id in served else None
-            for node in scenario.deployment.nodes
-            if node.role == "sc"
-        },
+        association={sc: served[sc].nfp if sc in served else None for sc in scs},
         sum_rate_mbps=sum_rate_mbps(served.values()),
         optimum=None,
         certified_bound_mbps=bound_mbps,
+        fairness=None if outcome.is_blank else over_time.fairness(rates_mbps),
+        over_time=over_time.measure_over_time(scenario, outcome),
+        moved=scenario.motion.until_ms > scenario.motion.from_ms,
         converged_ms=outcome.converged_ms,
         ended_ms=outcome.ended_ms,
         stayed=pace.stay,
@@ -116,7 +114,7 @@ def conclude(
         },
         log_digest=outcome.log_digest,
     )
-    return Run(result, topology, served, instance, folder)
+    return Run(result, topology, served, instance, scenario, outcome, folder)
 
 
 def _timeline_differs(outcome: Outcome, served: dict[str, Link]) -> str | None:
@@ -130,24 +128,6 @@ def _timeline_differs(outcome: Outcome, served: dict[str, Link]) -> str | None:
         f"a bug in nfp-emulate: the timeline ends at {outcome.timeline_mbps:.12g} Mbps, and the "
         f"checker finds {verdict_mbps:.12g}"
     )
-
-
-def with_optimum(runs: Sequence[Run], seconds: float) -> list[Run]:
-    """Solve once for each network that the runs ended on, and hold all claims against them all."""
-    solved: list[tuple[Instance, Optimum, str | None]] = []
-    for instance in (run.instance for run in runs):
-        if all(instance != known for known, _, _ in solved):
-            reached = max(r.result.sum_rate_mbps for r in runs if r.instance == instance)
-            found = best_sum_rate(instance, seconds)
-            solved.append((instance, *risen_to(found, reached, instance.ceiling_mbps)))
-
-    def amended(run: Run) -> Run:
-        optimum, alarm = next(each[1:] for each in solved if each[0] == run.instance)
-        bound_mbps, other_alarm = upheld(run.result.certified_bound_mbps, optimum.sum_rate_mbps)
-        remarks = [*filter(None, (alarm, other_alarm)), *run.result.remarks]
-        return run.amended(optimum=optimum, certified_bound_mbps=bound_mbps, remarks=remarks)
-
-    return [amended(run) for run in runs]
 
 
 def _remarks(

@@ -20,9 +20,10 @@ from nfp_emulate.launcher.files import new_folder
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.inputs.scenario import build_scenario
 from nfp_emulate.launcher.running import folder as run_folder
-from nfp_emulate.launcher.running.concluding import Run, conclude, with_optimum
+from nfp_emulate.launcher.running.concluding import Run, conclude
 from nfp_emulate.launcher.running.inline import run_inline
 from nfp_emulate.launcher.running.limits import check_room_for
+from nfp_emulate.launcher.running.optima import Solving, with_optimum
 from nfp_emulate.launcher.running.processes import Machines, run_in_processes
 from nfp_emulate.process import output_to_stderr, seldom_collecting
 
@@ -72,7 +73,7 @@ class Options(NamedTuple):
     listen: str | None = None  # HOST[:PORT] at which the cluster reaches this machine
     keep_log: bool = True  # if not, the run is quicker and has no digest
     on_progress: Callable[[Progress], None] = lambda _: None
-    on_solving: Callable[[], None] = lambda: None
+    on_solving: Solving = lambda *_: None
 
 
 def execute(topology: CheckedTopology, source: ProtocolSource, options: Options) -> Run:
@@ -83,9 +84,8 @@ def execute(topology: CheckedTopology, source: ProtocolSource, options: Options)
     with _machines(options, len(scenario.deployment.nodes)) as machines, seldom_collecting():
         run = _run_and_save(topology, scenario, protocol, options, machines)
     if options.optimum_seconds and run.result.status in ("quiescent", "timeout"):
-        options.on_solving()
         try:
-            (run,) = with_optimum([run], options.optimum_seconds)
+            (run,) = with_optimum([run], options.optimum_seconds, options.on_solving)
         except KeyboardInterrupt:
             remarks = [*run.result.remarks, "interrupted while solving for the optimum"]
             run = run.amended(remarks=remarks)._replace(solver_interrupted=True)
@@ -125,7 +125,8 @@ def _run_and_save(
     out = options.out
     if out is None and options.new_folder:
         out = new_folder(topology.name, protocol.name.removesuffix(".py"))
-    log = FullLog(out and out / run_folder.LOG) if options.keep_log else Log()
+    path = out and out / run_folder.LOG
+    log = FullLog(path, upkeep=scenario.logs_upkeep) if options.keep_log else Log()
 
     def concluded(outcome: Outcome) -> Run:
         return conclude(topology, scenario, protocol, outcome, options.engine, options.pace, out)
@@ -168,7 +169,7 @@ def load_checked(source: ProtocolSource) -> LoadedProtocol:
 def _saved(run: Run) -> Run:
     if run.folder:
         try:
-            run_folder.write_association(run.folder, run.result, run.links, run.topology)
+            run_folder.write_association(run.folder, run)
             run_folder.write_result(run.folder, run.result)
         except RunError as error:
             reason = run.result.reason if run.result.status == "failed" else str(error)

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-from collections.abc import Mapping
 from pathlib import Path
 
 import msgspec
@@ -11,9 +10,9 @@ from nfp_emulate.errors import InputError, RunError
 from nfp_emulate.launcher.files import claim_folder, csv_text, write_whole
 from nfp_emulate.launcher.inputs.decoding import read_text
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
+from nfp_emulate.launcher.running.concluding import Run
 from nfp_emulate.launcher.running.geojson import association_geojson
 from nfp_emulate.launcher.running.result import Result
-from nfp_emulate.link import Link
 from nfp_emulate.log import FORMAT
 
 RESULT = "result.json"
@@ -63,18 +62,16 @@ def squeeze_in_result(path: Path, result: Result) -> None:
             file.truncate()
 
 
-def write_association(
-    path: Path, result: Result, links: Mapping[str, Link], topology: CheckedTopology
-) -> None:
+def write_association(path: Path, run: Run) -> None:
     """As CSV, and as GeoJSON too if the topology is on the Earth."""
     rows: list[tuple[object, ...]] = [("sc", "nfp", "rate_mbps", "bandwidth_mhz", "sinr_db")]
-    for sc in result.association:
-        link = links.get(sc)
+    for sc in run.result.association:
+        link = run.links.get(sc)
         values = (link.nfp, link.rate_mbps, link.bandwidth_mhz, link.sinr_db) if link else ("",) * 4
         rows.append((sc, *values))
     write_whole(path / ASSOCIATION, csv_text(rows))
-    if origin := topology.document.origin:
-        write_whole(path / MAP, association_geojson(topology, origin, result, links))
+    if origin := run.topology.document.origin:
+        write_whole(path / MAP, association_geojson(run, origin))
 
 
 class _Versioned(msgspec.Struct):

@@ -3,24 +3,19 @@
 import json
 import math
 from collections import defaultdict
-from collections.abc import Mapping
 from typing import Any
 
-from nfp_emulate.broker.faults.kinds import Move
-from nfp_emulate.broker.settings import Position
-from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.inputs.sites.projection import to_degrees
 from nfp_emulate.launcher.inputs.topology.schema import Spot
-from nfp_emulate.launcher.running.result import Result
+from nfp_emulate.launcher.running.concluding import Run
 from nfp_emulate.link import Link, sum_rate_mbps
-from nfp_emulate.wire import ticks
 
 
-def association_geojson(
-    topology: CheckedTopology, origin: Spot, result: Result, links: Mapping[str, Link]
-) -> str:
+def association_geojson(run: Run, origin: Spot) -> str:
     """Nodes are where they were when the run ended. One with no position has no geometry."""
-    positions = _final_positions(topology, result.ended_ms)
+    topology, result, links = run.topology, run.result, run.links
+    positions = {node.id: node.position for node in topology.nodes if node.position}
+    positions |= run.outcome.network.positions
     places = to_degrees(origin, [(position.x_m, position.y_m) for position in positions.values()])
     points = {node: [place[1], place[0]] for node, place in zip(positions, places, strict=True)}
     served: dict[str, list[Link]] = defaultdict(list)
@@ -43,15 +38,6 @@ def association_geojson(
             facts = {"role": "link", "sc": sc, **_of_link(held)}
             features.append(_feature(_line(points[held.nfp], points[sc]), facts))
     return '{"type": "FeatureCollection", "features": [\n' + ",\n".join(features) + "\n]}\n"
-
-
-def _final_positions(topology: CheckedTopology, ended_ms: float) -> dict[str, Position]:
-    positions = {node.id: node.position for node in topology.nodes if node.position}
-    moves = [fault for fault in topology.document.fault if isinstance(fault, Move)]
-    for move in sorted(moves, key=lambda move: ticks(move.at_ms)):
-        if ticks(move.at_ms) <= ticks(ended_ms) and move.node in positions:
-            positions[move.node] = move.from_position(positions[move.node])
-    return positions
 
 
 def _of_link(link: Link | None) -> dict[str, Any]:

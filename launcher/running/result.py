@@ -8,6 +8,7 @@ from msgspec import Struct
 from nfp_emulate.broker.observing.outcome import Recovery, Status, Violation
 from nfp_emulate.launcher import EngineName
 from nfp_emulate.launcher.checking.instance import Optimum
+from nfp_emulate.launcher.checking.over_time import OverTime
 from nfp_emulate.link import Role
 
 
@@ -37,6 +38,9 @@ class Result(Struct, frozen=True, kw_only=True, omit_defaults=True):
     sum_rate_mbps: float
     optimum: Optimum | None
     certified_bound_mbps: float | None = None
+    fairness: float | None = None
+    over_time: OverTime | None = None
+    moved: bool = False
     converged_ms: float
     ended_ms: float
     stayed: bool
@@ -69,6 +73,11 @@ class Result(Struct, frozen=True, kw_only=True, omit_defaults=True):
         if self.optimum is None or not self.optimum.sum_rate_mbps:
             return None
         return self.sum_rate_mbps / self.optimum.sum_rate_mbps
+
+    @property
+    def eventful(self) -> bool:
+        """Something moved or failed, so the last instant does not tell how the run went."""
+        return self.moved or bool(self.faults)
 
     def to_json(self) -> str:
         """The text of result.json."""

@@ -42,6 +42,11 @@ def literal(text: str) -> str:
     return printable(text).replace("$", r"\$")
 
 
+def short(name: str, longest: int = 40) -> str:
+    """As `literal`, and cut to a length that leaves room for the plot."""
+    return literal(name if len(name) <= longest else f"{name[: longest - 1]}…")
+
+
 def new_figure(width_in: float = 6.4, height_in: float = 4.2) -> Figure:
     """A figure that needs no screen and touches none of pyplot's global state."""
     return Figure(figsize=(width_in, height_in), layout="constrained")

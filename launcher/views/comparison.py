@@ -5,19 +5,62 @@ from collections.abc import Sequence
 from rich import box
 from rich.table import Table
 
+from nfp_emulate.launcher.checking.over_time import MEASURES
 from nfp_emulate.launcher.files import csv_text
 from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.views.terminal import number, percent, plain
 from nfp_emulate.words import count
 
+# Named as a sweep's columns are.
+_OVER_TIME = {key: key for key in MEASURES} | {
+    "share_over_time": "share_of_optimum",
+    "share_over_time_of_bound": "share_of_bound",
+    "over_time_proven": "proven",
+    "over_time_sampled": "sampled",
+}
 
-def comparison_table(results: Sequence[Result]) -> Table:
-    """A row an algorithm, and the optimum below them."""
-    table = Table("algorithm", box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    faults = any(result.faults for result in results)
-    headings = ["Mbps", "share", "SCs", "messages", "converged ms", *["worst recovery ms"] * faults]
+
+def comparison_tables(results: Sequence[Result]) -> list[Table]:
+    """Where anything moved or failed, the measures over time come first."""
+    if not any(result.eventful and result.over_time for result in results):
+        return [_at_the_end(results, "algorithm")]
+    return [_over_time(results), _at_the_end(results, "at the end")]
+
+
+def _table(first: str, headings: Sequence[str]) -> Table:
+    table = Table(first, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for heading in headings:
         table.add_column(heading, justify="right")
+    return table
+
+
+def _over_time(results: Sequence[Result]) -> Table:
+    known = next(result.over_time for result in results if result.over_time)
+    share = "share, sampled" if known.sampled else "share"
+    headings = ["mean Mbps", share, "mean SCs", "handovers", "interruptions", "longest outage ms"]
+    table = _table(f"0 to {number(known.to_ms)} ms", headings)
+    for result in results:
+        cells = ["cut short"]
+        if each := result.over_time:
+            floor = "" if each.proven else "≥ "
+            cells = [
+                number(each.mean_rate_mbps),
+                "" if each.share_of_bound is None else floor + percent(each.share_of_bound),
+                *map(number, (each.mean_served, each.handovers, each.interruptions)),
+                number(each.longest_outage_ms),
+            ]
+        table.add_row(*map(plain, (result.algorithm, *cells)))
+    table.add_row()
+    return table
+
+
+def _at_the_end(results: Sequence[Result], first: str) -> Table:
+    """A row an algorithm, and the optimum below them."""
+    faults = [entry for result in results for entry in result.faults]
+    recovery = bool(faults) and not any(entry.in_flight for entry in faults)
+    headings = ["Mbps", "share", "SCs", "fairness", "messages", "converged ms"]
+    headings += ["worst recovery ms"] * recovery
+    table = _table(first, headings)
     table.add_column("checks")
     for result in results:
         share, worst_ms = result.share_of_optimum, result.worst_recovery_ms
@@ -26,9 +69,10 @@ def comparison_table(results: Sequence[Result]) -> Table:
             number(result.sum_rate_mbps),
             "" if share is None else percent(share),
             f"{result.served:,}/{len(result.association):,}",
+            "" if result.fairness is None else f"{result.fairness:.3f}",
             f"{sum(result.messages.values()):,}",
             number(result.converged_ms),
-            *["not recovered" if worst_ms is None else number(worst_ms)] * faults,
+            *["not recovered" if worst_ms is None else number(worst_ms)] * recovery,
             verdict(result),
         )
         table.add_row(*map(plain, cells))
@@ -53,7 +97,8 @@ def verdict(result: Result) -> str:
 def comparison_csv(results: Sequence[Result]) -> str:
     """A row an algorithm, unrounded. Each row carries the optimum, so that every row is alike."""
     rows = [_csv_row(result) for result in results]
-    return csv_text([list(rows[0]), *(row.values() for row in rows)])
+    cells = ([str(v).lower() if type(v) is bool else v for v in row.values()] for row in rows)
+    return csv_text([list(rows[0]), *cells])
 
 
 def _csv_row(result: Result) -> dict[str, object]:
@@ -71,8 +116,10 @@ def _csv_row(result: Result) -> dict[str, object]:
         "violations": len(result.violations),
         "optimum_mbps": optimum and optimum.sum_rate_mbps,
         "optimum_bound_mbps": optimum and optimum.bound_mbps,
-        "optimum_proven": optimum and str(optimum.proven).lower(),
+        "optimum_proven": optimum and optimum.proven,
         "checks_skipped": " ".join(result.checks_skipped),
         "worst_recovery_ms": result.worst_recovery_ms,
         "unserved_with_room": None if left is None else len(left),
+        "fairness": result.fairness,
+        **{column: getattr(result.over_time, key, None) for column, key in _OVER_TIME.items()},
     }

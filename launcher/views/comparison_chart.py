@@ -1,4 +1,4 @@
-"""The chart that `compare` saves: each algorithm's sum rate, and what it cost."""
+"""The chart that `compare` saves: each algorithm's sum rate, over time too, and what it cost."""
 
 from collections.abc import Sequence
 
@@ -6,25 +6,41 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nfp_emulate.launcher.checking.instance import Optimum
+from nfp_emulate.launcher.running.concluding import Run
 from nfp_emulate.launcher.running.result import Result
-from nfp_emulate.launcher.views.charts import COLOURS, colours_of, literal, new_figure
+from nfp_emulate.launcher.views.charts import COLOURS, colours_of, new_figure, short
 from nfp_emulate.launcher.views.comparison import verdict
+from nfp_emulate.launcher.views.rate_chart import draw_rates
 from nfp_emulate.launcher.views.terminal import number, percent
 
-_LONGEST_NAME = 40
+_CURVES_IN = 4.0
 
 
-def comparison_chart(results: Sequence[Result]) -> Figure:
-    """Bars of sum rate, messages and time to converge."""
-    figure = new_figure(10, 1.7 + 0.5 * len(results))
-    rate, messages, time = figure.subplots(1, 3, sharey=True, width_ratios=(2.4, 1, 1))
-    figure.suptitle(f"{_short(results[0].name)}, seed {results[0].seed}", fontweight="bold")
+def comparison_chart(runs: Sequence[Run]) -> Figure:
+    """Bars of sum rate, messages and time to converge. Where anything moved or failed, the sum
+    rate against time goes above them."""
+    results = [run.result for run in runs]
+    timed = [run for run in runs if run.result.eventful and run.result.over_time]
+    heights_in = [*[_CURVES_IN] * bool(timed), 1.7 + 0.5 * len(results)]
+    figure = new_figure(10, sum(heights_in))
+    rows = figure.subfigures(len(heights_in), squeeze=False, height_ratios=heights_in)[:, 0]
+    if timed:
+        draw_rates(rows[0].subplots(), timed, colours_of(result.algorithm for result in results))
+    rate, messages, time = rows[-1].subplots(1, 3, sharey=True, width_ratios=(2.4, 1, 1))
+    figure.suptitle(f"{short(results[0].name)}, seed {results[0].seed}", fontweight="bold")
     colours = list(colours_of(result.algorithm for result in results).values())
     panels = {
-        "Sum rate (Mbps)": (rate, [result.sum_rate_mbps for result in results]),
+        f"Sum rate{' at the end' * bool(timed)} (Mbps)": (
+            rate,
+            [result.sum_rate_mbps for result in results],
+        ),
         "Messages": (messages, [float(sum(result.messages.values())) for result in results]),
-        "Converged (ms)": (time, [result.converged_ms for result in results]),
     }
+    if len(timed) == len(runs) and results[0].moved:  # links change for as long as anything flies
+        spells = [float(r.over_time.interruptions) for r in results if r.over_time]
+        panels["Interruptions"] = (time, spells)
+    else:
+        panels["Converged (ms)"] = (time, [result.converged_ms for result in results])
     optimum = results[0].optimum
     for title, (axes, values) in panels.items():
         bars = axes.barh(range(len(results)), values, color=colours, height=0.62)
@@ -61,8 +77,4 @@ def _mark(axes: Axes, optimum: Optimum) -> None:
 
 def _label(result: Result) -> str:
     passed = result.ok and not result.checks_skipped
-    return _short(result.algorithm) + ("" if passed else f"\n({verdict(result)})")
-
-
-def _short(name: str) -> str:
-    return literal(name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…")
+    return short(result.algorithm) + ("" if passed else f"\n({verdict(result)})")

@@ -24,6 +24,7 @@ _FEWEST_EVENTS = 4
 _FIXED_ROWS = 6  # the title, the figures, two headings, the advice, and the cursor's own row
 _STATE_STYLES = {"dead": "bold red", "paused": "bold yellow"}
 _PLAIN_LINE_EVERY_S = 5.0
+_BAR_WIDTH = 24
 
 
 class Board:
@@ -106,8 +107,8 @@ class LiveLines:
             lines.append(board.advice())
         self._say(lines)
 
-    def solving(self) -> None:
-        self._say(["solving for the optimum"])
+    def solving(self, done: int, total: int) -> None:
+        self._say([] if done else ["solving for the optimum"])
 
     def _say(self, lines: list[str]) -> None:
         if lines:
@@ -130,7 +131,7 @@ class LiveScreen:
         self._began_at = time.monotonic()
         self._drawn_at = 0.0
         self._printed: dict[str, int] = {}
-        self._solving = False
+        self._solving = ""
 
     def __enter__(self) -> Self:
         self._live.start()
@@ -145,9 +146,10 @@ class LiveScreen:
         if news or progress.new_pids or time.monotonic() - self._drawn_at > _REDRAW_EVERY_S:
             self._draw()
 
-    def solving(self) -> None:
-        self._solving = True
-        self._draw()
+    def solving(self, done: int, total: int) -> None:
+        self._solving = f"Solving for the optimum. {_bar(done, total)}"
+        if not done or time.monotonic() - self._drawn_at > _REDRAW_EVERY_S:
+            self._draw()
 
     def _draw(self) -> None:
         self._drawn_at = time.monotonic()
@@ -156,7 +158,7 @@ class LiveScreen:
         events = list(board.events)[-max(1, room - len(pids[1:])) :]
         clock = f"  {board.progress.now_ms:,.0f} ms" if board.progress else "  starting"
         figures = (Text.assemble((amount, "bold cyan"), f" {of}") for amount, of in board.figures())
-        advice = "Solving for the optimum." if self._solving else board.advice()
+        advice = self._solving or board.advice()
         rows = [
             Text.assemble(plain(board.title, "bold"), clock),
             Text("   ").join(figures),
@@ -240,8 +242,8 @@ class ProgressLine:
             f"served, {number(progress.sum_rate_mbps)} Mbps, {progress.messages:,} messages"
         )
 
-    def solving(self) -> None:
-        self._say("solving for the optimum")
+    def solving(self, done: int, total: int) -> None:
+        self._say(f"solving for the optimum {_bar(done, total)}")
 
     def _say(self, text: str) -> None:
         if self._status:
@@ -249,6 +251,12 @@ class ProgressLine:
         elif time.monotonic() - self._printed_at > _PLAIN_LINE_EVERY_S:
             self._printed_at = time.monotonic()
             self._console.print(plain(text))
+
+
+def _bar(done: int, total: int) -> str:
+    """Of the networks to solve. For one alone there is no progress to show."""
+    filled = _BAR_WIDTH * done // total
+    return f"[{'#' * filled:<{_BAR_WIDTH}}] {done:,}/{total:,}" if total > 1 else ""
 
 
 def choose_view(title: str, scs: int, pace: Pace) -> ProgressLine | LiveLines | LiveScreen:

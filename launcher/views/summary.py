@@ -7,13 +7,15 @@ from pathlib import Path
 from rich.text import Text
 
 from nfp_emulate.broker.faults.kinds import Fault
+from nfp_emulate.broker.motion.tables import FlightTable
 from nfp_emulate.broker.observing.outcome import Recovery
 from nfp_emulate.launcher.checking.bounds import ALARM
+from nfp_emulate.launcher.checking.over_time import OverTime
 from nfp_emulate.launcher.inputs.loading import to_tables
 from nfp_emulate.launcher.running.concluding import Run
 from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.views.terminal import number, percent, plain
-from nfp_emulate.words import count, describe_fault
+from nfp_emulate.words import count, describe_fault, first_few
 
 _MOST_LINES_OF_A_KIND = 8
 _MOST_VIOLATIONS = 5
@@ -48,7 +50,23 @@ def describe_served(result: Result) -> str:
     text = f"{result.served:,} of {count(len(result.association), 'SC')}"
     if left := result.unserved_with_room:
         text += f"; {len(left):,} more would each fit an NFP's spare room"
-    return text
+    return text if result.fairness is None else f"{text}; fairness {result.fairness:.3f}"
+
+
+def describe_over_time(measures: OverTime) -> list[str]:
+    """The mean service, and then its breaks."""
+    mean = f"{number(measures.mean_rate_mbps)} Mbps and {number(measures.mean_served)} SCs"
+    mean += f" on average to {number(measures.to_ms)} ms"
+    best, least = measures.share_of_optimum, measures.share_of_bound
+    if best is not None and least is not None:
+        share = percent(best) if measures.proven else f"{percent(least)} to {percent(best)}"
+        how = ["proven" if measures.proven else "not proven", *["sampled"] * bool(measures.sampled)]
+        mean += f", {share} of each moment's optimum ({', '.join(how)})"
+    breaks = f"{count(measures.handovers, 'handover')}, "
+    breaks += count(measures.interruptions, "interruption")
+    if measures.interruptions:
+        breaks += f", the longest {number(measures.longest_outage_ms)} ms"
+    return [mean, breaks]
 
 
 def remark_style(remark: str) -> str:
@@ -62,10 +80,11 @@ def describe_recovery(recovery: Recovery) -> str:
     rates = (recovery.rate_before_mbps, recovery.rate_lowest_mbps, recovery.rate_after_mbps)
     before, lowest, after = map(number, rates)
     outcome = f"last change {number(recovery.recovery_ms)} ms later"
+    outcome = "not recovered" if recovery.recovered is False else outcome
+    outcome += "" if recovery.settled else " (not yet quiescent)"
     return (
         f"{what} at {number(recovery.at_ms)} ms: "
-        + ("not recovered" if recovery.recovered is False else outcome)
-        + ("" if recovery.settled else " (not yet quiescent)")
+        + ("in flight, so no time to recover is known" if recovery.in_flight else outcome)
         + f"; {before} to {after} Mbps, lowest {lowest}; "
         + f"{count(len(recovery.scs_changed), 'SC')} changed"
     )
@@ -85,11 +104,16 @@ def _rows(result: Result, folder: Path | None) -> Iterator[tuple[str, str, str]]
 
 
 def _figures(result: Result) -> Iterator[tuple[str, str, str]]:
-    yield "sum rate", describe_rate(result), "bold"
+    mean, breaks = describe_over_time(result.over_time) if result.over_time else ("", "")
+    if leads := bool(mean and result.eventful):
+        yield from (("over time", mean, "bold"), ("", breaks, ""))
+    yield "sum rate", describe_rate(result) + " at the end" * leads, "" if leads else "bold"
     if (bound := result.certified_bound_mbps) and result.ok:
         share = percent(result.sum_rate_mbps / bound)
         yield "certified", f"at least {share} of the optimum (bound {number(bound)} Mbps)", ""
     yield "served", describe_served(result), ""
+    if mean and not leads:
+        yield "over time", mean, ""
     yield "processes", _processes(result), ""
     for label in ("messages", "upkeep", "mishaps"):
         if counts := getattr(result, label):
@@ -142,7 +166,10 @@ def describe_failure(run: Run) -> list[str]:
     """What a shrunk schedule takes, and what breaks."""
     result, faults = run.result, run.topology.document.fault
     lines = ["What it takes:", *(f"  {_fault_in_words(fault)}" for fault in faults)]
-    if not faults:
+    lines += [f"  {_flight_in_words(flight)}" for flight in run.topology.document.flight]
+    if (model := run.topology.document.mobility.model) != "none":
+        lines.append(f"  {model} mobility")
+    if len(lines) == 1:
         lines.append("  no fault at all")
     lines.append("What breaks:")
     if result.reason:
@@ -178,3 +205,9 @@ def _fault_in_words(fault: Fault) -> str:
     until = "" if fault.until_ms is None else f", until {number(fault.until_ms)} ms"
     text = f"{describe_fault(fault.kind, fault.named)} at {number(fault.at_ms)} ms{until}"
     return text + (f" ({', '.join(details).lower()})" if details else "")
+
+
+def _flight_in_words(flight: FlightTable) -> str:
+    points = flight.waypoints or [point[1:] for point in flight.track or ()]
+    way = first_few([f"({', '.join(map(number, point))})" for point in points], 3)
+    return f"flight of {flight.node} from {number(flight.start_ms)} ms, by {way}"

@@ -37,6 +37,21 @@ def percent(share: float) -> str:
 
 
 @contextlib.contextmanager
+def solver_bar() -> Iterator[Callable[[int, int], None]]:
+    """Gives a function to call with the networks solved and their total. The bar starts then."""
+    with contextlib.ExitStack() as stack:
+        advance, shown = None, 0
+
+        def solving(done: int, total: int) -> None:
+            nonlocal advance, shown
+            advance = advance or stack.enter_context(progress_bar("solving", total))
+            advance(done - shown)
+            shown = done
+
+        yield solving
+
+
+@contextlib.contextmanager
 def progress_bar(title: str, total: int, done: int = 0) -> Iterator[Callable[[int], None]]:
     """Gives a function to call with each number of runs finished. Off a terminal it prints
     a plain line now and then."""

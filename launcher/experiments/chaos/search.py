@@ -10,17 +10,20 @@ from msgspec.structs import replace
 from nfp_emulate.agents.host.loading import ProtocolSource
 from nfp_emulate.broker.chance import Chance
 from nfp_emulate.broker.faults.kinds import Crash, Degrade, Fault, MediumChange, Partition
-from nfp_emulate.errors import RunError
+from nfp_emulate.broker.motion.tables import FlightTable
+from nfp_emulate.errors import InputError, RunError
+from nfp_emulate.launcher.experiments.chaos.flights import random_flights, simpler_flights
 from nfp_emulate.launcher.experiments.chaos.schedules import must_end, random_schedule
 from nfp_emulate.launcher.experiments.workers import WorkerDied, Workers, map_unordered
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.inputs.scenario import build_scenario
+from nfp_emulate.launcher.inputs.topology.nodes import build_nodes
 from nfp_emulate.launcher.inputs.topology.timing import timing
 from nfp_emulate.launcher.running.execute import Options, execute_whole, load_checked
 from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.wire import UPKEEP_KINDS
 
-Schedule = tuple[Fault, ...]
+Schedule = tuple[Fault | FlightTable, ...]
 
 _QUICK = Options("inline", optimum_seconds=0, keep_log=False)
 _SCHEDULES_PER_TASK = 4
@@ -41,6 +44,7 @@ class Search(NamedTuple):
     topology: CheckedTopology
     source: ProtocolSource
     kinds: tuple[str, ...]  # of message, for faults to aim at
+    flights: bool = False  # whether each schedule gains some
 
     def case(self, number: int) -> CheckedTopology:
         """A generated network varies with the schedule, unless `generate.seed` holds it.
@@ -49,10 +53,17 @@ class Search(NamedTuple):
         """
         topology = self.topology
         seed = Chance(topology.document.seed).number("chaos", str(number)) % 2**31
+        changes: dict[str, object] = {}
         if topology.document.generate.seed is None:
-            topology = topology.changed({"generate.seed": seed})
+            changes["generate.seed"] = seed
+        if self.flights and "keep_up" not in topology.raw.get("mobility", ()):
+            changes["mobility.keep_up"] = topology.document.healing.enabled
+        topology = topology.changed(changes)
         scenario = build_scenario(topology, load_checked(self.source))
-        return topology.amended(fault=random_schedule(scenario, self.kinds, seed))
+        flights = topology.document.flight
+        if self.flights:
+            flights += random_flights(scenario, seed)
+        return topology.amended(fault=random_schedule(scenario, self.kinds, seed), flight=flights)
 
     def try_each(self, numbers: range) -> Findings:
         """Up to the first that fails."""
@@ -70,11 +81,29 @@ class Search(NamedTuple):
         """It keeps its kind of failure: any schedule can be cut down to one that never settles."""
         status = _run(case, self.source).status
 
+        def with_only(schedule: Schedule) -> CheckedTopology:
+            flights = tuple(each for each in schedule if isinstance(each, FlightTable))
+            smaller = case.amended(fault=schedule[: len(schedule) - len(flights)], flight=flights)
+            # A track also places its node, as the saved file will when it is read.
+            return replace(smaller, nodes=build_nodes(smaller.document))
+
         def fails(schedule: Schedule) -> bool:
-            result = _run(case.amended(fault=schedule), self.source)
+            smaller = with_only(schedule)
+            if case.document.uses_geometry and not all(node.position for node in smaller.nodes):
+                return False
+            result = _run(smaller, self.source)
             return not result.ok and result.status == status
 
-        return case.amended(fault=shrink(case.document.fault, fails))
+        return with_only(shrink((*case.document.fault, *case.document.flight), fails))
+
+
+def plan_search(topology: CheckedTopology, source: ProtocolSource, *, flights: bool) -> Search:
+    """With `flights`, every schedule has some."""
+    if flights and not topology.document.uses_geometry:
+        raise InputError(
+            f"{topology.path}: flights would change no SINR, as those are not by place"
+        )
+    return Search(topology, source, message_kinds(topology, source), flights)
 
 
 def message_kinds(topology: CheckedTopology, source: ProtocolSource) -> tuple[str, ...]:
@@ -120,7 +149,7 @@ def find_failure(
 
 
 def shrink(schedule: Schedule, fails: Callable[[Schedule], bool]) -> Schedule:
-    """In what comes back, no one fault, named node or medium setting can be left out."""
+    """In what comes back, no one fault, flight, waypoint, named node or setting can be left out."""
     while (smaller := next(filter(fails, _smaller(schedule)), None)) is not None:
         schedule = smaller
     return schedule
@@ -139,7 +168,9 @@ def _smaller(schedule: Schedule) -> Iterator[Schedule]:
             yield (*schedule[:place], simpler, *schedule[place + 1 :])
 
 
-def _simpler(fault: Fault) -> Iterator[Fault]:
+def _simpler(fault: Fault | FlightTable) -> Iterator[Fault | FlightTable]:
+    if isinstance(fault, FlightTable):
+        yield from simpler_flights(fault)
     if isinstance(fault, Crash) and fault.until_ms is not None and not must_end(fault):
         yield replace(fault, until_ms=None)
     if isinstance(fault, Partition):

@@ -1,6 +1,7 @@
 """Runs the figures' sweeps in one folder, one after another."""
 
 import contextlib
+import functools
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -18,6 +19,7 @@ from nfp_emulate.launcher.experiments.sweep.plan import Case, Sweep
 from nfp_emulate.launcher.experiments.sweep.rows import Row
 from nfp_emulate.launcher.experiments.sweep.running import (
     Solver,
+    at_the_end,
     holding_sweep_folder,
     run_sweep,
     sum_rate_solver,
@@ -84,7 +86,8 @@ def run_experiments(
     sweeps: Mapping[str, Sweep], out: Path, workers: Workers, progress: ShowProgress
 ) -> Iterator[Measured]:
     """Each as it ends, so that its figures can be drawn at once. Sweeps share their optima."""
-    solver, counter = sum_rate_solver(), Solver(SERVED, Served, served_at_optimum)
+    count_served = functools.partial(at_the_end, served_at_optimum)
+    solver, counter = sum_rate_solver(), Solver(SERVED, Served, count_served)
     for name, sweep in sweeps.items():
         folder = out / "rows" / name
         rows = run_sweep(sweep, folder, workers, progress, solver)

@@ -27,6 +27,14 @@ MEASURES = (
     "recovery_ms",
     "worst_recovery_ms",
     "unserved_with_room",
+    "fairness",
+    "mean_rate_mbps",
+    "mean_served",
+    "share_over_time",
+    "share_over_time_of_bound",
+    "handovers",
+    "interruptions",
+    "longest_outage_ms",
 )
 _RELEASED_COUNTS = 6  # later counts go at the end of summary.csv, so that no column moves
 

@@ -99,6 +99,11 @@ class Sweep(NamedTuple):
     def size(self) -> int:
         return len(self.topologies) * len(self.seeds) * len(self.sources)
 
+    @property
+    def eventful(self) -> bool:
+        """Whether anything moves or fails, at any point."""
+        return any(t.document.fault or t.document.has_motion for t in self.topologies.values())
+
     def cases(self) -> Iterator[Case]:
         """In the order of a finished runs.csv."""
         return itertools.starmap(Case, itertools.product(self.topologies, self.seeds, self.sources))

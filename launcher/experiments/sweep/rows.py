@@ -1,6 +1,5 @@
 """A run as a row of runs.csv. docs/experiments.md describes each column."""
 
-import hashlib
 import re
 
 import msgspec
@@ -8,8 +7,8 @@ import msgspec
 from nfp_emulate.agents.host.loading import ProtocolSource
 from nfp_emulate.broker.observing.outcome import Status
 from nfp_emulate.launcher import EngineName
+from nfp_emulate.launcher.checking import over_time
 from nfp_emulate.launcher.checking.bounds import ALARM
-from nfp_emulate.launcher.checking.instance import Instance
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.running.execute import Options, execute_whole
 from nfp_emulate.launcher.running.result import Result
@@ -41,6 +40,19 @@ class Row(msgspec.Struct, frozen=True, kw_only=True):
     worst_recovery_ms: float | None = None
     recovered: bool | None = None
     unserved_with_room: int | None = None
+    fairness: float | None = None
+    to_ms: float | None = None
+    mean_rate_mbps: float | None = None
+    mean_served: float | None = None
+    handovers: int | None = None
+    interruptions: int | None = None
+    longest_outage_ms: float | None = None
+    share_over_time: float | None = None
+    share_over_time_of_bound: float | None = None
+    over_time_proven: bool | None = None
+    over_time_sampled: bool | None = None
+    sampled_rate_mbps: float | None = None
+    world: str | None = None
 
     @property
     def lost(self) -> bool:
@@ -76,7 +88,7 @@ def measure(topology: CheckedTopology, source: ProtocolSource, engine: EngineNam
         return lost_row("a node's process was killed from outside")
     recovered = result.faults[-1].recovered if result.faults else None
     left = result.unserved_with_room
-    return Row(
+    row = Row(
         status=result.status,
         ok=result.ok,
         violations=len(result.violations),
@@ -87,19 +99,24 @@ def measure(topology: CheckedTopology, source: ProtocolSource, engine: EngineNam
         upkeep=sum(result.upkeep.values()),
         converged_ms=result.converged_ms,
         recovery_ms=result.faults[-1].recovery_ms if recovered else None,
-        network=network_name(run.instance),
+        network=run.instance.name,
         checks_skipped=" ".join(result.checks_skipped) or None,
         reason=_reason(result),
         worst_recovery_ms=result.worst_recovery_ms,
         recovered=recovered,
         unserved_with_room=None if left is None else len(left),
+        fairness=result.fairness,
     )
-
-
-def network_name(instance: Instance) -> str:
-    """The same for two runs just if they pose the same problem to the solver."""
-    problem = (sorted(instance.links), sorted(instance.capacities.items()))
-    return "n" + hashlib.sha256(msgspec.msgpack.encode(problem)).hexdigest()[:16]
+    if result.over_time is None:
+        return row
+    spells = over_time.spells_of(run.scenario)
+    return msgspec.structs.replace(
+        row,
+        **{key: getattr(result.over_time, key) for key in over_time.MEASURES},
+        over_time_sampled=over_time.is_sampled(spells),
+        sampled_rate_mbps=over_time.sampled_rate_mbps(run.outcome.service, spells),
+        world=over_time.world_name(run.scenario) if result.eventful else row.network,
+    )
 
 
 def _reason(result: Result) -> str | None:

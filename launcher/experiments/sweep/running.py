@@ -10,14 +10,15 @@ from typing import Generic, TypeVar
 import msgspec
 
 from nfp_emulate.agents.host.loading import ProtocolSource
-from nfp_emulate.broker.scenario import network_at
+from nfp_emulate.broker.scenario import Scenario, network_at
 from nfp_emulate.errors import RunError
 from nfp_emulate.launcher import EngineName
+from nfp_emulate.launcher.checking import over_time
 from nfp_emulate.launcher.checking.bounds import best_sum_rate, risen_to, upheld
 from nfp_emulate.launcher.checking.instance import Instance, Optimum, eligible_instance
 from nfp_emulate.launcher.experiments.sweep.folder import Journal, ShowProgress, holding_folder
 from nfp_emulate.launcher.experiments.sweep.plan import Case, Sweep
-from nfp_emulate.launcher.experiments.sweep.rows import Row, lost_row, measure, network_name
+from nfp_emulate.launcher.experiments.sweep.rows import Row, lost_row, measure
 from nfp_emulate.launcher.experiments.workers import WorkerDied, Workers, map_unordered
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.inputs.scenario import build_scenario
@@ -27,10 +28,20 @@ RUNS = "runs.csv"
 
 
 class Solver(Generic[S]):
-    """Answers one question of each network, and remembers the answers from sweep to sweep."""
+    """Answers one question of each network, and remembers the answers from sweep to sweep.
 
-    def __init__(self, file: str, kind: type[S], solve: Callable[[Instance, float], S]) -> None:
+    `solve` gets a network's name, a scenario that has it, and the seconds. `column` has the names.
+    """
+
+    def __init__(
+        self,
+        file: str,
+        kind: type[S],
+        solve: Callable[[str, Scenario, float], S | None],
+        column: str = "network",
+    ) -> None:
         self._file = file
+        self._column = column
         self._kind = kind
         self._solve = solve
         self._known: dict[str, S] = {}
@@ -44,17 +55,20 @@ class Solver(Generic[S]):
         progress: ShowProgress,
     ) -> dict[str, S]:
         """By network. Each goes into the folder as it comes, and is never worked out again."""
-        cases = {row.network: case for case, row in rows.items() if row.network}
-        journal = Journal(folder / self._file, self._kind, ["network"], {n: [n] for n in cases})
+        cases = {name: case for case, row in rows.items() if (name := getattr(row, self._column))}
+        keys = {name: [name] for name in cases}
+        journal = Journal(folder / self._file, self._kind, [self._column], keys)
         journal.read(others_allowed=True)
         journal.records = {**self._known, **journal.records}
         journal.rewrite()
         deaths = []
         if unsolved := [network for network in cases if network not in journal.records]:
             tasks = ((n, sweep.topology_of(cases[n].point, cases[n].seed)) for n in unsolved)
-            solve = functools.partial(_solve_network, self._solve, sweep.optimum_seconds)
+            solve = functools.partial(_solve_network, self._solve, _seconds_each(sweep))
             answers = map_unordered(solve, tasks, workers)
-            bar = progress(folder, "optima", len(cases), len(journal.records))
+            bar = progress(
+                folder, self._file.removesuffix(".csv"), len(cases), len(journal.records)
+            )
             with bar as advance, contextlib.closing(answers):
                 for (network, _), answer in answers:
                     if isinstance(answer, WorkerDied):
@@ -71,7 +85,24 @@ class Solver(Generic[S]):
 
 def sum_rate_solver() -> Solver[Optimum]:
     """For each network's optimum."""
-    return Solver("optima.csv", Optimum, best_sum_rate)
+    return Solver("optima.csv", Optimum, functools.partial(at_the_end, best_sum_rate))
+
+
+def at_the_end(
+    solve: Callable[[Instance, float], S], network: str, scenario: Scenario, seconds: float
+) -> S | None:
+    """None for a network that only a run cut off before its last fault ended on."""
+    instance = eligible_instance(network_at(scenario))
+    return solve(instance, seconds) if instance.name == network else None
+
+
+def _over_time(_: str, scenario: Scenario, seconds: float) -> Optimum:
+    return over_time.optimum_over_time(scenario, seconds)
+
+
+def _seconds_each(sweep: Sweep) -> float:
+    """Where the network changes, its last state and all those before get half the time each."""
+    return sweep.optimum_seconds / (2 if sweep.eventful else 1)
 
 
 def with_optima(
@@ -98,20 +129,43 @@ def with_optima(
         yield case, msgspec.structs.replace(row, certified_bound_mbps=bound_mbps, reason=reason)
 
 
+def with_shares_over_time(
+    rows: Mapping[Case, Row], optima: Mapping[str, Optimum]
+) -> Iterator[tuple[Case, Row]]:
+    """Call it after `with_optima`. `optima` has the mean optimum of each world that changes."""
+    reached_mbps: dict[str | None, float] = {}
+    for row in rows.values():
+        reached_mbps[row.world] = max(reached_mbps.get(row.world, 0), row.sampled_rate_mbps or 0)
+    for case, row in rows.items():
+        found = optima.get(row.world or "")
+        if row.world == row.network and row.optimum_mbps is not None:
+            bound_mbps = math.inf if row.optimum_bound_mbps is None else row.optimum_bound_mbps
+            found = Optimum(row.optimum_mbps, bound_mbps, bool(row.optimum_proven))
+        if found and row.sampled_rate_mbps is not None:
+            optimum, alarm = risen_to(found, reached_mbps[row.world], math.inf)
+            row = msgspec.structs.replace(
+                row,
+                share_over_time=over_time.share(row.sampled_rate_mbps, optimum.sum_rate_mbps),
+                share_over_time_of_bound=over_time.share(row.sampled_rate_mbps, optimum.bound_mbps),
+                over_time_proven=optimum.proven,
+                reason=alarm or row.reason,
+            )
+        yield case, row
+
+
 def _solve_network(
-    solve: Callable[[Instance, float], S], seconds: float, task: tuple[str, CheckedTopology]
+    solve: Callable[[str, Scenario, float], S | None],
+    seconds: float,
+    task: tuple[str, CheckedTopology],
 ) -> S | None:
-    """None for a network that only a run cut off before its last fault ended on."""
-    network, topology = task
-    instance = eligible_instance(network_at(build_scenario(topology)))
-    return solve(instance, seconds) if network_name(instance) == network else None
+    return solve(task[0], build_scenario(task[1]), seconds)
 
 
 def holding_sweep_folder(
     sweep: Sweep, folder: Path, own_files: str, *, force: bool
 ) -> contextlib.AbstractContextManager[None]:
     """`own_files` is a pattern for the caller's own files, which `force` deletes too."""
-    own_files = rf"(runs|optima|summary)\.csv|{own_files}"
+    own_files = rf"(runs|optima|optima-over-time|summary)\.csv|{own_files}"
     return holding_folder(folder, "sweep.json", sweep.identity(), own_files, force=force)
 
 
@@ -142,11 +196,14 @@ def run_sweep(
                     journal.append(case, row)
                     advance(1)
             journal.rewrite()
-    optima = {}
+    optima, means = {}, {}
     if sweep.optimum_seconds:
         solver = solver or sum_rate_solver()
         optima = solver.answers(sweep, journal.records, folder, workers, progress)
-    journal.records = dict(with_optima(journal.records, optima))
+        if changing := {c: row for c, row in journal.records.items() if row.world != row.network}:
+            worlds = Solver("optima-over-time.csv", Optimum, _over_time, "world")
+            means = worlds.answers(sweep, changing, folder, workers, progress)
+    journal.records = dict(with_shares_over_time(dict(with_optima(journal.records, optima)), means))
     journal.rewrite()
     return journal.records
 

@@ -8,10 +8,12 @@ quotients, in a fixed order, so every processor agrees.
 import bisect
 import itertools
 import math
+import re
 from collections.abc import Sequence
 
 from nfp_emulate.broker.chance import Chance
 from nfp_emulate.broker.settings import NodeSpec, Position
+from nfp_emulate.launcher.inputs.topology.motion import track_starts
 from nfp_emulate.launcher.inputs.topology.schema import Document, NfpTable, NodeTable, ScTable, Spot
 
 _MOST_ROUNDS = 30
@@ -29,7 +31,28 @@ def build_nodes(document: Document) -> tuple[NodeSpec, ...]:
     if document.generate.placement == "clusters" and nfp_ids:
         spots.update(zip(nfp_ids, _clusters(document, scs), strict=False))
     hubs = [NfpTable(id=node, x_m=spots[node][0], y_m=spots[node][1]) for node in nfp_ids]
-    return (*(_nfp(document, row) for row in (*document.nfp, *hubs)), *scs)
+    nodes = (*(_nfp(document, row) for row in (*document.nfp, *hubs)), *scs)
+    starts = track_starts(document)
+    return tuple(_placed(document, n, starts[n.id]) if n.id in starts else n for n in nodes)
+
+
+def _placed(document: Document, node: NodeSpec, start: Sequence[float]) -> NodeSpec:
+    return node._replace(position=Position(*(*start, own_height_m(document, node.id))[:3]))
+
+
+def own_height_m(document: Document, node: str) -> float:
+    """The height that the topology gives a node, apart from any flight."""
+    row = next((row for row in (*document.nfp, *document.sc) if row.id == node), None)
+    if row and row.height_m is not None:
+        return row.height_m
+    return 0.0 if is_sc(document, node) else document.generate.height_m
+
+
+def is_sc(document: Document, node: str) -> bool:
+    """Whether the id is a listed or a generated SC's."""
+    generated = re.fullmatch(r"s([1-9][0-9]{0,9})", node)
+    listed = any(row.id == node for row in document.sc)
+    return listed or bool(generated and int(generated[1]) <= document.generate.scs)
 
 
 def _spots(document: Document, nodes: list[str]) -> dict[str, Spot]:

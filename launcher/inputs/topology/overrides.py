@@ -9,7 +9,7 @@ from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.inputs.topology.problems import Place
 from nfp_emulate.launcher.inputs.topology.reading import TOO_DEEP, is_too_deep, respelt_value
 
-_LISTS = ("nfp", "sc", "link", "fault")
+_LISTS = ("nfp", "sc", "link", "fault", "flight")
 
 
 def parse_value(text: str) -> Any:

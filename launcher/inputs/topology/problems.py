@@ -78,6 +78,9 @@ def explain_rejection(error: msgspec.ValidationError, raw: dict[str, Any]) -> Pr
         hint = f"; write [[{place[-1]}]], with two pairs of brackets"
     elif isinstance(value, list) and struct and len(place) == 1:
         hint = f"; write [{place[-1]}], with one pair of brackets"
+    elif place[-1] in ("waypoints", "track"):
+        shape = "[t_ms, x_m, y_m, height_m]" if place[-1] == "track" else "[x_m, y_m, height_m]"
+        return Problem(place, f"must be a list of points, each {shape}, not {show(value)}")
     elif place[-1] in ("center", "origin"):
         return Problem(place, f"must be {_LAT_LON}, not {show(value)}")
     return Problem(place, f"must be {_describe(expected)}, not {show(value)}{hint}")

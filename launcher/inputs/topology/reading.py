@@ -1,5 +1,6 @@
 """From a topology file to its tables: parsed and spelt as the schema is, but not yet checked."""
 
+import os
 import re
 import tomllib
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.inputs.decoding import Text, read_text
 from nfp_emulate.launcher.inputs.topology.problems import Place, Problem, show
+from nfp_emulate.words import did_you_mean
 
 MAX_DEPTH = 32
 TOO_DEEP = f"lists and tables are nested more than {MAX_DEPTH} deep, which is the limit"
@@ -39,6 +41,21 @@ def read_tables(path: Path) -> FileTables:
     tables = FileTables(_parse(path, source.text))
     tables.source = source
     return tables
+
+
+def named_file(topology: Path, place: Place, file: str) -> Path:
+    """The file that a key names: relative to the topology, with either kind of slash."""
+    texts = (file, file.replace("\\", "/"))
+    paths = [topology.parent / os.path.expanduser(text) for text in texts]  # noqa: PTH111
+    if found := next(filter(os.path.exists, paths), None):
+        return found
+    try:
+        hint = did_you_mean(paths[1].name, [path.name for path in paths[1].parent.iterdir()])
+    except (OSError, ValueError):
+        hint = ""
+    if os.path.exists(file):  # noqa: PTH110
+        hint = "; a path is relative to the topology, and not to the current folder"
+    raise Problem(place, f"there is no file {paths[1]}{hint}")
 
 
 def _parse(path: Path, text: str) -> dict[str, Any]:
@@ -83,7 +100,7 @@ def _syntax_error(path: Path, text: str, message: str) -> InputError:
     return InputError(f"{path}, line {number}: not valid TOML: {at[1]}: {line[:80]}{hint}")
 
 
-_CHOICES = {"environment", "interference", "rates", "placement", "order", "kind"}
+_CHOICES = {"environment", "interference", "rates", "placement", "order", "kind", "model", "log"}
 
 
 def respelt(table: dict[str, Any], place: Place = ()) -> dict[str, Any]:

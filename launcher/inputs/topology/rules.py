@@ -9,6 +9,7 @@ from nfp_emulate.broker.channel.models import GeometricChannel
 from nfp_emulate.broker.channel.network import MAX_AUDIBLE_PAIRS
 from nfp_emulate.broker.faults.kinds import Degrade, Fault, MediumChange, Move, Partition
 from nfp_emulate.broker.settings import MAX_LINKS, NodeSpec, Position
+from nfp_emulate.launcher.inputs.topology.motion import check_motion, track_starts
 from nfp_emulate.launcher.inputs.topology.problems import Place, Problem, show
 from nfp_emulate.launcher.inputs.topology.schema import Document
 from nfp_emulate.link import CONTROLLER
@@ -55,6 +56,10 @@ def check_nodes(document: Document, nodes: Sequence[NodeSpec]) -> None:
     _check_links(document, by_id)
     for number, fault in enumerate(document.fault):
         _check_fault(("fault", number), fault, by_id)
+    for number, flight in enumerate(document.flight):
+        if not _require(("flight", number, "node"), flight.node, by_id).position:
+            raise Problem(("flight", number, "node"), "has no x_m and y_m to set out from")
+    check_motion(document, nodes)
     if document.uses_geometry:
         _check_distances(document, nodes)
     check_audible(document, nodes)
@@ -64,6 +69,7 @@ def _check_listed_nodes(document: Document) -> None:
     taken = {f"f{n}": "a generated NFP" for n in range(1, document.generate.nfps + 1)}
     taken |= {f"s{n}": "a generated SC" for n in range(1, document.generate.scs + 1)}
     taken[CONTROLLER] = "the controller"
+    placed = track_starts(document)
     for table, rows in (("nfp", document.nfp), ("sc", document.sc)):
         for number, row in enumerate(rows):
             if not row.id.strip() or not is_printable(row.id):
@@ -72,7 +78,7 @@ def _check_listed_nodes(document: Document) -> None:
                 raise Problem((table, number, "id"), f"duplicate id: {taken[row.id]} has it too")
             taken[row.id] = f"[[{table}]] number {number + 1}"
             missing = [key for key in ("x_m", "y_m") if getattr(row, key) is None]
-            if len(missing) == 1 or (missing and document.uses_geometry):
+            if len(missing) == 1 or (missing and document.uses_geometry and row.id not in placed):
                 unless = "" if len(missing) == 1 else ", as no [[link]] is listed"
                 raise Problem((table, number), f"needs {' and '.join(missing)}{unless}")
 
@@ -133,9 +139,11 @@ def _check_distances(document: Document, nodes: Sequence[NodeSpec]) -> None:
             )
         occupants.setdefault((roles[node], positions[node]), []).append(node)
 
-    listed = {row.id: number for number, row in enumerate(document.nfp)}
+    places: dict[str, Place] = {row.id: ("nfp", n) for n, row in enumerate(document.nfp)}
+    tracked = track_starts(document)
+    places |= {f.node: ("flight", n) for n, f in enumerate(document.flight) if f.node in tracked}
     for spec in reversed(nodes):
-        arrive(("nfp", listed[spec.id]) if spec.id in listed else ("generate", "height_m"), spec.id)
+        arrive(places.get(spec.id, ("generate", "height_m")), spec.id)
     moves = [(f.at_ms, number, f) for number, f in enumerate(document.fault) if isinstance(f, Move)]
     for _, number, move in sorted(moves):
         occupants[roles[move.node], positions[move.node]].remove(move.node)

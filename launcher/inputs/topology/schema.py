@@ -7,6 +7,7 @@ from msgspec import Meta, field
 from nfp_emulate.broker.chance import Chance
 from nfp_emulate.broker.channel.radio import RadioSettings
 from nfp_emulate.broker.faults.kinds import Fault
+from nfp_emulate.broker.motion.tables import FlightTable, MobilitySettings
 from nfp_emulate.broker.settings import (
     Amount,
     Bandwidth,
@@ -110,8 +111,10 @@ class HealingTable(Table, frozen=True, kw_only=True):
 
 
 class RunTable(Table, frozen=True, kw_only=True):
-    """`[run]`: the limits on virtual and on wall time."""
+    """`[run]`: how long it lasts, its limits on virtual and on wall time, and what it logs."""
 
+    duration_ms: Interval | None = None
+    log: Literal["full", "protocol"] = "full"
     time_limit_ms: Interval | None = None
     hang_seconds: Annotated[float, Meta(ge=0.1, le=1e6)] = 15.0
 
@@ -140,6 +143,7 @@ class Document(Table, frozen=True, kw_only=True):
     radio: RadioSettings = RadioSettings()
     medium: MediumSettings = MediumSettings()
     generate: Generate = Generate()
+    mobility: MobilitySettings = MobilitySettings()
     healing: HealingTable = HealingTable()
     run: RunTable = RunTable()
     hbca: HbcaTable = HbcaTable()
@@ -153,10 +157,15 @@ class Document(Table, frozen=True, kw_only=True):
     sc: tuple[ScTable, ...] = ()
     link: tuple[LinkTable, ...] = ()
     fault: tuple[Fault, ...] = ()
+    flight: tuple[FlightTable, ...] = ()
 
     @property
     def uses_geometry(self) -> bool:
         return not self.link and self.generate.sinr_db is None
+
+    @property
+    def has_motion(self) -> bool:
+        return bool(self.flight) or self.mobility.model != "none"
 
     @property
     def floor_db(self) -> float:

@@ -19,6 +19,8 @@ def account(known: Evidence) -> Iterator[Text]:
     """The lines that say how the node stands, and why."""
     me = known.node.node
     yield plain(f"At {moment(known.now_ms)}, {me} {_standing(known)}.", "bold")
+    if place := known.standing.flown_to.get(me):
+        yield plain("It has flown to {}, {} m, at a height of {} m.".format(*map(number, place)))
     if not known.standing.is_dead(me):
         yield from _backhaul(known) if known.node.role == "controller" else _neighbours(known)
     if known.history:
@@ -103,6 +105,8 @@ def _heard(known: Evidence, peer: str) -> str:
     restarted = [node for node in (me, peer) if node in restarted_ms]
     since = f" since {max(restarted, key=restarted_ms.__getitem__)} restarted" if restarted else ""
     heard_ms = known.between(peer, me).first_heard_ms
+    if known.start.log != "full":
+        return "the log has no keep-alives"
     return f"not heard{since}" if heard_ms is None else f"first heard{since} at {moment(heard_ms)}"
 
 

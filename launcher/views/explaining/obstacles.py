@@ -64,6 +64,8 @@ def out_of_touch(known: Evidence, a: str, b: str) -> Iterator[Finding]:
 
 def misinformed(known: Evidence, link: Link) -> Iterator[Finding]:
     """The link has come into reach, or got better, since the NFP was last heard."""
+    if known.start.log != "full":  # most measurements come from keep-alives
+        return
     measured = known.between(link.nfp, link.sc).measured
     if measured is None:
         yield Finding("not heard", f"no frame from {link.nfp} has reached {link.sc}")
@@ -101,6 +103,8 @@ def _undelivered(known: Evidence, sender: str, receiver: str) -> Iterator[Findin
             fates = Counter(_MISHAPS.get(fate, fate) for fate in said.mishaps).items()
             how = ", ".join(fate if n == 1 else f"{fate} {n:,} times" for fate, n in fates)
             yield Finding("lost message", f"{what} has not reached {receiver}: it was {how}")
+    elif known.start.log != "full":
+        return
     elif direction.frames and direction.first_heard_ms is None:
         frames = count(direction.frames, "frame")
         yield Finding("lost message", f"of {frames} from {sender}, none has reached {receiver}")

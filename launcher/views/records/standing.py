@@ -10,6 +10,7 @@ class Standing:
     def __init__(self) -> None:
         self.capacities: dict[str, Capacity] = {}
         self.radio: dict[str, dict[str, tuple[float, float, float]]] = {}
+        self.flown_to: dict[str, tuple[float, float, float]] = {}
         self.books: dict[str, dict[str, float]] = {}
         self.working: dict[str, schema.AssociationLine] = {}
         self.down: dict[str, schema.StateLine] = {}
@@ -25,6 +26,8 @@ class Standing:
                 self.capacities[line.node] = Capacity(line.links or 0, line.bandwidth_mhz or 0.0)
             case schema.RadioLine():
                 self.radio[line.nfp] = line.links
+            case schema.FlightLine():
+                self.flown_to.update(line.positions)
             case schema.HoldsLine():
                 self.books[line.node] = line.peers
             case schema.AssociationLine(nfp=None):
@@ -65,6 +68,8 @@ class Standing:
 
     def _start_fault(self, fault: schema.FaultLine) -> None:
         self.faults[fault.fault] = fault
+        if fault.kind == "move":
+            self.flown_to.pop(fault.node or "", None)
         if fault.kind == "degrade" and fault.node in self.capacities:
             old = self.capacities[fault.node]
             self.capacities[fault.node] = old.changed(fault.links, fault.bandwidth_mhz)

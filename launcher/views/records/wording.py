@@ -46,12 +46,17 @@ def describe(line: schema.Line) -> str:
     match line:
         case schema.StartLine():
             healing = "healing on" if line.healing else "bare"
-            return f"{line.algorithm}, seed {line.seed}, {healing}"
+            return f"{line.algorithm}, seed {line.seed}, {healing}" + ", upkeep left out" * (
+                line.log != "full"
+            )
         case schema.NodeLine():
             return f"{line.node} {describe_values(_given(line, 'node'))}"
         case schema.RadioLine():
             heard = [f"{sc} ({number(link[0])} dB)" for sc, link in line.links.items()]
             return f"{line.nfp} reaches {first_few(heard) or 'no SC'}"
+        case schema.FlightLine():
+            places = line.positions.items()
+            return first_few([f"{n} is at {', '.join(map(number, at))} m" for n, at in places], 3)
         case schema.MessageLine():
             return _message(line)
         case schema.HoldsLine():

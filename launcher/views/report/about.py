@@ -10,7 +10,12 @@ from nfp_emulate.launcher.running.folder import RESULT, TOPOLOGY, read_result
 from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.views.records.reader import RunLog
 from nfp_emulate.launcher.views.records.wording import moment
-from nfp_emulate.launcher.views.summary import describe_rate, describe_recovery, describe_served
+from nfp_emulate.launcher.views.summary import (
+    describe_over_time,
+    describe_rate,
+    describe_recovery,
+    describe_served,
+)
 from nfp_emulate.launcher.views.terminal import number
 from nfp_emulate.words import count
 
@@ -22,6 +27,10 @@ def about(log: RunLog) -> dict[str, Any]:
     warnings = list(filter(None, [log.shortfall()]))
     result, topology = _result(log, warnings), _topology(log, warnings)
     start = log.start
+    if start.log != "full":
+        warnings.append(
+            "the log has no keep-alives, so what nodes measured from those is not shown"
+        )
     return {
         "name": result.name if result else log.folder.resolve().name,
         "algorithm": start.algorithm + ("" if start.healing else ", bare"),
@@ -30,6 +39,7 @@ def about(log: RunLog) -> dict[str, Any]:
         "engine": result and result.engine,
         "pids": [result.nodes[n].pids if result and n in result.nodes else [] for n in log.nodes],
         "optimum": result and result.optimum,
+        "overTime": result.over_time if result and result.eventful else None,
         "verdict": _verdict(result),
         "checks": _checks(result) if result else [],
         "facts": _facts(result) if result else [],
@@ -104,8 +114,9 @@ def _facts(result: Result) -> list[tuple[str, list[str]]]:
     bound = result.certified_bound_mbps
     facts: dict[str, Sequence[str | None]] = {
         "Status": [status, result.reason],
-        "Sum rate": [describe_rate(result)],
-        "Served": [describe_served(result) if result.unserved_with_room else None],
+        "Over time": describe_over_time(result.over_time) if result.over_time else [],
+        "Sum rate": [describe_rate(result) + " at the end" * result.eventful],
+        "Served": [describe_served(result)],
         "Certified": [f"the optimum is at most {number(bound)} Mbps" if bound else None],
         "Messages": [", ".join(f"{n:,} {kind}" for kind, n in result.messages.items())],
         "Upkeep": [", ".join(f"{n:,} {kind}" for kind, n in result.upkeep.items())],

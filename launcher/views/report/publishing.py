@@ -46,6 +46,11 @@ def build_page(log: RunLog) -> Page:
     """One HTML file that needs no other, and no network."""
     recording = Recording(log)
     whole = about(log)
+    if recording.spacing:
+        whole["warnings"].append(
+            "to keep the page small, the SINRs and MHz that it shows in flight can be up to "
+            f"{moment(milliseconds(recording.spacing))} old; links and rates are exact"
+        )
     most_bytes = max(_MOST_BYTES, _MOST_BYTES_PER_NODE * len(log.nodes))
     data, warnings = _fitted(recording, whole, most_bytes)
     script = "\n".join(['"use strict";', *(_own(f"{name}.js") for name in _SCRIPTS.split())])
@@ -82,7 +87,7 @@ def _fitted(recording: Recording, whole: dict[str, Any], most_bytes: int) -> tup
 def _left_out(cut: int) -> str:
     return (
         f"messages and notes from {moment(milliseconds(cut))} on are left out, to keep the page "
-        "small; links, loads and measurements are complete, and `nfp-emulate log` shows the rest"
+        "small; links, loads and measurements are kept, and `nfp-emulate log` shows the rest"
     )
 
 

@@ -13,6 +13,7 @@ from nfp_emulate import log as schema
 from nfp_emulate.launcher.views.records.reader import RunLog
 from nfp_emulate.launcher.views.records.standing import Standing
 from nfp_emulate.launcher.views.records.wording import describe, describe_values
+from nfp_emulate.launcher.views.report.tracks import Tracks
 from nfp_emulate.wire import ticks
 
 NOBODY = -1
@@ -21,6 +22,9 @@ _FATE_CODES = {fate: code for code, fate in enumerate(schema.FATES)}
 # What a browser holds with ease: a message or a note counts as several of a broadcast's copies.
 _MOST_COPIES = 6_000_000
 _COPIES_PER_LINE = 12
+# In flight, SINRs and needs change at every step. After each so many, they are kept half as often.
+_ROWS_BEFORE_THINNING = 150_000
+_FIRST_SPACING = ticks(250)
 
 _Item = TypeVar("_Item", bound=Hashable)
 
@@ -40,12 +44,17 @@ class Recording:
         self._log = log
         self._standing = Standing()
         self._ids: _Places[str] = _Places((node, place) for place, node in enumerate(log.nodes))
-        self._changes: list[list[Any]] = []
+        self._changes: list[list[Any]] = []  # an empty one has been superseded
+        self._tracks = Tracks(log.nodes)
+        self._last_books: dict[str, tuple[list[str], int, list[Any]]] = {}
+        self._rows_in_flight = 0
+        self.spacing = 0
+        """Up to this many ticks may have passed since a measurement or an NFP's MHz was kept."""
         self._messages: list[tuple[Any, ...]] = []
         self._notes: list[tuple[int, int, dict[str, str]]] = []
         self._sent: Counter[int] = Counter()
         self._hearings: dict[str, list[list[Any]]] = {}
-        self._last_heard: dict[str, dict[str, tuple[object, list[Any]]]] = {}
+        self._last_heard: dict[str, dict[str, tuple[object, int, list[Any]]]] = {}
         self._copies = 0
         self._shared: dict[Hashable, Hashable] = {}
         self._upkeep = 0
@@ -71,7 +80,9 @@ class Recording:
             "ids": list(self._ids),
             "nodes": [self._configuration(node) for node in self._log.nodes.values()],
             "fates": schema.FATES,
-            "changes": self._changes,
+            "changes": [*filter(None, self._changes)],
+            "tracks": [(self._ids[node], points) for node, points in self._tracks.points.items()],
+            "flying": self._tracks.spans,
             "sent": list(self._sent.items()),
             "messages": list(zip(*messages, strict=True)),  # columns compress better than rows
             "shared": list(shared),
@@ -98,10 +109,34 @@ class Recording:
                     for key, value in line.values.items()
                 }
                 self._notes.append((tick, self._ids[line.node], values))
+        elif isinstance(line, schema.FlightLine):
+            self._tracks.take(line)
         else:
             self._standing.take(line)
             if (details := self._change(line)) is not None:
                 self._changes.append([tick, line.event, *details])
+            if isinstance(line, schema.HoldsLine) and self._tracks.spans:
+                self._thin_books(tick, line)
+
+    def _thin_books(self, tick: int, line: schema.HoldsLine) -> None:
+        """A change of MHz alone takes the place of one that came just before."""
+        peers, kept_at, row = self._last_books.get(line.node, (None, tick, []))
+        if peers != [*line.peers]:
+            self._last_books[line.node] = ([*line.peers], tick, [])
+            return
+        if self._supersedes(tick, kept_at):
+            row.clear()
+        else:
+            kept_at = tick
+        self._last_books[line.node] = ([*line.peers], kept_at, self._changes[-1])
+
+    def _supersedes(self, tick: int, kept_at: int) -> bool:
+        if not self._tracks.spans or tick < kept_at + self.spacing:
+            return bool(self._tracks.spans and self.spacing)
+        self._rows_in_flight += 1
+        if self._rows_in_flight % _ROWS_BEFORE_THINNING == 0:
+            self.spacing = 2 * self.spacing or _FIRST_SPACING
+        return False
 
     def _change(self, line: schema.Line) -> list[Any] | None:
         ids = self._ids
@@ -124,6 +159,7 @@ class Recording:
                 fault |= {"nodes": [ids[node] for node in line.named], "text": describe(line)}
                 if line.kind == "move":
                     fault |= {"x": line.x_m, "y": line.y_m}
+                    self._tracks.jump(line)
                 elif line.kind == "degrade" and line.node in self._standing.capacities:
                     fault["capacity"] = self._standing.capacities[line.node]
                 return [fault]
@@ -171,8 +207,13 @@ class Recording:
             measured = radio.get(sender, {}).get(receiver, ())
         last = self._last_heard.setdefault(receiver, {}).get(sender)
         if last and last[0] == measured:
-            last[1][0] = min(last[1][0], arrival)  # jitter can bring a later frame in sooner
+            last[2][0] = min(last[2][0], arrival)  # jitter can bring a later frame in sooner
             return
         row = [arrival, self._ids[sender], *(round(value, 2) for value in measured)]
-        self._hearings.setdefault(receiver, []).append(row)
-        self._last_heard[receiver][sender] = (measured, row)
+        # The first is always kept, as it says since when the sender was known at all.
+        if last and last[1] != NOBODY and self._supersedes(arrival, last[1]):
+            last[2][:] = row
+            self._last_heard[receiver][sender] = (measured, *last[1:])
+        else:
+            self._hearings.setdefault(receiver, []).append(row)
+            self._last_heard[receiver][sender] = (measured, arrival if last else NOBODY, row)

@@ -22,8 +22,16 @@ _PLOTS = {
     "messages": "messages",
     "converged": "converged_ms",
     "recovery": "worst_recovery_ms",
+    "fairness": "fairness",
 }
-PLOT_FILES = rf"({'|'.join(_PLOTS)})(-\d+)?\.(png|pdf)"
+_PLOTS_OVER_TIME = {  # where anything moves or fails
+    "share-over-time": "share_over_time_of_bound",
+    "mean-rate": "mean_rate_mbps",
+    "handovers": "handovers",
+    "interruptions": "interruptions",
+    "longest-outage": "longest_outage_ms",
+}
+PLOT_FILES = rf"({'|'.join(_PLOTS | _PLOTS_OVER_TIME)})(-\d+)?\.(png|pdf)"
 
 AXIS_LABELS = {
     "sum_rate_mbps": "Sum rate (Mbps)",
@@ -32,9 +40,15 @@ AXIS_LABELS = {
     "messages": "Messages",
     "converged_ms": "Time to converge (virtual ms)",
     "worst_recovery_ms": "Worst time to recover (virtual ms)",
+    "fairness": "Jain's index of the SCs' rates",
+    "share_over_time_of_bound": "Share of the optimum over time (%)",
+    "mean_rate_mbps": "Mean sum rate over time (Mbps)",
+    "handovers": "Handovers",
+    "interruptions": "Interruptions",
+    "longest_outage_ms": "Longest outage (virtual ms)",
     "passed": "Runs that pass every check (%)",
 }
-_IN_PER_CENT = ("share_of_bound", "passed")
+_IN_PER_CENT = ("share_of_bound", "share_over_time_of_bound", "passed")
 _PANELS_A_FILE = 9
 
 
@@ -65,6 +79,9 @@ def panel_of(
     y_label = AXIS_LABELS[measure]
     if measure == "share_of_bound" and unproven:
         y_label = "Share of the optimum, at least (%)"
+    rows = [row for point in xs for name in sweep.sources for row in groups[point, name]]
+    if measure == "share_over_time_of_bound" and any(r.over_time_proven is False for r in rows):
+        y_label = "Share of the optimum over time, at least (%)"
     panel = Panel(title, x_label, y_label, curves)
     return panel._replace(if_empty="no run recovered") if measure == "worst_recovery_ms" else panel
 
@@ -87,7 +104,7 @@ def plot_sweep(sweep: Sweep, groups: Groups, folder: Path) -> None:
     slices: dict[Point, dict[Point, Label]] = {}
     for point in sweep.topologies:
         slices.setdefault(point[1:], {})[point] = point[0] if point else ""
-    for name, measure in _PLOTS.items():
+    for name, measure in (_PLOTS_OVER_TIME | _PLOTS if sweep.eventful else _PLOTS).items():
         rows = itertools.chain.from_iterable(groups.values())
         if all(getattr(row, measure) is None for row in rows):
             continue

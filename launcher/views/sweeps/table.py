@@ -14,27 +14,56 @@ from nfp_emulate.launcher.experiments.sweep.estimates import (
     estimate_of,
     tally,
 )
-from nfp_emulate.launcher.experiments.sweep.plan import Sweep
+from nfp_emulate.launcher.experiments.sweep.plan import Point, Sweep
 from nfp_emulate.launcher.experiments.sweep.rows import Row
 from nfp_emulate.launcher.views.terminal import console, percent, plain, progress_bar
 
 
-def summary_table(sweep: Sweep, groups: Groups) -> Table:
-    """For each point, a row an algorithm and the optimum below them."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for heading in (*sweep.varied, "algorithm"):
-        table.add_column(plain(heading), overflow="fold")
-    faults = any(topology.document.fault for topology in sweep.topologies.values())
-    for heading in ("Mbps", "share", "messages", *["worst recovery ms"] * faults):
-        table.add_column(heading, justify="right", overflow="fold")
+def summary_tables(sweep: Sweep, groups: Groups) -> list[Table]:
+    """Where anything moves or fails, the measures over time come first."""
+    recovery = any(row.recovered is not None for rows in groups.values() for row in rows)
+    headings = ("Mbps", "share", "fairness", "messages", *["worst recovery ms"] * recovery)
+    table = _table(sweep, "at the end" if sweep.eventful else "algorithm", headings)
     table.add_column("runs", overflow="fold")
     for point in sweep.topologies:
         lines = [_line(algorithm, groups[point, algorithm]) for algorithm in sweep.sources]
         lines += _optimum_lines(a_row_a_seed(groups, point, sweep.sources))
-        for number, (*cells, recovery, runs) in enumerate(lines):
-            labels = ("" if number else str(label) for label in point)
-            table.add_row(*map(plain, (*labels, *cells, *[recovery] * faults, runs)))
-        table.add_section()
+        _add(table, point, [(*cells, *[worst] * recovery, runs) for *cells, worst, runs in lines])
+    return [_over_time(sweep, groups), table] if sweep.eventful else [table]
+
+
+def _table(sweep: Sweep, first: str, headings: Iterable[str]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for heading in (*sweep.varied, first):
+        table.add_column(plain(heading), overflow="fold")
+    for heading in headings:
+        table.add_column(heading, justify="right", overflow="fold")
+    return table
+
+
+def _add(table: Table, point: Point, lines: list[tuple[str, ...]]) -> None:
+    for number, cells in enumerate(lines):
+        labels = ("" if number else str(label) for label in point)
+        table.add_row(*map(plain, (*labels, *cells)))
+    table.add_section()
+
+
+def _over_time(sweep: Sweep, groups: Groups) -> Table:
+    sampled = any(row.over_time_sampled for rows in groups.values() for row in rows)
+    counts = {"handovers": "handovers", "interruptions": "interruptions"}
+    rest = {"mean SCs": "mean_served", **counts, "longest outage ms": "longest_outage_ms"}
+    table = _table(sweep, "over time", ["mean Mbps", "share" + ", sampled" * sampled, *rest])
+
+    def line(algorithm: str, rows: list[Row]) -> tuple[str, ...]:
+        share = estimate_of("share_over_time_of_bound", rows).mean
+        at_least = "≥ " * any(row.over_time_proven is False for row in rows)
+        figures = [_interval(measure, rows) for measure in ("mean_rate_mbps", *rest.values())]
+        figures.insert(1, "" if share is None else at_least + percent(share))
+        return algorithm, *figures
+
+    for point in sweep.topologies:
+        _add(table, point, [line(name, groups[point, name]) for name in sweep.sources])
+    table.add_row()
     return table
 
 
@@ -48,6 +77,7 @@ def _line(algorithm: str, rows: list[Row]) -> tuple[str, ...]:
         algorithm,
         _interval("sum_rate_mbps", rows),
         "" if share is None else at_least + percent(share),
+        _interval("fairness", rows),
         _interval("messages", rows),
         _interval("worst_recovery_ms", rows),
         ", ".join(filter(None, runs)),
@@ -55,13 +85,13 @@ def _line(algorithm: str, rows: list[Row]) -> tuple[str, ...]:
 
 
 def _optimum_lines(rows: list[Row]) -> list[tuple[str, ...]]:
-    best = _interval("optimum_mbps", rows)
+    best, gap = _interval("optimum_mbps", rows), [""] * 4
     if unproven := tally(rows).optimum_unproven:
         return [
-            ("best found", best, "", "", "", f"{unproven:,} not proven"),
-            ("optimum, at most", _interval("optimum_bound_mbps", rows), "", "", "", ""),
+            ("best found", best, *gap, f"{unproven:,} not proven"),
+            ("optimum, at most", _interval("optimum_bound_mbps", rows), *gap, ""),
         ]
-    return [("optimum", best, "", "", "", f"{len(rows):,} proven")] if rows else []
+    return [("optimum", best, *gap, f"{len(rows):,} proven")] if rows else []
 
 
 def _interval(measure: str, rows: list[Row]) -> str:

@@ -27,7 +27,8 @@ def sweep(faults, *flags, status=0):
 
 
 def line_of(name, said):
-    return next(line for line in said.splitlines() if line.split()[:1] == [name])
+    """In the last table, which is that of the run's end."""
+    return next(line for line in said.splitlines()[::-1] if line.split()[:1] == [name])
 
 
 def test_hbca_without_its_controller_has_no_time_and_its_skipped_checks_show():

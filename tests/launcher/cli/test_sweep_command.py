@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from support import COMMAND, cli, environment, generated, wait_until, write_topology
+from support import COMMAND, cli, environment, generated, run_inline, wait_until, write_topology
 from sweeping import read_csv
 
 # SMBDA, but a run at the second point waits for as long as a file exists.
@@ -91,3 +91,30 @@ def test_failed_runs_are_rows():
 def test_bad_input_makes_no_folder(bad):
     cli("sweep", write_topology(**generated()), *bad, "--out", "out", status=2)
     assert not Path("out").exists()
+
+
+def test_in_flight_a_sweep_and_compare_lead_with_the_measures_of_a_run():
+    flight = {"node": "f1", "speed_m_s": 100, "waypoints": [[0, 0]]}
+    tables = {**generated(3, 8, 900), "flight": [flight], "run": {"duration_ms": 1000}}
+    measures = run_inline(
+        tables, optimum_seconds=30, overrides={"flight.1.speed_m_s": 300}
+    ).over_time
+    words = (
+        "topology.toml",
+        "--algorithms",
+        "smbda",
+        "--optimum-seconds",
+        30,
+        "--engine",
+        "inline",
+    )
+    swept = cli("sweep", *words, "--vary", "flight.1.speed_m_s=10,300", "--runs", 1, "--out", "out")
+    saving = ("--csv", "table.csv", "--chart", "chart.svg", "--set", "flight.1.speed_m_s=300")
+    compared = cli("compare", *words, *saving)
+    for said, file in ((swept, "out/runs.csv"), (compared, "table.csv")):
+        row = read_csv(file)[-1]
+        assert float(row["share_over_time"]) == measures.share_of_optimum < 1
+        assert float(row["mean_rate_mbps"]) == measures.mean_rate_mbps
+        assert said.stdout.index("mean Mbps") < said.stdout.index("at the end")
+    assert Path("out/share-over-time.png").exists()
+    assert "Virtual time (s)" in Path("chart.svg").read_text()

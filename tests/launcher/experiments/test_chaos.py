@@ -158,3 +158,23 @@ def test_deliberately_broken_agents_are_caught(base, method, check):
     result = read_result("found")
     assert check & {violation["check"] for violation in result["violations"]}
     assert result["faults"]
+
+
+def test_chaos_adds_flights_and_shrinks_them():
+    """This one never looks at a link again, so only a change of the radio can break it."""
+    write_protocol("""
+        from nfp_emulate.agents.dm2s import Dm2sNfp, Dm2sSc
+        class Blind(Dm2sNfp):
+            def on_link(self, link):
+                pass
+    """)
+    path = write_topology(**generated(2, 5, 600, bandwidth_mhz=100))
+    words = ("chaos", path, "--algorithm", "mine.py", "--jobs", 1, "--runs", 12)
+    said = cli(*words, "--flights", "--out", "found", status=1).stdout
+    minimal = tomllib.loads(Path("found/minimal.toml").read_text())
+    assert minimal["mobility"]["keep_up"]
+    assert len(minimal.get("fault", [])) + len(minimal.get("flight", [])) == 1
+    (flight,) = minimal["flight"]
+    assert len(flight["waypoints"]) == 1
+    assert f"flight of {flight['node']}" in said
+    cli("run", "found/minimal.toml", "--algorithm", "mine.py", "--engine", "inline", status=1)

@@ -16,7 +16,7 @@ from nfp_emulate.launcher.inputs.protocols import choose_protocols
 from nfp_emulate.launcher.inputs.topology.overrides import parse_assignments
 from nfp_emulate.launcher.views.sweeps.drawing import OPTIMUM
 from nfp_emulate.launcher.views.sweeps.plots import panel_of
-from nfp_emulate.launcher.views.sweeps.table import summary_table, sweep_progress
+from nfp_emulate.launcher.views.sweeps.table import summary_tables, sweep_progress
 from nfp_emulate.launcher.views.terminal import console
 from support import generated, write_topology
 from sweeping import read_csv, work_here
@@ -252,7 +252,7 @@ def test_an_unproven_optimum_is_never_shown_as_the_optimum(capsys):
     for row in rows.values():
         assert (row.optimum_mbps, row.optimum_bound_mbps, row.optimum_proven) == (best, 9000, False)
     groups = group_rows(rows)
-    console().print(summary_table(sweep, groups))
+    console().print(*summary_tables(sweep, groups))
     table = capsys.readouterr().out
     assert "1 not proven" in table
     assert f"≥ {best / 9000:.2%}" in table

@@ -258,3 +258,36 @@ def test_the_map_zooms_and_pans_and_the_address_keeps_the_place(view, stormy):
     page.reload()
     expect(page.locator("#node-name")).to_have_text("f2")
     assert figure(page, "now") == 301.5
+
+
+def test_drones_move_along_their_tracks_under_the_moving_optimum(view):
+    flight = {"node": "f1", "start_ms": 500, "track": [[0, 0, 0], [1000, 600, 0], [2000, 600, 900]]}
+    move = {"kind": "move", "at_ms": 2000, "node": "f1", "x_m": 50, "y_m": 60}
+    tables = {**generated(2, 6, 900), "flight": [flight], "fault": [move]}
+    result = run_inline(tables, out="out", optimum_seconds=20)
+    page = view("out")
+    for t_ms, place in ((0, [0, 0]), (1050, [330, 0]), (1800, [600, 270]), (3000, [50, 60])):
+        go(page, t_ms)
+        assert page.evaluate("[report.world.nodes[0].x, report.world.nodes[0].y]") == place
+    assert page.evaluate("report.run.tracks.get(0).length") <= 5
+    line = page.get_attribute("#optima", "d")
+    levels = {point.split()[1] for point in re.findall(r"[\d.]+ [\d.]+", line)}
+    assert len(levels) == len({mbps for _, _, mbps in result.over_time.optima}) > 1
+    start, middle, end = (
+        page.evaluate(f"report.timeline.positionOf({t}e3)") for t in (500, 1200, 1900)
+    )
+    assert end - start > 0.6
+    assert middle - start == pytest.approx(end - middle)
+
+
+def test_retries_to_a_dead_drone_take_no_room_on_the_time_axis(view):
+    faults = [
+        {"kind": "crash", "at_ms": 2.5, "node": "f"},  # so that the SC's answer is retried
+    ]
+    links = [("f", "a", 11, 90, 60), ("g", "a", 7, 30, 20)]
+    tables = {**measured({"f": (1, 100), "g": (1, 100)}, links), "fault": faults}
+    assert run_inline(tables, out="out").upkeep["retry"] > 30
+    page = view("out")
+    assert (
+        page.evaluate("report.timeline.moments.filter((t) => 300e3 < t && t < 1900e3).length") == 0
+    )

@@ -14,7 +14,8 @@ class RateChart {
   layOut() {
     const { clientWidth: width, clientHeight: height } = byId("chart-frame");
     const [rem, optimum] = [remPixels(), this.run.data.optimum];
-    const most = this.rates.reduce((best, [, rate]) => Math.max(best, rate), optimum?.bound_mbps ?? 0) || 1;
+    const optima = this.run.data.overTime?.optima;
+    const most = [...this.rates, ...(optima ?? [])].reduce((best, row) => Math.max(best, row.at(-1)), optimum?.bound_mbps ?? 0) || 1;
     this.left = (0.7 + 0.47 * number(most, most < 10 ? 2 : 0).length) * rem;
     this.right = width - 0.6 * rem;
     this.top = [0.3, 1.6, 2.5][Math.min(2, this.run.faults.length)] * rem;
@@ -36,7 +37,7 @@ class RateChart {
       svg("path", { class: "curve", d: curve, "clip-path": "url(#past)" }),
       this.faultMarks(rem),
       this.cursor,
-      optimum ? this.optimumLines(optimum, most, rem) : [],
+      optima ? this.movingOptimum(optima, optimum, most, rem) : optimum ? this.optimumLines(optimum, most, rem) : [],
       this.dot,
     ]);
     // The thumb's middle lines up with the cursor.
@@ -117,7 +118,22 @@ class RateChart {
     });
   }
 
-  // The optimum is that of the network at the end, so before the last fault it is only a faint guide.
+  // It is level through each spell that was solved, and slopes between samples.
+  movingOptimum(optima, last, most, rem) {
+    const { overTime: { proven, sampled, to_ms: to }, end } = this.run.data;
+    const point = (t, rate) => `${this.x(Math.min(end, t * TICKS_PER_MS)).toFixed(1)} ${this.y(rate).toFixed(1)}`;
+    const line = optima.map(([from, until, rate]) => `${point(from, rate)}L${point(until, rate)}`).join("L");
+    const changed = Math.max(to * TICKS_PER_MS, this.run.faults.at(-1)?.[0] ?? 0) / TICKS_PER_MS;
+    const rest = `M${point(changed, last.sum_rate_mbps)}H${this.right}`;
+    const name = `${proven && last.proven ? "optimum" : "best found"}${sampled ? ", sampled" : ""}`;
+    const at = { x: this.right - 0.3 * rem, y: this.y(most) - 0.35 * rem, "text-anchor": "end" };
+    return [
+      svg("path", { id: "optima", class: "optimum", fill: "none", d: `M${line}${rest}` }),
+      svg("text", { id: "optimum", class: "strong halo", ...at }, `– – ${name}; ${number(last.sum_rate_mbps)} at the end`),
+    ];
+  }
+
+  // With only the optimum of the network at the end to go by, that is a faint guide before the last fault.
   optimumLines(optimum, most, rem) {
     const since = this.x(this.run.faults.at(-1)?.[0] ?? 0);
     const line = (rate, x1, x2, more = "") =>

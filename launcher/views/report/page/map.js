@@ -18,6 +18,7 @@ class NetworkMap {
     const { points, size } = this.viewport;
     const known = (node) => chosen === null || node === chosen || heard.has(node);
     this.drawBackdrop();
+    this.drawTracks(tick, known);
     if (chosen !== null) {
       marks.links([...heard.keys()].map((peer) => [points[chosen], points[peer]]), size, "heard", 0.6);
       marks.disc(points[chosen], size * 1.7, { fill: "nfp", stroke: "nfp", width: size / 5, alpha: 0.25 });
@@ -46,6 +47,19 @@ class NetworkMap {
     marks.text(length, step + 0.7 * rem, y, 0.8 * rem, { align: "left", colour: "soft" });
   }
 
+  // The way already flown is solid, and the rest dotted.
+  drawTracks(tick, known) {
+    const { viewport, marks } = this;
+    if (!viewport.geographic) return;
+    for (const [node, track] of this.run.tracks) {
+      const passed = countUpTo(track, tick, (point) => point[0]);
+      const points = track.map(([, x, y]) => viewport.pointAt({ x, y }));
+      const [here, alpha] = [viewport.points[node], known(node) ? 1 : DIMMED];
+      marks.track([...points.slice(0, passed), here], viewport.size, true, alpha);
+      marks.track([...(passed ? [here] : []), ...points.slice(passed)], viewport.size, false, alpha);
+    }
+  }
+
   drawLinks(world, tick, chosen) {
     const { points, size } = this.viewport;
     const draw = (a, b, kind, alpha = 1) => {
@@ -55,7 +69,7 @@ class NetworkMap {
     const now = this.timeline.positionOf(tick);
     for (let i = world.events.length - 1; i >= 0 && tick < this.run.data.end; i--) {
       const { tick: at, broke } = world.events[i];
-      const age = ((now - this.timeline.positionOf(at)) * this.timeline.flights) / 2;
+      const age = ((now - this.timeline.positionOf(at)) * this.timeline.delays) / 2;
       if (age >= 1) break;
       if (broke) draw(...broke, "broken", 1 - age);
     }

@@ -98,6 +98,11 @@ class Marks {
     this.lines(segments, { ...styles[kind], alpha });
   }
 
+  track(points, size, flown, alpha = 1) {
+    const style = { stroke: "nfp", width: Math.max(1, size / 8), alpha: 0.45 * alpha, dashes: flown ? [] : [1, 4] };
+    this.paint(style, (pen) => points.forEach(({ x, y }) => pen.lineTo(x, y)));
+  }
+
   message(at, size) {
     this.disc(at, size * 0.32, { fill: "message", stroke: "card", width: size / 14 });
   }
@@ -123,6 +128,7 @@ function drawLegend(run) {
     ["just broken", link("broken")],
     ["message", (marks, at, size) => marks.message(at, size * 1.5)],
     ["not delivered", (marks, at, size) => marks.loss(at, size * 1.5)],
+    run.tracks.size && ["track", (marks, { x, y }, size) => marks.track([{ x: x - size, y }, { x: x + size, y }], size * 2, true)],
     faulted("crash") && ["dead", node({ state: "dead" })],
     faulted("pause") && ["paused", node({ state: "paused" })],
     faulted("partition") && ["cut off", (marks, at, size) => node({ cutOff: true })(marks, at, size * 0.8)],

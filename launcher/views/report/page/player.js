@@ -1,6 +1,5 @@
 // The current moment, and the controls that change it.
 
-const SECONDS_PER_FLIGHT = 0.9;
 const LONGEST_PLAY_SECONDS = 60;
 
 class Player {
@@ -34,7 +33,7 @@ class Player {
   toggle() {
     if (this.playing) return this.seek(this.tick);
     const { timeline } = this;
-    const seconds = Math.min(timeline.flights * SECONDS_PER_FLIGHT, LONGEST_PLAY_SECONDS);
+    const seconds = Math.min(timeline.delays * SECONDS_PER_DELAY, LONGEST_PLAY_SECONDS);
     let position = timeline.positionOf(this.tick) % 1; // from the end, it starts again
     let before = null;
     const advance = (now) => {

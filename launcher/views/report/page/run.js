@@ -30,6 +30,7 @@ class Run {
       outcomes: data.shared[outcomes[i]],
     }));
     this.measureDelays();
+    this.tracks = new Map(data.tracks);
     let total = 0;
     this.sent = data.sent.map(([tick, amount]) => [tick, (total += amount)]);
     this.nfps = this.withRole("nfp");
@@ -73,6 +74,17 @@ class Run {
     return this.messages.slice(upTo(tick - this.longestDelay), upTo(tick));
   }
 
+  // The messages that tell anyone anything. A retry that fails or repeats itself is only upkeep.
+  *tellingMessages() {
+    const arrived = new Set();
+    for (const message of this.messages) {
+      const key = (copy) => `${message.sender} ${message.serial} ${copy.receiver}`;
+      const fresh = message.broadcast ? [] : this.copies(message).filter((copy) => readable(copy) && !arrived.has(key(copy)));
+      for (const copy of fresh) arrived.add(key(copy));
+      if (!message.retry || fresh.length) yield message;
+    }
+  }
+
   sentBy(tick) {
     return this.sent[countUpTo(this.sent, tick, (row) => row[0]) - 1]?.[1] ?? 0;
   }
@@ -106,6 +118,22 @@ class World {
     while (this.applied < due) {
       const [at, event, ...details] = this.run.changes[this.applied++];
       this[event](at, ...details);
+    }
+    this.fly(tick);
+  }
+
+  fly(tick) {
+    for (const [place, points] of this.run.tracks) {
+      const passed = countUpTo(points, tick, (point) => point[0]);
+      const node = this.nodes[place];
+      // Before its first flight it is where it started, or where a fault has moved it.
+      if (!passed) {
+        ({ x: node.x, y: node.y } = node.movedTo ?? this.run.nodes[place]);
+        continue;
+      }
+      const [[t0, x0, y0], [t1, x1, y1] = [t0 + 1, x0, y0]] = points.slice(passed - 1, passed + 1);
+      const share = (tick - t0) / (t1 - t0);
+      [node.x, node.y] = [x0 + share * (x1 - x0), y0 + share * (y1 - y0)];
     }
   }
 
@@ -142,7 +170,7 @@ class World {
   fault(tick, fault) {
     this.events.push({ tick, text: () => fault.text, grave: true });
     const node = this.nodes[fault.nodes[0]];
-    if (fault.kind === "move" && node?.x !== undefined) [node.x, node.y] = [fault.x, fault.y];
+    if (fault.kind === "move" && node?.x !== undefined) [node.x, node.y, node.movedTo] = [fault.x, fault.y, fault];
     if (fault.capacity) [node.links, node.mhz] = fault.capacity;
     if (fault.kind !== "partition") return;
     if (fault.starts) this.partitions.set(fault.number, fault.nodes);

@@ -1,24 +1,35 @@
 // The run's time with idle stretches squeezed. Slider, chart and playback share its positions,
-// which run from 0 to 1.
+// which run from 0 to 1. While anything flies, time passes evenly.
+
+const SECONDS_PER_DELAY = 0.9; // of playback, for one message's way
+const FLIGHT_TO_REST = 3; // the least share of the axis that flight gets, against all else
 
 class Timeline {
   constructor(run) {
-    const end = run.data.end;
-    const ticks = new Set([0, end]);
+    const { end, flying } = run.data;
+    const ticks = new Set([0, end, ...flying.flat()]);
     for (const change of run.changes) ticks.add(change[0]);
     for (const [tick] of run.sent) ticks.add(tick);
-    for (const message of run.messages) {
+    for (const message of run.tellingMessages()) {
       ticks.add(message.tick).add(Math.min(end, message.tick + (message.lasts || run.typicalDelay)));
     }
     this.moments = Float64Array.from(ticks).sort();
     this.idle = [];
     const longestBusy = 1.5 * run.typicalDelay;
+    const inFlight = (tick) => tick <= flying[countUpTo(flying, tick - 1, (span) => span[0]) - 1]?.[1];
+    let [flown, rested] = [0, 0];
     const lengths = this.moments.map((tick, i) => {
       const gap = i ? tick - this.moments[i - 1] : 0;
-      if (gap <= longestBusy) return gap;
-      this.idle.push(i);
-      return run.typicalDelay;
+      const idle = gap > longestBusy && !inFlight(tick);
+      if (idle) this.idle.push(i);
+      const length = idle ? run.typicalDelay : gap;
+      if (inFlight(tick)) flown += length;
+      else rested += length;
+      return length;
     });
+    const realTime = run.typicalDelay / (SECONDS_PER_DELAY * 1000 * TICKS_PER_MS);
+    const stretch = Math.max(realTime, (FLIGHT_TO_REST * rested) / flown);
+    this.moments.forEach((tick, i) => inFlight(tick) && (lengths[i] *= stretch));
     // The quiet at the end stays wide enough for the chart to show the final rate.
     const endsIdle = this.idle.at(-1) === lengths.length - 1;
     const played = lengths.reduce((sum, length) => sum + length, 0);
@@ -26,8 +37,8 @@ class Timeline {
     let total = 0;
     this.positions = lengths.map((length) => (total += length)).map((sum) => sum / (total || 1));
     this.playsUntil = played / (total || 1);
-    // The run's length in flights of one message, which sets the pace of playback.
-    this.flights = Math.max(1, total / run.typicalDelay);
+    // The run's length in delays of one message, which sets the pace of playback.
+    this.delays = Math.max(1, total / run.typicalDelay);
   }
 
   static interpolate(from, to, value) {

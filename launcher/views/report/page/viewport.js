@@ -5,7 +5,8 @@ class Viewport {
     this.run = run;
     this.canvas = canvas;
     const radios = run.nodes.filter((node) => node.role !== "controller");
-    const places = [...radios, ...run.faults.map((row) => row[2]).filter((fault) => fault.kind === "move")];
+    const places = [...radios, ...run.faults.map((row) => row[2]).filter((fault) => fault.kind === "move")]
+      .concat([...run.tracks.values()].flat().map(([, x, y]) => ({ x, y })));
     const span = (axis) => [Math.min, Math.max].map((pick) =>
       places.reduce((best, place) => pick(best, place[axis]), places[0]?.[axis]));
     [[this.west, this.east], [this.south, this.north]] = [span("x"), span("y")];
@@ -37,7 +38,8 @@ class Viewport {
     this.centre.y = clamp(this.centre.y - dy / this.zoom, -y, y);
   }
 
-  // Sets `points`, `size` (an NFP's radius), `spacing` (between neighbours) and `pixelsPerMetre`.
+  // Sets `points`, `size` (an NFP's radius), `spacing` (between neighbours), `pixelsPerMetre`, and
+  // `pointAt`, which takes any place on the map to the canvas.
   place(nodes) {
     const { clientWidth: width, clientHeight: height } = this.canvas;
     const [rem, zoom, centre] = [remPixels(), this.zoom, this.centre];
@@ -62,10 +64,11 @@ class Viewport {
       });
     }
     this.size = clamp(this.spacing / 4.6, 2.5, 0.95 * rem);
-    this.points = nodes.map(unzoomed).map(({ x, y }) => ({
-      x: width / 2 + (x - centre.x) * zoom,
-      y: height / 2 + (y - centre.y) * zoom,
-    }));
+    this.pointAt = (node, place) => {
+      const { x, y } = unzoomed(node, place);
+      return { x: width / 2 + (x - centre.x) * zoom, y: height / 2 + (y - centre.y) * zoom };
+    };
+    this.points = nodes.map(this.pointAt);
   }
 
   shows({ x, y }, margin = 20) {

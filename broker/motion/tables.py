@@ -1,0 +1,36 @@
+"""The `[mobility]` and `[[flight]]` tables of the topology file. docs/flight.md has the keys."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, field
+
+from nfp_emulate.broker.settings import Milliseconds, Probability, Table
+
+Speed = Annotated[float, Meta(ge=1e-3, le=1e4)]
+
+
+class MobilitySettings(Table, frozen=True, kw_only=True):
+    """`[mobility]`: the model for nodes that have no flight, and what all motion shares."""
+
+    model: Literal["none", "random-waypoint", "gauss-markov", "orbit", "hover"] = "none"
+    roles: Annotated[tuple[Literal["nfp", "sc"], ...], Meta(min_length=1)] = ("nfp",)
+    speed_m_s: Speed = 15.0
+    step_ms: Annotated[float, Meta(ge=1, le=1e6)] = 100.0
+    pause_ms: Milliseconds = 0.0
+    radius_m: Annotated[float, Meta(ge=0.01, le=1e6)] | None = None
+    memory: Probability = 0.75
+    keep_up: bool | None = None  # loading decides, if the file does not
+    grace_ms: Annotated[float, Meta(ge=0.01, le=1e9)] | None = None
+
+
+class FlightTable(Table, frozen=True, kw_only=True, omit_defaults=True):
+    """One `[[flight]]`. Loading replaces a `file` with the `track` that it holds."""
+
+    node: str
+    start_ms: Milliseconds = 0.0
+    speed_m_s: Speed | None = None
+    waypoints: tuple[tuple[float, ...], ...] | None = None  # x_m, y_m and perhaps height_m
+    track: tuple[tuple[float, ...], ...] | None = None  # t_ms, and then the same
+    file: str | None = None
+    trace: Annotated[int, Meta(ge=0)] | None = None
+    columns: dict[str, str | int] = field(default_factory=dict)

@@ -1,0 +1,140 @@
+"""Replaces each `[[flight]]` that names a file with one that has the file's `track`."""
+
+import functools
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from nfp_emulate.broker.motion.tables import FlightTable
+from nfp_emulate.launcher.inputs.decoding import decode, gunzipped, read_bytes
+from nfp_emulate.launcher.inputs.flights import logs, missions, traces
+from nfp_emulate.launcher.inputs.flights.autopilot import Autopilot, places_of
+from nfp_emulate.launcher.inputs.flights.missions import Mission
+from nfp_emulate.launcher.inputs.flights.recorded import Source, Trace
+from nfp_emulate.launcher.inputs.sites.projection import MAX_REACH_M, to_metres
+from nfp_emulate.launcher.inputs.topology.motion import check_flight
+from nfp_emulate.launcher.inputs.topology.nodes import is_sc, own_height_m
+from nfp_emulate.launcher.inputs.topology.problems import Place, Problem
+from nfp_emulate.launcher.inputs.topology.reading import named_file
+from nfp_emulate.launcher.inputs.topology.schema import Document, Spot
+from nfp_emulate.words import did_you_mean
+
+# What each file held, by how it was asked for. It travels with the topology, so that a changed
+# topology reads no file again, even on a machine that lacks it.
+FlightFiles = dict[object, tuple[Source, Mission | Trace]]
+
+_NOTABLY_UNDERGROUND_M = 1.0
+
+
+def import_flights(
+    path: Path, document: Document, files: FlightFiles
+) -> tuple[Document, list[str]]:
+    """The document with tracks and an origin, and what was assumed. `path` is the topology's."""
+    flights, remarks = [], []
+    for number, flight in enumerate(document.flight):
+        place = ("flight", number)
+        if flight.file is not None:
+            asked = (flight.file, flight.trace, tuple(flight.columns.items()))
+            if asked not in files:
+                files[asked] = _read(place, named_file(path, (*place, "file"), flight.file), flight)
+            source, content = files[asked]
+            if not document.origin and (start := _start_in_degrees(source, content)):
+                document = replace(document, origin=start)
+            flight, notes = _as_track(place, document, flight, source, content)
+            remarks += [f"{source.path.name}: {note}" for note in notes]
+        flights.append(flight)
+    return replace(document, flight=tuple(flights)), list(dict.fromkeys(remarks))
+
+
+def _read(place: Place, path: Path, flight: FlightTable) -> tuple[Source, Mission | Trace]:
+    """The content tells the format, and the name does not."""
+    for key in flight.columns:
+        if key not in logs.COLUMN_KEYS:
+            hint = did_you_mean(key, logs.COLUMN_KEYS) or f"; known: {', '.join(logs.COLUMN_KEYS)}"
+            raise Problem((*place, "columns"), f"unknown key {key}{hint}")
+    text = decode(path, gunzipped(path, read_bytes(path))).text
+    source, start = Source(path, text), text.lstrip()[:2000]
+    content: Mission | Trace
+    if not start:
+        raise source.error("the file is empty")
+    if re.search(r"\$node_\(", text, re.IGNORECASE):
+        content = traces.read_ns2(source, flight.trace)
+    elif start.startswith("<"):
+        content = logs.read_gpx(source, flight.trace)
+    elif not flight.columns and re.match(r"#3D\b|(#.*\n\s*)*([-+\d.e]+[ \t]+){2}\S", start, re.I):
+        content = traces.read_bonnmotion(source, flight.trace)
+    else:
+        source.chosen([0], flight.trace, "flight")
+        if start.startswith("{"):
+            content = missions.read_plan(source)
+        elif re.match(r'"?QGC\s', start, re.IGNORECASE):
+            content = missions.read_wpl(source)
+        else:
+            content = logs.read_csv(source, flight.columns)
+    return source._replace(text=""), content
+
+
+def _start_in_degrees(source: Source, content: Mission | Trace) -> Spot | None:
+    if isinstance(content, Mission):
+        return places_of(source, content)[0]
+    return content.samples[0].spot if content.in_degrees else None
+
+
+def _as_track(
+    place: Place, document: Document, flight: FlightTable, source: Source, content: Mission | Trace
+) -> tuple[FlightTable, list[str]]:
+    project = functools.partial(_on_the_map, source, document.origin or (0.0, 0.0))
+    if isinstance(content, Mission):
+        own_m_s = flight.speed_m_s or content.speed_m_s
+        speed_m_s = own_m_s or document.mobility.speed_m_s
+        pilot = Autopilot(source, content, project, speed_m_s, fixed_speed=bool(flight.speed_m_s))
+        trace = pilot.fly(document.run.duration_ms)
+        if not flight.speed_m_s:
+            whose = "the plan's" if own_m_s else "it has no speed, and takes [mobility]'s"
+            trace.notes.append(f"{whose} {speed_m_s:g} m/s, in climbs too; speed_m_s sets another")
+    elif flight.speed_m_s:
+        raise Problem(
+            (*place, "speed_m_s"), f"cannot go with {flight.file}, which has its own times"
+        )
+    else:
+        trace = content
+    spots, notes = [sample.spot for sample in trace.samples], list(trace.notes)
+    heights = [sample.height_m for sample in trace.samples]
+    own_m = own_height_m(document, flight.node)
+    if heights[0] is None:
+        notes.append(f"it has no heights, so {flight.node} stays at {own_m:g} m")
+    elif is_sc(document, flight.node) and (trace.in_degrees or isinstance(content, Mission)):
+        notes.append(f"{flight.node} is an SC on flat ground, so it stays at {own_m:g} m")
+        heights = [None] * len(heights)
+    elif (lowest_m := min(height or 0.0 for height in heights)) < -_NOTABLY_UNDERGROUND_M:
+        notes.append(f"it goes {-lowest_m:,.3g} m under its take-off, which is taken as 0 m")
+    rows = zip(trace.samples, project(spots) if trace.in_degrees else spots, heights, strict=True)
+    points = [
+        (
+            round(sample.t_ms, 3),
+            *(round(v, 3) + 0.0 for v in (*spot, own_m if h is None else max(0, h))),
+        )
+        for sample, spot, h in rows
+    ]
+    track = tuple(p for n, p in enumerate(points) if n == 0 or p != points[n - 1])
+    made = FlightTable(node=flight.node, start_ms=flight.start_ms, track=track)
+    try:
+        check_flight(place, made)
+    except Problem as problem:
+        raise source.error(f"as a track, {problem.cause}") from None
+    return made, notes
+
+
+def _on_the_map(source: Source, origin: Spot, places: Sequence[Spot]) -> list[Spot]:
+    spots = to_metres(origin, places)
+    for (latitude, longitude), spot in zip(places, spots, strict=True):
+        if not math.hypot(*spot) <= MAX_REACH_M:
+            raise source.error(
+                f"{latitude:g}, {longitude:g} is {math.hypot(*spot) / 1000:,.0f} km from the "
+                f"topology's origin at {origin[0]:g}, {origin[1]:g}, over the limit of "
+                f"{MAX_REACH_M / 1000:,.0f} km"
+            )
+    return spots

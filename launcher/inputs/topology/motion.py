@@ -1,0 +1,147 @@
+"""From `[mobility]` and `[[flight]]` to the motion of a run, and the rules that those keep."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from nfp_emulate.broker.faults.kinds import Move
+from nfp_emulate.broker.motion.models import Area
+from nfp_emulate.broker.motion.mover import Itinerary, Motion
+from nfp_emulate.broker.motion.paths import Path
+from nfp_emulate.broker.motion.tables import FlightTable
+from nfp_emulate.broker.settings import NodeSpec, Position
+from nfp_emulate.launcher.inputs.topology.problems import Place, Problem, show
+from nfp_emulate.launcher.inputs.topology.schema import Document
+from nfp_emulate.words import count, first_few
+
+MAX_POINTS = 1_000_000  # of all flights together
+MAX_STEPS = 10_000_000
+_LONGEST_MS = 1e9
+_FARTHEST_M = 1e8
+
+
+def check_flight(place: Place, flight: FlightTable) -> None:
+    """What can be checked of one table alone, before its file is read."""
+    given = [key for key in ("waypoints", "track", "file") if getattr(flight, key) is not None]
+    if len(given) != 1:
+        both = f", not {' and '.join(given)} together" if given else ""
+        raise Problem(place, f"needs one of waypoints, track and file{both}")
+    if flight.file is None and (flight.trace is not None or flight.columns):
+        raise Problem((*place, "columns" if flight.columns else "trace"), "goes only with file")
+    if flight.track is not None and flight.speed_m_s:
+        raise Problem((*place, "speed_m_s"), "cannot go with track, whose times give the speed")
+    if flight.file is None:
+        _check_points((*place, given[0]), getattr(flight, given[0]), timed=given == ["track"])
+
+
+def _check_points(place: Place, points: Sequence[Sequence[float]], *, timed: bool) -> None:
+    shape = "[t_ms, x_m, y_m, height_m]" if timed else "[x_m, y_m, height_m]"
+    if not points:
+        raise Problem(place, f"is empty; list points, each {shape}")
+    last_ms = 0.0
+    for number, point in enumerate(points, 1):
+        t_ms, *spot = point if timed and point else (0.0, *point)
+        if len(spot) not in (2, 3):
+            cause = f"must be {shape}, or that without the height"
+        elif not all(abs(value) <= _FARTHEST_M for value in spot):
+            cause = f"must lie within {_FARTHEST_M:g} m of 0"
+        elif len(spot) == 3 and spot[2] < 0:
+            cause = "is under the ground"
+        elif not last_ms <= t_ms <= _LONGEST_MS:
+            cause = f"must have a time from {last_ms:,.12g} to {_LONGEST_MS:g} ms: times never fall"
+        else:
+            last_ms = t_ms
+            continue
+        raise Problem(place, f"point {number:,}, {show(point)}, {cause}")
+
+
+def track_starts(document: Document) -> dict[str, Sequence[float]]:
+    """A node whose first flight is a track starts at that track's first point."""
+    latest_first = sorted(document.flight, key=lambda flight: flight.start_ms)[::-1]
+    firsts = {flight.node: flight for flight in latest_first}
+    return {node: flight.track[0][1:] for node, flight in firsts.items() if flight.track}
+
+
+def build_motion(document: Document, nodes: Sequence[NodeSpec]) -> Motion:
+    """With no `duration_ms` it ends with the last flight. Raises Problem if none is the last."""
+    settings = document.mobility
+    if not document.has_motion:
+        return Motion(settings, {}, Area(0, 0, 0, 0), document.network_chance, 0.0)
+    flights: dict[str, list[FlightTable]] = defaultdict(list)
+    moves: dict[str, list[Move]] = defaultdict(list)
+    for flight in document.flight:
+        flights[flight.node].append(flight)
+    for fault in document.fault:
+        if isinstance(fault, Move):
+            moves[fault.node].append(fault)
+    itineraries = {}
+    for node, role, start, *_ in nodes:
+        wanders = settings.model != "none" and role in settings.roles and node not in flights
+        if start and (wanders or node in flights):
+            itineraries[node] = Itinerary(start, wanders, (*flights[node],), (*moves[node],))
+    area = _area(document, [node.position for node in nodes if node.position])
+    motion = Motion(settings, itineraries, area, document.network_chance, 0.0)
+    return motion._replace(until_ms=document.run.duration_ms or _landing_ms(motion))
+
+
+def _area(document: Document, starts: list[Position]) -> Area:
+    """Round all the nodes as they start, and the square if any is drawn from that."""
+    generate = document.generate
+    if generate.placement in (None, "square") and (generate.nfps or generate.scs):
+        starts = [*starts, Position(0, 0, 0), Position(generate.area_m, generate.area_m, 0)]
+    xs, ys = [start.x_m for start in starts] or [0], [start.y_m for start in starts] or [0]
+    return Area(min(xs), min(ys), max(xs), max(ys))
+
+
+def _landing_ms(motion: Motion) -> float:
+    if any(itinerary.wanders for itinerary in motion.itineraries.values()):
+        cause = f"{show(motion.settings.model)} never ends; set duration_ms under [run]"
+        raise Problem(("mobility", "model"), cause)
+    ends_ms = [0.0]
+    for node, itinerary in motion.itineraries.items():
+        last_start_ms = max(flight.start_ms for flight in itinerary.flights)
+        end_ms = max(fix.t_ms for fix in _without_moves_after(motion, node, last_start_ms))
+        cut_ms = (move.at_ms for move in itinerary.moves if move.at_ms > last_start_ms)
+        ends_ms.append(min([end_ms, *cut_ms]))
+    return max(ends_ms)
+
+
+def _without_moves_after(motion: Motion, node: str, t_ms: float) -> Path:
+    itinerary = motion.itineraries[node]
+    moves = tuple(move for move in itinerary.moves if move.at_ms <= t_ms)
+    return motion._replace(itineraries={node: itinerary._replace(moves=moves)}).path(node)
+
+
+def check_motion(document: Document, nodes: Sequence[NodeSpec]) -> None:
+    """The limits on a run's motion. Each flight's node is known to exist."""
+    if (points := sum(len(f.track or f.waypoints or ()) for f in document.flight)) > MAX_POINTS:
+        raise Problem(("flight",), f"{points:,} points are over the limit of {MAX_POINTS:,}")
+    motion = build_motion(document, nodes)
+    place = ("run", "duration_ms") if document.run.duration_ms else ("flight",)
+    if motion.until_ms > _LONGEST_MS:
+        cause = f"the last ends after {motion.until_ms:,.0f} ms, over the limit of {_LONGEST_MS:g}"
+        raise Problem(place, f"{cause}; fly faster, or set duration_ms under [run]")
+    if (steps := math.ceil(motion.until_ms / motion.settings.step_ms)) > MAX_STEPS:
+        cause = f"{steps:,} steps of flight are over the limit of {MAX_STEPS:,}"
+        raise Problem(place, f"{cause}; shorten the run, or raise step_ms under [mobility]")
+
+
+def motion_remarks(document: Document) -> Iterator[str]:
+    """What a user who asked for this motion may not expect."""
+    duration_ms = document.run.duration_ms or math.inf
+    edges = ((n, f.until_ms or f.at_ms) for n, f in enumerate(document.fault, 1))
+    if late := [str(number) for number, edge_ms in edges if edge_ms > duration_ms]:
+        yield (
+            f"fault {first_few(late)} starts or ends after duration_ms. It still does, but the "
+            "measures over time stop before that"
+        )
+    if late_flights := sum(flight.start_ms >= duration_ms for flight in document.flight):
+        yield f"{count(late_flights, 'flight')} would start after duration_ms, and so never does"
+    if not document.has_motion:
+        return
+    if not document.uses_geometry:
+        yield "flight changes no SINR here, as they are listed or random"
+    elif not document.healing.enabled:
+        yield "bare nodes send no keep-alives, so they learn of flight only from their own messages"
+    elif not document.mobility.keep_up:
+        yield "mobility.keep_up is off, so the protocols act as in a world that stands still"
