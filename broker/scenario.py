@@ -20,6 +20,13 @@ class Timing(NamedTuple):
 
     keepalive_ms: float
     lease_periods: int
+    spread_ms: float = 0.0  # the most that a frame is held back, so that answers do not collide
+    probes: int = 0  # unanswered, before a neighbour is given up on. With none, the lease decides
+    probe_ms: float = 0.0
+
+    @property
+    def lease_ms(self) -> float:
+        return self.keepalive_ms * self.lease_periods
 
 
 class Scenario(Struct, frozen=True, kw_only=True):
@@ -82,6 +89,7 @@ def networks_at(scenario: Scenario, rising_ticks: Iterable[int]) -> Iterator[Sna
     """As `network_at`, for several ticks in one pass."""
     network, mover = Network(scenario.deployment), Mover(scenario.motion)
     faults = FaultSchedule(scenario.faults, scenario.medium, scenario.chance)
+    network.dead |= faults.absent
 
     def apply_faults(tick: int) -> None:
         while faults.pending and faults.next_tick() <= tick:

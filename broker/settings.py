@@ -1,6 +1,6 @@
 """The values that all the broker's rooms share. A `Table` doubles as the topology file's schema."""
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Meta, Struct
 
@@ -15,6 +15,7 @@ Coordinate = Annotated[float, Meta(ge=-1e8, le=1e8)]
 Height = Annotated[float, Meta(ge=0, le=1e8)]
 Milliseconds = Annotated[float, Meta(ge=0, le=1e9)]
 Amount = Annotated[float, Meta(gt=0, le=1e12)]
+Watts = Annotated[float, Meta(gt=0, le=1e9)]
 Bandwidth = Annotated[float, Meta(ge=0, le=1e12)]
 LinkCount = Annotated[int, Meta(ge=0, le=MAX_LINKS)]
 
@@ -26,6 +27,11 @@ class Table(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 class MediumSettings(Table, frozen=True, kw_only=True):
     """The `[medium]` table: what happens to a frame on its way to each receiver."""
 
+    access: Literal["ideal", "aloha", "csma"] = "ideal"
+    bitrate_mbps: Annotated[float, Meta(ge=1e-3, le=1e5)] = 6.0
+    capture_db: Decibels = 4.0
+    sense_dbm: Decibels = -82.0
+    queue_frames: Annotated[int, Meta(ge=1, le=100_000)] = 64
     decode_sinr_db: Decibels = -10.0
     latency_ms: Milliseconds = 1.0
     jitter_ms: Milliseconds = 0.0
@@ -53,3 +59,5 @@ class NodeSpec(NamedTuple):
     links: int | None = None
     rate_mbps: float | None = None
     bandwidth_mhz: float | None = None
+    channel: int | None = None  # an NFP's, from 1, where there are several
+    tx_power_w: float | None = None  # an NFP's, if it has its own

@@ -63,6 +63,33 @@ def complete_link(
     return Link(nfp, sc, sinr_db, rate_mbps, bandwidth_mhz)
 
 
+class Demand(NamedTuple):
+    """What an SC asks of any link. With neither figure, each pair has its own."""
+
+    rate_mbps: float | None = None
+    bandwidth_mhz: float | None = None
+    factor: float = 1.0
+    overrides: bool = False  # whether it holds even for a pair that has its own
+
+    def changed(
+        self, rate_mbps: float | None, bandwidth_mhz: float | None, factor: float | None
+    ) -> "Demand":
+        """After a `demand` fault, which gives figures or else a factor."""
+        if factor is None:
+            return Demand(rate_mbps, bandwidth_mhz, overrides=True)
+        return self._replace(factor=min(max(self.factor * factor, 1e-9), 1e9))
+
+    def link(
+        self, nfp: str, sc: str, sinr_db: float, mbps: float | None, mhz: float | None
+    ) -> Link | None:
+        """From a pair's measurement. None if neither that nor this has a figure."""
+        if self.overrides or not (mbps or mhz):
+            mbps, mhz = self.rate_mbps, self.bandwidth_mhz
+        if self.factor != 1:
+            mbps, mhz = (figure and _nine_digits(figure * self.factor) for figure in (mbps, mhz))
+        return complete_link(nfp, sc, sinr_db, mbps, mhz) if mbps or mhz else None
+
+
 def take_in_rank_order(links: Iterable[Link], capacity: Capacity) -> dict[str, Link]:
     """One NFP's greedy choice, by SC: the best link first, skipping any that does not fit."""
     taken: dict[str, Link] = {}

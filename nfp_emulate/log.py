@@ -23,6 +23,9 @@ Fate = Literal[
     "dead",
     "out-of-reach",
     "in-flight",
+    "collided",
+    "overflow",
+    "unsent",
 ]
 FATES: tuple[str, ...] = get_args(Fate)
 
@@ -85,6 +88,8 @@ class NodeLine(_AboutNode, tag="node"):
     x_m: float | None = None
     y_m: float | None = None
     height_m: float | None = None
+    channel: int | None = None
+    tx_power_w: float | None = None
 
 
 class RadioLine(BaseLine, tag="radio"):
@@ -120,6 +125,10 @@ class MessageLine(BaseLine, tag="message"):
     fates: list[Copy]  # written last
     header: Sequence[int] | None = None
     retry: bool = False
+    # Where frames contend, these follow the fates.
+    size: int | None = field(default=None, name="bytes")
+    aired_ms: Time | None = None  # when it went on the air, if it was sent whole
+    collisions: dict[str, tuple[str, str]] = {}  # by receiver: the loudest rival's sender and kind
 
     @property
     def is_upkeep(self) -> bool:
@@ -173,6 +182,9 @@ class FaultLine(BaseLine, tag="fault"):
     links: int | None = None
     bandwidth_mhz: float | None = None
     drift_ppm: int | None = None
+    rate_mbps: float | None = None
+    factor: float | None = None
+    power_w: float | None = None
 
     @property
     def named(self) -> list[str]:
@@ -180,7 +192,7 @@ class FaultLine(BaseLine, tag="fault"):
 
 
 class StateLine(_AboutNode, tag="state"):
-    """A node died, was paused, or runs again."""
+    """A node has yet to join, died, was paused, or runs."""
 
     state: str
     boot: int

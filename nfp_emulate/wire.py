@@ -34,6 +34,7 @@ class Input(IntEnum):
     CAPACITY = 2
     DRIFT = 3
     SURVEY = 4
+    DEMAND = 5
 
 
 class Output(IntEnum):
@@ -104,6 +105,8 @@ def milliseconds(tick: int) -> float:
 # One packer serves all, as a new one allocates 256 KiB. It never lets go of the GIL.
 pack: Callable[[object], bytes] = msgpack.Packer().pack
 unpack: Callable[[bytes], Any] = msgpack.unpackb
+
+PROBE = pack({"probe": True})  # the body of a keep-alive that asks for one back
 
 
 def encode_frame(frame: Frame) -> bytes:

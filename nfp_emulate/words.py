@@ -54,6 +54,10 @@ def describe_fault(kind: str, nodes: Sequence[str], *, starts: bool = True) -> s
     who = first_few(nodes, 3)
     if kind == "medium":
         return f"medium {'changes' if starts else 'is restored'}" + (who and f" for {who}")
+    if kind == "jam":
+        return f"jammer {'starts' if starts else 'stops'}"
+    if kind == "demand":
+        return f"new demand of {who}"
     if kind == "crash" and not starts:
         return f"restart of {who}"
     return f"{kind} of {who}" + ("" if starts else " ends")

@@ -7,8 +7,8 @@ from nfp_emulate.agents.host.loading import LoadedProtocol, describe_exception
 from nfp_emulate.agents.interface import Message, Nfp, Node, Sc
 from nfp_emulate.agents.transport import handover
 from nfp_emulate.agents.transport.bare import Transport
-from nfp_emulate.agents.transport.healing import Healing
-from nfp_emulate.link import Link, complete_link
+from nfp_emulate.agents.transport.choosing import transport_for
+from nfp_emulate.link import Demand, Link
 from nfp_emulate.wire import (
     MAX_REPLY_BYTES,
     UPKEEP_KINDS,
@@ -48,6 +48,7 @@ class LocalClock:
 
 _SERIALS_PER_BOOT = 10**9
 _DEMAND = "demand"  # an SC's broadcast, from which an NFP that keeps up can complete its links
+_NO_DEMAND = Demand()
 _FRAME = int(Input.FRAME)
 _START = int(Input.START)
 _SEND = int(Output.SEND)
@@ -68,7 +69,7 @@ class Runtime:
         self._wake: int | None = None
         self._timers: dict[str, int] = {}
         self._measured: dict[str, tuple[bytes | None, float | None]] = {}
-        self._demands: dict[str, list[float | None]] = {}  # by SC: its own Mbps and MHz
+        self._demands: dict[str, Demand] = {}  # by SC: its own, or as it told this NFP
         self._heard: dict[str, Link] = {}
         self._handover: handover.NfpHandover | handover.ScHandover | None = None
         self._held: dict[str, Link] | None = {}
@@ -137,15 +138,10 @@ class Runtime:
             node.links, node.bandwidth_mhz = config["links"], config["bandwidth_mhz"]
         if isinstance(node, Sc):
             node.heard = self._heard
-            self._demands[node.id] = [config["rate_mbps"], config["bandwidth_mhz"]]
+            self._demands[node.id] = Demand(config["rate_mbps"], config["bandwidth_mhz"])
         self._serial = config["boot"] * _SERIALS_PER_BOOT
         self._clock = LocalClock(self._tick)
-        if healing := config["healing"]:
-            period, periods = ticks(healing["keepalive_ms"]), healing["lease_periods"]
-            brief = "grace_ms" in config
-            self._transport = Healing(self, node.id, config["boot"], period, periods, brief=brief)
-        else:
-            self._transport = Transport(self)
+        self._transport = transport_for(self, config)
         classes = self._protocol.classes
         if "grace_ms" in config and classes["nfp"].keeps_up and classes["sc"].keeps_up:
             self._keep_up(ticks(config["grace_ms"]))
@@ -164,9 +160,8 @@ class Runtime:
             self._handover = handover.NfpHandover(node, send, grace)
         elif isinstance(node, Sc):
             self._handover = handover.ScHandover(node, send)
-            rate_mbps, bandwidth_mhz = self._demands[node.id]
-            if rate_mbps or bandwidth_mhz:
-                self._send(None, _DEMAND, {"rate_mbps": rate_mbps, "bandwidth_mhz": bandwidth_mhz})
+            if self._demands[node.id] != Demand():
+                self._send(None, _DEMAND, {"demand": self._demands[node.id]})
 
     def _take_change(self, item: list[Any]) -> None:
         match item:
@@ -177,6 +172,16 @@ class Runtime:
                 self._held = None  # so that the observer sees the books under the new capacity
                 self._prompt()
                 self.node.on_capacity()
+            case [_, Input.DEMAND, *figures]:
+                demand = self._demands[self.node.id] = Demand(*figures)
+                if self._handover:
+                    self._send(None, _DEMAND, {"demand": demand})
+                for nfp in [*self._measured]:
+                    self._measure_again(nfp)
+
+    def _measure_again(self, peer: str) -> None:
+        """The SINR is as it was, and the demand is new."""
+        self.measure(peer, self._measured.pop(peer)[0])
 
     def _finish_step(self) -> None:
         self._transport.run_timers()
@@ -266,8 +271,8 @@ class Runtime:
             nfp, sc, heard = node.id, sender, self._heard
         else:
             return
-        if demand := given if any(given) else self._demands.get(sc):
-            link = heard[sender] = complete_link(nfp, sc, sinr_db, *demand)
+        if link := self._demands.get(sc, _NO_DEMAND).link(nfp, sc, sinr_db, *given):
+            heard[sender] = link
             self._prompt()
             node.on_link(link)
 
@@ -279,8 +284,8 @@ class Runtime:
         if self._handover and frame.kind in handover.KINDS:
             self._handover.take(message)
         elif self._handover and frame.kind == _DEMAND:
-            self._demands[sender] = [message.body["rate_mbps"], message.body["bandwidth_mhz"]]
-            self.measure(sender, self._measured.pop(sender)[0])
+            self._demands[sender] = Demand(*message.body["demand"])
+            self._measure_again(sender)
         else:
             self.node.on_message(message)
 

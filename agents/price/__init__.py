@@ -210,6 +210,7 @@ class PriceSc(SmbdaSc):
     def __init__(self) -> None:
         super().__init__()
         self.price_mbps = 0.0
+        self.rounds: int = self.settings["rounds"]
         self.steps_left = 0
         self.priced = False
         self.bidders: dict[str, bool] = {}
@@ -242,10 +243,12 @@ class PriceSc(SmbdaSc):
         """Take all the price steps afresh, from the present price."""
         if not self.steps_left:
             _set_beat(self, 0.0)
-        self.steps_left, self.priced = self.settings["rounds"] + 1, True
+        if self.priced and not self.steps_left:
+            self.rounds = self.settings.get("later_rounds", self.rounds)
+        self.steps_left, self.priced = self.rounds + 1, True
 
     def on_timer(self, name: str) -> None:
-        rounds = self.settings["rounds"]
+        rounds = self.rounds
         rates = [link.rate_mbps for link in self.heard.values() if link.sinr_db >= self.sinr_min_db]
         self.steps_left = self.steps_left - 1 if rates else 0
         if self.steps_left:

@@ -34,17 +34,21 @@ So one node's half of a session is in one of four states:
     asking   its `sync` is acknowledged              open     what was held back
     any      a frame from a later boot               open     `on_lost`, if it was open
 
-`_Session.open` is the state of that name. A session that is not open is asking once it has `sent`
+`Session.open` is the state of that name. A session that is not open is asking once it has `sent`
 anything. Frames from an earlier boot of the neighbour are dropped unread.
+
+pacing.py adapts this to a channel on which frames collide, and probing.py notices a death sooner.
 """
 
 from collections.abc import Container
 from typing import NamedTuple
 
 from nfp_emulate.agents.transport.bare import Station, Transport
+from nfp_emulate.agents.transport.probing import Prober
 from nfp_emulate.wire import (
     ACK,
     KEEPALIVE,
+    PROBE,
     SYNC,
     Contact,
     Frame,
@@ -68,7 +72,7 @@ class _Unacked(NamedTuple):
     sent_at: int
 
 
-class _Session:
+class Session:
     """One node's half of what it shares with one neighbour."""
 
     __slots__ = (
@@ -85,6 +89,7 @@ class _Session:
         "received",
         "sent",
         "standing",
+        "tries",
         "unacked",
     )
 
@@ -101,8 +106,13 @@ class _Session:
         self.early: dict[int, tuple[Frame, Header]] = {}  # by number: not yet delivered
         self.standing: dict[str, int] = {}  # the serial of its latest broadcast of each kind
         self.asked_for = 0
+        self.tries = 0  # rounds of retries with no answer, where those back off
         self.last_keepalive = b""
         self.last_measurement: bytes | None = None
+
+    def is_behind(self, total: int) -> bool:
+        """Whether a keep-alive with this sum tells of a broadcast that has yet to be asked for."""
+        return total > max(self.asked_for, sum(self.standing.values()))
 
 
 class Healing(Transport):
@@ -127,19 +137,20 @@ class Healing(Transport):
         self._lease = period * periods
         # An answer needs two frames to get through, so it gets twice as many tries as a renewal.
         self._retry = max(1, period // 2)
-        self._sessions: dict[str, _Session] = {}
-        self._awaited: dict[str, _Session] = {}
-        self._owed_an_ack: dict[str, _Session] = {}
+        self._sessions: dict[str, Session] = {}
+        self._awaited: dict[str, Session] = {}
+        self._owed_an_ack: dict[str, Session] = {}
         self._standing: dict[str, Frame] = {}
         self._keepalive: bytes | None = None
         self._keepalive_at = period
         self._retry_at: int | None = None
+        self.prober: Prober | None = None
 
     def send(self, to: str | None, frame: Frame) -> None:
         if to is None:
             self._standing[frame.kind] = frame
             self._keepalive = None
-            self.station.transmit(None, encode_frame(frame._replace(header=(self._boot,))))
+            self._broadcast(frame)
         elif (session := self._sessions.get(to)) and session.open:
             self._push(session, frame)
 
@@ -159,6 +170,9 @@ class Healing(Transport):
         session.heard_at = self.station.now
         if addressed:
             session = self._take_addressed(session, frame, Header._make(frame.header))
+        elif frame.kind == KEEPALIVE and frame.body == PROBE:
+            self._send_keepalive(sender)
+            return
         elif frame.kind == KEEPALIVE:
             session = self._take_keepalive(session, frame)
         if not session.open:
@@ -170,16 +184,18 @@ class Healing(Transport):
         if addressed:
             self._deliver_in_order(session)
         elif frame.kind == KEEPALIVE:
-            session.last_keepalive = data
+            session.last_keepalive = b"" if session.is_behind(frame.serial) else data
         else:
             self._deliver_standing(session, frame)
 
     def run_timers(self) -> None:
         now = self.station.now
         if now >= self._keepalive_at:
-            self._keepalive_at = now + self._period
+            self._keepalive_at = self._next_keepalive()
             self._expire_leases()
-            self.station.transmit(None, self._keepalive or self._make_keepalive())
+            self._send_keepalive(None)
+        if self.prober and now >= self.prober.due:
+            self._follow_up(self.prober)
         if self._retry_at is not None and now >= self._retry_at:
             self._retry_at = now + self._retry
             for session in self._awaited.values():
@@ -190,10 +206,13 @@ class Healing(Transport):
         while self._owed_an_ack:
             session = next(iter(self._owed_an_ack.values()))
             self._transmit(session, _ACK, 0, standing=False, retry=False)
+        due = self._keepalive_at
+        if self.prober:
+            due = min(due, self.prober.next_due(self._sessions.values()))
         if self._retry_at is None or not self._awaited:
             self._retry_at = None
-            return self._keepalive_at
-        return min(self._keepalive_at, self._retry_at)
+            return due
+        return min(due, self._retry_at)
 
     def survey(self, background: Container[str], since: int) -> Survey:
         # The second term keeps a very short lease from making a punctual neighbour look late.
@@ -203,16 +222,16 @@ class Healing(Transport):
             retrying = False
             if s.unacked and (s.open or self.station.now - s.heard_at <= self._lease):
                 retrying = any(each.frame.kind not in background for each in s.unacked.values())
-            expiring = s.heard_at < silent_since
+            expiring = s.heard_at < silent_since or bool(self.prober and self.prober.doubts(s))
             contacts[peer] = Contact(s.boot, s.generation, s.open, retrying, expiring, s.standing)
         standing = {k: f.serial for k, f in self._standing.items() if k not in background}
         return Survey(self._boot, [KEEPALIVE], standing, contacts)
 
     # Sessions and leases
 
-    def _begin(self, peer: str, boot: int, generation: int) -> _Session:
+    def _begin(self, peer: str, boot: int, generation: int) -> Session:
         old = self._sessions.get(peer)
-        session = _Session(peer, boot, generation, old.heard_at if old else self.station.now)
+        session = Session(peer, boot, generation, old.heard_at if old else self.station.now)
         self._sessions[peer] = session
         self._awaited.pop(peer, None)
         self._owed_an_ack.pop(peer, None)
@@ -229,11 +248,28 @@ class Healing(Transport):
         expired = [
             session
             for session in self._sessions.values()
-            if (session.heard_at < oldest or (session.unacked and session.answered_at < oldest))
+            if (session.heard_at < oldest or (session.unacked and self._in_vain(session, oldest)))
             and session.open
         ]
         for session in expired:
             self._begin(session.peer, session.boot, session.generation + 1)
+
+    def _in_vain(self, session: Session, oldest: int) -> bool:
+        """Whether it has tried for long enough to get an acknowledgement."""
+        return session.answered_at < oldest
+
+    def _follow_up(self, prober: Prober) -> None:
+        to_probe, to_give_up_on = prober.follow_up(self.station.now, self._sessions.values())
+        for peer in to_probe:
+            self.station.transmit(peer, encode_frame(Frame(KEEPALIVE, 0, PROBE, (self._boot,))))
+        for peer in to_give_up_on:
+            self._begin(peer, self._sessions[peer].boot, self._sessions[peer].generation + 1)
+
+    def _next_keepalive(self) -> int:
+        return self.station.now + self._period
+
+    def _send_keepalive(self, to: str | None) -> None:
+        self.station.transmit(to, self._keepalive or self._make_keepalive())
 
     def _make_keepalive(self) -> bytes:
         lost = {s.peer: (s.boot, s.generation) for s in self._sessions.values() if not s.open}
@@ -249,7 +285,7 @@ class Healing(Transport):
         self._keepalive = None if changes_with_time else keepalive
         return keepalive
 
-    def _take_keepalive(self, session: _Session, frame: Frame) -> _Session:
+    def _take_keepalive(self, session: Session, frame: Frame) -> Session:
         if frame.body != _EMPTY and (named := unpack(frame.body)["lost"].get(self._me)):
             my_boot, generation = named
             if my_boot != self._boot:
@@ -257,17 +293,28 @@ class Healing(Transport):
                     self._ask(session)  # it has not heard this boot yet: find out whether it can
             elif generation > session.generation:
                 return self._begin(session.peer, session.boot, generation)
-        if session.open and frame.serial > max(session.asked_for, sum(session.standing.values())):
-            session.asked_for = frame.serial
-            self._ask(session)
+        if session.open and session.is_behind(frame.serial):
+            self._ask_for(session, frame.serial)
         return session
 
     # Sending
 
-    def _ask(self, session: _Session) -> None:
+    def _broadcast(self, frame: Frame) -> None:
+        self.station.transmit(None, encode_frame(frame._replace(header=(self._boot,))))
+
+    def _ask_for(self, session: Session, total: int) -> None:
+        """For the standing broadcasts, whose serials have that sum."""
+        session.asked_for = total
+        self._ask(session)
+
+    def _copy_standing(self, session: Session) -> None:
+        for frame in self._standing.values():
+            self._push(session, frame, standing=True)
+
+    def _ask(self, session: Session) -> None:
         self._push(session, Frame(SYNC, 0, _EMPTY, None))
 
-    def _push(self, session: _Session, frame: Frame, *, standing: bool = False) -> None:
+    def _push(self, session: Session, frame: Frame, *, standing: bool = False) -> None:
         now = self.station.now
         if not session.unacked:
             session.answered_at = now
@@ -280,7 +327,7 @@ class Healing(Transport):
             self.station.mark_activity()
         self._transmit(session, frame, session.sent, standing=standing, retry=standing)
 
-    def _resend(self, session: _Session) -> None:
+    def _resend(self, session: Session) -> None:
         now = self.station.now
         for number in list(session.unacked)[:_MOST_RETRIES_AT_ONCE]:
             frame, standing, sent_at = session.unacked[number]
@@ -289,7 +336,7 @@ class Healing(Transport):
                 self._transmit(session, frame, number, standing=standing, retry=True)
 
     def _transmit(
-        self, session: _Session, frame: Frame, number: int, *, standing: bool, retry: bool
+        self, session: Session, frame: Frame, number: int, *, standing: bool, retry: bool
     ) -> None:
         self._owed_an_ack.pop(session.peer, None)  # every addressed frame carries one
         acked = session.received
@@ -301,7 +348,7 @@ class Healing(Transport):
 
     # Receiving
 
-    def _take_addressed(self, session: _Session, frame: Frame, header: Header) -> _Session:
+    def _take_addressed(self, session: Session, frame: Frame, header: Header) -> Session:
         _, my_boot, generation, number, acked, _ = header
         if my_boot != self._boot or generation < session.generation:
             return session
@@ -313,7 +360,7 @@ class Healing(Transport):
                 session.early[number] = (frame, header)
         done = [sent for sent in session.unacked if sent <= acked]
         if done or not number:
-            session.answered_at = self.station.now
+            session.answered_at, session.tries = self.station.now, 0
         for sent in done:
             del session.unacked[sent]
         if not session.unacked:
@@ -324,19 +371,18 @@ class Healing(Transport):
             self.station.regain(session.peer)
         return session
 
-    def _deliver_in_order(self, session: _Session) -> None:
+    def _deliver_in_order(self, session: Session) -> None:
         while session.received + 1 in session.early:
             frame, header = session.early.pop(session.received + 1)
             session.received += 1
             if frame.kind == SYNC:
-                for standing in self._standing.values():
-                    self._push(session, standing, standing=True)
+                self._copy_standing(session)
             elif header.standing:
                 self._deliver_standing(session, frame)
             else:
                 self.station.deliver(session.peer, frame)
 
-    def _deliver_standing(self, session: _Session, frame: Frame) -> None:
+    def _deliver_standing(self, session: Session, frame: Frame) -> None:
         if frame.serial > session.standing.get(frame.kind, 0):
             session.standing[frame.kind] = frame.serial
             self.station.deliver(session.peer, frame)

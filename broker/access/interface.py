@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Protocol
 
+from nfp_emulate.broker.observing.outcome import Air
 from nfp_emulate.wire import Frame, Receivers
 
 # Puts a frame on the agenda: its tick of arrival, its `frame_input_head`, and who gets it.
@@ -32,5 +33,11 @@ class Access(Protocol):
     def next_tick(self) -> int:
         """When it next has something to settle, or NEVER."""
 
-    def forget_routes(self, *, radio_changed: bool) -> None:
-        """A fault has started or ended, so who hears whom may have changed."""
+    def holds_since(self) -> int:
+        """When it was handed the oldest frame that it has yet to settle, or NEVER."""
+
+    def air(self, until: int) -> Air | None:
+        """How busy the channel has been, if frames take time."""
+
+    def world_changed(self, tick: int, *, radio_changed: bool) -> None:
+        """By a fault or a step of flight, so who is alive and who hears whom may be new."""

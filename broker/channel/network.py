@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from nfp_emulate.broker.chance import Chance
-from nfp_emulate.broker.channel.models import Channel
-from nfp_emulate.broker.settings import NodeSpec
+from nfp_emulate.broker.channel.models import Channel, Scene
+from nfp_emulate.broker.settings import NodeSpec, Position
 from nfp_emulate.errors import InputError
-from nfp_emulate.link import CONTROLLER, Capacity, Link, complete_link
+from nfp_emulate.link import CONTROLLER, Capacity, Demand, Link
 
 MAX_AUDIBLE_PAIRS = 2_000_000
 
@@ -32,7 +32,7 @@ class Deployment(NamedTuple):
 
 
 class Network:
-    """The truth at one moment. Change `dead` or `positions`, and then call `measure`."""
+    """The truth at one moment. Change `dead`, `positions` or the like, and then call `measure`."""
 
     in_reach: dict[str, dict[str, Measurement | None]]
     """Each node's neighbours. A dead SC keeps its place; a dead NFP is out of the radio."""
@@ -49,15 +49,18 @@ class Network:
         }
         self.scs = [node.id for node in deployment.nodes if node.role == "sc"]
         self.positions = {node.id: node.position for node in deployment.nodes if node.position}
-        self._demands: dict[tuple[str, str], tuple[float | None, float | None]] = {}
+        self.demands = {
+            sc: Demand(self.nodes[sc].rate_mbps, self.nodes[sc].bandwidth_mhz) for sc in self.scs
+        }
+        self.jammers: list[tuple[Position, float]] = []
+        self._of_pairs: dict[tuple[str, str], tuple[float | None, float | None]] = {}
 
     def measure(self) -> None:
         """Work the radio out afresh: at the start, after a move, or as an NFP dies or returns."""
         nfps = [nfp for nfp in self.capacities if nfp not in self.dead]
         reach: dict[str, dict[str, Measurement | None]] = {node: {} for node in self.nodes}
-        pairs = self._deployment.channel.audible(
-            nfps, self.scs, self.positions, self._deployment.floor_db
-        )
+        scene = Scene([self.nodes[nfp] for nfp in nfps], self.scs, self.positions, self.jammers)
+        pairs = self._deployment.channel.audible(scene, self._deployment.floor_db)
         demands = {}  # kept for the next step of a flight, as each costs a hash
         for count, (nfp, sc, sinr_db) in enumerate(pairs):
             if count == MAX_AUDIBLE_PAIRS:
@@ -65,12 +68,12 @@ class Network:
                     f"more than {MAX_AUDIBLE_PAIRS:,} pairs hear each other, which is the limit; "
                     'use fewer nodes, a larger area, or interference = "full"'
                 )
-            demand = demands[nfp, sc] = self._demands.get((nfp, sc)) or self._demand(nfp, sc)
+            demand = demands[nfp, sc] = self._of_pairs.get((nfp, sc)) or self._of_pair(nfp, sc)
             reach[nfp][sc] = reach[sc][nfp] = Measurement(sinr_db, *demand)
         if CONTROLLER in self.nodes:
             for nfp in nfps:
                 reach[nfp][CONTROLLER] = reach[CONTROLLER][nfp] = None
-        self.in_reach, self._demands = reach, demands
+        self.in_reach, self._of_pairs = reach, demands
         self._links: dict[str, dict[str, Link]] = {}
 
     def link(self, nfp: str, sc: str) -> Link | None:
@@ -81,16 +84,13 @@ class Network:
         """By SC."""
         if nfp not in self._links:
             heard = self.in_reach[nfp].items()
-            self._links[nfp] = {sc: self._link(nfp, sc, m) for sc, m in heard if m}
+            links = (
+                self.demands[sc].link(nfp, sc, *measured) for sc, measured in heard if measured
+            )
+            self._links[nfp] = {link.sc: link for link in links if link}
         return self._links[nfp]
 
-    def _link(self, nfp: str, sc: str, measurement: Measurement) -> Link:
-        sinr_db, rate_mbps, bandwidth_mhz = measurement
-        if rate_mbps is None and bandwidth_mhz is None:
-            rate_mbps, bandwidth_mhz = self.nodes[sc].rate_mbps, self.nodes[sc].bandwidth_mhz
-        return complete_link(nfp, sc, sinr_db, rate_mbps, bandwidth_mhz)
-
-    def _demand(self, nfp: str, sc: str) -> tuple[float | None, float | None]:
+    def _of_pair(self, nfp: str, sc: str) -> tuple[float | None, float | None]:
         deployment, cell = self._deployment, self.nodes[sc]
         if (nfp, sc) in deployment.demands or cell.rate_mbps or cell.bandwidth_mhz:
             return deployment.demands.get((nfp, sc), (None, None))

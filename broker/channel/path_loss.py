@@ -1,69 +1,82 @@
-"""The air-to-ground radio: path loss, and the SINR of every pair that can hear each other."""
+"""The loss between two places: the model's own, a drawn line of sight, and shadowing."""
 
 import math
-from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from nfp_emulate.broker.channel.radio import SINR_DECIMALS, RadioSettings
-from nfp_emulate.broker.settings import Position
-
-Floats = NDArray[np.float64]
+from nfp_emulate.broker.chance import Chance
+from nfp_emulate.broker.channel.own_path_loss import OwnPathLoss
+from nfp_emulate.broker.channel.radio import VALID_RANGES, RadioSettings
+from nfp_emulate.broker.channel.shadowing import gaussian_field
+from nfp_emulate.broker.channel.tr36777 import Floats, aerial_states
 
 _SPEED_OF_LIGHT_M_S = 299_792_458.0
 _NEAREST_M = 1e-3
-_PAIRS_PER_BLOCK = 2**15  # so that a block's arrays stay in the processor's cache
 _LN_10_TENTHS = math.log(10) / 10
 
 
-def path_loss_db(radio: RadioSettings, ground_m: Floats, height_m: Floats) -> Floats:
-    """The paper's eqs. 1 and 2, from horizontal distance and height difference."""
-    alpha, beta, eta_los_db, eta_nlos_db = radio.environment_constants()
-    elevation_deg = np.arctan2(height_m, ground_m) * (180 / math.pi)
-    line_of_sight = 1 / (1 + alpha * np.exp(beta * (alpha - elevation_deg)))
-    distance_squared = np.maximum(ground_m * ground_m + height_m * height_m, _NEAREST_M**2)
-    per_metre = 4 * math.pi * radio.carrier_ghz * 1e9 / _SPEED_OF_LIGHT_M_S
-    spreading_db = np.log(distance_squared * per_metre**2) * (
-        5 * radio.path_loss_exponent / math.log(10)
-    )
-    loss_db: Floats = spreading_db + (eta_nlos_db + (eta_los_db - eta_nlos_db) * line_of_sight)
-    return loss_db
+def gain(loss_db: Floats) -> Floats:
+    """The share of the power that is left."""
+    return np.exp(loss_db * -_LN_10_TENTHS)
 
 
-def audible_pairs(
-    radio: RadioSettings, nfps: Sequence[Position], scs: Sequence[Position], floor_db: float
-) -> Iterator[tuple[int, int, float]]:
-    """The NFP's index, the SC's index and the SINR in dB of each pair that reaches the floor."""
-    if not nfps or not scs:
-        return
-    hubs, cells = np.array(nfps, dtype=float).T.copy(), np.array(scs, dtype=float)
-    noise_w = 10 ** ((radio.noise_dbm - 30) / 10)
-    nearly_floor = 10 ** ((floor_db - 1e-6) / 10)
-    step = max(1, _PAIRS_PER_BLOCK // len(nfps))
-    for first in range(0, len(scs), step):
-        block = cells[first : first + step]
-        east, north, up = (hubs[axis] - block[:, axis, None] for axis in range(3))
-        loss_db = path_loss_db(radio, np.sqrt(east * east + north * north), up)
-        received_w = radio.tx_power_w * np.exp(loss_db * -_LN_10_TENTHS)
-        interference_w = _from_the_others(received_w) if radio.interference == "full" else 0.0
-        sinr = received_w / (interference_w + noise_w)
-        rows, columns = np.nonzero(sinr >= nearly_floor)
-        levels_db = np.round(10 * np.log10(sinr[rows, columns]), SINR_DECIMALS) + 0.0
-        for sc, nfp, sinr_db in zip(
-            rows.tolist(), columns.tolist(), levels_db.tolist(), strict=True
-        ):
-            if sinr_db >= floor_db:
-                yield nfp, first + sc, sinr_db
+def offsets(sources: Floats, targets: Floats) -> tuple[Floats, Floats, Floats]:
+    """East, north and up, from each target (a row) to each source (a column)."""
+    east, north, up = (np.ascontiguousarray(sources[:, k]) - targets[:, k, None] for k in range(3))
+    return east, north, up
 
 
-def _from_the_others(received_w: Floats) -> Floats:
-    """Each row's sum less each entry. The strongest is kept out of the sum, as taking it off
-    again would lose the digits of all the rest."""
-    rows, strongest = np.arange(len(received_w)), received_w.argmax(axis=1)
-    weaker = received_w.copy()
-    weaker[rows, strongest] = 0
-    rest = weaker.sum(axis=1)
-    others: Floats = (rest + received_w[rows, strongest])[:, None] - received_w
-    others[rows, strongest] = rest
-    return others
+def spreading_db(carrier_ghz: float, exponent: float, distance_squared: Floats) -> Floats:
+    """Free-space loss, if the exponent is 2."""
+    per_metre = 4 * math.pi * carrier_ghz * 1e9 / _SPEED_OF_LIGHT_M_S
+    distance_squared = np.maximum(distance_squared, _NEAREST_M**2)
+    return np.log(distance_squared * per_metre**2) * (5 * exponent / math.log(10))
+
+
+class Propagation(NamedTuple):
+    """A model, with what its draws come from."""
+
+    radio: RadioSettings
+    chance: Chance
+    own: OwnPathLoss | None = None
+
+    def loss_db(self, sources: Floats, targets: Floats, *, mean: bool = False) -> Floats:
+        """A row for each target on the ground, and a column for each source. The `mean` leaves
+        out all that is drawn."""
+        radio = self.radio
+        east, north, up = offsets(sources, targets)
+        ground_m = np.sqrt(east * east + north * north)
+        squared = ground_m * ground_m + up * up
+        sigma_db: Floats | float | str = 0.0 if mean else radio.shadowing_db
+
+        def field(label: str) -> Floats:
+            return gaussian_field(self.chance, label, radio.shadowing_m, sources, targets)
+
+        def in_sight(chance: Floats) -> Floats:
+            if mean or radio.los == "mean":
+                return chance
+            from scipy.special import ndtr  # slow to load
+
+            return np.asarray(ndtr(field("line of sight")) <= chance, dtype=float)
+
+        if self.own:
+            pairs = np.tile(sources, (len(targets), 1)), np.repeat(targets, len(sources), axis=0)
+            loss_db: Floats = self.own(*pairs).reshape(squared.shape)
+        elif radio.model in VALID_RANGES:
+            slant_m = np.sqrt(np.maximum(squared, _NEAREST_M**2))
+            states = aerial_states(radio.model, radio.carrier_ghz, sources[:, 2], ground_m, slant_m)
+            seen = in_sight(states.line_of_sight)
+            loss_db = seen * states.in_sight_db + (1 - seen) * states.out_of_sight_db
+            if sigma_db == "model":
+                sigma_db = seen * states.in_sight_sigma_db
+                sigma_db += (1 - seen) * states.out_of_sight_sigma_db
+        else:
+            loss_db = spreading_db(radio.carrier_ghz, radio.path_loss_exponent, squared)
+            if radio.model == "al-hourani":  # the paper's eqs. 1 and 2
+                alpha, beta, eta_los_db, eta_nlos_db = radio.environment_constants()
+                elevation_deg = np.arctan2(up, ground_m) * (180 / math.pi)
+                seen = in_sight(1 / (1 + alpha * np.exp(beta * (alpha - elevation_deg))))
+                loss_db = loss_db + (eta_nlos_db + (eta_los_db - eta_nlos_db) * seen)
+        assert not isinstance(sigma_db, str)
+        return loss_db + sigma_db * field("shadowing") if np.any(sigma_db) else loss_db

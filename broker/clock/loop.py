@@ -22,7 +22,7 @@ from collections.abc import Iterable
 from nfp_emulate.broker.clock.engine import Abandoned, Engine, Pace, Supervisor
 from nfp_emulate.broker.clock.world import World
 from nfp_emulate.broker.observing.log_writer import Log
-from nfp_emulate.broker.observing.outcome import Outcome, Progress, Status
+from nfp_emulate.broker.observing.outcome import Air, Outcome, Progress, Status
 from nfp_emulate.broker.scenario import Scenario, Snapshot
 from nfp_emulate.errors import RunError
 from nfp_emulate.log import EndLine
@@ -62,7 +62,7 @@ class Loop:
         except RunError as error:
             status, reason = "failed", str(error)
         world.ledger.finish_stretch(NEVER, settled=status == "quiescent", paused=world.held)
-        digest = None
+        air, digest = world.access.air(self._now), None
         try:
             self._log.never_arrive(self._now, "in-flight")
             self._log.write(EndLine(milliseconds(self._now), status))
@@ -70,7 +70,7 @@ class Loop:
         except RunError as error:
             status, reason = "failed", reason or str(error)
         self._show()
-        return self._outcome(status, reason, digest)
+        return self._outcome(status, reason, digest, air)
 
     def _run_windows(self) -> Status:
         world, faults, quiescence = self._world, self._world.faults, self._world.quiescence
@@ -168,7 +168,9 @@ class Loop:
             return f"more than {MAX_IN_FLIGHT:,} frames were in the air at once"
         return world.quiescence.why_not(self._now, world.traffic.last_spoke)
 
-    def _outcome(self, status: Status, reason: str | None, digest: str | None) -> Outcome:
+    def _outcome(
+        self, status: Status, reason: str | None, digest: str | None, air: Air | None
+    ) -> Outcome:
         world, ledger = self._world, self._world.ledger
         return Outcome(
             status=status,
@@ -184,6 +186,7 @@ class Loop:
             upkeep=dict(world.traffic.upkeep),
             mishaps=dict(world.access.mishaps),
             recoveries=ledger.recovery.finished,
+            air=air,
             service=ledger.service,
             faults=world.faults.all,
             pids=self._engine.pids,

@@ -15,7 +15,8 @@ agenda, or both of these hold.
    be silent only because every retry was lost, or because they have yet to hear each other at
    all. So the broker *surveys* the agents, which each show the state of their transport and
    change nothing. It holds each pair's two halves against who can truly hear whom. If anything is
-   outstanding it surveys again one keep-alive period later.
+   outstanding, or a frame from before the quiet is still queued, it surveys again
+   one keep-alive period later.
 
 On a lossy medium some pair is always in an outage. That is unfinished business only once the lease
 is about to run out. If the next keep-alive could still save it, it takes a fresh loss to break it.
@@ -26,6 +27,7 @@ It ends as `timeout` if the time limit, counted from the last of those, comes fi
 
 from collections.abc import Callable, Iterator
 
+from nfp_emulate.broker.access.interface import Access
 from nfp_emulate.broker.channel.network import Network
 from nfp_emulate.broker.faults.kinds import Drift, MediumChange
 from nfp_emulate.broker.faults.schedule import FaultSchedule
@@ -50,8 +52,9 @@ def quiet_ticks(scenario: Scenario) -> int:
     slowest = 1 - max([scenario.medium.drift_ppm, *drifts]) / 1e6
     # The last frame lands, the lease runs out, and the next period's check finds that it has. A
     # protocol's own detector may look as seldom as once a timeout, so it gets two.
-    keepalive_ms, lease_periods = scenario.timing
-    detection_ms = max((lease_periods + 1) * keepalive_ms, 2 * (scenario.detects_within_ms or 0))
+    keepalive_ms, lease_periods, spread_ms, *_ = scenario.timing
+    periods = lease_periods + 1 + bool(spread_ms)  # a check may then come a little late
+    detection_ms = max(periods * keepalive_ms, 2 * (scenario.detects_within_ms or 0))
     return ticks(2 * delay_ms + detection_ms / slowest) + 3
 
 
@@ -70,14 +73,17 @@ class Quiescence:
         scenario: Scenario,
         network: Network,
         faults: FaultSchedule,
+        access: Access,
         next_event: Callable[[], int],
         ask: AskAgents,
     ) -> None:
         self._network = network
         self._faults = faults
+        self._access = access
         self._next_event = next_event
         self._ask = ask
         self._healing = scenario.healing
+        self._patience = "probes" if scenario.timing.probes else "lease_periods"
         self._period = ticks(scenario.timing.keepalive_ms)
         self._quiet = quiet_ticks(scenario)
         self._lately = ticks(scenario.detects_within_ms or 0) or self._quiet
@@ -140,7 +146,7 @@ class Quiescence:
         if self._chance_losses:
             parts.append(
                 f"losses made a node give up on a neighbour {count(self._chance_losses, 'time')}, "
-                "which a higher healing.lease_periods makes rarer"
+                f"which a higher healing.{self._patience} makes rarer"
             )
         spoke = sorted(last_spoke.items(), key=lambda item: -item[1][0])
         if talking := [f"{n} ({kind})" for n, (at, kind) in spoke if at >= now - self._quiet]:
@@ -155,6 +161,8 @@ class Quiescence:
 
     def _unfinished(self, now: int) -> Iterator[str]:
         """Each piece of unfinished business, in words."""
+        if self._access.holds_since() <= self._active_at:
+            yield "a frame from before the quiet still waits for the channel"
         surveys = self._ask(now, self._lately)
         between = self._with_healing if self._healing else self._bare
         for node, its_survey in surveys.items():

@@ -1,6 +1,7 @@
 """Everything that changes during a run, and how a fault or an agent's reply changes it."""
 
 from collections import Counter
+from collections.abc import Callable
 from operator import itemgetter
 from typing import Any
 
@@ -12,7 +13,7 @@ from nfp_emulate.broker.channel.network import Network
 from nfp_emulate.broker.clock.agenda import Agenda
 from nfp_emulate.broker.clock.engine import Engine
 from nfp_emulate.broker.clock.quiescence import Quiescence
-from nfp_emulate.broker.faults.kinds import Crash, Degrade, Drift, Pause
+from nfp_emulate.broker.faults.kinds import Crash, Degrade, DemandChange, Drift, Join, Pause
 from nfp_emulate.broker.faults.schedule import FaultSchedule
 from nfp_emulate.broker.motion.mover import Mover
 from nfp_emulate.broker.observing.ledger import Ledger
@@ -36,6 +37,14 @@ from nfp_emulate.words import describe_fault
 _SEND = int(Output.SEND)
 
 
+def _scheme(scenario: Scenario) -> Callable[..., Access]:
+    if scenario.medium.access == "ideal":
+        return IdealAccess
+    from nfp_emulate.broker.access.contended import ContendedAccess  # loads numpy
+
+    return ContendedAccess
+
+
 class World:
     """Joins the broker's rooms for one run. The loop decides when things happen, and this how."""
 
@@ -47,14 +56,17 @@ class World:
         self._boots: Counter[str] = Counter()
         self._logged_reach: dict[str, object] = {}
         network = self.network = Network(scenario.deployment)
-        network.measure()
         faults = self.faults = FaultSchedule(scenario.faults, scenario.medium, scenario.chance)
+        network.dead |= faults.absent
+        network.measure()
         self.mover = Mover(scenario.motion)
         self.agenda = Agenda()
-        self.access: Access = IdealAccess(scenario, network, faults, self.agenda.add, log)
+        self.access: Access = _scheme(scenario)(scenario, network, faults, self.agenda.add, log)
         self.traffic = Traffic()
         self.ledger = Ledger(network, faults, log)
-        self.quiescence = Quiescence(scenario, network, faults, self.next_tick, self._survey)
+        self.quiescence = Quiescence(
+            scenario, network, faults, self.access, self.next_tick, self._survey
+        )
         self.held: dict[str, list[bytes]] = {}
         """The input that waits for each paused node."""
 
@@ -65,10 +77,16 @@ class World:
         self._log.write(StartLine(0.0, FORMAT, *what, self.network.sinr_min_db, detail))
         for node in scenario.deployment.nodes:
             given = (node.links, node.rate_mbps, node.bandwidth_mhz)
-            self._log.write(NodeLine(0.0, node.id, node.role, *given, *node.position or ()))
-            self._boot(0, node.id)
+            line = NodeLine(0.0, node.id, node.role, *given, *node.position or ())
+            line.channel, line.tx_power_w = node.channel, node.tx_power_w
+            self._log.write(line)
+        for name in self._order:
+            if name in self.faults.absent:
+                self._log.write(StateLine(0.0, name, "absent", 0))
+            else:
+                self._boot(0, name)
         self._log_radio(0)
-        self._engine.start(list(self._order))
+        self._engine.start([name for name in self._order if name not in self.faults.absent])
 
     def next_tick(self) -> int:
         """When an agent or the air next has something to do."""
@@ -153,7 +171,7 @@ class World:
         if radio_changed:
             self.network.measure()
             self._log_radio(tick)
-        self.access.forget_routes(radio_changed=radio_changed)
+        self.access.world_changed(tick, radio_changed=radio_changed)
         self.ledger.review_all(tick)
 
     def _apply_next_fault(self) -> None:
@@ -164,22 +182,24 @@ class World:
         line = FaultLine(milliseconds(tick), number, "start" if starts else "end", **keys)
         self._log.write(line, order=("fault", "edge", *keys))
         self.ledger.latest.append((tick, describe_fault(fault.kind, fault.named, starts=starts)))
-        was_dead = not self.network.dead.isdisjoint(fault.named)
+        before = self.state_of(fault.named[0]) if fault.named else ""
         radio_changed = self.faults.advance(self.network)
         match fault:  # what the node's own process must get of it
             case _ if not self.network.nodes.keys() >= set(fault.named):
                 pass  # a controller, which this protocol does without
-            case Crash() | Pause():
-                self._follow_schedule(tick, fault.node, was_dead=was_dead)
+            case Crash() | Pause() | Join():
+                self._follow_schedule(tick, fault.node, before)
+            case DemandChange():
+                self._tell(tick, fault.node, Input.DEMAND, *self.network.demands[fault.node])
             case Degrade():
                 self._tell(tick, fault.node, Input.CAPACITY, *self.network.capacities[fault.node])
             case Drift():
                 self._tell(tick, fault.node, Input.DRIFT, self.faults.drift_ppm(fault.node))
         self._follow_change(tick, radio_changed=radio_changed)
 
-    def _follow_schedule(self, tick: int, node: str, *, was_dead: bool) -> None:
+    def _follow_schedule(self, tick: int, node: str, before: str) -> None:
         """Kill, restart, stop or continue a node, as the faults in force now have it."""
-        is_dead, was_paused = node in self.network.dead, node in self.held
+        is_dead, was_dead = node in self.network.dead, before in ("dead", "absent")
         if is_dead and not was_dead:
             self._engine.kill(node)
             self.agenda.forget(node)
@@ -188,7 +208,7 @@ class World:
             self.ledger.forget(tick, node)
             self._log.never_arrive(tick, "dead", node)
         elif was_dead and not is_dead:
-            self._boots[node] += 1
+            self._boots[node] += before == "dead"
             self._engine.start([node])
             self._boot(tick, node)
         if node in self.faults.paused and not is_dead and node not in self.held:
@@ -197,12 +217,14 @@ class World:
         elif node in self.held and node not in self.faults.paused:
             self._engine.resume(node)
             self.agenda.put_back(tick, node, self.held.pop(node))
-        if (is_dead, node in self.held) != (was_dead, was_paused):
+        if self.state_of(node) != before:
             line = StateLine(milliseconds(tick), node, self.state_of(node), self._boots[node])
             self._log.write(line)
 
     def state_of(self, node: str) -> str:
-        return "dead" if node in self.network.dead else "paused" if node in self.held else "running"
+        if node in self.network.dead:
+            return "absent" if node in self.faults.absent else "dead"
+        return "paused" if node in self.held else "running"
 
     def _boot(self, tick: int, node: str) -> None:
         """A node is told of itself and of no other."""
@@ -223,6 +245,9 @@ class World:
         elif spec.role == "sc":
             config.update(rate_mbps=spec.rate_mbps, bandwidth_mhz=spec.bandwidth_mhz)
         self._tell(tick, node, Input.START, config)
+        demand = self.network.demands.get(node)
+        if demand and (demand.overrides or demand.factor != 1):
+            self._tell(tick, node, Input.DEMAND, *demand)
         if drift_ppm := self.faults.drift_ppm(node):
             self._tell(tick, node, Input.DRIFT, drift_ppm)
 
@@ -234,7 +259,8 @@ class World:
         if not isinstance(self._log, FullLog):
             return
         for nfp in self.network.capacities:
-            if self._logged_reach.get(nfp) != self.network.in_reach[nfp]:
-                self._logged_reach[nfp] = self.network.in_reach[nfp]
+            reach = (self.network.in_reach[nfp], self.network.links_of(nfp))
+            if self._logged_reach.get(nfp) != reach:
+                self._logged_reach[nfp] = reach
                 links = {sc: link[2:] for sc, link in self.network.links_of(nfp).items()}
                 self._log.write(RadioLine(milliseconds(tick), nfp, links))

@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar
 from msgspec import Meta
 
 from nfp_emulate.broker.settings import (
+    Amount,
     Bandwidth,
     Coordinate,
     Height,
@@ -13,6 +14,7 @@ from nfp_emulate.broker.settings import (
     Position,
     Probability,
     Table,
+    Watts,
 )
 
 
@@ -106,4 +108,46 @@ class Drift(BaseFault, frozen=True, kw_only=True, tag="drift"):
     until_ms: Milliseconds | None = None
 
 
-Fault = Crash | Pause | Partition | MediumChange | Move | Degrade | Drift
+class Join(BaseFault, frozen=True, kw_only=True, tag="join"):
+    """The node does not exist until then."""
+
+    until_ms: ClassVar[None] = None
+
+    node: str
+
+
+class DemandChange(BaseFault, frozen=True, kw_only=True, tag="demand"):
+    """An SC's demand changes: to these figures, or by a factor."""
+
+    until_ms: ClassVar[None] = None
+
+    node: str
+    rate_mbps: Amount | None = None
+    bandwidth_mhz: Amount | None = None
+    factor: Annotated[float, Meta(ge=1e-3, le=1e3)] | None = None
+
+
+class Jam(BaseFault, frozen=True, kw_only=True, tag="jam"):
+    """A transmitter that only interferes, on every channel."""
+
+    node: ClassVar[None] = None
+
+    x_m: Coordinate
+    y_m: Coordinate
+    height_m: Height = 0.0
+    power_w: Watts
+    until_ms: Milliseconds | None = None
+
+
+class Churn(BaseFault, frozen=True, kw_only=True, tag="churn"):
+    """The node fails and is repaired again and again. Loading replaces it with those crashes."""
+
+    node: str
+    until_ms: Milliseconds
+    mtbf_ms: Annotated[float, Meta(ge=0.01, le=1e12)]
+    mttr_ms: Annotated[float, Meta(ge=0.01, le=1e12)]
+
+
+Fault = (Crash | Pause | Partition | MediumChange | Move | Degrade | Drift) | (
+    Join | DemandChange | Jam | Churn
+)

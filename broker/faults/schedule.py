@@ -9,7 +9,7 @@ import msgspec
 from nfp_emulate.broker.chance import Chance
 from nfp_emulate.broker.channel.network import Network
 from nfp_emulate.broker.faults import kinds
-from nfp_emulate.broker.settings import MediumSettings
+from nfp_emulate.broker.settings import MediumSettings, Position
 from nfp_emulate.wire import NEVER, ticks
 
 
@@ -38,6 +38,8 @@ class FaultSchedule:
                 edges.append(Edge(ticks(fault.until_ms), False, number, fault))
         self.pending = deque(sorted(edges, key=lambda edge: edge[:3]))
         self._in_force: dict[int, kinds.Fault] = {}
+        self.absent = {fault.node for fault in self.all if isinstance(fault, kinds.Join)}
+        """The nodes that have yet to join. They start as the network's dead."""
         self._sum_up()
 
     def add_now(self, tick: int, node: str) -> None:
@@ -59,9 +61,11 @@ class FaultSchedule:
             del self._in_force[edge.number]
         self._sum_up()
         match fault := edge.fault:
-            case kinds.Crash(node=node) if node in network.nodes:
-                was_dead = node in network.dead
-                (network.dead.add if node in self._crashed else network.dead.discard)(node)
+            case kinds.Crash(node=node) | kinds.Join(node=node) if node in network.nodes:
+                if isinstance(fault, kinds.Join):
+                    self.absent.remove(node)
+                was_dead, is_dead = node in network.dead, node in self._crashed | self.absent
+                (network.dead.add if is_dead else network.dead.discard)(node)
                 return node in network.capacities and was_dead != (node in network.dead)
             case kinds.Move(node=node):
                 if node in network.positions:
@@ -71,6 +75,14 @@ class FaultSchedule:
                 network.capacities[node] = network.capacities[node].changed(
                     fault.links, fault.bandwidth_mhz
                 )
+            case kinds.DemandChange(node=node):
+                change = (fault.rate_mbps, fault.bandwidth_mhz, fault.factor)
+                network.demands[node] = network.demands[node].changed(*change)
+                return True
+            case kinds.Jam():
+                jams = (each for each in self._in_force.values() if isinstance(each, kinds.Jam))
+                network.jammers = [(Position(j.x_m, j.y_m, j.height_m), j.power_w) for j in jams]
+                return True
         return False
 
     def _sum_up(self) -> None:

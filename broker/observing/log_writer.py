@@ -39,10 +39,19 @@ class Fates(NamedTuple):
     text: str
 
 
-class _Transmission(NamedTuple):
-    tick: int
-    opening: str
-    fates: Fates
+class Transmission:
+    """A message's line, which waits to be written. It has no `closing` until it is settled."""
+
+    __slots__ = ("closing", "fates", "opening", "tick")
+
+    def __init__(self, tick: int, opening: str, fates: Fates, closing: str | None) -> None:
+        self.tick = tick
+        self.opening = opening
+        self.fates = fates
+        self.closing = closing
+
+
+_NO_FATES = Fates([], 0, "[]")
 
 
 class Log:
@@ -58,6 +67,30 @@ class Log:
         self, tick: int, sender: str, to: str | None, frame: Frame, retry: bool, fates: Fates
     ) -> None:
         """Add a transmission's line."""
+
+    def hold(
+        self, tick: int, sender: str, to: str | None, frame: Frame, retry: bool
+    ) -> Transmission | None:
+        """Keep the place of a transmission whose fates are yet to come, if it has a line."""
+        return None
+
+    def add_fates(self, line: Transmission | None, each: list[Delivery]) -> None:
+        """To a line that is held."""
+        if line and each:
+            line.fates = self.fates([*line.fates.each, *each])
+
+    def settle(
+        self,
+        line: Transmission | None,
+        size: int,
+        aired: int | None = None,
+        collisions: dict[str, tuple[str, str]] | None = None,
+    ) -> None:
+        """Let a line that is held be written."""
+        if line:
+            when = "" if aired is None else f',"aired_ms":{milliseconds(aired)!r}'
+            rivals = f',"collisions":{_json(collisions)}' if collisions else ""
+            line.closing = f',"bytes":{size}{when}{rivals}}}'
 
     def never_arrive(self, tick: int, fate: Fate, receiver: str | None = None) -> None:
         """Change the fate of the copies that are in the air, to one receiver or to all."""
@@ -79,7 +112,7 @@ class FullLog(Log):
     def __init__(self, path: Path | None, *, upkeep: bool = True) -> None:
         self._path = path
         self._left_out = () if upkeep else (KEEPALIVE, ACK)
-        self._waiting: deque[str | _Transmission] = deque()
+        self._waiting: deque[str | Transmission] = deque()
         self._ready: list[str] = []
         self._last: dict[str, tuple[Frame, str | None, bool, str]] = {}
 
@@ -99,8 +132,14 @@ class FullLog(Log):
     def message(
         self, tick: int, sender: str, to: str | None, frame: Frame, retry: bool, fates: Fates
     ) -> None:
+        if line := self.hold(tick, sender, to, frame, retry):
+            line.fates, line.closing = fates, "}"
+
+    def hold(
+        self, tick: int, sender: str, to: str | None, frame: Frame, retry: bool
+    ) -> Transmission | None:
         if frame.kind in self._left_out:
-            return
+            return None
         last = self._last.get(sender)  # a keep-alive is most often the same as the one before
         if last is None or last[:3] != (frame, to, retry):
             line = MessageLine(0, sender, to, frame.kind, frame.serial, {}, [], frame.header, retry)
@@ -108,10 +147,10 @@ class FullLog(Log):
             del fields["t_ms"], fields["event"], fields["fates"]  # they go first and last, below
             last = self._last[sender] = (frame, to, retry, _json(fields)[1:-1])
         opening = f'{{"t_ms":{milliseconds(tick)!r},"event":"message",{last[3]},"fates":'
-        self._waiting.append(_Transmission(tick, opening, fates))
+        self._waiting.append(held := Transmission(tick, opening, _NO_FATES, None))
+        return held
 
     def never_arrive(self, tick: int, fate: Fate, receiver: str | None = None) -> None:
-        amended: deque[str | _Transmission] = deque()
         for line in self._waiting:
             if not isinstance(line, str) and line.tick + line.fates.longest >= tick:
                 each: list[Delivery] = [
@@ -121,18 +160,17 @@ class FullLog(Log):
                     for node, old, delay in line.fates.each
                 ]
                 if each != line.fates.each:
-                    line = line._replace(fates=self.fates(each))
-            amended.append(line)
-        self._waiting = amended
+                    line.fates = self.fates(each)
 
     def release(self, tick: int | None) -> None:
         waiting, ready = self._waiting, self._ready
         while waiting:
             line = waiting[0]
             if not isinstance(line, str):
-                if tick is not None and line.tick + line.fates.longest >= tick:
+                open_still = not line.closing or line.tick + line.fates.longest >= (tick or 0)
+                if tick is not None and open_still:
                     break
-                line = f"{line.opening}{line.fates.text}}}"
+                line = f"{line.opening}{line.fates.text}{line.closing or '}'}"
             ready.append(line)
             waiting.popleft()
             if len(ready) >= 1000:

@@ -40,6 +40,19 @@ class Recovery(Struct, frozen=True, kw_only=True):
     in_flight: bool = False  # nodes moved meanwhile, so its changes are not the fault's alone
 
 
+class Air(Struct, frozen=True, kw_only=True):
+    """The control channel over a whole run, where frames contend for it."""
+
+    busy_share: float  # of the time that a radio sends or senses a frame: the mean over radios
+    busiest_share: float
+    frames: int  # that went on the air
+    collisions: int  # copies that were lost to another frame
+    collided_share: float  # of the copies that had a living receiver in reach
+    overflows: int  # frames that found their sender's queue full
+    mean_wait_ms: float  # from being handed over to going on the air
+    longest_wait_ms: float
+
+
 class Progress(NamedTuple):
     """How a run stands, for showing while it goes on."""
 
@@ -70,6 +83,7 @@ class Outcome(Struct, kw_only=True):
     upkeep: dict[str, int] = {}
     mishaps: dict[str, int] = {}
     recoveries: list[Recovery] = []
+    air: Air | None = None
     service: Service = field(default_factory=Service)
     faults: list[Fault] = []  # the scenario's, then any crashes from outside
     pids: dict[str, list[int]] = {}

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from nfp_emulate.errors import RunError
-from nfp_emulate.wire import KEEPALIVE, UPKEEP_KINDS, Frame, decode_frame
+from nfp_emulate.wire import KEEPALIVE, PROBE, UPKEEP_KINDS, Frame, decode_frame
 
 
 class Traffic:
@@ -23,7 +23,7 @@ class Traffic:
         if frame.kind == KEEPALIVE:
             self._keepalives[sender] = (data, frame)
         if retry or frame.kind in UPKEEP_KINDS:
-            self.upkeep["retry" if retry else frame.kind] += 1
+            self.upkeep["retry" if retry else "probe" if frame.body == PROBE else frame.kind] += 1
         else:
             self.messages[frame.kind] += 1
             self.last_spoke[sender] = (tick, frame.kind)

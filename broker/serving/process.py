@@ -18,6 +18,7 @@ import zmq
 
 from nfp_emulate.broker.clock.engine import Pace
 from nfp_emulate.broker.clock.loop import Loop
+from nfp_emulate.broker.faults.kinds import Join
 from nfp_emulate.broker.observing.log_writer import Log
 from nfp_emulate.broker.observing.outcome import Outcome, Progress
 from nfp_emulate.broker.scenario import Scenario
@@ -99,7 +100,9 @@ def _run(
         kills_are_crashes=pace.speed is not None,
         interrupted=launcher.interrupted,
     )
-    engine.spawn(nodes)  # they start while the loop loads numpy and works out the radio
+    absent = {fault.node for fault in scenario.faults if isinstance(fault, Join)}
+    # They start while the loop loads numpy and works out the radio.
+    engine.spawn([node for node in nodes if node not in absent])
     with seldom_collecting():
         outcome = Loop(scenario, engine, log, launcher, pace).run()
     if listen:

@@ -9,8 +9,11 @@ import msgspec
 import tomli_w
 from msgspec.structs import replace
 
+from nfp_emulate.broker.channel import models
+from nfp_emulate.broker.channel.own_path_loss import OwnPathLoss
 from nfp_emulate.broker.settings import NodeSpec
 from nfp_emulate.errors import InputError
+from nfp_emulate.launcher.inputs.topology.described import draw_faults, with_stand_ins
 from nfp_emulate.launcher.inputs.topology.line_numbers import line_of
 from nfp_emulate.launcher.inputs.topology.motion import check_flight, motion_remarks
 from nfp_emulate.launcher.inputs.topology.nodes import build_nodes
@@ -25,15 +28,23 @@ from nfp_emulate.launcher.inputs.topology.problems import (
     describe_place,
     explain_rejection,
 )
+from nfp_emulate.launcher.inputs.topology.radio import radio_remarks
 from nfp_emulate.launcher.inputs.topology.reading import FileTables, read_tables, respelt
 from nfp_emulate.launcher.inputs.topology.rules import check_document, check_nodes
 from nfp_emulate.launcher.inputs.topology.schema import FORMAT, Document, Generate
-from nfp_emulate.launcher.inputs.topology.timing import timing_remark
+from nfp_emulate.launcher.inputs.topology.timing import (
+    default_spread_ms,
+    probing_remark,
+    timing_remark,
+)
 from nfp_emulate.words import count, first_few, printable
 
 if TYPE_CHECKING:
     from nfp_emulate.launcher.inputs.flights.importing import FlightFiles
     from nfp_emulate.launcher.inputs.sites.importing import Imported
+
+
+_QUICK_ROUNDS = 25  # so that Price's repricing does not undo a quick detector
 
 
 class CheckedTopology(msgspec.Struct, frozen=True):
@@ -51,6 +62,14 @@ class CheckedTopology(msgspec.Struct, frozen=True):
     @property
     def name(self) -> str:
         return self.document.name or printable(self.path.stem).replace("\n", " ")
+
+    @property
+    def own_path_loss(self) -> OwnPathLoss | None:
+        return _own_path_loss(self.raw)
+
+    @property
+    def channel(self) -> models.Channel:
+        return _channel(self.document, self.own_path_loss)
 
     def changed(self, overrides: Mapping[str, Any]) -> "CheckedTopology":
         return check_tables(self.path, self.raw, overrides, self) if overrides else self
@@ -84,9 +103,12 @@ def check_tables(
     overridden: dict[Place, str] = {}
     imported = flight_files = None
     flight_remarks: list[str] = []
+    written_as: list[int] = []  # for each fault that is drawn, the place of its table
     try:
         raw = apply_overrides(raw if earlier else respelt(raw), overrides, overridden)
-        document = _convert(raw)
+        raw = _with_own_path_loss(raw)
+        plain, descriptions = with_stand_ins(raw)
+        document = _convert(plain)
         if document.sites or document.nfp_file or document.link_file:
             from nfp_emulate.launcher.inputs.sites.importing import import_files  # slow to load
 
@@ -102,12 +124,18 @@ def check_tables(
         document = with_defaults(document)
         check_document(document)
         nodes = build_nodes(document)
-        check_nodes(document, nodes)
+        drawn, fault_remarks = draw_faults(document, nodes, descriptions)
+        written_as = [number for number, _ in drawn]
+        document = replace(document, fault=tuple(fault for _, fault in drawn))
+        check_nodes(document, nodes, _channel(document, _own_path_loss(raw)))
     except Problem as problem:
+        if written_as and problem.place[:1] == ("fault",):
+            problem.place = ("fault", written_as[int(problem.place[1])], *problem.place[2:])
         where = imported and imported.locate(problem.place, document)
         where = where or _locate(problem.place, path, raw, text, overridden)
         raise InputError(f"{where}: {problem.cause}") from None
-    remarks = [*(imported.remarks if imported else ()), *flight_remarks, *_remarks(document)]
+    remarks = [*(imported.remarks if imported else ()), *flight_remarks, *fault_remarks]
+    remarks += _remarks(document, nodes)
     if assumed_encoding:
         remarks.insert(0, f"{path.name}: not UTF-8, so read as {assumed_encoding}")
     read = (assumed_encoding, imported, flight_files)
@@ -116,10 +144,41 @@ def check_tables(
 
 def with_defaults(document: Document) -> Document:
     """Decides the keys whose default depends on the rest, so that a saved topology has them."""
-    if document.mobility.keep_up is not None:
-        return document
-    keep_up = document.has_motion and document.healing.enabled
-    return replace(document, mobility=replace(document.mobility, keep_up=keep_up))
+    mobility, healing, price = document.mobility, document.healing, document.price
+    if mobility.keep_up is None:
+        mobility = replace(mobility, keep_up=document.has_motion and healing.enabled)
+    if healing.spread_ms is None:
+        healing = replace(healing, spread_ms=default_spread_ms(document))
+    if price.later_rounds is None and healing.detector == "probing":
+        price = replace(price, later_rounds=min(price.rounds, _QUICK_ROUNDS))
+    return replace(document, mobility=mobility, healing=healing, price=price)
+
+
+def _with_own_path_loss(raw: dict[str, Any]) -> dict[str, Any]:
+    """From Python, `radio.model` may be a function. It is packed once, as it then stands."""
+    radio = raw.get("radio")
+    if isinstance(radio, dict) and callable(radio.get("model")) and not _own_path_loss(raw):
+        return {**raw, "radio": {**radio, "model": OwnPathLoss(radio["model"])}}
+    return raw
+
+
+def _own_path_loss(raw: dict[str, Any]) -> OwnPathLoss | None:
+    model = raw["radio"].get("model") if isinstance(raw.get("radio"), dict) else None
+    return model if isinstance(model, OwnPathLoss) else None
+
+
+def _channel(document: Document, own: OwnPathLoss | None) -> models.Channel:
+    if document.link:
+        return models.ListedChannel({(link.nfp, link.sc): link.sinr_db for link in document.link})
+    if document.generate.sinr_db:
+        return models.RandomChannel(*document.generate.sinr_db, document.network_chance)
+    if document.radio.model == "custom" and not own:
+        raise Problem(
+            ("radio", "model"),
+            'is "custom", a function that no file can hold; give it from Python, as in '
+            'overrides={"radio.model": function}',
+        )
+    return models.GeometricChannel(document.radio, document.network_chance, own)
 
 
 def _locate(
@@ -149,13 +208,15 @@ def _convert(raw: dict[str, Any]) -> Document:
     written_as = raw.get("format", FORMAT)
     if isinstance(written_as, int) and written_as != FORMAT:
         raise Problem(("format",), f"is {written_as}, and this release reads format {FORMAT}")
+    if _own_path_loss(raw):
+        raw = {**raw, "radio": {**raw["radio"], "model": "custom"}}
     try:
         return msgspec.convert(raw, Document)
     except msgspec.ValidationError as error:
         raise explain_rejection(error, raw) from None
 
 
-def _remarks(document: Document) -> tuple[str, ...]:
+def _remarks(document: Document, nodes: tuple[NodeSpec, ...]) -> tuple[str, ...]:
     remarks = []
     if vague := [row.id for row in document.nfp if row.links is None]:
         remarks.append(f"links drawn from [generate] for {first_few(vague)}")
@@ -165,10 +226,9 @@ def _remarks(document: Document) -> tuple[str, ...]:
     generate = document.generate
     if generate.placement in ("uniform", "clusters") and generate.area_m != Generate().area_m:
         remarks.append(f'area_m has no effect, as placement is "{generate.placement}"')
-    if not document.uses_geometry and any(fault.kind == "move" for fault in document.fault):
-        remarks.append("a move changes no SINR here, as they are listed or random")
-    if remark := timing_remark(document):
-        remarks.append(remark)
+    remarks += radio_remarks(document, nodes)
+    if document.healing.enabled:
+        remarks += filter(None, (timing_remark(document), probing_remark(document)))
     return (*remarks, *motion_remarks(document))
 
 

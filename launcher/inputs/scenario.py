@@ -4,7 +4,6 @@ from typing import Any
 
 from nfp_emulate.agents.host.loading import LoadedProtocol
 from nfp_emulate.broker.chance import Chance
-from nfp_emulate.broker.channel import models
 from nfp_emulate.broker.channel.network import Deployment
 from nfp_emulate.broker.scenario import Scenario
 from nfp_emulate.broker.settings import NodeSpec
@@ -27,7 +26,7 @@ def build_scenario(topology: CheckedTopology, protocol: LoadedProtocol | None = 
         chance=Chance(document.seed),
         deployment=Deployment(
             nodes=topology.nodes + controller,
-            channel=_channel(document),
+            channel=topology.channel,
             floor_db=document.floor_db,
             sinr_min_db=document.radio.sinr_min_db,
             demands={(r.nfp, r.sc): (r.rate_mbps, r.bandwidth_mhz) for r in document.link},
@@ -49,12 +48,13 @@ def build_scenario(topology: CheckedTopology, protocol: LoadedProtocol | None = 
     )
 
 
-def _channel(document: Document) -> models.Channel:
-    if document.link:
-        return models.ListedChannel({(link.nfp, link.sc): link.sinr_db for link in document.link})
-    if document.generate.sinr_db:
-        return models.RandomChannel(*document.generate.sinr_db, document.network_chance)
-    return models.GeometricChannel(document.radio)
+def crowding_remarks(scenario: Scenario) -> list[str]:
+    """One, if frames contend and healing's keep-alives alone would be too many."""
+    if scenario.medium.access == "ideal":
+        return []
+    from nfp_emulate.broker.access.upkeep import upkeep_remark  # loads numpy
+
+    return [*filter(None, [upkeep_remark(scenario)])]
 
 
 def _grace_ms(document: Document) -> float | None:
@@ -66,10 +66,11 @@ def _grace_ms(document: Document) -> float | None:
 
 def _settings(document: Document) -> dict[str, Any]:
     """The built-in protocols' settings reach a user's protocol too, as it may extend one."""
-    delay_ms = longest_delay_ms(document)
+    delay_ms, later_rounds = longest_delay_ms(document), document.price.later_rounds
     return {
         "gather_ms": document.hbca.gather_ms or max(1.0, 2 * delay_ms),
         "rounds": document.price.rounds,
         "round_ms": document.price.round_ms or max(1.0, 4 * delay_ms),
+        **({} if later_rounds is None else {"later_rounds": later_rounds}),
         **document.protocol,
     }

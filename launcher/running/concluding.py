@@ -21,6 +21,7 @@ from nfp_emulate.launcher.checking.instance import (
     why_nobody_is_served,
 )
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
+from nfp_emulate.launcher.inputs.scenario import crowding_remarks
 from nfp_emulate.launcher.running.result import NodeResult, Result
 from nfp_emulate.link import CONTROLLER, Link, sum_rate_mbps
 from nfp_emulate.log import FORMAT
@@ -91,6 +92,7 @@ def conclude(
         messages=outcome.messages,
         upkeep=outcome.upkeep,
         mishaps=outcome.mishaps,
+        air=outcome.air,
         checks=verdict.applied,
         checks_skipped=verdict.skipped,
         violations=verdict.violations,
@@ -136,6 +138,8 @@ def _remarks(
     remarks = []
     if not protocol.has_controller and any(CONTROLLER in f.named for f in scenario.faults):
         remarks.append(f"{protocol.name} has no controller, so no fault can touch one")
+    if scenario.healing and outcome.air:
+        remarks += crowding_remarks(scenario)
     recurs = any(kind.background for kind in protocol.classes.values())
     if verdict.violations and recurs and scenario.faults and not protocol.detects_within_ms:
         remarks.append(

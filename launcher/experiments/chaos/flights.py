@@ -16,7 +16,7 @@ def random_flights(scenario: Scenario, seed: int) -> tuple[FlightTable, ...]:
     """Each lasts from a step to two leases, so it is flown at whatever speed that takes: from a
     crawl that moves an SINR by a hair to a dash across the map between two keep-alives."""
     chance = random.Random(f"flights {seed}")
-    lease_ms = scenario.timing.keepalive_ms * scenario.timing.lease_periods
+    lease_ms = scenario.timing.lease_ms
     nodes = [
         (node.id, node.role, at) for node in scenario.deployment.nodes if (at := node.position)
     ]

@@ -11,8 +11,11 @@ from nfp_emulate.broker.clock.quiescence import quiet_ticks, time_limit_ticks
 from nfp_emulate.broker.faults.kinds import (
     Crash,
     Degrade,
+    DemandChange,
     Drift,
     Fault,
+    Jam,
+    Join,
     MediumChange,
     Move,
     Partition,
@@ -46,8 +49,8 @@ class _Drawing:
         self._random = random.Random(seed)
         self._scenario = scenario
         self._kinds = kinds
-        self._period_ms, self._periods = scenario.timing
-        self._lease_ms = self._period_ms * self._periods
+        self._period_ms, self._periods, *_ = scenario.timing
+        self._lease_ms = scenario.timing.lease_ms
         self._nfps = [node for node in scenario.deployment.nodes if node.role == "nfp"]
         groups = (
             [n.id for n in scenario.deployment.nodes if n.role == r]
@@ -55,15 +58,16 @@ class _Drawing:
         )
         self._groups = [group for group in groups if group]
         self._at_ms = 0.0
+        self._joined = {fault.node for fault in scenario.faults if isinstance(fault, Join)}
 
     def schedule(self) -> tuple[Fault, ...]:
         makers: list[Callable[[], Fault]] = [self._crash, self._crash, self._pause, self._degrade]
         makers += [self._partition, self._partition, self._medium, self._medium, self._drift]
-        makers += [self._delay]
+        makers += [self._delay, self._join, self._demand]
         if self._kinds:
             makers += [self._one_kind, self._one_kind]
         if isinstance(self._scenario.deployment.channel, GeometricChannel):
-            makers.append(self._move)
+            makers += [self._move, self._jam]
         faults = [self._ended(fault) for fault in self._scenario.faults]
         if self._periods >= _PERIODS_FOR_STEADY_NOISE and self._chance(0.2):
             faults.append(replace(_STEADY_NOISE, jitter_ms=self._period_ms / 5))
@@ -195,9 +199,13 @@ class _Drawing:
         nfps, nodes = len(self._nfps), len(scenario.deployment.nodes)
         directions = 2 * (max(nfps, nodes - nfps) if node else nfps * (nodes - nfps))
         burst_ms = round(self._period_ms + self._up_to(self._lease_ms / 2), 1)
+        periods = self._periods
+        if probes := scenario.timing.probes:  # an outage need only outlast those
+            periods = min(periods, 1 + int(probes * scenario.timing.probe_ms / self._period_ms))
+            directions *= 2  # and it may be on the way there or back
         for loss in (0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001):
             lost_again = loss + (1 - loss) * math.exp(-self._period_ms / (burst_ms * (1 - loss)))
-            a_lease_lost = loss * (1 - lost_again) * lost_again ** (self._periods - 1)
+            a_lease_lost = loss * (1 - lost_again) * lost_again ** (periods - 1)
             in_a_try = directions * a_lease_lost * 2 * quiet_ms / self._period_ms
             if in_a_try < 1 and tries > 0 and in_a_try**tries < _UNFAIR:
                 at_ms = self._random.choice((0, self._up_to(self._lease_ms)))
@@ -219,11 +227,38 @@ class _Drawing:
         until_ms = self._until_ms() if self._chance(0.25) else None
         return Drift(at_ms=self._at_ms, node=self._node(), drift_ppm=drift_ppm, until_ms=until_ms)
 
+    def _join(self) -> Fault:
+        node = self._random.choice(self._random.choice(self._groups[:2]))
+        if node in self._joined:
+            return self._crash()
+        self._joined.add(node)
+        return Join(at_ms=self._at_ms, node=node)
+
+    def _demand(self) -> Fault:
+        key, most = self._random.choice((("rate_mbps", 200), ("bandwidth_mhz", 120), ("factor", 3)))
+        change = {key: round(0.05 + self._up_to(most), 2)}
+        return DemandChange(at_ms=self._at_ms, node=self._random.choice(self._groups[1]), **change)
+
+    def _jam(self) -> Fault:
+        x_m, y_m = self._spot()
+        return Jam(
+            at_ms=self._at_ms,
+            until_ms=None if self._chance(0.3) else self._until_ms(),
+            x_m=x_m,
+            y_m=y_m,
+            height_m=self._random.choice((0.0, 100.0)),
+            power_w=self._random.choice((0.1, 2.0, 50.0)),
+        )
+
     def _move(self) -> Fault:
+        x_m, y_m = self._spot()
+        node = self._random.choice(self._random.choice(self._groups[:2]))
+        return Move(at_ms=self._at_ms, node=node, x_m=x_m, y_m=y_m)
+
+    def _spot(self) -> tuple[float, float]:
         places = [node.position for node in self._scenario.deployment.nodes if node.position]
         x_m, y_m = (
             round(self._random.uniform(min(axis) - 50, max(axis) + 50), 2)
             for axis in ([p.x_m for p in places], [p.y_m for p in places])
         )
-        node = self._random.choice(self._random.choice(self._groups[:2]))
-        return Move(at_ms=self._at_ms, node=node, x_m=x_m, y_m=y_m)
+        return x_m, y_m

@@ -56,9 +56,7 @@ class Search(NamedTuple):
         changes: dict[str, object] = {}
         if topology.document.generate.seed is None:
             changes["generate.seed"] = seed
-        if self.flights and "keep_up" not in topology.raw.get("mobility", ()):
-            changes["mobility.keep_up"] = topology.document.healing.enabled
-        topology = topology.changed(changes)
+        topology = topology.changed(changes | (_to_keep_up(topology) if self.flights else {}))
         scenario = build_scenario(topology, load_checked(self.source))
         flights = topology.document.flight
         if self.flights:
@@ -103,13 +101,19 @@ def plan_search(topology: CheckedTopology, source: ProtocolSource, *, flights: b
         raise InputError(
             f"{topology.path}: flights would change no SINR, as those are not by place"
         )
-    return Search(topology, source, message_kinds(topology, source), flights)
+    kinds = message_kinds(topology.changed(_to_keep_up(topology) if flights else {}), source)
+    return Search(topology, source, kinds, flights)
+
+
+def _to_keep_up(topology: CheckedTopology) -> dict[str, object]:
+    """The default of a moving world, held so that it stays when the flights are shrunk away."""
+    is_set = "keep_up" in topology.raw.get("mobility", ())
+    return {} if is_set else {"mobility.keep_up": topology.document.healing.enabled}
 
 
 def message_kinds(topology: CheckedTopology, source: ProtocolSource) -> tuple[str, ...]:
     """What the protocol is seen to send, in a run whose faults give it cause to change its mind."""
-    period_ms, periods = timing(topology.document)
-    lease_ms = period_ms * periods
+    lease_ms = timing(topology.document).lease_ms
     nfps = [node.id for node in topology.nodes if node.role == "nfp"]
     faults = (
         *(Crash(at_ms=0, node=nfp, until_ms=lease_ms / 2) for nfp in nfps[::2]),

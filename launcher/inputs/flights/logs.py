@@ -56,11 +56,17 @@ def read_csv(source: Source, named: Mapping[str, str | int]) -> Trace:
     names = {key: _words(header[at]) if header else ("", "") for key, at in columns.items()}
     scales = {key: _METRES.get(unit, 1.0) for key, (_, unit) in names.items()}
     points, skipped = [], 0
+    marks: set[str] = set()
     for line, row in rows:
         cells = {key: row[at].strip() if at < len(row) else "" for key, at in columns.items()}
-        if not all(cells[key] for key in ("time", *axes, *{"height"} & cells.keys())):
+        needed = [cells[key] for key in ("time", *axes, "height") if key in cells]
+        if any(cell.lower() in ("", "nan") for cell in needed):
             skipped += 1
             continue
+        marks |= {mark for cell in needed if ":" not in cell for mark in ",." if mark in cell}
+        if len(marks) > 1:
+            cause = "its numbers have both points and commas; save them with no thousands separator"
+            raise source.error(cause, line)
         a, b = (source.number(cells[key], key, line) * scales[key] for key in axes)
         if in_degrees and not (a or b):  # the receiver had no fix yet
             skipped += 1

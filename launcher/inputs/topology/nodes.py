@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from nfp_emulate.broker.chance import Chance
 from nfp_emulate.broker.settings import NodeSpec, Position
 from nfp_emulate.launcher.inputs.topology.motion import track_starts
+from nfp_emulate.launcher.inputs.topology.radio import with_channels
 from nfp_emulate.launcher.inputs.topology.schema import Document, NfpTable, NodeTable, ScTable, Spot
 
 _MOST_ROUNDS = 30
@@ -33,7 +34,8 @@ def build_nodes(document: Document) -> tuple[NodeSpec, ...]:
     hubs = [NfpTable(id=node, x_m=spots[node][0], y_m=spots[node][1]) for node in nfp_ids]
     nodes = (*(_nfp(document, row) for row in (*document.nfp, *hubs)), *scs)
     starts = track_starts(document)
-    return tuple(_placed(document, n, starts[n.id]) if n.id in starts else n for n in nodes)
+    placed = [_placed(document, n, starts[n.id]) if n.id in starts else n for n in nodes]
+    return with_channels(document, placed)
 
 
 def _placed(document: Document, node: NodeSpec, start: Sequence[float]) -> NodeSpec:
@@ -89,7 +91,8 @@ def _nfp(document: Document, row: NfpTable) -> NodeSpec:
         low, high = (generate.links,) * 2 if isinstance(generate.links, int) else generate.links
         links = document.network_chance.choice(range(low, high + 1), "links", row.id)
     bandwidth_mhz = generate.bandwidth_mhz if row.bandwidth_mhz is None else row.bandwidth_mhz
-    return NodeSpec(row.id, "nfp", _position(row, generate.height_m), links, None, bandwidth_mhz)
+    position, radio = _position(row, generate.height_m), (row.channel, row.tx_power_w)
+    return NodeSpec(row.id, "nfp", position, links, None, bandwidth_mhz, *radio)
 
 
 def _sc(document: Document, row: ScTable) -> NodeSpec:

@@ -100,7 +100,8 @@ def _syntax_error(path: Path, text: str, message: str) -> InputError:
     return InputError(f"{path}, line {number}: not valid TOML: {at[1]}: {line[:80]}{hint}")
 
 
-_CHOICES = {"environment", "interference", "rates", "placement", "order", "kind", "model", "log"}
+_CHOICES = {"environment", "interference", "rates", "placement", "order", "kind", "role"}
+_CHOICES |= {"model", "log", "los", "shadowing_db", "access", "detector"}
 
 
 def respelt(table: dict[str, Any], place: Place = ()) -> dict[str, Any]:

@@ -5,12 +5,21 @@ Each limit on its size is checked before the work that the limit guards against.
 
 from collections.abc import Mapping, Sequence
 
-from nfp_emulate.broker.channel.models import GeometricChannel
+from nfp_emulate.broker.channel.models import Channel, Scene
 from nfp_emulate.broker.channel.network import MAX_AUDIBLE_PAIRS
-from nfp_emulate.broker.faults.kinds import Degrade, Fault, MediumChange, Move, Partition
+from nfp_emulate.broker.faults.kinds import (
+    Degrade,
+    DemandChange,
+    Fault,
+    Join,
+    MediumChange,
+    Move,
+    Partition,
+)
 from nfp_emulate.broker.settings import MAX_LINKS, NodeSpec, Position
 from nfp_emulate.launcher.inputs.topology.motion import check_motion, track_starts
 from nfp_emulate.launcher.inputs.topology.problems import Place, Problem, show
+from nfp_emulate.launcher.inputs.topology.radio import check_radio
 from nfp_emulate.launcher.inputs.topology.schema import Document
 from nfp_emulate.link import CONTROLLER
 from nfp_emulate.wire import pack_body, ticks
@@ -45,24 +54,29 @@ def check_document(document: Document) -> None:
             cause = f"must hold only text, finite numbers, lists and tables, not {show(value)}"
             raise Problem(("protocol", key), cause) from None
     _check_listed_nodes(document)
+    check_radio(document)
     among = generate.placement not in (None, "square")
     if among and all(row.x_m is None for row in (*document.sc, *document.nfp)):
         raise Problem(("generate", "placement"), "needs [sites], or listed nodes with positions")
 
 
-def check_nodes(document: Document, nodes: Sequence[NodeSpec]) -> None:
-    """What can be checked only once every node is known."""
+def check_nodes(document: Document, nodes: Sequence[NodeSpec], channel: Channel) -> None:
+    """What can be checked only once every node is known, and every fault is drawn."""
     by_id = {node.id: node for node in nodes}
     _check_links(document, by_id)
+    joined: set[str] = set()
     for number, fault in enumerate(document.fault):
-        _check_fault(("fault", number), fault, by_id)
+        if isinstance(fault, Join):
+            if fault.node in joined:
+                raise Problem(("fault", number), f"{show(fault.node)} has another join already")
+            joined.add(fault.node)
     for number, flight in enumerate(document.flight):
         if not _require(("flight", number, "node"), flight.node, by_id).position:
             raise Problem(("flight", number, "node"), "has no x_m and y_m to set out from")
     check_motion(document, nodes)
     if document.uses_geometry:
         _check_distances(document, nodes)
-    check_audible(document, nodes)
+    check_audible(document, nodes, channel)
 
 
 def _check_listed_nodes(document: Document) -> None:
@@ -94,7 +108,8 @@ def _check_links(document: Document, nodes: Mapping[str, NodeSpec]) -> None:
             raise Problem(("link", number), "needs rate_mbps or bandwidth_mhz, here or on its SC")
 
 
-def _check_fault(place: Place, fault: Fault, nodes: Mapping[str, NodeSpec]) -> None:
+def check_fault(place: Place, fault: Fault, nodes: Mapping[str, NodeSpec]) -> None:
+    """What its types cannot say."""
     if fault.until_ms is not None and ticks(fault.until_ms) <= ticks(fault.at_ms):
         raise Problem((*place, "until_ms"), f"must be later than at_ms, which is {fault.at_ms:g}")
     if isinstance(fault, Partition):
@@ -105,7 +120,11 @@ def _check_fault(place: Place, fault: Fault, nodes: Mapping[str, NodeSpec]) -> N
         _require((*place, "node"), fault.node, nodes, "nfp")
         if fault.links is None and fault.bandwidth_mhz is None:
             raise Problem(place, "changes nothing; give links or bandwidth_mhz")
-    elif fault.node is not None and (fault.node != CONTROLLER or isinstance(fault, Move)):
+    elif isinstance(fault, DemandChange):
+        _require((*place, "node"), fault.node, nodes, "sc")
+        if bool(fault.rate_mbps or fault.bandwidth_mhz) == bool(fault.factor):
+            raise Problem(place, "needs rate_mbps or bandwidth_mhz, or else factor")
+    elif fault.node is not None and (fault.node != CONTROLLER or isinstance(fault, Move | Join)):
         _require((*place, "node"), fault.node, nodes)
     if isinstance(fault, MediumChange) and not fault.changes():
         raise Problem(place, f"changes nothing; give one of {', '.join(fault.CHANGES)}")
@@ -152,6 +171,7 @@ def _check_distances(document: Document, nodes: Sequence[NodeSpec]) -> None:
 
 
 MAX_NODES = 200_000
+MAX_CONTENDING = 3_000  # the power from each node at each other is kept
 MAX_LISTED_LINKS = 1_000_000
 MAX_FAULTS = 100_000
 MAX_PAIRS = 1_000_000_000
@@ -172,6 +192,9 @@ def check_counts(document: Document) -> None:
     for table, most in (("link", MAX_LISTED_LINKS), ("fault", MAX_FAULTS)):
         if (listed := len(getattr(document, table))) > most:
             raise Problem((table,), f"{listed:,} {table}s are over the limit of {most:,}")
+    if document.medium.access != "ideal" and nfps + scs > MAX_CONTENDING:
+        cause = f"takes up to {MAX_CONTENDING:,} nodes, not {nfps + scs:,}"
+        raise Problem(("medium", "access"), f'{cause}; use fewer, or "ideal"')
     most = MAX_RANDOM_PAIRS if generate.sinr_db else MAX_PAIRS
     if nfps * scs > most and not (document.link or document.link_file):
         raise Problem(
@@ -181,9 +204,9 @@ def check_counts(document: Document) -> None:
         )
 
 
-def check_audible(document: Document, nodes: Sequence[NodeSpec]) -> None:
+def check_audible(document: Document, nodes: Sequence[NodeSpec], channel: Channel) -> None:
     """Refuses what is sure to pass the broker's limit, which has the last word on the rest."""
-    nfps = [node.id for node in nodes if node.role == "nfp"]
+    nfps = [node for node in nodes if node.role == "nfp"]
     scs = [node.id for node in nodes[len(nfps) :]]
     pairs = len(nfps) * len(scs)
     if document.link or pairs <= MAX_AUDIBLE_PAIRS:
@@ -196,7 +219,7 @@ def check_audible(document: Document, nodes: Sequence[NodeSpec]) -> None:
     else:
         where = {node.id: node.position for node in nodes if node.position}
         sample = scs[:: max(1, len(scs) // _SAMPLED_SCS)]
-        heard = GeometricChannel(document.radio).audible(nfps, sample, where, floor_db)
+        heard = channel.audible(Scene(nfps, sample, where), floor_db)
         share = sum(1 for _ in heard) / (len(nfps) * len(sample))
         margin, advice = 2.0, "a larger area"
         if document.radio.interference == "none":

@@ -16,7 +16,9 @@ from nfp_emulate.broker.settings import (
     Height,
     LinkCount,
     MediumSettings,
+    Milliseconds,
     Table,
+    Watts,
 )
 
 FORMAT = 1
@@ -42,6 +44,8 @@ class NfpTable(NodeTable, frozen=True, kw_only=True):
 
     bandwidth_mhz: Bandwidth | None = None
     links: LinkCount | None = None
+    channel: Annotated[int, Meta(ge=1, le=1000)] | None = None
+    tx_power_w: Watts | None = None
 
 
 class ScTable(NodeTable, frozen=True, kw_only=True):
@@ -108,6 +112,10 @@ class HealingTable(Table, frozen=True, kw_only=True):
     enabled: bool = True
     keepalive_ms: Interval | None = None
     lease_periods: Annotated[int, Meta(ge=2, le=10_000)] = 20
+    spread_ms: Milliseconds | None = None  # loading decides, if the file does not
+    detector: Literal["lease", "probing"] = "lease"
+    probes: Annotated[int, Meta(ge=1, le=10_000)] = 32
+    probe_ms: Interval | None = None
 
 
 class RunTable(Table, frozen=True, kw_only=True):
@@ -129,6 +137,7 @@ class PriceTable(Table, frozen=True, kw_only=True):
     """`[price]`: the number of price steps, and the length of each."""
 
     rounds: Annotated[int, Meta(ge=0, le=100_000)] = 80
+    later_rounds: Annotated[int, Meta(ge=0, le=100_000)] | None = None
     round_ms: Interval | None = None
 
 

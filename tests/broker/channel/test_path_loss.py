@@ -4,8 +4,10 @@ import random
 import numpy as np
 import pytest
 
-from nfp_emulate.broker.channel.path_loss import audible_pairs, path_loss_db
+from nfp_emulate.broker.chance import Chance
+from nfp_emulate.broker.channel.path_loss import Propagation
 from nfp_emulate.broker.channel.radio import RadioSettings
+from nfp_emulate.broker.channel.sinr import Transmitter, audible_pairs
 from nfp_emulate.broker.settings import Position
 
 
@@ -16,7 +18,8 @@ from nfp_emulate.broker.settings import Position
 def test_the_elevation_of_widest_coverage_is_the_published_one(environment, published_deg):
     elevation = np.radians(np.arange(1, 89, 0.001))
     radio = RadioSettings(environment=environment)
-    loss_at_1_m = path_loss_db(radio, np.cos(elevation), np.sin(elevation))
+    drones = np.array([np.cos(elevation), 0 * elevation, np.sin(elevation)]).T
+    (loss_at_1_m,) = Propagation(radio, Chance(1)).loss_db(drones, np.zeros((1, 3)))
     radius = 10 ** (-loss_at_1_m / 20) * np.cos(elevation)
     assert np.degrees(elevation[radius.argmax()]) == pytest.approx(published_deg, abs=0.006)
 
@@ -42,7 +45,8 @@ def test_blocks_give_what_the_plain_formula_does(interference):
             others = math.fsum([*powers, -power]) if interference == "full" else 0
             if (sinr_db := 10 * math.log10(power / (others + 1e-12))) >= -10:
                 expected[i, j] = sinr_db
-    pairs = audible_pairs(RadioSettings(interference=interference), nfps, scs, -10)
+    propagation = Propagation(RadioSettings(interference=interference), Chance(1))
+    pairs = audible_pairs(propagation, [Transmitter(at, 5, 1) for at in nfps], [], scs, -10)
     assert {(i, j): sinr_db for i, j, sinr_db in pairs} == pytest.approx(expected, abs=1e-6)
 
 

@@ -253,6 +253,7 @@ def test_a_changed_topology_and_its_run_folder_need_no_file():
         ("0 1 1 5 2 2 3 4 4", {}, "line 1, point 3: the time falls"),
         ("0 1 1 5", {}, "4 numbers do not make points"),
         ("t,lat,lon\n5,47,8\n4,47,8", {}, 'line 3: the time goes back, to "4"'),
+        ('t_ms,lat,lon\n0,47.1,8\n"1,500",47.2,8', {}, "line 3: .* no thousands separator"),
         ("time,lat,lon\n19:31.7,47,8", {}, "a spreadsheet may have cut it short"),
         ("t,lat,lon\n0,47,8", {"columns": {"height": "alt"}}, 'has no column "alt"'),
         (LOGS["gpx"].replace("time>", "name>"), {}, "point 1: has no time"),

@@ -1,0 +1,120 @@
+"""Healing for a channel on which frames collide, after RFC 5148.
+
+Nodes that start together, or that answer one broadcast, would all send at once. Back-off does not
+save them: there are too few slots, and most cannot sense each other. So:
+
+- Keep-alives have a random phase, and each comes up to a quarter of a period late.
+- Any other frame waits in an outbox for a random time of up to `spread`, and leaves with all that
+  have joined it by then.
+
+And load must not feed on itself:
+
+- In the outbox, a broadcast replaces an older one of its kind, and an ack rides on any frame to the
+  same neighbour.
+- The time between retries doubles, up to four periods.
+- A missed broadcast is asked for only of a neighbour that owes no ack, and is not copied twice.
+"""
+
+from collections.abc import Callable
+
+from nfp_emulate.agents.transport.bare import Station
+from nfp_emulate.agents.transport.healing import Healing, Session
+from nfp_emulate.wire import NEVER, Frame
+
+KEEPALIVE_JITTER = 0.25  # of a period
+_MOST_DOUBLINGS = 3
+_MOST_RETRIES_AT_ONCE = 3
+
+
+class PacedHealing(Healing):
+    """`draw` gives fractions from the node's own chance."""
+
+    def __init__(
+        self,
+        station: Station,
+        me: str,
+        boot: int,
+        period: int,
+        periods: int,
+        spread: int,
+        draw: Callable[[], float],
+    ) -> None:
+        super().__init__(station, me, boot, period, periods, brief=True)
+        self._periods = periods
+        self._spread = spread
+        self._draw = draw
+        self._beat = self._keepalive_at = 1 + int(draw() * period)
+        self._broadcasts: dict[str, Frame] = {}
+        self._addressed: dict[Session, dict[int, tuple[Frame, bool, bool]]] = {}  # by number
+        self._release_at = NEVER
+
+    def run_timers(self) -> None:
+        if self.station.now >= self._release_at:
+            self._release()
+        super().run_timers()
+
+    def end_step(self) -> int:
+        return min(super().end_step(), self._release_at)
+
+    def _next_keepalive(self) -> int:
+        self._beat += self._period
+        if self._beat <= self.station.now:  # it has been paused
+            self._beat = self.station.now + self._period
+        return self._beat + int(self._draw() * KEEPALIVE_JITTER * self._period)
+
+    def _send_keepalive(self, to: str | None) -> None:
+        """It tells of every broadcast so far, so those go first, or they would be asked for."""
+        if self._broadcasts:
+            self._release()
+        super()._send_keepalive(to)
+
+    def _broadcast(self, frame: Frame) -> None:
+        self._broadcasts.pop(frame.kind, None)
+        self._broadcasts[frame.kind] = frame
+        self._wait()
+
+    def _transmit(
+        self, session: Session, frame: Frame, number: int, *, standing: bool, retry: bool
+    ) -> None:
+        self._owed_an_ack.pop(session.peer, None)
+        self._addressed.setdefault(session, {}).setdefault(number, (frame, standing, retry))
+        self._wait()
+
+    def _wait(self) -> None:
+        if self._release_at == NEVER:
+            self._release_at = self.station.now + 1 + int(self._draw() * self._spread)
+
+    def _release(self) -> None:
+        for frame in self._broadcasts.values():
+            super()._broadcast(frame)
+        for session, waiting in self._addressed.items():
+            if self._sessions[session.peer] is session:
+                numbers = [number for number in waiting if number in session.unacked]
+                for number in numbers or [0] * (0 in waiting):
+                    frame, standing, retry = waiting[number]
+                    super()._transmit(session, frame, number, standing=standing, retry=retry)
+        self._broadcasts, self._addressed, self._release_at = {}, {}, NEVER
+
+    def _resend(self, session: Session) -> None:
+        now, oldest = self.station.now, [*session.unacked.items()][:_MOST_RETRIES_AT_ONCE]
+        wait = self._retry << min(session.tries, _MOST_DOUBLINGS)
+        due = [(number, each) for number, each in oldest if now - each.sent_at >= wait]
+        if due and due[0] == oldest[0]:
+            session.tries += 1
+            for number, each in due:
+                session.unacked[number] = each._replace(sent_at=now)
+                self._transmit(session, each.frame, number, standing=each.standing, retry=True)
+
+    def _in_vain(self, session: Session, oldest: int) -> bool:
+        """A lease holds few retries once they have backed off, so it counts them too."""
+        return session.answered_at < oldest and session.tries >= self._periods
+
+    def _ask_for(self, session: Session, total: int) -> None:
+        if not session.unacked:
+            super()._ask_for(session, total)
+
+    def _copy_standing(self, session: Session) -> None:
+        under_way = [each.frame for each in session.unacked.values()]
+        for frame in self._standing.values():
+            if frame not in under_way:
+                self._push(session, frame, standing=True)

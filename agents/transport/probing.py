@@ -1,0 +1,82 @@
+"""The probing detector: a missed keep-alive is followed up at once.
+
+When a neighbour has been silent for just over a period, the node sends it small probes in quick
+succession, each of which asks for a keep-alive back. Any frame from it ends that. If none comes,
+it is given up on long before its lease would end. Nothing is sent while keep-alives come on time.
+
+A probe and its answer both get through half the time at 30% loss, so 32 in a row all fail about
+once in two billion.
+
+Where frames contend, probes add to the very load that loses keep-alives. A `patient` prober so
+waits one more period for a neighbour after each false suspicion, and forgets that only slowly.
+"""
+
+from collections.abc import Iterable
+from typing import Protocol
+
+from nfp_emulate.wire import NEVER
+
+_PERIODS_TO_FORGET = 200  # with no false suspicion, for one period of patience
+
+
+class Neighbour(Protocol):
+    """The healing layer's session."""
+
+    peer: str
+    open: bool
+    heard_at: int
+
+
+class Prober:
+    """Times are ticks of the node's own clock. `late` is the silence that counts as a miss."""
+
+    def __init__(self, period: int, late: int, gap: int, probes: int, *, patient: bool) -> None:
+        self._period = period
+        self._late = late
+        self._gap = gap
+        self._probes = probes
+        self._patient = patient
+        self._suspects: dict[str, tuple[int, int, int]] = {}  # last heard, probes, next probe
+        self._patient_until: dict[str, int] = {}
+        self.due = NEVER
+
+    def next_due(self, neighbours: Iterable[Neighbour]) -> int:
+        """When `follow_up` next has work. Call it after each step."""
+        self.due = min([self._due(each) for each in neighbours if each.open], default=NEVER)
+        return self.due
+
+    def follow_up(self, now: int, neighbours: Iterable[Neighbour]) -> tuple[list[str], list[str]]:
+        """Those to probe now, and those to give up on."""
+        to_probe, to_give_up_on = [], []
+        for each in neighbours:
+            if each.open and now >= self._due(each):
+                sent = self._suspects.pop(each.peer, (0, 0, 0))[1]
+                if sent == self._probes:
+                    to_give_up_on.append(each.peer)
+                else:
+                    self._suspects[each.peer] = (each.heard_at, sent + 1, now + self._gap)
+                    to_probe.append(each.peer)
+        return to_probe, to_give_up_on
+
+    def doubts(self, neighbour: Neighbour) -> bool:
+        """Whether most of its probes have gone unanswered."""
+        heard_at, sent, _ = self._suspects.get(neighbour.peer, (0, 0, 0))
+        return heard_at == neighbour.heard_at and 2 * sent > self._probes
+
+    def _due(self, neighbour: Neighbour) -> int:
+        peer, heard_at, forgetting = (
+            neighbour.peer,
+            neighbour.heard_at,
+            _PERIODS_TO_FORGET * self._period,
+        )
+        if suspect := self._suspects.get(peer):
+            if suspect[0] == heard_at:
+                return suspect[2]
+            del self._suspects[peer]
+            if self._patient:
+                self._patient_until[peer] = (
+                    max(heard_at, self._patient_until.get(peer, 0)) + forgetting
+                )
+        if (until := self._patient_until.get(peer, 0)) > heard_at:
+            return heard_at + self._late + self._period * -((heard_at - until) // forgetting)
+        return heard_at + self._late

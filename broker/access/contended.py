@@ -1,0 +1,210 @@
+"""Access by ALOHA or CSMA: frames take air time, and a frame's fate is settled as it ends.
+
+Who can hear whom stays as the channel model has it, and contention only takes copies away. A copy
+collides if its receiver sends during any part of it, or if at any moment the frames beside it
+together come within the capture ratio of it. What survives then meets the medium's own noise. The
+controller's backhaul is apart from all this.
+"""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from nfp_emulate.broker.access.interface import Deliver
+from nfp_emulate.broker.access.mac import Burst, Mac
+from nfp_emulate.broker.access.noise import Noise
+from nfp_emulate.broker.access.powers import powers_of, radios_of
+from nfp_emulate.broker.access.timing import air_ticks
+from nfp_emulate.broker.channel.network import Network
+from nfp_emulate.broker.faults.schedule import FaultSchedule
+from nfp_emulate.broker.observing.log_writer import Delivery, Log, Transmission
+from nfp_emulate.broker.observing.outcome import Air
+from nfp_emulate.broker.scenario import Scenario
+from nfp_emulate.link import CONTROLLER
+from nfp_emulate.log import Fate
+from nfp_emulate.wire import NEVER, Frame, milliseconds
+
+_MOST_SETS_UNCOUNTED = 4096
+
+
+class _Load(NamedTuple):
+    sender: str
+    to: str | None
+    kind: str
+    data: bytes
+    line: Transmission | None  # in the log, where it waits for its fates
+
+
+class ContendedAccess:
+    """An `Access`, and the `Listener` of its MAC."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        network: Network,
+        faults: FaultSchedule,
+        deliver: Deliver,
+        log: Log,
+    ) -> None:
+        self._scenario = scenario
+        self._network = network
+        self._faults = faults
+        self._log = log
+        self._noise = Noise(scenario.chance, network, deliver)
+        self.mishaps = self._noise.mishaps
+        self._radios = {node: place for place, node in enumerate(radios_of(network))}
+        draw = scenario.chance.stream("back-off") if scenario.medium.access == "csma" else None
+        self._mac: Mac[_Load] = Mac(self, scenario.medium.queue_frames, draw)
+        self.run_until, self.next_tick = self._mac.run_until, self._mac.next_tick
+        self._powers = powers_of(scenario, network)
+        self._rows: dict[int, list[float]] = {}  # of the powers, as plain floats are quicker
+        self._tally: Counter[str] = Counter()
+        self._changed_at = self._longest_wait = 0
+        self._together: Counter[tuple[int, ...]] = Counter()  # the ticks of each set of senders
+        self._busy_ticks = np.zeros(len(self._radios))
+
+    def transmit(
+        self, tick: int, sender: str, to: str | None, frame: Frame, data: bytes, retry: bool
+    ) -> None:
+        load = _Load(sender, to, frame.kind, data, self._log.hold(tick, sender, to, frame, retry))
+        on_air = CONTROLLER not in (sender, to)
+        if CONTROLLER in self._network.nodes or not on_air:
+            self._log.add_fates(load.line, self._copies(tick, load, None))
+        if on_air:
+            lasts = air_ticks(len(data), self._scenario.medium.bitrate_mbps)
+            self._mac.hand_over(Burst(self._radios[sender], tick, lasts, load))
+        else:
+            self._log.settle(load.line, len(data))
+
+    def holds_since(self) -> int:
+        return min((queue[0].handed for queue in self._mac.queues.values()), default=NEVER)
+
+    def world_changed(self, tick: int, *, radio_changed: bool) -> None:
+        for node in sorted(self._network.dead & self._radios.keys()):
+            for burst in self._mac.switch_off(tick, self._radios[node]):
+                self._give_up(burst, "unsent")
+        if radio_changed:
+            self.air_changes(tick, self._mac.on_air)
+            self._count_busy_time()
+            self._noise.forget_tails()
+            self._powers, self._rows = powers_of(self._scenario, self._network), {}
+            self._mac.listen(tick)
+
+    def air(self, until: int) -> Air:
+        """Call it once, at the end. Frames that are still held stay so for good."""
+        for queue in self._mac.queues.values():
+            for burst in queue:
+                self._give_up(burst, "in-flight")
+        self.air_changes(until, self._mac.on_air)
+        self._count_busy_time()
+        tally, shares = self._tally, self._busy_ticks / max(1, until)
+        return Air(
+            busy_share=round(float(shares.mean()), 6),
+            busiest_share=round(float(shares.max()), 6),
+            frames=tally["frames"],
+            collisions=self.mishaps["collided"],
+            collided_share=round(self.mishaps["collided"] / max(1, tally["copies"]), 6),
+            overflows=tally["overflows"],
+            mean_wait_ms=round(milliseconds(tally["waited"]) / max(1, tally["frames"]), 6),
+            longest_wait_ms=milliseconds(self._longest_wait),
+        )
+
+    # Listener
+
+    def senses(self, radio: int, bursts: list[Burst[_Load]]) -> bool:
+        level_w = 0.0
+        for burst in bursts:
+            level_w += self._row(burst.sender)[radio]
+        return level_w >= self._powers.sense_w
+
+    def air_changes(self, tick: int, on_air: list[Burst[_Load]]) -> None:
+        if on_air and tick > self._changed_at:
+            self._together[tuple([burst.sender for burst in on_air])] += tick - self._changed_at
+            if len(self._together) > _MOST_SETS_UNCOUNTED:
+                self._count_busy_time()
+        self._changed_at = tick
+
+    def ended(self, tick: int, burst: Burst[_Load]) -> None:
+        waited = burst.start - burst.handed
+        self._tally["frames"] += 1
+        self._tally["waited"] += waited
+        self._longest_wait = max(self._longest_wait, waited)
+        culprits: dict[str, tuple[str, str]] = {}
+        copies = self._copies(tick, burst.load, burst, culprits)
+        if line := burst.load.line:
+            held = tick - burst.handed
+            self._log.add_fates(line, [(node, fate, d and d + held) for node, fate, d in copies])
+            self._log.settle(line, len(burst.load.data), burst.start, culprits)
+
+    def overflowed(self, burst: Burst[_Load]) -> None:
+        self._tally["overflows"] += 1
+        self._give_up(burst, "overflow")
+
+    # Fates
+
+    def _receivers(self, load: _Load, *, by_air: bool) -> list[str]:
+        nodes = self._noise.tails(load.sender) if load.to is None else (load.to,)
+        return [node for node in nodes if (CONTROLLER not in (node, load.sender)) == by_air]
+
+    def _give_up(self, burst: Burst[_Load], fate: Fate) -> None:
+        receivers = self._receivers(burst.load, by_air=True)
+        if receivers and fate == "overflow":
+            self.mishaps[fate] += len(receivers)
+        self._log.add_fates(burst.load.line, [(node, fate, None) for node in receivers])
+        self._log.settle(burst.load.line, len(burst.load.data))
+
+    def _copies(
+        self,
+        tick: int,
+        load: _Load,
+        burst: Burst[_Load] | None,
+        culprits: dict[str, tuple[str, str]] | None = None,
+    ) -> list[Delivery]:
+        """Those that went by air in this burst, or with none those on the backhaul."""
+        fates: list[Delivery] = []
+        sender, tails, dead = load.sender, self._noise.tails(load.sender), self._network.dead
+        for node in self._receivers(load, by_air=burst is not None):
+            if node in dead or node not in tails:
+                fates.append((node, "dead" if node in dead else "out-of-reach", None))
+                continue
+            self._tally["copies"] += burst is not None
+            if self._faults.cut(sender, node):
+                self.mishaps["partitioned"] += 1
+                fates.append((node, "partitioned", None))
+            elif (
+                burst and burst.overlaps and (other := self._drowned_by(burst, self._radios[node]))
+            ):
+                assert culprits is not None
+                culprits[node] = (other.load.sender, other.load.kind)
+                self.mishaps["collided"] += 1
+                fates.append((node, "collided", None))
+            else:
+                medium = self._faults.medium(sender, node, load.kind)
+                self._noise.carry(tick, sender, (node, tails[node]), medium, load.data, fates)
+        return fates
+
+    def _drowned_by(self, burst: Burst[_Load], radio: int) -> Burst[_Load] | None:
+        """If the copy there is lost, the loudest frame beside it."""
+        others = [(self._row(other.sender)[radio], other) for other in burst.overlaps]
+        bearable_w = self._powers.bearable_w(self._row(burst.sender)[radio])
+        for _, latest in others:  # the sum is at its highest just as one of them starts
+            tick, level_w = max(latest.start, burst.start), 0.0
+            for power_w, other in others:
+                if other.start <= tick < other.start + other.lasts:
+                    level_w += power_w
+            if level_w > bearable_w:
+                return max(others, key=lambda other: other[0])[1]
+        return None
+
+    def _row(self, sender: int) -> list[float]:
+        if sender not in self._rows:
+            self._rows[sender] = self._powers.watts[sender].tolist()
+        return self._rows[sender]
+
+    def _count_busy_time(self) -> None:
+        table = self._powers.watts
+        for senders, length in self._together.items():
+            level_w = table[senders[0]] if len(senders) == 1 else table[[*senders]].sum(axis=0)
+            self._busy_ticks += length * (level_w >= self._powers.sense_w)
+        self._together.clear()
