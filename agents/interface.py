@@ -45,6 +45,10 @@ class Port(Protocol):
     def now_ms(self) -> float:
         """The node's own clock."""
 
+    @property
+    def next_serial(self) -> int:
+        """What the next `send` will return."""
+
     def send(self, to: str | None, kind: str, body: dict[str, Any]) -> int:
         """To one neighbour, or with no `to` to all. Returns the serial."""
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from nfp_emulate.launcher.experiments.workers import Workers, map_unordered
 from nfp_emulate.launcher.inputs.loading import check_tables
-from nfp_emulate.launcher.inputs.protocols import BUILT_IN, find_protocol
+from nfp_emulate.launcher.inputs.protocols import DEFAULTS, find_protocol
 from nfp_emulate.launcher.inputs.topology.overrides import parse_assignments
 from nfp_emulate.launcher.running.execute import Options, execute_whole
 from nfp_emulate.launcher.running.folder import LOG
@@ -58,7 +58,7 @@ def main():
     from flight import measure  # under a name that a worker can import
 
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("algorithms", nargs="*", default=BUILT_IN)
+    parser.add_argument("algorithms", nargs="*", default=DEFAULTS)
     parser.add_argument("--seeds", default="1-10")
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--set", action="append")

@@ -15,7 +15,7 @@ from pathlib import Path
 from nfp_emulate.launcher.checking.optimum import solve_optimum
 from nfp_emulate.launcher.experiments.workers import Workers, map_unordered
 from nfp_emulate.launcher.inputs.loading import check_tables
-from nfp_emulate.launcher.inputs.protocols import BUILT_IN, find_protocol
+from nfp_emulate.launcher.inputs.protocols import DEFAULTS, find_protocol
 from nfp_emulate.launcher.running.execute import Options, execute
 from support import gap_tables
 
@@ -100,7 +100,7 @@ def main():
         if arguments.only not in name:
             continue
         if "shares" in arguments.parts:
-            report(name, networks, {each: (each, {}) for each in BUILT_IN}, arguments)
+            report(name, networks, {each: (each, {}) for each in DEFAULTS}, arguments)
         if "rounds" in arguments.parts and name.startswith("30"):
             variants = {n: ("price", {"price.rounds": n}) for n in (0, 10, 20, 40, 160)}
             report(f"{name}, Price by rounds", networks, variants, arguments)

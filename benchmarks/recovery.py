@@ -12,7 +12,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import nfp_emulate
-from nfp_emulate.launcher.inputs.protocols import BUILT_IN
+from nfp_emulate.launcher.inputs.protocols import DEFAULTS
 
 TOPOLOGIES = Path(__file__).resolve().parent.parent / "topologies"
 PERIOD_MS = 100
@@ -26,7 +26,7 @@ def main():
     for name in ("drone-crash", "partition", "controller-death"):
         path = TOPOLOGIES / f"{name}.toml"
         faults = tomllib.loads(path.read_text(encoding="utf-8"))["fault"]
-        for algorithm in BUILT_IN:
+        for algorithm in DEFAULTS:
             times = defaultdict(list)
             for by_ms in range(PERIOD_MS):
                 changes = {"fault": put_off(faults, by_ms)}

@@ -1,6 +1,7 @@
 """Run and break decentralised association protocols.
 
-The names in `__all__`, and those of `nfp_emulate.protocol`, are the whole public API.
+The names in `__all__`, and those of `nfp_emulate.protocol` and `nfp_emulate.testing`, are the
+whole public API.
 """
 
 import importlib
@@ -9,11 +10,35 @@ from typing import TYPE_CHECKING, Any
 from nfp_emulate.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from nfp_emulate.api import Topology, load, run
-    from nfp_emulate.launcher.running.result import Result
+    from nfp_emulate.api import (
+        ChaosResult,
+        Report,
+        Result,
+        Topology,
+        chaos,
+        compare,
+        load,
+        open_run,
+        run,
+        sweep,
+    )
 
 __version__ = "1.1.0"
-__all__ = ["InputError", "Result", "RunError", "Topology", "__version__", "load", "run"]
+__all__ = [
+    "ChaosResult",
+    "InputError",
+    "Report",
+    "Result",
+    "RunError",
+    "Topology",
+    "__version__",
+    "chaos",
+    "compare",
+    "load",
+    "open_run",
+    "run",
+    "sweep",
+]
 
 
 def __getattr__(name: str) -> Any:

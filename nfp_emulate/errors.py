@@ -7,3 +7,7 @@ class InputError(Exception):
 
 class RunError(Exception):
     """A run could not go on: an agent raised or hung, a process died, or a write failed."""
+
+
+class ProgramError(RunError):
+    """A user's program broke a rule. The text says all, so no traceback is shown with it."""

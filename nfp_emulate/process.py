@@ -58,6 +58,11 @@ def _reopened(old: TextIO | None, descriptor: int) -> TextIO:
     )
 
 
+def streams_are_ours() -> bool:
+    """False in a program that calls the Python API."""
+    return _taken_over
+
+
 def output_is_unread() -> bool:
     """Whether whoever read standard output has gone."""
     buffer = getattr(sys.stdout, "buffer", None)

@@ -9,19 +9,25 @@ import numpy as np
 import pytest
 
 import nfp_emulate
-from nfp_emulate import protocol
+from nfp_emulate import protocol, testing
 from support import ALGORITHMS, environment, generated, write_topology
 
 
 def test_the_public_names():
     assert dir(nfp_emulate) == [
+        "ChaosResult",
         "InputError",
+        "Report",
         "Result",
         "RunError",
         "Topology",
         "__version__",
+        "chaos",
+        "compare",
         "load",
+        "open_run",
         "run",
+        "sweep",
     ]
     assert protocol.__all__ == [
         "CONTROLLER",
@@ -74,7 +80,7 @@ def test_bad_input_raises():
 def test_every_public_name_has_a_docstring():
     modules = [importlib.import_module(f"nfp_emulate.agents.{name}") for name in ALGORITHMS]
     built_in = [v for m in modules for v in vars(m).values() if getattr(v, "heals", False)]
-    named = [getattr(m, name) for m in (nfp_emulate, protocol) for name in m.__all__]
+    named = [getattr(m, name) for m in (nfp_emulate, protocol, testing) for name in m.__all__]
     for thing in filter(callable, named + built_in):
         assert thing.__doc__, thing
         for name, member in inspect.getmembers(thing) if isinstance(thing, type) else ():

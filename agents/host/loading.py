@@ -1,4 +1,4 @@
-"""From a protocol's module or source text to its classes."""
+"""From a protocol's module, source text, snapshot or program to its classes."""
 
 import contextlib
 import importlib
@@ -6,14 +6,20 @@ import linecache
 import sys
 import traceback
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from nfp_emulate import wire
-from nfp_emulate.agents.host.helpers import Helpers, Sources, print_to_stderr
+from nfp_emulate.agents.host.helpers import Helpers, print_to_stderr
+from nfp_emulate.agents.host.source import ProtocolSource, Snapshot
 from nfp_emulate.agents.interface import Controller, Nfp, Node, Sc
-from nfp_emulate.errors import InputError
+from nfp_emulate.errors import InputError, ProgramError
+
+if TYPE_CHECKING:
+    from nfp_emulate.agents.host.programs.nodes import Programs
+
+__all__ = ["LoadedProtocol", "ProtocolSource", "describe_exception", "load_protocol"]
 
 _ROLES: dict[str, type[Node]] = {"nfp": Nfp, "sc": Sc, "controller": Controller}
 _LONGEST_DETECTION_MS = 10**9
@@ -24,15 +30,6 @@ _PLUMBING = (
 )
 
 
-class ProtocolSource(NamedTuple):
-    """Where a protocol's code is. A file travels as text, so every process runs the same code."""
-
-    name: str
-    location: str  # a module's name, or the file's path if there is a text
-    text: str | None = None
-    helpers: Sources = ()
-
-
 class LoadedProtocol(NamedTuple):
     """A protocol's classes, and what they declare."""
 
@@ -40,6 +37,7 @@ class LoadedProtocol(NamedTuple):
     classes: dict[str, type[Node]]  # by role
     running: Callable[[], contextlib.AbstractContextManager[None]]
     """Its code runs within this, so that an import finds its own helpers."""
+    programs: "Programs | None" = None  # if its nodes are copies of a program
 
     @property
     def name(self) -> str:
@@ -71,16 +69,23 @@ class LoadedProtocol(NamedTuple):
 def load_protocol(source: ProtocolSource) -> LoadedProtocol:
     """Run the protocol's code and find its classes, or raise InputError."""
     running: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext
+    if source.program:
+        from nfp_emulate.agents.host.programs.nodes import Programs  # no other agent pays for it
+
+        programs = Programs(source.program)
+        return _checked(LoadedProtocol(source, programs.classes(), running, programs))
     if source.text is not None:
         running = Helpers(Path(source.location).parent, source.helpers).in_use
     try:
         with running():
-            module = _import(source)
+            values = (
+                _restore(source.snapshot) if source.snapshot else vars(_import(source)).values()
+            )
     except (Exception, SystemExit) as error:
         raise InputError(f"{source.location} did not load:\n{describe_exception(error)}") from None
     classes = {}
     for role, base in _ROLES.items():
-        found = _subclasses(module, base)
+        found = _subclasses(values, base)
         if len(found) > 1 or (not found and role != "controller"):
             names = ", ".join(kind.__name__ for kind in found) or "none"
             raise InputError(
@@ -89,6 +94,11 @@ def load_protocol(source: ProtocolSource) -> LoadedProtocol:
             )
         if found:
             classes[role] = found[0]
+    return _checked(LoadedProtocol(source, classes, running))
+
+
+def _checked(protocol: LoadedProtocol) -> LoadedProtocol:
+    source, classes = protocol.source, protocol.classes
     if len({bool(kind.heals) for kind in classes.values()}) > 1:
         raise InputError(f"{source.location}: `heals` must be the same in all its classes")
     for kind in classes.values():
@@ -98,11 +108,13 @@ def load_protocol(source: ProtocolSource) -> LoadedProtocol:
                 f"{source.location}: {kind.__name__}.detects_within_ms must be a number above 0 "
                 f"and at most {_LONGEST_DETECTION_MS:,}, not {ms!r}"
             )
-    return LoadedProtocol(source, classes, running)
+    return protocol
 
 
 def describe_exception(error: BaseException) -> str:
     """The traceback, without the emulator's frames around the protocol's own."""
+    if isinstance(error, ProgramError):
+        return str(error)
     report = traceback.TracebackException.from_exception(error)
     own = [frame for frame in report.stack if not frame.filename.startswith(_PLUMBING)]
     if own or isinstance(error, SyntaxError):
@@ -123,12 +135,25 @@ def _import(source: ProtocolSource) -> types.ModuleType:
     return module
 
 
-def _subclasses(module: types.ModuleType, base: type[Node]) -> list[type[Node]]:
-    """The module's subclasses of `base`, less those that only serve as a base for another."""
+def _restore(snapshot: Snapshot) -> Collection[object]:
+    """A cell's source is in no file, so its lines are put where tracebacks look for them."""
+    import pickle  # few protocols need it, and every spawner would pay for it
+
+    for file, number, text in snapshot.lines:
+        if not linecache.getline(file, number).strip():
+            lines = list(linecache.getlines(file))
+            lines += ["\n"] * (number - len(lines))
+            lines[number - 1] = text
+            linecache.cache[file] = (0, None, lines, file)
+    return list(pickle.loads(snapshot.pickled))
+
+
+def _subclasses(values: Collection[object], base: type[Node]) -> list[type[Node]]:
+    """The subclasses of `base`, less those that only serve as a base for another."""
     found = list(
         dict.fromkeys(
             value
-            for value in vars(module).values()
+            for value in values
             if isinstance(value, type) and issubclass(value, base) and value is not base
         )
     )

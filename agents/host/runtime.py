@@ -229,6 +229,10 @@ class Runtime:
     def now_ms(self) -> float:
         return milliseconds(self.now)
 
+    @property
+    def next_serial(self) -> int:
+        return self._serial + 1
+
     def send(self, to: str | None, kind: str, body: dict[str, Any]) -> int:
         if not (isinstance(kind, str) and kind.isprintable()) or kind in ("", *UPKEEP_KINDS):
             raise ValueError(f"a message's kind is printable text other than {UPKEEP_KINDS}")

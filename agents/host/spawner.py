@@ -2,7 +2,8 @@
 
 It never sees the topology, and holds no ZeroMQ context and no thread, so a fork is cheap and
 safe. It takes orders on a pipe. When that closes, or its standard input does (the lifeline from
-whoever started it), it kills its agents and ends.
+whoever started it), it kills its agents and ends. An agent that hosts a user's program leads a
+process group, and each signal goes to the whole group.
 
     orders: ["setup", endpoint, protocol source], ["spawn", [credentials, ...]],
             ["signal", routing id, "SIGKILL" | "SIGSTOP" | "SIGCONT"]
@@ -18,23 +19,28 @@ import signal
 import socket
 import sys
 import traceback
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import zmq
 from zmq import backend
 
-from nfp_emulate.agents.host.loading import LoadedProtocol, ProtocolSource, load_protocol
+from nfp_emulate.agents.host.loading import LoadedProtocol, load_protocol
 from nfp_emulate.agents.host.runtime import Runtime
+from nfp_emulate.agents.host.source import ProtocolSource
 from nfp_emulate.errors import InputError
 from nfp_emulate.pipe import Pipe, readable
 from nfp_emulate.process import seldom_collecting
 from nfp_emulate.wire import MAX_BATCH_BYTES, pack, unpack
+
+if TYPE_CHECKING:
+    from nfp_emulate.agents.host.groups import Groups
 
 # Plain numbers, looked up before any fork.
 _DEALER, _ROUTING_ID, _IPV6 = int(zmq.DEALER), int(zmq.ROUTING_ID), int(zmq.IPV6)
 _ALWAYS = {int(zmq.LINGER): 0, int(zmq.MAXMSGSIZE): MAX_BATCH_BYTES}
 _LIFELINE = 0
 _PR_SET_PDEATHSIG = 1
+_PR_SET_CHILD_SUBREAPER = 36
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
 
@@ -74,6 +80,7 @@ class Spawner:
         self._orders = orders
         self._children: dict[int, bytes] = {}
         self._pids: dict[bytes, int] = {}
+        self._groups: Groups | None = None
         self._child_ended, self._wakeup = os.pipe()
         os.set_blocking(self._wakeup, False)
 
@@ -88,9 +95,12 @@ class Spawner:
             self._orders.send(pack(("failed", f"could not start an agent: {error}")))
         finally:
             for pid in self._children:
-                os.kill(pid, signal.SIGKILL)
+                self._signal(pid, signal.SIGKILL)
             for pid in self._children:
                 os.waitpid(pid, 0)
+                self._bury_group(pid)
+            if self._groups:
+                self._groups.close()
 
     def _serve(self) -> None:
         while True:
@@ -107,13 +117,36 @@ class Spawner:
         match order:
             case ["setup", endpoint, source]:
                 self._endpoint = endpoint
-                self._protocol = load_protocol(ProtocolSource(*source))
+                self._protocol = load_protocol(ProtocolSource.from_lists(source))
+                if self._protocol.programs:
+                    self._keep_groups()
                 gc.freeze()  # or each child's collector would dirty every shared page
             case ["spawn", issued]:
                 spawned = [(each["routing_id"], self._fork(each)) for each in issued]
                 self._orders.send(pack(("spawned", spawned)))
             case ["signal", routing_id, name] if routing_id in self._pids:
-                os.kill(self._pids[routing_id], signal.Signals[name])
+                self._signal(self._pids[routing_id], signal.Signals[name])
+
+    def _keep_groups(self) -> None:
+        from nfp_emulate.agents.host.groups import Groups  # slow to load, and few runs need it
+
+        self._groups = Groups()
+        if _prctl:  # a killed agent's program becomes our child, so we can wait for its end
+            _prctl(_PR_SET_CHILD_SUBREAPER, 1)
+
+    def _signal(self, pid: int, number: signal.Signals) -> None:
+        if self._groups:
+            self._groups.signal(pid, number)
+        else:
+            os.kill(pid, number)
+
+    def _bury_group(self, leader: int) -> None:
+        """However an agent has ended, its program ends too."""
+        if self._groups:
+            self._groups.signal(leader, signal.SIGKILL)
+            with contextlib.suppress(ChildProcessError):
+                while True:
+                    os.waitpid(-leader, 0)
 
     def _fork(self, credentials: dict[str, Any]) -> int:
         if readable([_LIFELINE], 0):
@@ -122,6 +155,10 @@ class Spawner:
         if pid := os.fork():
             self._children[pid] = credentials["routing_id"]
             self._pids[credentials["routing_id"]] = pid
+            if self._groups:
+                with contextlib.suppress(ProcessLookupError):
+                    os.setpgid(pid, pid)
+                self._groups.add(pid)
             return pid
         try:
             if _prctl:  # covers a spawner that is killed outright, even for a stopped child
@@ -130,6 +167,9 @@ class Spawner:
                 signal.set_wakeup_fd(-1)
                 for descriptor in (self._orders.fileno(), self._child_ended, self._wakeup):
                     os.close(descriptor)
+                if self._groups:
+                    os.setpgid(0, 0)  # as the parent does, since either may run first
+                    self._groups.lifeline.close()
                 with self._protocol.running():
                     serve(self._protocol, self._endpoint, credentials)
         except BaseException:
@@ -142,6 +182,7 @@ class Spawner:
             while (ended := os.waitpid(-1, os.WNOHANG))[0]:
                 if routing_id := self._children.pop(ended[0], None):
                     del self._pids[routing_id]
+                    self._bury_group(ended[0])
                     code = os.waitstatus_to_exitcode(ended[1])
                     self._orders.send(pack(("exited", routing_id, code)))
 

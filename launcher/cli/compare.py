@@ -9,21 +9,21 @@ from nfp_emulate.errors import InputError
 from nfp_emulate.launcher import OPTIMUM_SECONDS
 from nfp_emulate.launcher.cli import flags
 from nfp_emulate.launcher.cli.exits import exit_status
-from nfp_emulate.launcher.experiments.compare import compare_protocols
 from nfp_emulate.launcher.files import refuse_to_overwrite, write_whole
 from nfp_emulate.launcher.inputs.loading import load_with_flags
 from nfp_emulate.launcher.inputs.protocols import choose_protocols
 from nfp_emulate.launcher.running.execute import Options
-from nfp_emulate.launcher.running.optima import with_optimum
 from nfp_emulate.launcher.views.comparison import comparison_csv, comparison_tables
 from nfp_emulate.launcher.views.summary import remark_style
-from nfp_emulate.launcher.views.terminal import console, plain, progress_bar, solver_bar
+from nfp_emulate.launcher.views.terminal import console, plain
+from nfp_emulate.launcher.workflows.compare import run_comparison
 
 
 def compare(
     topology: flags.TopologyFile,
     algorithms: flags.Algorithms = None,
     algorithm: flags.AlsoAlgorithm = None,
+    program: flags.AlsoProgram = None,
     seed: flags.Seed = None,
     engine: flags.EngineFlag = "processes",
     assignments: flags.Set = None,
@@ -46,12 +46,8 @@ def compare(
     for path in filter(None, (csv, chart)):
         refuse_to_overwrite(path, force=force)
     checked = load_with_flags(topology, assignments, seed, bare=bare)
-    sources = choose_protocols(algorithms, algorithm or ())
-    with progress_bar("comparing", len(sources)) as advance:
-        runs = compare_protocols(checked, sources, Options(engine, 0), advance)
-    if optimum_seconds:
-        with solver_bar() as solving:
-            runs = with_optimum(runs, optimum_seconds, solving)
+    sources = choose_protocols(algorithms, algorithm or (), program or ())
+    runs = run_comparison(checked, sources, Options(engine, optimum_seconds))
     results = [run.result for run in runs]
     if as_json:
         print(f"[{','.join(result.to_json() for result in results)}]")

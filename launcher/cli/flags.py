@@ -27,10 +27,21 @@ Algorithm = Annotated[
 ]
 Algorithms = Annotated[
     str | None,
-    typer.Option(metavar="A,B", help="Names or .py files. Default: the four built-in ones."),
+    typer.Option(
+        metavar="A,B",
+        help="Names, .py files, or all for every built-in one. Default: dm2s,smbda,hbca,price.",
+    ),
 ]
 AlsoAlgorithm = Annotated[
     list[str] | None, typer.Option(metavar="NAME", help="One more, such as mine.py. Repeatable.")
+]
+Program = Annotated[
+    str | None,
+    typer.Option(metavar="COMMAND", help='Nodes in any language, as in "node mine.js".'),
+]
+AlsoProgram = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COMMAND", help='One more, in any language: "node mine.js". Repeatable.'),
 ]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="Default: the topology's.")]
 Set = Annotated[

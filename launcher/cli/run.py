@@ -23,6 +23,7 @@ from nfp_emulate.words import printable
 def run(
     topology: flags.TopologyFile,
     algorithm: flags.Algorithm = None,
+    program: flags.Program = None,
     seed: flags.Seed = None,
     out: flags.Out = None,
     force: flags.Force = False,
@@ -61,7 +62,7 @@ def run(
         raise InputError(f"--speed must be a number above 0, not {speed:g}")
     pace = Pace(speed or (1.0 if realtime or stay else None), stay)
     checked = load_with_flags(topology, assignments, seed, bare=bare)
-    source = choose_protocol(checked, algorithm)
+    source = choose_protocol(checked, algorithm, program)
     title = f"running {source.name} on {len(checked.nodes):,} nodes"
     scs = sum(node.role == "sc" for node in checked.nodes)
     with choose_view(title, scs, pace) as view:
@@ -105,8 +106,11 @@ def replay(
     algorithm: Annotated[
         str | None, typer.Option(metavar="FILE", help="The protocol's file, if the run had one.")
     ] = None,
+    program: Annotated[
+        str | None, typer.Option(metavar="COMMAND", help="The program, if the run had one.")
+    ] = None,
 ) -> None:
     """Run a run folder's topology again. Exit 0 only if the log is the same."""
-    same, verdict = replay_folder(folder, engine, algorithm)
+    same, verdict = replay_folder(folder, engine, algorithm, program)
     print(printable(verdict))
     raise typer.Exit(exits.OK if same else exits.CHECK_FAILED)

@@ -15,18 +15,19 @@ from nfp_emulate.launcher import OPTIMUM_SECONDS
 from nfp_emulate.launcher.cli import exits, flags
 from nfp_emulate.launcher.experiments.figures.plans import EXPERIMENTS, plan_experiment
 from nfp_emulate.launcher.experiments.figures.running import holding_figures_folder, run_experiments
-from nfp_emulate.launcher.experiments.sweep.estimates import group_rows, tally, write_summary
+from nfp_emulate.launcher.experiments.sweep.estimates import group_rows, tally
 from nfp_emulate.launcher.experiments.sweep.plan import parse_varied, plan_sweep
-from nfp_emulate.launcher.experiments.sweep.running import RUNS, holding_sweep_folder, run_sweep
+from nfp_emulate.launcher.experiments.sweep.running import RUNS
 from nfp_emulate.launcher.experiments.workers import Workers
 from nfp_emulate.launcher.files import new_folder
 from nfp_emulate.launcher.inputs.protocols import choose_protocols
 from nfp_emulate.launcher.inputs.topology.overrides import parse_assignments, with_flags
 from nfp_emulate.launcher.inputs.topology.reading import read_tables
 from nfp_emulate.launcher.views.sweeps.figures import FIGURE_FILES, draw_figures
-from nfp_emulate.launcher.views.sweeps.plots import PLOT_FILES, method_note, plot_sweep
+from nfp_emulate.launcher.views.sweeps.plots import method_note
 from nfp_emulate.launcher.views.sweeps.table import print_alarms, summary_tables, sweep_progress
 from nfp_emulate.launcher.views.terminal import console, plain
+from nfp_emulate.launcher.workflows.sweep import fill_folder, remarks_of
 from nfp_emulate.words import count, printable
 
 _RUNS, _QUICK_RUNS = 20, 3
@@ -44,6 +45,7 @@ def sweep(
     ] = None,
     algorithms: flags.Algorithms = None,
     algorithm: flags.AlsoAlgorithm = None,
+    program: flags.AlsoProgram = None,
     runs: Annotated[
         int, typer.Option(metavar="N", min=1, help="Seeds at each point, counting up from --seed.")
     ] = 10,
@@ -67,23 +69,20 @@ def sweep(
         read_tables(topology),
         fixed,
         parse_varied(vary or (), fixed),
-        choose_protocols(algorithms, algorithm or ()),
+        choose_protocols(algorithms, algorithm or (), program or ()),
         runs=runs,
         engine=engine,
         optimum_seconds=optimum_seconds,
     )
     checked = next(iter(plan.topologies.values()))
     out = out or new_folder(checked.name, "sweep")
-    with holding_sweep_folder(plan, out, PLOT_FILES, force=force), saying_how_to_resume(out):
-        rows = run_sweep(plan, out, Workers(jobs, cluster), sweep_progress)
-        groups = group_rows(rows)
-        write_summary(out, plan.varied, groups)
-        plot_sweep(plan, groups, out)
+    with saying_how_to_resume(out):
+        rows = fill_folder(plan, out, Workers(jobs, cluster), force=force)
     print_alarms(rows.values())
     output, counts = console(), tally(list(rows.values()))
     output.print(plain(f"{checked.name}: {count(plan.size, 'run')}. {method_note(plan)}", "bold"))
-    output.print(*summary_tables(plan, groups))
-    for remark in dict.fromkeys(r for t in plan.topologies.values() for r in t.remarks):
+    output.print(*summary_tables(plan, group_rows(rows)))
+    for remark in remarks_of(plan):
         output.print(plain(f"note: {remark}", "yellow"))
     if troubles := counts.troubles():
         reason = next(row.reason for row in rows.values() if not row.ok)

@@ -15,7 +15,7 @@ from nfp_emulate.launcher.checking.instance import eligible_instance, why_nobody
 from nfp_emulate.launcher.cli import flags
 from nfp_emulate.launcher.files import refuse_to_overwrite, write_whole
 from nfp_emulate.launcher.inputs.loading import load_with_flags
-from nfp_emulate.launcher.inputs.protocols import find_protocol, is_file
+from nfp_emulate.launcher.inputs.protocols import find_protocol, stands_for_code
 from nfp_emulate.launcher.inputs.scenario import build_scenario, crowding_remarks
 from nfp_emulate.words import count, printable
 
@@ -39,7 +39,7 @@ def validate(
     """Check a topology and count its links. No agent is started."""
     checked = load_with_flags(topology, assignments, seed)
     document = checked.document
-    if not is_file(document.algorithm):
+    if not stands_for_code(document.algorithm):
         find_protocol(document.algorithm, named_in=topology)
     scenario = build_scenario(checked)
     # What the radio allows at the start, whatever the faults and the medium then do.

@@ -1,18 +1,28 @@
-"""Finds a protocol by name: built in, installed as an entry point, or in a user's file."""
+"""Finds a protocol: built in, installed as an entry point, in a user's file, or a program."""
 
+import os
 import re
+import shlex
+import shutil
 import tokenize
 from collections.abc import Iterable
 from pathlib import Path
 
 from nfp_emulate.agents.host.helpers import read_helpers
-from nfp_emulate.agents.host.loading import ProtocolSource
+from nfp_emulate.agents.host.source import Program, ProtocolSource
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
-from nfp_emulate.words import did_you_mean
+from nfp_emulate.words import did_you_mean, is_printable
 
-BUILT_IN = ("dm2s", "smbda", "hbca", "price")
+DEFAULTS = ("dm2s", "smbda", "hbca", "price")  # of `compare`, `sweep` and `figures`
+_MODULES = {name: name for name in DEFAULTS} | {"max-sinr": "max_sinr", "random": "random_choice"}
+BUILT_IN = tuple(_MODULES)
 ENTRY_POINTS = "nfp_emulate.protocols"
+
+# A run folder records a name, which marks a program or classes and can start neither.
+PROGRAM_PREFIX = "program:"
+CLASS_JOINER = "+"
+_LONGEST_NAME = 100
 
 
 def is_file(algorithm: str) -> bool:
@@ -20,9 +30,19 @@ def is_file(algorithm: str) -> bool:
     return algorithm.lower().endswith(".py")
 
 
+def stands_for_code(algorithm: str) -> bool:
+    """Whether a topology that has this name needs the user to give the code."""
+    return is_file(algorithm) or algorithm.startswith(PROGRAM_PREFIX) or CLASS_JOINER in algorithm
+
+
 def find_protocol(algorithm: str, *, named_in: Path | None = None) -> ProtocolSource:
     """`named_in` is the topology that gave the name, if the user did not give it directly."""
     place = f"{named_in}: algorithm" if named_in else "--algorithm"
+    if algorithm.startswith(PROGRAM_PREFIX):
+        raise InputError(
+            f'{place}: "{algorithm}" stands for a program, which a name alone never starts; '
+            "if you trust it, give its command with --program"
+        )
     if is_file(algorithm):
         if named_in:
             raise InputError(
@@ -31,13 +51,19 @@ def find_protocol(algorithm: str, *, named_in: Path | None = None) -> ProtocolSo
             )
         return _read_file(Path(algorithm))
     plain = re.sub(r"[\s()^_-]", "", algorithm.casefold().replace("²", "2"))
-    if plain in BUILT_IN:
-        return ProtocolSource(plain, f"nfp_emulate.agents.{plain}")
+    for name, module in _MODULES.items():
+        if plain == name.replace("-", ""):
+            return ProtocolSource(name, f"nfp_emulate.agents.{module}")
     from importlib.metadata import entry_points  # slow to load, and seldom needed
 
     installed = {point.name.casefold(): point for point in entry_points(group=ENTRY_POINTS)}
     if point := installed.get(algorithm.casefold()):
         return ProtocolSource(point.name, point.module)
+    if named_in and CLASS_JOINER in algorithm:
+        raise InputError(
+            f'{place}: "{algorithm}" stands for classes that were given in Python, and no file '
+            "keeps their code; give them again, or a file that holds them, with --algorithm"
+        )
     known = [*BUILT_IN, *installed]
     raise InputError(
         f'{place}: "{algorithm}" is not {", ".join(known)} or the path of a .py file'
@@ -56,17 +82,56 @@ def _read_file(path: Path) -> ProtocolSource:
         raise InputError(f"{path}: not Python text: {error}") from None
 
 
-def choose_protocol(topology: CheckedTopology, algorithm: str | None) -> ProtocolSource:
-    """`algorithm` is what the user asked for directly. Only that can name a file of code."""
+def find_program(command_line: str) -> ProtocolSource:
+    """The line is split as a shell would split it, but no shell runs it."""
+    try:
+        command = tuple(shlex.split(command_line))
+    except ValueError as error:
+        raise InputError(f"--program: {str(error).lower()} in {command_line}") from None
+    if not (command and all(map(is_printable, command))):
+        raise InputError('--program: give a command in printable text, such as "node mine.js"')
+    if shutil.which(command[0]) is None:
+        there = os.path.isfile(command[0])  # noqa: PTH113 - it takes a name of any length
+        hint = "; make it executable and write ./ before it, or name what runs it" if there else ""
+        raise InputError(f'--program: "{command[0]}" is no command that can be run{hint}')
+    program = Program(command, str(Path.cwd()))
+    name = PROGRAM_PREFIX + " ".join(word.rpartition("/")[2] for word in command)
+    return ProtocolSource(name[:_LONGEST_NAME], f"`{program.command_line}`", program=program)
+
+
+def choose_protocol(
+    topology: CheckedTopology, algorithm: str | None, program: str | None = None
+) -> ProtocolSource:
+    """`algorithm` or `program` is what the user asked for directly. Only those can name code."""
+    if program is not None:
+        if algorithm is not None:
+            raise InputError("--program takes the place of --algorithm; give one of the two")
+        return find_program(program)
     if algorithm is not None:
         return find_protocol(algorithm)
     return find_protocol(topology.document.algorithm, named_in=topology.path)
 
 
-def choose_protocols(algorithms: str | None, more: Iterable[str] = ()) -> list[ProtocolSource]:
-    """From `--algorithms A,B`; by default the built-in ones."""
-    names = BUILT_IN if algorithms is None else [name.strip() for name in algorithms.split(",")]
-    sources = list(dict.fromkeys(map(find_protocol, [*names, *more])))
-    if len({source.name for source in sources}) < len(sources):
-        raise InputError("two of the protocols' files have the same name; rename one")
-    return sources
+def choose_protocols(
+    algorithms: str | None, more: Iterable[str] = (), programs: Iterable[str] = ()
+) -> list[ProtocolSource]:
+    """From `--algorithms A,B`, and then each `--algorithm` and `--program`."""
+    names = DEFAULTS if algorithms is None else algorithms.split(",")
+    found = [source for name in (*names, *more) for source in find_protocols(name.strip())]
+    return distinct([*found, *map(find_program, programs)])
+
+
+def find_protocols(name: str) -> list[ProtocolSource]:
+    """One of a list of names, where "all" stands for every built-in protocol."""
+    return list(map(find_protocol, BUILT_IN if name.casefold() == "all" else [name]))
+
+
+def distinct(sources: Iterable[ProtocolSource]) -> list[ProtocolSource]:
+    """Each once. Rows and plots go by name, so two protocols cannot share one."""
+    by_name: dict[str, ProtocolSource] = {}
+    for source in sources:
+        if by_name.setdefault(source.name, source) != source:
+            raise InputError(
+                f'two of the protocols have the same name, "{source.name}"; rename one'
+            )
+    return list(by_name.values())

@@ -8,7 +8,10 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import NamedTuple
 
-from nfp_emulate.agents.host.loading import LoadedProtocol, ProtocolSource, load_protocol
+from msgspec.structs import replace
+
+from nfp_emulate.agents.host.loading import LoadedProtocol, load_protocol
+from nfp_emulate.agents.host.source import Program, ProtocolSource
 from nfp_emulate.broker.clock.engine import Pace
 from nfp_emulate.broker.observing.log_writer import FullLog, Log
 from nfp_emulate.broker.observing.outcome import Outcome, Progress
@@ -20,12 +23,17 @@ from nfp_emulate.launcher.files import new_folder
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.inputs.scenario import build_scenario
 from nfp_emulate.launcher.running import folder as run_folder
+from nfp_emulate.launcher.running.advice import is_built_in, with_advice
 from nfp_emulate.launcher.running.concluding import Run, conclude
 from nfp_emulate.launcher.running.inline import run_inline
-from nfp_emulate.launcher.running.limits import check_room_for
+from nfp_emulate.launcher.running.limits import check_room_for, check_room_for_copies
 from nfp_emulate.launcher.running.optima import Solving, with_optimum
 from nfp_emulate.launcher.running.processes import Machines, run_in_processes
+from nfp_emulate.launcher.running.programs import introduced
+from nfp_emulate.launcher.running.spelling import strays
 from nfp_emulate.process import output_to_stderr, seldom_collecting
+
+_TIME_TO_COMPLAIN_S = 5.0
 
 
 class SignalSupervisor:
@@ -78,10 +86,15 @@ class Options(NamedTuple):
 
 def execute(topology: CheckedTopology, source: ProtocolSource, options: Options) -> Run:
     """Bad input raises InputError. A run that fails or is interrupted says so in its result."""
+    source = introduced(source, topology.document.run.hang_seconds)
     protocol = load_checked(source)
     topology = topology.amended(algorithm=source.name)
     scenario = build_scenario(topology, protocol)
-    with _machines(options, len(scenario.deployment.nodes)) as machines, seldom_collecting():
+    if source.program:  # its host is the first to notice a hang, and can say more about it
+        patience_s = source.program.start_seconds + _TIME_TO_COMPLAIN_S
+        scenario = replace(scenario, hang_seconds=patience_s)
+    agents = len(scenario.deployment.nodes)
+    with _machines(options, agents, source.program) as machines, seldom_collecting():
         run = _run_and_save(topology, scenario, protocol, options, machines)
     if options.optimum_seconds and run.result.status in ("quiescent", "timeout"):
         try:
@@ -101,13 +114,17 @@ def execute_whole(topology: CheckedTopology, source: ProtocolSource, options: Op
     return run
 
 
-def _machines(options: Options, agents: int) -> AbstractContextManager[Machines | None]:
+def _machines(
+    options: Options, agents: int, program: Program | None
+) -> AbstractContextManager[Machines | None]:
     if options.listen and not options.cluster:
         raise InputError("--listen goes with --cluster; without one, nothing listens on tcp")
     if options.cluster and options.engine == "inline":
         raise InputError("--cluster spreads processes, so it cannot go with --engine inline")
     if options.engine == "processes":
         check_room_for(agents, on_this_machine=not options.cluster)
+    if program and not options.cluster:
+        check_room_for_copies(program, agents, inline=options.engine == "inline")
     if not options.cluster:
         return contextlib.nullcontext()
     from nfp_emulate.launcher.running.cluster.machines import cluster_machines  # loads ZeroMQ
@@ -129,7 +146,8 @@ def _run_and_save(
     log = FullLog(path, upkeep=scenario.logs_upkeep) if options.keep_log else Log()
 
     def concluded(outcome: Outcome) -> Run:
-        return conclude(topology, scenario, protocol, outcome, options.engine, options.pace, out)
+        run = conclude(topology, scenario, protocol, outcome, options.engine, options.pace, out)
+        return with_advice(run, protocol)
 
     supervisor = SignalSupervisor(options.on_progress)
     with supervisor.catching_signals():
@@ -157,12 +175,15 @@ def _run_and_save(
 
 
 def load_checked(source: ProtocolSource) -> LoadedProtocol:
-    """Load a protocol, and refuse one that asks for a check that does not exist."""
+    """Load a protocol, and refuse one with a misspelt name or a check that does not exist."""
     with output_to_stderr():
         protocol = load_protocol(source)
     if protocol.ends_as not in (None, *REFERENCES):
         known = ", ".join(REFERENCES)
         raise InputError(f"{source.location}: ends_as must be None or one of {known}")
+    for stray in () if is_built_in(protocol) else strays(*protocol.classes.values()):
+        if stray.misspelt:
+            raise InputError(f"{source.location}: {stray.text}")
     return protocol
 
 

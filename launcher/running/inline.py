@@ -41,12 +41,18 @@ class InlineEngine:
 
     def kill(self, node: str) -> None:
         del self._runtimes[node]
+        self._signal(node, signal.SIGKILL)
 
     def pause(self, node: str) -> None:
-        """The broker hands a paused node nothing, and here that is all there is to it."""
+        """The broker hands a paused node nothing, so only a program has anything to stop."""
+        self._signal(node, signal.SIGSTOP)
 
     def resume(self, node: str) -> None:
-        """See `pause`."""
+        self._signal(node, signal.SIGCONT)
+
+    def _signal(self, node: str, number: signal.Signals) -> None:
+        if self._protocol.programs:
+            self._protocol.programs.signal(node, number)
 
     def exchange(self, batches: dict[str, bytes], now_ms: float) -> dict[str, bytes]:
         replies = {}
@@ -94,5 +100,7 @@ def run_inline(
     """Run the broker's loop and every agent on this thread."""
     engine = InlineEngine(protocol, scenario.hang_seconds)
     loop = Loop(scenario, engine, log, supervisor, pace)
-    with engine.watching_for_hangs(), protocol.running(), output_to_stderr():
+    programs = protocol.programs
+    hosting = programs.in_groups_of_their_own() if programs else contextlib.nullcontext()
+    with hosting, engine.watching_for_hangs(), protocol.running(), output_to_stderr():
         return loop.run()

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from nfp_emulate.agents.host.source import Program
 from nfp_emulate.errors import InputError
 
 # The broker needs one descriptor for each agent, about 13 of its own, and a few for agents that
@@ -18,6 +19,7 @@ _AGENT_MIB = 2
 _SHARED_MIB = 200  # the launcher, the broker and the spawner
 _AGENT_THREADS = 3
 _SHARED_THREADS = 8
+_PIPES_PER_PROGRAM = 3
 # `ulimit -v` binds each process alone. The broker is the largest, and aborts when it runs out.
 _BROKER_ADDRESS_MIB = 256
 _AGENTS_PER_BROKER_MIB = 10
@@ -45,6 +47,27 @@ def check_room_for(agents: int, *, on_this_machine: bool = True) -> None:
     if on_this_machine:
         _check_memory(agents)
         _check_threads(agents)
+
+
+def check_room_for_copies(program: Program, copies: int, *, inline: bool) -> None:
+    """A program needs a process for each node in either engine, so only fewer nodes can help."""
+    mib = program.memory_mib + (0 if inline else _AGENT_MIB)
+    threads = program.threads + (0 if inline else _AGENT_THREADS)
+    free_bytes, free_threads = _memory_bytes(), _threads(_SHARED_THREADS + copies * threads)
+    rooms = [
+        (mib, free_bytes.amount // _MIB - _SHARED_MIB, f"MiB of memory {free_bytes.set_by}"),
+        (threads, free_threads.amount - _SHARED_THREADS, f"threads under {free_threads.set_by}"),
+    ]
+    most_files, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if inline and most_files != resource.RLIM_INFINITY:
+        rooms.append((_PIPES_PER_PROGRAM, most_files - _SPARE_DESCRIPTORS, "files under ulimit -n"))
+    for each, room, what in rooms:
+        if copies * each > room:
+            raise InputError(
+                f"{copies:,} copies of `{program.command_line}` need about {copies * each:,} "
+                f"{what}, where there is room for {max(0, room):,.0f}; use up to "
+                f"{max(0, room) // each:,.0f} nodes"
+            )
 
 
 def _check_descriptors(agents: int) -> None:

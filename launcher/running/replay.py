@@ -9,7 +9,7 @@ from nfp_emulate.broker.clock.engine import Pace
 from nfp_emulate.errors import InputError, RunError
 from nfp_emulate.launcher import EngineName
 from nfp_emulate.launcher.inputs.loading import load_topology
-from nfp_emulate.launcher.inputs.protocols import choose_protocol
+from nfp_emulate.launcher.inputs.protocols import PROGRAM_PREFIX, choose_protocol
 from nfp_emulate.launcher.running.execute import Options, execute
 from nfp_emulate.launcher.running.folder import LOG, RESULT, TOPOLOGY, read_result
 
@@ -17,7 +17,7 @@ _SHOWN_CHARACTERS = 200
 
 
 def replay_folder(
-    folder: Path, engine: EngineName | None, algorithm: str | None
+    folder: Path, engine: EngineName | None, algorithm: str | None, program: str | None = None
 ) -> tuple[bool, str]:
     """Whether all is the same, and the verdict in words. The folder is left untouched."""
     saved = read_result(folder)
@@ -29,11 +29,14 @@ def replay_folder(
     if not (folder / LOG).is_file():
         raise InputError(f"{folder} is not a whole run folder: {LOG} is missing")
     topology = load_topology(folder / TOPOLOGY)
+    source = choose_protocol(topology, algorithm, program)
+    if source.program and saved.algorithm.startswith(PROGRAM_PREFIX):
+        source = source._replace(name=saved.algorithm)  # so a port can be held to its original
     stopped = saved.status == "interrupted" or (saved.stayed and saved.status == "quiescent")
     pace = Pace(stay=saved.stayed, stop_ms=saved.ended_ms if stopped else None)
     with tempfile.TemporaryDirectory(prefix="nfp-replay-") as scratch:
         options = Options(engine or saved.engine, 0, Path(scratch), pace=pace)
-        again = execute(topology, choose_protocol(topology, algorithm), options).result
+        again = execute(topology, source, options).result
         if again.status == "interrupted" and not (stopped and again.ended_ms >= saved.ended_ms):
             raise KeyboardInterrupt
         if again.status == "failed" and saved.status != "failed":

@@ -101,6 +101,12 @@ def comparison_csv(results: Sequence[Result]) -> str:
     return csv_text([list(rows[0]), *cells])
 
 
+def comparison_row(result: Result) -> dict[str, object]:
+    """The CSV's row with Python's own values, and `ok`."""
+    proven = result.optimum and result.optimum.proven
+    return _csv_row(result) | {"optimum_proven": proven, "ok": result.ok}
+
+
 def _csv_row(result: Result) -> dict[str, object]:
     optimum, left = result.optimum, result.unserved_with_room
     return {

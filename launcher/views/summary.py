@@ -23,9 +23,8 @@ _MOST_VIOLATIONS = 5
 
 def summary(result: Result, folder: Path | None) -> Text:
     """All that `run` prints at the end."""
-    mode = ", bare" if result.bare else ""
-    lines = [plain(f"{result.name}: {result.algorithm}{mode}, seed {result.seed}", "bold")]
-    for label, text, style in _rows(result, folder):
+    lines = [plain(summary_title(result), "bold")]
+    for label, text, style in summary_rows(result, folder):
         lines.append(Text.assemble((f"  {label:<11}", "dim"), plain(text, style)))
     return Text("\n").join(lines)
 
@@ -90,7 +89,13 @@ def describe_recovery(recovery: Recovery) -> str:
     )
 
 
-def _rows(result: Result, folder: Path | None) -> Iterator[tuple[str, str, str]]:
+def summary_title(result: Result) -> str:
+    """What ran."""
+    return f"{result.name}: {result.algorithm}{', bare' * result.bare}, seed {result.seed}"
+
+
+def summary_rows(result: Result, folder: Path | None) -> Iterator[tuple[str, str, str]]:
+    """Each line's label, text and style."""
     if result.status == "quiescent":
         yield "status", f"quiescent; converged at {number(result.converged_ms)} ms", "green"
     else:

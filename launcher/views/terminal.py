@@ -2,12 +2,14 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.text import Text
 
+from nfp_emulate.launcher.views.cell_status import StatusLine, in_notebook
+from nfp_emulate.process import streams_are_ours
 from nfp_emulate.words import printable
 
 _PLAIN_LINE_EVERY_S = 10.0
@@ -15,7 +17,7 @@ _PLAIN_LINE_EVERY_S = 10.0
 
 def console(*, stderr: bool = False) -> Console:
     """Output that is not a terminal is never wrapped, so a path stays on one line."""
-    made = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    made = Console(stderr=stderr, markup=False, emoji=False, highlight=False, force_jupyter=False)
     if not made.is_terminal:
         made.width = 10_000
     return made
@@ -36,6 +38,19 @@ def percent(share: float) -> str:
     return f"{min(share, 0.9999) if share < 1 - 1e-12 else share:.2%}"
 
 
+def print_notes(remarks: Iterable[str]) -> None:
+    """On standard error, each once."""
+    for remark in dict.fromkeys(remarks):
+        console(stderr=True).print(plain(f"note: {remark}"), soft_wrap=True)
+
+
+def progress_bar(
+    title: str, total: int, done: int = 0
+) -> contextlib.AbstractContextManager[Callable[[int], None]]:
+    """Gives a function to call with each number of runs finished."""
+    return (_bar_in_a_cell if in_notebook() else _bar_on_stderr)(title, total, done)
+
+
 @contextlib.contextmanager
 def solver_bar() -> Iterator[Callable[[int, int], None]]:
     """Gives a function to call with the networks solved and their total. The bar starts then."""
@@ -52,9 +67,21 @@ def solver_bar() -> Iterator[Callable[[int, int], None]]:
 
 
 @contextlib.contextmanager
-def progress_bar(title: str, total: int, done: int = 0) -> Iterator[Callable[[int], None]]:
-    """Gives a function to call with each number of runs finished. Off a terminal it prints
-    a plain line now and then."""
+def _bar_in_a_cell(title: str, total: int, done: int) -> Iterator[Callable[[int], None]]:
+    with StatusLine() as line:
+
+        def advance(runs: int) -> None:
+            nonlocal done
+            done += runs
+            line.show(f"{title}: {done:,} of {total:,}", done / max(total, 1))
+
+        advance(0)
+        yield advance
+
+
+@contextlib.contextmanager
+def _bar_on_stderr(title: str, total: int, done: int) -> Iterator[Callable[[int], None]]:
+    """Off a terminal it prints a plain line now and then."""
     errors = console(stderr=True)
     columns = (
         TextColumn("{task.description}", markup=False),
@@ -63,7 +90,14 @@ def progress_bar(title: str, total: int, done: int = 0) -> Iterator[Callable[[in
         TimeRemainingColumn(),
     )
     printed_at = time.monotonic()
-    with Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal) as bar:
+    with Progress(
+        *columns,
+        console=errors,
+        transient=True,
+        disable=not errors.is_terminal,
+        redirect_stdout=streams_are_ours(),
+        redirect_stderr=streams_are_ours(),
+    ) as bar:
         task = bar.add_task(plain(title).plain, total=total, completed=done)
 
         def advance(runs: int) -> None:

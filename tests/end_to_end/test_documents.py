@@ -74,6 +74,10 @@ def test_the_reference_extends_a_built_in_protocol():
     assert (result.ok, result.association) == (True, {"a": None, "b": "f"})
 
 
+def test_the_reference_tests_one_node():
+    exec(dict(blocks("docs/protocol-reference.md"))["python test"], {})
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_files_that_a_page_names_exist(page):
     rooms = "agents|broker|launcher|nfp_emulate|tests|benchmarks"

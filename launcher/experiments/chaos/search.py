@@ -95,7 +95,7 @@ class Search(NamedTuple):
         return with_only(shrink((*case.document.fault, *case.document.flight), fails))
 
 
-def plan_search(topology: CheckedTopology, source: ProtocolSource, *, flights: bool) -> Search:
+def search_for(topology: CheckedTopology, source: ProtocolSource, *, flights: bool) -> Search:
     """With `flights`, every schedule has some."""
     if flights and not topology.document.uses_geometry:
         raise InputError(

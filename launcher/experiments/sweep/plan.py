@@ -3,21 +3,24 @@
 import contextlib
 import hashlib
 import itertools
+import json
 import math
+import os
 import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from nfp_emulate import __version__
-from nfp_emulate.agents.host.loading import ProtocolSource
+from nfp_emulate.agents.host.source import ProtocolSource
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher import EngineName
 from nfp_emulate.launcher.inputs.loading import CheckedTopology, check_tables
 from nfp_emulate.launcher.inputs.topology.overrides import parse_value
 from nfp_emulate.launcher.running.execute import load_checked
 from nfp_emulate.launcher.running.limits import check_room_for
+from nfp_emulate.launcher.running.programs import introduced
 
 Label = int | float | str
 
@@ -42,18 +45,48 @@ def parse_varied(arguments: Iterable[str], fixed: Mapping[str, Any]) -> dict[str
             raise InputError(
                 f"--vary {argument}: write SECTION.KEY=V1,V2, as in medium.loss=0,0.1,0.2"
             )
-        if flag := _HAS_ITS_OWN_FLAG.get(key.lower()):
-            raise InputError(f"--vary {key}: use {flag} for that")
-        if key.lower() in map(str.lower, varied):
-            raise InputError(f"--vary {key} is given twice; list all its values in one")
-        if key.lower() in map(str.lower, fixed):
-            raise InputError(f"--vary {key}: --set or --bare fixes it too; leave one of them out")
-        values = varied[key] = []
-        for value in map(_value, texts):
-            if any(value.value == earlier.value for earlier in values):
-                raise InputError(f"--vary {key}: {value.label} is listed twice")
-            values.append(value)
+        _add(varied, key, list(map(_value, texts)), fixed)
     return varied
+
+
+def varied_from(
+    values: Mapping[str, Sequence[Any]], fixed: Mapping[str, Any]
+) -> dict[str, list[Value]]:
+    """As `parse_varied`, from the values themselves. Each gets the label that one would type."""
+    varied: dict[str, list[Value]] = {}
+    for key, listed in values.items():
+        _add(varied, key, [Value(value, _label(value)) for value in listed], fixed)
+    return varied
+
+
+def _add(
+    varied: dict[str, list[Value]], key: str, values: list[Value], fixed: Mapping[str, Any]
+) -> None:
+    if flag := _HAS_ITS_OWN_FLAG.get(key.lower()):
+        raise InputError(f"--vary {key}: use {flag} for that")
+    if key.lower() in map(str.lower, varied):
+        raise InputError(f"--vary {key} is given twice; list all its values in one")
+    if key.lower() in map(str.lower, fixed):
+        raise InputError(f"--vary {key}: --set or --bare fixes it too; leave one of them out")
+    for place, value in enumerate(values):
+        if any(value.value == earlier.value for earlier in values[:place]):
+            raise InputError(f"--vary {key}: {value.label} is listed twice")
+    varied[key] = values
+
+
+def _label(value: Any) -> Label:
+    is_a_word = isinstance(value, str) and value.isprintable() and parse_value(value) == value != ""
+    return cast(Label, value) if is_a_word or type(value) in (int, float) else _typed(value)
+
+
+def _typed(value: Any) -> str:
+    """As TOML, on one line."""
+    if isinstance(value, dict):
+        pairs = (f"{json.dumps(key)}={_typed(item)}" for key, item in value.items())
+        return f"{{{','.join(pairs)}}}"
+    if isinstance(value, list):
+        return f"[{','.join(map(_typed, value))}]"
+    return json.dumps(value, default=str)
 
 
 def _value(text: str) -> Value:
@@ -123,7 +156,7 @@ class Sweep(NamedTuple):
             "algorithms": list(self.sources),
             "engine": self.engine,
             "optimum_seconds": self.optimum_seconds,
-            "topology": _digest(topology.to_toml().encode() for topology in unnamed),
+            "topology": _digest(f"{t.to_toml()}{t.own_path_loss or ''}".encode() for t in unnamed),
             "protocols": _digest(map(_code, self.sources.values())),
         }
 
@@ -138,8 +171,12 @@ def plan_sweep(
     runs: int,
     engine: EngineName,
     optimum_seconds: float,
+    earlier: CheckedTopology | None = None,
 ) -> Sweep:
-    """`tables` is the topology as read from `path`. It need only be whole with the overrides."""
+    """`tables` is the topology as read from `path`. It need only be whole with the overrides.
+
+    `earlier` is the topology that the tables are from, if they have been checked before.
+    """
     size = math.prod(map(len, varied.values())) * runs * len(sources)
     if size > MAX_RUNS:
         raise InputError(f"{size:,} runs are over the limit of {MAX_RUNS:,}; split the sweep")
@@ -147,7 +184,7 @@ def plan_sweep(
         dict(zip(varied, values, strict=True)) for values in itertools.product(*varied.values())
     ]
     with _blaming(points[0]):
-        first = check_tables(path, tables, {**fixed, **_overrides(points[0])})
+        first = check_tables(path, tables, {**fixed, **_overrides(points[0])}, earlier)
     topologies = {}
     for chosen in points:
         with _blaming(chosen):  # from the first, so that a file of sites is not read again
@@ -155,6 +192,7 @@ def plan_sweep(
     seeds = range(first.document.seed, first.document.seed + runs)
     if seeds[-1] >= 2**63:
         raise InputError(f"--runs {runs} from seed {seeds[0]} passes the highest seed, 2^63 - 1")
+    sources = [introduced(source, first.document.run.hang_seconds) for source in sources]
     controllers = max(load_checked(source).has_controller for source in sources)
     if engine == "processes":
         check_room_for(max(len(t.nodes) for t in topologies.values()) + controllers)
@@ -187,6 +225,12 @@ def _blaming(chosen: Mapping[str, Value]) -> Iterator[None]:
 
 def _code(source: ProtocolSource) -> bytes:
     """An installed protocol can change while the version stays, so its module is read too."""
+    if source.snapshot:
+        return source.snapshot.digest
+    if program := source.program:
+        named = (Path(program.folder, word) for word in program.command)
+        files = (file.read_bytes() for file in filter(os.path.isfile, named))
+        return b"\0".join([program.command_line.encode(), program.hello, *files])
     if source.text is not None:
         return b"\0".join([source.text.encode(), *(code for _, code in source.helpers)])
     file = Path(getattr(sys.modules[source.location], "__file__", None) or "")

@@ -1,6 +1,5 @@
 """`--set SECTION.KEY=VALUE`: changes made to a topology before it is checked."""
 
-import os
 import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -43,10 +42,6 @@ def apply_overrides(
 ) -> dict[str, Any]:
     """A changed copy. `places` gains the override that is behind each changed place."""
     for path, value in overrides.items():
-        if hasattr(value, "tolist"):  # numpy's numbers, as a notebook's loops give them
-            value = value.tolist()
-        if isinstance(value, os.PathLike):
-            value = os.fspath(value)
         if is_too_deep(value):
             raise InputError(f"--set {path}: {TOO_DEEP}")
         place = _place_of(raw, path)
@@ -56,7 +51,8 @@ def apply_overrides(
 
 
 def _place_of(raw: dict[str, Any], path: str) -> Place:
-    """A row of a list is named by its id or its number: `nfp.hub-a.links`."""
+    """A row of a list is named by its id or its number: `nfp.hub-a.links`. The next number is a
+    new row's."""
     section, dot, rest = path.partition(".")
     section = section.lower()
     if not dot:
@@ -66,13 +62,14 @@ def _place_of(raw: dict[str, Any], path: str) -> Place:
     if section not in _LISTS:
         return section, *rest.lower().split(".", 1 if rest.lower().startswith("columns.") else 0)
     name, _, key = rest.rpartition(".")
-    number = _find_row(raw[section], name) if isinstance(raw.get(section), list) else None
+    if not name:  # a whole row
+        name, key = key, ""
+    rows = raw.get(section, [])
+    number = _find_row(rows, name) if isinstance(rows, list) else None
     if number is None:
-        raise InputError(
-            f'--set {path}: no [[{section}]] has the id or number "{name}"; '
-            f"write {section}.ID.KEY=VALUE"
-        )
-    return section, number, key.lower()
+        more = f"; the number {len(rows) + 1} adds one" if isinstance(rows, list) else ""
+        raise InputError(f'--set {path}: no [[{section}]] has the id or number "{name}"{more}')
+    return (section, number, key.lower()) if key else (section, number)
 
 
 def _with(holder: Any, place: Place, value: Any, path: str) -> Any:
@@ -80,7 +77,8 @@ def _with(holder: Any, place: Place, value: Any, path: str) -> Any:
         return value
     key, rest = place[0], place[1:]
     if isinstance(key, int):
-        return [*holder[:key], _with(holder[key], rest, value, path), *holder[key + 1 :]]
+        rows = list(holder or ())
+        return [*rows[:key], _with([*rows, {}][key], rest, value, path), *rows[key + 1 :]]
     if not isinstance(holder, dict):
         raise InputError(f"--set {path}: {path.rpartition('.')[0]} is not a table")
     return {**holder, key: _with(holder.get(key, {}), rest, value, path)}
@@ -89,5 +87,5 @@ def _with(holder: Any, place: Place, value: Any, path: str) -> Any:
 def _find_row(rows: list[Any], name: str) -> int | None:
     tables = [(place, row) for place, row in enumerate(rows) if isinstance(row, dict)]
     by_id = [place for place, row in tables if row.get("id") == name]
-    by_number = [place for place, _ in tables if str(place + 1) == name]
+    by_number = [place for place, _ in (*tables, (len(rows), {})) if str(place + 1) == name]
     return next(iter(by_id + by_number), None)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from nfp_emulate.errors import InputError
-from nfp_emulate.launcher.inputs.protocols import is_file
+from nfp_emulate.launcher.inputs.protocols import CLASS_JOINER, PROGRAM_PREFIX, is_file
 from nfp_emulate.launcher.running.folder import RESULT, TOPOLOGY, read_result
 from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.views.records.reader import RunLog
@@ -136,6 +136,8 @@ def _first(texts: list[str]) -> list[str]:
 def _commands(log: RunLog, result: Result | None) -> list[tuple[str, str]]:
     algorithm = log.start.algorithm
     more = ["--algorithm", f"path/to/{algorithm}"] if is_file(algorithm) else []
+    more = ["--program", "COMMAND"] if algorithm.startswith(PROGRAM_PREFIX) else more
+    more = more or ["--algorithm", "path/to/classes.py"] * (CLASS_JOINER in algorithm)
     engine = ["--engine", "inline"] if result and result.engine == "inline" else []
     folder = f"./{log.folder}" if str(log.folder).startswith("-") else str(log.folder)
     commands = {"Run it again": ["run", f"{folder}/{TOPOLOGY}", *more, *engine]}

@@ -42,10 +42,10 @@ class Page(NamedTuple):
     warnings: list[str]
 
 
-def build_page(log: RunLog) -> Page:
+def build_page(log: RunLog, *, folder_is_kept: bool = True) -> Page:
     """One HTML file that needs no other, and no network."""
     recording = Recording(log)
-    whole = about(log)
+    whole = about(log) | ({} if folder_is_kept else {"commands": []})
     if recording.spacing:
         whole["warnings"].append(
             "to keep the page small, the SINRs and MHz that it shows in flight can be up to "

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
+from nfp_emulate import open_run
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.inputs.loading import load_topology
 from nfp_emulate.launcher.inputs.topology.overrides import parse_assignments
-from nfp_emulate.launcher.running.folder import read_result
 from support import cli, generated, run_inline
 
 # Eight lines, so whatever a test adds starts on line 9.
@@ -231,4 +231,4 @@ def test_ids_and_a_protocols_settings_keep_their_case_and_order():
 def test_a_result_saved_again_on_windows_is_read():
     result = run_inline(generated(), out="o")
     Path("o/result.json").write_text(result.to_json(), encoding="utf-16", newline="\r\n")
-    assert read_result(Path("o")) == result
+    assert open_run("o") == result

@@ -10,8 +10,10 @@ from pathlib import Path
 import psutil
 import pytest
 
+import nfp_emulate
 from background import in_background, is_gone
 from dask_cluster import HERE, Cluster
+from nfp_emulate.agents.smbda import SmbdaNfp, SmbdaSc
 from nfp_emulate.launcher.running.cluster.connection import answer_of, remote_call
 from support import cli, generated, read_result, wait_until, write_protocol, write_topology
 
@@ -34,6 +36,23 @@ def _command(process):
     return []
 
 
+def classes_run_there_as_here(path, address):
+    class Late(SmbdaNfp):
+        def on_start(self):
+            self.set_timer("late", 5)
+
+        def on_timer(self, name):
+            super().on_start()
+
+    mine, quick = [Late, SmbdaSc], {"optimum_seconds": 0}
+    here = nfp_emulate.run(path, algorithm=mine, engine="inline", **quick)
+    there = nfp_emulate.run(path, algorithm=mine, cluster=address, **quick)
+    (row,) = nfp_emulate.sweep(path, algorithms=[mine], runs=1, cluster=address, **quick)
+    assert there.nodes["f1"].machine
+    assert there.log_digest == here.log_digest
+    assert (row["ok"], row["converged_ms"]) == (True, here.converged_ms)
+
+
 def test_run_chaos_and_sweep_give_what_they_give_locally():
     path = write_topology(**generated(3, 7), medium={"loss": 0.1}, fault=FAULTS)
     mine = write_protocol("from nfp_emulate.agents.hbca import HbcaController, HbcaNfp, HbcaSc")
@@ -48,6 +67,7 @@ def test_run_chaos_and_sweep_give_what_they_give_locally():
             cli(name, path, *flags, "--out", f"{name}-here", status=status)
             there = ("--out", f"{name}-there", "--cluster", cluster.address)
             cli(name, path, *flags, *there, status=status)
+        classes_run_there_as_here(path, cluster.address)
         wait_until(lambda: not any(map(agents_of, workers)))
     for file in ("run-{}/messages.jsonl", "chaos-{}/minimal.toml", "sweep-{}/runs.csv"):
         assert Path(file.format("there")).read_bytes() == Path(file.format("here")).read_bytes()

@@ -291,3 +291,20 @@ def test_retries_to_a_dead_drone_take_no_room_on_the_time_axis(view):
     assert (
         page.evaluate("report.timeline.moments.filter((t) => 300e3 < t && t < 1900e3).length") == 0
     )
+
+
+def test_it_works_in_a_notebooks_frame(browser):
+    page, troubles = browser.new_page(), []
+    page.on("pageerror", lambda error: troubles.append(error))
+    Path("notebook.html").write_text(run_inline(PAIR).report()._repr_html_(), encoding="utf-8")
+    page.goto(Path("notebook.html").resolve().as_uri())
+    frame = page.frame_locator("iframe")
+    expect(frame.locator("#rate")).to_have_text("90")
+    end = frame.locator("#now").inner_text()
+    frame.locator("#back").click()
+    expect(frame.locator("#now")).not_to_have_text(end)
+    frame.locator("#verdict").click()
+    assert page.frames[1].url.startswith("about:srcdoc#")
+    assert "nfp-scratch" not in frame.locator("body").inner_text()
+    page.close()
+    assert troubles == []

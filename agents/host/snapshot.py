@@ -1,0 +1,209 @@
+"""Classes from a notebook or a script, packed so that other processes can run them.
+
+No other process can import a notebook, and to import a script would run all of it. So whatever is
+not installed travels by value, through cloudpickle: the classes, the functions that they call, and
+each outside variable that any of those reads. `carried` lists those variables, so that the launcher
+can refuse one that would tell a node of the network.
+"""
+
+import contextlib
+import dis
+import functools
+import hashlib
+import io
+import linecache
+import marshal
+import pickle
+import site
+import sys
+import sysconfig
+import threading
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+from nfp_emulate.agents.host.source import Snapshot
+from nfp_emulate.errors import InputError
+
+Code = type | FunctionType | ModuleType
+
+_one_at_a_time = threading.Lock()  # cloudpickle has one list of by-value modules for all threads
+_CACHED: Any = type(functools.cache(len))
+_READS_A_GLOBAL = ("LOAD_GLOBAL", "LOAD_NAME")
+
+
+class Carried(NamedTuple):
+    """A value that would travel with the code."""
+
+    where: str  # such as "Drone.decide uses `margin`"
+    parts: list[object]  # the value, and all that is within it
+    pickles: bool
+
+
+def take_snapshot(classes: Sequence[type]) -> tuple[Snapshot, list[Carried]]:
+    """Raises InputError, naming the variable, if one cannot travel."""
+    own, carried = _walk(classes)
+    with _by_value(own):
+        try:
+            pickled, digested = _dumps(_Copier, classes), _dumps(_Fingerprinter, classes)
+        except Exception as error:  # pickling runs the user's own code
+            where = next(
+                (each.where for each in carried if not each.pickles), "they hold something"
+            )
+            raise InputError(f"{where}, which cannot go to another process: {error}") from None
+    lines = {line for code in own if isinstance(code, FunctionType) for line in _source_of(code)}
+    return Snapshot(pickled, hashlib.sha256(digested).digest(), tuple(sorted(lines))), carried
+
+
+def _walk(classes: Sequence[type]) -> tuple[list[Code], list[Carried]]:
+    """All the code that is the user's own and that the classes reach, and the values in it."""
+    own: list[Code] = []
+    carried, waiting = [], list[Code](classes)
+    while waiting:
+        code = waiting.pop(0)
+        if code in own or _is_installed(code):
+            continue
+        own.append(code)
+        for where, value in _members(code):
+            opener, pickles = _Opener(), False
+            with contextlib.suppress(Exception):  # cloudpickle may yet have a way with its class
+                opener.dump(value)
+                pickles = True
+            waiting += opener.code
+            carried.append(Carried(where, opener.parts, pickles))
+    return own, carried
+
+
+def _members(code: Code) -> Iterator[tuple[str, object]]:
+    if isinstance(code, FunctionType):
+        steps = (step for part in _nested(code.__code__) for step in dis.get_instructions(part))
+        read = dict.fromkeys(step.argval for step in steps if step.opname in _READS_A_GLOBAL)
+        used = {name: code.__globals__[name] for name in read if name in code.__globals__}
+        for name, cell in zip(code.__code__.co_freevars, code.__closure__ or (), strict=True):
+            with contextlib.suppress(ValueError):  # not yet assigned
+                used[name] = cell.cell_contents
+        for name, value in {**used, **vars(code), **(code.__kwdefaults__ or {})}.items():
+            yield f"{code.__qualname__} uses `{name}`", value
+        yield f"{code.__qualname__} has a default argument", code.__defaults__
+        yield f"{code.__qualname__} has an annotation", code.__annotations__
+        return
+    for name, value in list(vars(code).items()):
+        if name not in ("__builtins__", "__loader__", "__spec__", "_abc_impl"):
+            yield f"{code.__name__} has `{name}`", value
+    if isinstance(code, type):
+        yield f"{code.__name__} has a base", (type(code), *code.__bases__)
+
+
+def _nested(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _nested(constant)
+
+
+def _source_of(function: FunctionType) -> Iterator[tuple[str, int, str]]:
+    """Only the function's own lines, as the rest of its cell may spell out the topology."""
+    file = function.__code__.co_filename
+    for code in _nested(function.__code__):
+        for _, _, number in code.co_lines():
+            if number and (text := linecache.getline(file, number)):
+                yield file, number, text
+
+
+def _module_of(code: Code) -> ModuleType | None:
+    return code if isinstance(code, ModuleType) else sys.modules.get(code.__module__)
+
+
+def _is_installed(code: Code) -> bool:
+    """Whether another process can be trusted to import the very same."""
+    module = _module_of(code)
+    if module is None or module.__name__ == "__main__":
+        return False
+    if getattr(code, "__closure__", None) and "<locals>" in code.__qualname__:
+        return False  # a library made it, around values of the user's
+    file = getattr(module, "__file__", None)
+    if module.__name__.partition(".")[0] == "nfp_emulate" or not (file and file.endswith(".py")):
+        return True
+    return _lies_with_libraries(file)
+
+
+@functools.cache
+def _lies_with_libraries(file: str) -> bool:
+    places = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
+    path = Path(file).resolve()
+    return any(path.is_relative_to(Path(place).resolve()) for place in places)
+
+
+@contextlib.contextmanager
+def _by_value(own: list[Code]) -> Iterator[None]:
+    modules = {module for module in map(_module_of, own) if module and not _is_installed(module)}
+    with _one_at_a_time, contextlib.ExitStack() as stack:
+        already = cloudpickle.list_registry_pickle_by_value()
+        for module in modules:
+            if module.__name__ not in already and sys.modules.get(module.__name__) is module:
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        yield
+
+
+def _dumps(kind: type["_Copier"], classes: Sequence[type]) -> bytes:
+    file = io.BytesIO()
+    kind(file).dump(list(classes))
+    return file.getvalue()
+
+
+class _Copier(cloudpickle.Pickler):  # type: ignore[misc]
+    """Its pickles always load as new classes.
+
+    cloudpickle gives each class a tracking id, by which a load in the same process finds the
+    original and overwrites its methods with copies. The user's class would then go on reading its
+    globals as they once were, whatever the notebook had since assigned to them.
+    """
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CodeType):  # cloudpickle drops the file's name, which tracebacks need
+            return marshal.loads, (marshal.dumps(value),)
+        reduced = super().reducer_override(value)
+        if isinstance(reduced, tuple) and reduced[0].__name__.startswith("_make_skeleton_"):
+            make, (*arguments, _tracking_id, extra), *rest = reduced
+            return make, (*arguments, None, extra), *rest
+        if isinstance(value, functools.cached_property):  # in Python 3.11 it holds a lock
+            return functools.cached_property, (value.func,), {"attrname": value.attrname}
+        if isinstance(value, _CACHED) and not _is_installed(function := value.__wrapped__):
+            typed = value.cache_parameters()["typed"]  # it would go by name, and not be found
+            return functools.lru_cache, (function, typed)
+        return reduced
+
+
+class _Fingerprinter(_Copier):
+    """Leaves out what differs between two processes that have run the same cell."""
+
+    def persistent_id(self, value: object) -> object:
+        if isinstance(value, CodeType):  # its file's name holds the kernel's pid
+            names = (value.co_names, value.co_varnames, value.co_freevars, value.co_cellvars)
+            counts = (value.co_argcount, value.co_kwonlyargcount, value.co_flags)
+            return [value.co_code, value.co_exceptiontable, *value.co_consts, *names, *counts]
+        if type(value) is str:  # whether two are one object is an accident
+            return value.encode(errors="surrogatepass")
+        if isinstance(value, set | frozenset):
+            return sorted(value, key=repr)
+        return None
+
+
+class _Opener(_Copier):
+    """Goes through a value as pickling would, and stops wherever it comes to code."""
+
+    def __init__(self) -> None:
+        super().__init__(io.BytesIO(), pickle.HIGHEST_PROTOCOL)
+        self.parts: list[object] = []
+        self.code: list[Code] = []
+
+    def persistent_id(self, value: object) -> int | None:
+        if isinstance(value, Code):
+            self.code.append(value)
+            return 0
+        self.parts.append(value)
+        return None

@@ -1,0 +1,93 @@
+"""A topology, a result and a report as HTML for a cell's output."""
+
+import base64
+import html
+from collections.abc import Iterable, Sequence
+
+from nfp_emulate.launcher.inputs.loading import CheckedTopology
+from nfp_emulate.launcher.running.result import Result
+from nfp_emulate.launcher.views.notebook.drawing import WIDTH_PX, Dot, draw_network
+from nfp_emulate.launcher.views.records.tables import Row
+from nfp_emulate.launcher.views.summary import summary_rows, summary_title
+from nfp_emulate.words import count, printable
+
+# The terminal's styles, in colours that can be read on a light and on a dark page.
+_STYLES = {
+    "bold": "font-weight:bold",
+    "green": "color:#1a9850",
+    "yellow": "color:#b07800",
+    "red": "color:#e03c31",
+}
+_CELL = "text-align:left;vertical-align:top;padding:2px 8px"
+
+
+def topology_card(topology: CheckedTopology) -> str:
+    """Its nodes at the start, and any listed links."""
+    document = topology.document
+    dots = [
+        Dot(node.id, node.role == "nfp", node.role.upper(), node.position and node.position[:2])
+        for node in topology.nodes
+    ]
+    nfps = sum(dot.is_nfp for dot in dots)
+    rows = [
+        ("nodes", f"{count(nfps, 'NFP')}, {count(len(dots) - nfps, 'SC')}", ""),
+        *[("links", f"{len(document.link):,} listed", "")] * bool(document.link),
+        ("algorithm", document.algorithm, ""),
+        ("loss", f"{document.medium.loss:g}", ""),
+        ("faults", f"{len(document.fault):,}", ""),
+        *(("note", remark, "yellow") for remark in topology.remarks),
+    ]
+    picture = draw_network(dots, [(link.nfp, link.sc) for link in document.link])
+    return _card(f"{topology.name}, seed {document.seed}", rows, picture)
+
+
+def result_card(result: Result, nodes: Sequence[Row], no_map: str | None = None) -> str:
+    """What `run` prints, beside the network as it ended. `no_map` says why there are no nodes."""
+    rows = [*summary_rows(result, None), *[("no map", no_map or "", "yellow")] * bool(no_map)]
+    dots = [_dot(node) for node in nodes if node["role"] != "controller"]
+    links = [(nfp, sc) for sc, nfp in result.association.items() if nfp]
+    return _card(summary_title(result), rows, draw_network(dots, links) if dots else None)
+
+
+def _dot(node: Row) -> Dot:
+    is_nfp = node["role"] == "nfp"
+    state = "NFP" if is_nfp else "served SC" if node["nfp"] else "unserved SC"
+    spot = None if node["x_m"] is None else (node["x_m"], node["y_m"])
+    return Dot(node["id"], is_nfp, state if node["alive"] else "dead", spot)
+
+
+def _card(title: str, rows: Iterable[tuple[str, str, str]], picture: bytes | None) -> str:
+    lines = "".join(
+        f'<tr><th style="{_CELL};white-space:nowrap">{_text(label)}</th>'
+        f'<td style="{_CELL};{_css(style)}">{_text(text)}</td></tr>'
+        for label, text, style in rows
+    )
+    image = ""
+    if picture:
+        source = f"data:image/png;base64,{base64.b64encode(picture).decode()}"
+        image = f'<img alt="The network" width="{WIDTH_PX}" style="max-width:100%" src="{source}">'
+    # The classes keep MathJax from reading what lies between two `$` as mathematics.
+    return (
+        '<div class="tex2jax_ignore mathjax_ignore" '
+        'style="display:flex;flex-wrap:wrap;gap:16px;align-items:flex-start">'
+        f'{image}<div style="flex:1 1 320px"><p><b>{_text(title)}</b></p>'
+        f'<table style="table-layout:auto;margin:0">{lines}</table></div></div>'
+    )
+
+
+def _css(style: str) -> str:
+    return ";".join(_STYLES[word] for word in style.split() if word in _STYLES)
+
+
+def _text(text: str) -> str:
+    return html.escape(printable(text))
+
+
+def framed(page: str, height_px: int) -> str:
+    """A whole page in a frame, where its script runs but cannot reach the notebook."""
+    # Without a base of its own, the page's "#..." links would lead to the notebook's address.
+    page = page.replace("<head>", '<head><base href="about:srcdoc">', 1)
+    return (
+        f'<iframe title="The run\'s report" sandbox="allow-scripts allow-downloads" '
+        f'style="width:100%;height:{height_px}px;border:0" srcdoc="{html.escape(page)}"></iframe>'
+    )

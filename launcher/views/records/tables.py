@@ -1,0 +1,120 @@
+"""A run folder as tables: lists of plain dicts, with the same keys in each row of a table.
+
+Kinds of line that a table has no use for are passed over. docs/python.md describes each column.
+"""
+
+import csv
+import io
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from nfp_emulate import log as schema
+from nfp_emulate.errors import InputError
+from nfp_emulate.launcher.inputs.decoding import read_text
+from nfp_emulate.launcher.running.folder import ASSOCIATION
+from nfp_emulate.launcher.running.result import Result
+from nfp_emulate.launcher.views.records.reader import RunLog
+from nfp_emulate.link import Link, sum_rate_mbps
+
+Row = dict[str, Any]
+
+_POSITION = ("x_m", "y_m", "height_m")
+
+
+def links(result: Result, folder: Path) -> list[Row]:
+    """The links that work at the end. The ids are the result's, as the CSV may have marked its."""
+    if not result.served:
+        return []
+    path = folder / ASSOCIATION
+    try:
+        cells = csv.DictReader(io.StringIO(read_text(path).text, newline=""))
+        found = [
+            Link(nfp, sc, *(float(row[key]) for key in Link._fields[2:]))
+            for (sc, nfp), row in zip(result.association.items(), cells, strict=True)
+            if nfp and _names(row["sc"], sc)
+        ]
+    except (ValueError, TypeError, LookupError, csv.Error):
+        found = []
+    if (len(found), sum_rate_mbps(found)) != (result.served, result.sum_rate_mbps):
+        raise InputError(f"{path} has been changed: it does not hold the links of this result")
+    return [link._asdict() for link in found]
+
+
+def _names(cell: str, node: str) -> bool:
+    return cell in (node, f"'{node}")
+
+
+def nodes(result: Result, folder: Path) -> list[Row]:
+    """Each as the topology gives it, but where it is and how it stands at the end."""
+    rows: dict[str, Row] = {}
+    for line in _lines(result, folder):
+        if isinstance(line, schema.NodeLine):
+            given = _fields(line, "t_ms", "node")
+            ending = {
+                "alive": result.nodes[line.node].alive,
+                "nfp": result.association.get(line.node),
+            }
+            rows[line.node] = {"id": line.node, **given, **ending}
+        for node, position in _moves(line):
+            rows[node].update(position)
+    return list(rows.values())
+
+
+def _moves(line: schema.Line) -> Iterator[tuple[str, Row]]:
+    """Each node that the line puts somewhere else, and the coordinates that change."""
+    if isinstance(line, schema.FaultLine) and line.kind == "move" and line.node:
+        yield line.node, {key: at for key in _POSITION if (at := getattr(line, key)) is not None}
+    elif isinstance(line, schema.FlightLine):
+        yield from ((n, dict(zip(_POSITION, at, strict=True))) for n, at in line.positions.items())
+
+
+def faults(result: Result, _: Path) -> list[Row]:
+    """What followed each start and each end of a fault."""
+    return [msgspec.to_builtins(msgspec.structs.asdict(each)) for each in result.faults]
+
+
+def timeline(result: Result, folder: Path) -> list[Row]:
+    """Each change of an SC's working link, with the totals after it."""
+    rows, served = [], set[str]()
+    for line in _lines(result, folder):
+        if isinstance(line, schema.AssociationLine):
+            (served.discard if line.nfp is None else served.add)(line.sc)
+            rows.append({**_fields(line), "served": len(served)})
+    return rows
+
+
+def messages(result: Result, folder: Path) -> list[Row]:
+    """Each transmission."""
+    return [
+        {
+            **_fields(line, "header"),
+            "fates": [[copy.receiver, copy.fate] for copy in line.fates],
+            "upkeep": line.is_upkeep or line.retry,
+            "delivered": sum(copy.fate == "delivered" for copy in line.fates),
+        }
+        for line in _lines(result, folder)
+        if isinstance(line, schema.MessageLine)
+    ]
+
+
+def _fields(line: schema.Line, *left_out: str) -> Row:
+    """By the log's own keys, and with those that it leaves out as being the default."""
+    pairs = zip(line.__struct_encode_fields__, msgspec.structs.astuple(line), strict=True)
+    return {key: value for key, value in pairs if key not in left_out}
+
+
+def _lines(result: Result, folder: Path) -> Iterator[schema.Line]:
+    log = RunLog(folder)
+    if log.nodes.keys() - result.nodes.keys() or log.start.seed != result.seed:
+        raise InputError(f"{log.path} is another run's")
+    yield from (line for line, _ in log.lines())
+    if result.log_digest and log.end is None:
+        raise InputError(f"{log.path} is cut off at {log.reached_ms:g} ms, though its run ended")
+
+
+TABLES: dict[str, Callable[[Result, Path], list[Row]]] = {
+    table.__name__: table for table in (links, nodes, faults, timeline, messages)
+}

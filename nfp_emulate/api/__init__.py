@@ -1,0 +1,19 @@
+"""The Python API. Import its names from `nfp_emulate`."""
+
+from nfp_emulate.api.experiments import ChaosResult, chaos, compare, sweep
+from nfp_emulate.api.results import Report, Result, open_run
+from nfp_emulate.api.running import run
+from nfp_emulate.api.topology import Topology, load
+
+__all__ = [
+    "ChaosResult",
+    "Report",
+    "Result",
+    "Topology",
+    "chaos",
+    "compare",
+    "load",
+    "open_run",
+    "run",
+    "sweep",
+]

@@ -1,0 +1,180 @@
+"""Drives one node by hand, for unit tests. docs/protocol-reference.md has an example."""
+
+import contextlib
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, Generic, NamedTuple, TypeVar, cast
+
+from nfp_emulate import wire
+from nfp_emulate.agents.host.loading import LoadedProtocol
+from nfp_emulate.agents.host.runtime import Runtime
+from nfp_emulate.agents.host.source import ProtocolSource
+from nfp_emulate.agents.interface import Controller, Nfp, Node, Sc
+from nfp_emulate.api import arguments, load
+from nfp_emulate.errors import InputError
+from nfp_emulate.launcher.inputs.scenario import build_scenario
+from nfp_emulate.launcher.running.spelling import strays
+from nfp_emulate.link import CONTROLLER
+
+__all__ = ["Harness", "Sent"]
+
+N = TypeVar("N", bound=Node)
+
+_ROLES = {Nfp: ("nfp", "f1"), Sc: ("sc", "s1"), Controller: ("controller", CONTROLLER)}
+_HEAR, _LOSE = "hear", "lose"  # inputs that a transport would otherwise work out
+
+
+class Sent(NamedTuple):
+    """A message that the node sent, with its body as it would arrive. `to` is None for all."""
+
+    to: str | None
+    kind: str
+    body: dict[str, Any]
+    serial: int
+
+
+class _HandDriven(Runtime):
+    """The real runtime, so steps, timers and limits are those of a run. Exceptions pass through."""
+
+    def steps(self, now: int, until: int, inputs: list[list[Any]]) -> list[tuple[Any, ...]]:
+        self._outputs = []
+        self._run(now, until, inputs)
+        return self._outputs
+
+    def _take_change(self, item: list[Any]) -> None:
+        if item[1] == _HEAR:
+            self.measure(*item[2:])
+        elif item[1] == _LOSE:
+            self.lose(item[2])
+        else:
+            super()._take_change(item)
+
+
+class Harness(Generic[N]):
+    """One node with no network around it, started at 0 ms.
+
+    Each method gives it one step, which ends with `decide`, and returns what it sent in that step.
+    There is no healing machinery: nothing is retried or dropped, and only `lose` loses a neighbour.
+    """
+
+    def __init__(
+        self,
+        kind: type[N],
+        *,
+        id: str | None = None,
+        links: int = 2,
+        bandwidth_mhz: float = 250.0,
+        sinr_min_db: float | None = None,
+        settings: Mapping[str, Any] | None = None,
+        seed: int = 1,
+    ) -> None:
+        """`links` and `bandwidth_mhz` are an NFP's. The rest default as in a topology."""
+        base = next((b for b in _ROLES if isinstance(kind, type) and issubclass(kind, b)), None)
+        if base is None:
+            raise InputError(f"a Harness takes a subclass of Nfp, Sc or Controller, not {kind!r}")
+        for stray in strays(kind):
+            if stray.misspelt:
+                raise InputError(stray.text)
+        role, usual_id = _ROLES[base]
+        usual = build_scenario(load({"generate": {"nfps": 1, "scs": 1}})._checked)
+        config = {
+            "id": usual_id if id is None else id,
+            "role": role,
+            "boot": 0,
+            "seed": seed,
+            "sinr_min_db": usual.deployment.sinr_min_db if sinr_min_db is None else sinr_min_db,
+            "healing": None,
+            "settings": {**usual.settings, **arguments.by_key("settings", settings)},
+            "links": links,
+            "rate_mbps": None,  # an SC's demand comes with each link that it hears
+            "bandwidth_mhz": bandwidth_mhz,
+        }
+        source = ProtocolSource(kind.__name__, kind.__name__)
+        self._runtime = _HandDriven(LoadedProtocol(source, {role: kind}, contextlib.nullcontext))
+        self._now = self._serial = 0
+        self._gathered: list[list[Any]] | None = None
+        self.sent: list[Sent] = []
+        """All that it has sent since it started."""
+        self.notes: dict[str, Any] = {}
+        """The last value of each name that it has noted."""
+        self._give(wire.Input.START, config)
+
+    @property
+    def node(self) -> N:
+        """The node itself."""
+        return cast(N, self._runtime.node)
+
+    def hear(
+        self,
+        peer: str,
+        sinr_db: float,
+        *,
+        rate_mbps: float | None = None,
+        bandwidth_mhz: float | None = None,
+    ) -> list[Sent]:
+        """Its radio measures a neighbour, and that neighbour's messages then carry this SINR.
+
+        An SC gets `on_link`. Either of rate and bandwidth gives the other; by default, 30 Mbps.
+        """
+        if rate_mbps is None and bandwidth_mhz is None:
+            rate_mbps = 30.0
+        numbers = [None if n is None else float(n) for n in (sinr_db, rate_mbps, bandwidth_mhz)]
+        return self._give(_HEAR, peer, wire.pack(numbers))
+
+    def receive(
+        self, sender: str, kind: str, serial: int | None = None, /, **body: Any
+    ) -> list[Sent]:
+        """A message arrives. Serials rise by themselves; give a low one to have it come late."""
+        serial = self._serial + 1 if serial is None else serial
+        self._serial = max(self._serial, serial)
+        frame = wire.encode_frame(wire.Frame(kind, serial, wire.pack_body(body), None))
+        return self._give(wire.Input.FRAME, frame, sender, None)
+
+    def lose(self, peer: str) -> list[Sent]:
+        """It gets `on_lost`, as when a neighbour falls silent."""
+        return self._give(_LOSE, peer)
+
+    def set_capacity(self, links: int, bandwidth_mhz: float) -> list[Sent]:
+        """An NFP gets `on_capacity`."""
+        if not isinstance(self.node, Nfp):
+            raise InputError("only an NFP has a capacity")
+        return self._give(wire.Input.CAPACITY, links, bandwidth_mhz)
+
+    def advance(self, ms: float) -> list[Sent]:
+        """Time passes, and each timer that falls due has its step."""
+        if self._gathered is not None:
+            raise InputError("no time can pass within `together`")
+        if not 0 <= ms < math.inf:
+            raise InputError(f"ms must be 0 or more, not {ms}")
+        start, self._now = self._now, self._now + wire.ticks(ms)
+        # An input that changes nothing brings its clock up to the end.
+        return self._run(start, [[self._now, wire.Input.DRIFT, 0]])
+
+    @contextlib.contextmanager
+    def together(self) -> Iterator[list[Sent]]:
+        """All input given within this makes one step. The list then holds what that step sent."""
+        if self._gathered is not None:
+            raise InputError("`together` cannot be nested")
+        inputs, sent = list[list[Any]](), list[Sent]()
+        self._gathered = inputs
+        try:
+            yield sent
+        finally:
+            self._gathered = None
+        sent += self._run(self._now, inputs)
+
+    def _give(self, *item: object) -> list[Sent]:
+        if self._gathered is None:
+            return self._run(self._now, [[self._now, *item]])
+        self._gathered.append([self._now, *item])
+        return []
+
+    def _run(self, start: int, inputs: list[list[Any]]) -> list[Sent]:
+        sent = []
+        for _, output, *values in self._runtime.steps(start, self._now + 1, inputs):
+            if output == wire.Output.NOTE:
+                self.notes.update(wire.unpack(values[0]))
+            elif output == wire.Output.SEND and (frame := wire.decode_frame(values[1])):
+                sent.append(Sent(values[0], frame.kind, wire.unpack(frame.body), frame.serial))
+        self.sent += sent
+        return sent
