@@ -3,7 +3,7 @@
     python benchmarks/recovery.py
 
 Agents that start together send keep-alives together, so a time depends on where in their period
-the fault falls. Each example is run with all its faults put off by 0, 1, ... 99 ms.
+the fault falls. Each example is run with all its faults put off by 0, 1, 6, 11, ... 96 ms.
 """
 
 import statistics
@@ -15,7 +15,7 @@ import nfp_emulate
 from nfp_emulate.launcher.inputs.protocols import DEFAULTS
 
 TOPOLOGIES = Path(__file__).resolve().parent.parent / "topologies"
-PERIOD_MS = 100
+PHASES_MS = (0, *range(1, 100, 5))
 
 
 def put_off(faults, by_ms):
@@ -28,13 +28,13 @@ def main():
         faults = tomllib.loads(path.read_text(encoding="utf-8"))["fault"]
         for algorithm in DEFAULTS:
             times = defaultdict(list)
-            for by_ms in range(PERIOD_MS):
+            for by_ms in PHASES_MS:
                 changes = {"fault": put_off(faults, by_ms)}
                 options = {"algorithm": algorithm, "engine": "inline", "optimum_seconds": 0}
                 for edge in nfp_emulate.run(path, overrides=changes, **options).faults:
                     times[edge.fault, edge.edge] += [edge.recovery_ms] * edge.recovered
             for (fault, edge), found in times.items():
-                text = f"{len(found)} of {PERIOD_MS} recovered"
+                text = f"{len(found)} of {len(PHASES_MS)} recovered"
                 if found:
                     span = f"{min(found):,g} to {max(found):,g}"
                     text += f", in {statistics.fmean(found):,.0f} ms ({span})"

@@ -67,7 +67,7 @@ class StartLine(BaseLine, tag="start"):
     seed: int
     healing: bool
     sinr_min_db: float
-    log: str = "full"  # or "protocol", which leaves out keep-alives and acks
+    log: str | None = None  # "protocol", if it leaves out keep-alives and acks
 
 
 class _AboutNode(BaseLine):

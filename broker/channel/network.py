@@ -76,6 +76,15 @@ class Network:
         self.in_reach, self._of_pairs = reach, demands
         self._links: dict[str, dict[str, Link]] = {}
 
+    def gained_on(self, earlier: dict[str, dict[str, Measurement | None]]) -> bool:
+        """Whether any pair's SINR is higher than in that `in_reach`."""
+        pairs = (
+            (m, earlier[nfp].get(sc))
+            for nfp in self.capacities
+            for sc, m in self.in_reach[nfp].items()
+        )
+        return any(now and (not then or now.sinr_db > then.sinr_db) for now, then in pairs)
+
     def link(self, nfp: str, sc: str) -> Link | None:
         """The pair's true link, if they are an NFP and an SC within reach of each other."""
         return self.links_of(nfp).get(sc) if nfp in self.capacities else None

@@ -18,7 +18,7 @@ import numpy as np
 from nfp_emulate.broker.chance import Chance
 from nfp_emulate.broker.channel.tr36777 import Floats
 
-_WAVES = 256
+_WAVES = 512
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _DECIMALS = 6  # a wave number's last bits, times kilometres, would reach the log
 

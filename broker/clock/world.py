@@ -73,7 +73,7 @@ class World:
     def begin(self) -> None:
         scenario = self._scenario
         what = (scenario.algorithm, scenario.chance.seed, scenario.healing)
-        detail = "full" if scenario.logs_upkeep else "protocol"
+        detail = None if scenario.logs_upkeep else "protocol"
         self._log.write(StartLine(0.0, FORMAT, *what, self.network.sinr_min_db, detail))
         for node in scenario.deployment.nodes:
             given = (node.links, node.rate_mbps, node.bandwidth_mhz)
@@ -195,7 +195,10 @@ class World:
                 self._tell(tick, fault.node, Input.CAPACITY, *self.network.capacities[fault.node])
             case Drift():
                 self._tell(tick, fault.node, Input.DRIFT, self.faults.drift_ppm(fault.node))
+        reach = self.network.in_reach
         self._follow_change(tick, radio_changed=radio_changed)
+        if radio_changed and starts and fault.kind == "crash" and self.network.gained_on(reach):
+            self.ledger.recovery.interference_fell()
 
     def _follow_schedule(self, tick: int, node: str, before: str) -> None:
         """Kill, restart, stop or continue a node, as the faults in force now have it."""

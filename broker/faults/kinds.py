@@ -134,9 +134,13 @@ class Jam(BaseFault, frozen=True, kw_only=True, tag="jam"):
 
     x_m: Coordinate
     y_m: Coordinate
-    height_m: Height = 0.0
+    height_m: Height | None = None  # on the ground
     power_w: Watts
     until_ms: Milliseconds | None = None
+
+    @property
+    def position(self) -> Position:
+        return Position(self.x_m, self.y_m, self.height_m or 0.0)
 
 
 class Churn(BaseFault, frozen=True, kw_only=True, tag="churn"):

@@ -9,7 +9,7 @@ import msgspec
 from nfp_emulate.broker.chance import Chance
 from nfp_emulate.broker.channel.network import Network
 from nfp_emulate.broker.faults import kinds
-from nfp_emulate.broker.settings import MediumSettings, Position
+from nfp_emulate.broker.settings import MediumSettings
 from nfp_emulate.wire import NEVER, ticks
 
 
@@ -81,7 +81,7 @@ class FaultSchedule:
                 return True
             case kinds.Jam():
                 jams = (each for each in self._in_force.values() if isinstance(each, kinds.Jam))
-                network.jammers = [(Position(j.x_m, j.y_m, j.height_m), j.power_w) for j in jams]
+                network.jammers = [(jam.position, jam.power_w) for jam in jams]
                 return True
         return False
 

@@ -37,6 +37,7 @@ class Recovery(Struct, frozen=True, kw_only=True):
     rate_lost_mbps: float
     scs_changed: list[str]
     scs_stranded: list[str] = []
+    interference_fell: bool = False  # an NFP's death left some other pair a better SINR
     in_flight: bool = False  # nodes moved meanwhile, so its changes are not the fault's alone
 
 

@@ -18,6 +18,7 @@ class RecoveryMeter:
     def __init__(self) -> None:
         self.finished: list[Recovery] = []
         self._edges: list[Edge] = []
+        self._quieter: set[int] = set()  # the faults that were followed by less interference
         self._rate_mbps = 0.0
         self._rate_since = 0
         self._changed_at = 0
@@ -38,6 +39,10 @@ class RecoveryMeter:
             self._moves = {}
             self._in_flight = False
         self._edges.append(edge)
+
+    def interference_fell(self) -> None:
+        """Through the latest edge."""
+        self._quieter.add(self._edges[-1].number)
 
     def nodes_moved(self) -> None:
         self._in_flight = True
@@ -85,7 +90,8 @@ class RecoveryMeter:
                 rate_lost_mbps=round(self._before_mbps - lowest_mbps, 9),
                 scs_changed=sorted(sc for sc, (old, new) in self._moves.items() if old != new),
                 scs_stranded=stranded,
+                interference_fell=number in self._quieter,
                 in_flight=self._in_flight,
             )
             self.finished.append(recovery)
-        self._edges = []
+        self._edges, self._quieter = [], set()

@@ -12,12 +12,14 @@ of its spell against that spell's optimum, so a share can never pass 1.
 import hashlib
 import itertools
 import math
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from msgspec import Struct
 from msgspec.structs import replace
 
+from nfp_emulate.broker.faults.kinds import Crash, Join
 from nfp_emulate.broker.observing.outcome import Outcome
 from nfp_emulate.broker.observing.service import Service
 from nfp_emulate.broker.scenario import Scenario, networks_at
@@ -39,6 +41,8 @@ class OverTime(Struct, frozen=True, kw_only=True):
     handovers: int
     interruptions: int
     longest_outage_ms: float
+    availability: float | None  # of the time that SCs lived, the share in which they were served
+    nfp_availability: float  # the share of the NFPs' time in which they were alive
     share_of_optimum: float | None = None  # of the best found, so too high if that is not proven
     share_of_bound: float | None = None  # never too high
     sampled: bool | None = None
@@ -76,16 +80,45 @@ def measure_over_time(scenario: Scenario, outcome: Outcome) -> OverTime | None:
     end, service = window_end(scenario), outcome.service
     if outcome.status != "quiescent" and ticks(outcome.ended_ms) < end:
         return None
-    outages = [min(until, end) - since for since, until in service.outages() if since < end]
+    outages = outages_ms(scenario, service)
     served = sum(length * served for length, _, served in service.pieces(0, end))
+    lived = _ticks_alive(scenario, end)
+    nfps = sum(node.role == "nfp" for node in scenario.deployment.nodes)
     return OverTime(
         to_ms=milliseconds(end),
         mean_rate_mbps=round(_mean_mbps(service, 0, end), 9),
         mean_served=round(served / end, 9),
         handovers=sum(tick < end for tick in service.handovers),
         interruptions=len(outages),
-        longest_outage_ms=milliseconds(max(outages, default=0)),
+        longest_outage_ms=max(outages, default=0.0),
+        availability=share(served, lived["sc"]),
+        nfp_availability=round(lived["nfp"] / (nfps * end), 9),
     )
+
+
+def outages_ms(scenario: Scenario, service: Service) -> list[float]:
+    """The length of each interruption, as far as it lies within the window."""
+    end = window_end(scenario)
+    return [
+        milliseconds(min(end, until) - since) for since, until in service.outages() if since < end
+    ]
+
+
+def _ticks_alive(scenario: Scenario, end: int) -> Counter[str]:
+    """Of each role's nodes together."""
+    down: dict[str, list[tuple[int, int]]] = defaultdict(list)
+    for fault in scenario.faults:
+        if isinstance(fault, Join):
+            down[fault.node].append((0, ticks(fault.at_ms)))
+        elif isinstance(fault, Crash):
+            down[fault.node].append((ticks(fault.at_ms), ticks(fault.until_ms or 0) or end))
+    lived: Counter[str] = Counter()
+    for node in scenario.deployment.nodes:
+        up_since = 0
+        for start, until in [*sorted(down[node.id]), (end, end)]:
+            lived[node.role] += max(0, min(start, end) - up_since)
+            up_since = max(up_since, until)
+    return lived
 
 
 def fairness(rates_mbps: Collection[float]) -> float | None:
@@ -163,9 +196,9 @@ def optimum_over_time(scenario: Scenario, seconds: float) -> Optimum:
     return mean_optimum(spells, [*map(budget.solve, instances_of(scenario, spells))])
 
 
-def share(rate_mbps: float, possible_mbps: float) -> float | None:
+def share(got: float, possible: float) -> float | None:
     """None where nothing was possible. Both are rounded, so the one may just pass the other."""
-    return min(1.0, round(rate_mbps / possible_mbps, 9)) if possible_mbps else None
+    return min(1.0, round(got / possible, 9)) if possible else None
 
 
 def is_sampled(spells: Sequence[Spell]) -> bool:

@@ -13,7 +13,7 @@ import typer
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher import OPTIMUM_SECONDS
 from nfp_emulate.launcher.cli import exits, flags
-from nfp_emulate.launcher.experiments.figures.plans import EXPERIMENTS, plan_experiment
+from nfp_emulate.launcher.experiments.figures.plans import plan_experiment
 from nfp_emulate.launcher.experiments.figures.running import holding_figures_folder, run_experiments
 from nfp_emulate.launcher.experiments.sweep.estimates import group_rows, tally
 from nfp_emulate.launcher.experiments.sweep.plan import parse_varied, plan_sweep
@@ -23,7 +23,12 @@ from nfp_emulate.launcher.files import new_folder
 from nfp_emulate.launcher.inputs.protocols import choose_protocols
 from nfp_emulate.launcher.inputs.topology.overrides import parse_assignments, with_flags
 from nfp_emulate.launcher.inputs.topology.reading import read_tables
-from nfp_emulate.launcher.views.sweeps.figures import FIGURE_FILES, draw_figures
+from nfp_emulate.launcher.views.sweeps.figures import (
+    FIGURE_FILES,
+    PICTURES,
+    draw_figures,
+    experiments_for,
+)
 from nfp_emulate.launcher.views.sweeps.plots import method_note
 from nfp_emulate.launcher.views.sweeps.table import print_alarms, summary_tables, sweep_progress
 from nfp_emulate.launcher.views.terminal import console, plain
@@ -46,6 +51,12 @@ def sweep(
     algorithms: flags.Algorithms = None,
     algorithm: flags.AlsoAlgorithm = None,
     program: flags.AlsoProgram = None,
+    baseline: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A", help="Give paired differences from this one. Default: the first."
+        ),
+    ] = None,
     runs: Annotated[
         int, typer.Option(metavar="N", min=1, help="Seeds at each point, counting up from --seed.")
     ] = 10,
@@ -73,6 +84,7 @@ def sweep(
         runs=runs,
         engine=engine,
         optimum_seconds=optimum_seconds,
+        baseline=baseline,
     )
     checked = next(iter(plan.topologies.values()))
     out = out or new_folder(checked.name, "sweep")
@@ -119,6 +131,9 @@ def figures(
         ),
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="The first seed.")] = 1,
+    only: Annotated[
+        str | None, typer.Option(metavar="A,B", help=f"Just these, of {', '.join(PICTURES)}.")
+    ] = None,
     algorithms: flags.Algorithms = None,
     algorithm: flags.AlsoAlgorithm = None,
     optimum_seconds: Annotated[
@@ -134,7 +149,7 @@ def figures(
     jobs: flags.Jobs = None,
     cluster: flags.Cluster = None,
 ) -> None:
-    """Redraw the paper's Figs. 17 to 23, and add messages, loss and recovery.
+    """Redraw the paper's Figs. 17 to 23, and add those that it lacks.
 
     To resume, give the same command with the same --out.
     """
@@ -148,7 +163,7 @@ def figures(
         name: plan_experiment(
             name, {"seed": seed}, sources, quick=quick, runs=runs, optimum_seconds=optimum_seconds
         )
-        for name in EXPERIMENTS
+        for name in experiments_for(only)
     }
     out = out or new_folder("figures")
     output, surprises = console(), []

@@ -47,8 +47,7 @@ def log(
         typer.Option(
             "--fate",
             metavar="FATE",
-            help="Messages that were delivered, duplicate, corrupted, lost, partitioned, dead, "
-            "out-of-reach or in-flight. Repeatable.",
+            help=f"Messages of which a copy was: {', '.join(FATES)}. Repeatable.",
         ),
     ] = None,
     from_ms: Annotated[

@@ -13,15 +13,17 @@ from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.files import write_whole
 from nfp_emulate.words import printable
 
-# Okabe and Ito's palette.
+# Okabe and Ito's palette, and then some of Paul Tol's.
 COLOURS = {
     "dm2s": "#E69F00",
     "smbda": "#0072B2",
     "hbca": "#009E73",
     "price": "#CC79A7",
+    "max-sinr": "#56B4E9",
+    "random": "#999999",
     "optimum": "#000000",
 }
-_SPARE_COLOURS = ("#D55E00", "#56B4E9", "#999999", "#F0E442")
+_SPARE_COLOURS = ("#D55E00", "#332288", "#882255", "#999933", "#44AA99")
 
 # Each format's metadata leaves the date out, so that the same figures give the same file.
 _FORMATS: dict[str, dict[str, None]] = {
@@ -43,8 +45,10 @@ def literal(text: str) -> str:
 
 
 def short(name: str, longest: int = 40) -> str:
-    """As `literal`, and cut to a length that leaves room for the plot."""
-    return literal(name if len(name) <= longest else f"{name[: longest - 1]}…")
+    """As `literal`, and with its middle cut out if it would leave no room for the plot."""
+    return literal(
+        name if len(name) <= longest else f"{name[: longest // 2]}…{name[1 - longest // 2 :]}"
+    )
 
 
 def new_figure(width_in: float = 6.4, height_in: float = 4.2) -> Figure:

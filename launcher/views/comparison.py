@@ -6,6 +6,7 @@ from rich import box
 from rich.table import Table
 
 from nfp_emulate.launcher.checking.over_time import MEASURES
+from nfp_emulate.launcher.experiments.sweep.rows import AIR_MEASURES
 from nfp_emulate.launcher.files import csv_text
 from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.views.terminal import number, percent, plain
@@ -128,4 +129,5 @@ def _csv_row(result: Result) -> dict[str, object]:
         "unserved_with_room": None if left is None else len(left),
         "fairness": result.fairness,
         **{column: getattr(result.over_time, key, None) for column, key in _OVER_TIME.items()},
+        **{key: getattr(result.air, key, None) for key in AIR_MEASURES},
     }

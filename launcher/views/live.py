@@ -22,7 +22,7 @@ _REDRAW_EVERY_S = 0.2
 _PAGE_TURNS_EVERY_S = 5.0
 _FEWEST_EVENTS = 4
 _FIXED_ROWS = 6  # the title, the figures, two headings, the advice, and the cursor's own row
-_STATE_STYLES = {"dead": "bold red", "paused": "bold yellow"}
+_STATE_STYLES = {"dead": "bold red", "paused": "bold yellow", "absent": "dim"}
 _PLAIN_LINE_EVERY_S = 5.0
 _BAR_WIDTH = 24
 
@@ -59,7 +59,7 @@ class Board:
         """Each amount, and what it counts."""
         if (progress := self.progress) is None:
             return []
-        nodes = progress.alive + sum(state == "dead" for state in progress.states.values())
+        nodes = progress.alive + sum(state != "paused" for state in progress.states.values())
         return [
             (f"{progress.alive:,}/{nodes:,}", "processes alive" if self.pids else "agents alive"),
             (f"{progress.served:,}/{self.scs:,}", "SCs served"),

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from nfp_emulate.broker.faults.kinds import Fault
 from nfp_emulate.broker.motion.tables import FlightTable
-from nfp_emulate.broker.observing.outcome import Recovery
+from nfp_emulate.broker.observing.outcome import Air, Recovery
 from nfp_emulate.launcher.checking.bounds import ALARM
 from nfp_emulate.launcher.checking.over_time import OverTime
 from nfp_emulate.launcher.inputs.loading import to_tables
@@ -61,11 +61,21 @@ def describe_over_time(measures: OverTime) -> list[str]:
         share = percent(best) if measures.proven else f"{percent(least)} to {percent(best)}"
         how = ["proven" if measures.proven else "not proven", *["sampled"] * bool(measures.sampled)]
         mean += f", {share} of each moment's optimum ({', '.join(how)})"
-    breaks = f"{count(measures.handovers, 'handover')}, "
+    breaks = (
+        "" if measures.availability is None else f"availability {percent(measures.availability)}, "
+    )
+    breaks += f"{count(measures.handovers, 'handover')}, "
     breaks += count(measures.interruptions, "interruption")
     if measures.interruptions:
         breaks += f", the longest {number(measures.longest_outage_ms)} ms"
     return [mean, breaks]
+
+
+def describe_air(air: Air) -> str:
+    """How busy the channel was, and what that cost."""
+    text = f"busy {percent(air.busy_share)} of the time, at most {percent(air.busiest_share)}; "
+    text += f"{percent(air.collided_share)} of copies collided; frames waited "
+    return text + f"{number(air.mean_wait_ms)} ms, at most {number(air.longest_wait_ms)}"
 
 
 def remark_style(remark: str) -> str:
@@ -78,6 +88,7 @@ def describe_recovery(recovery: Recovery) -> str:
     what = describe_fault(recovery.kind, recovery.nodes, starts=recovery.edge == "start")
     rates = (recovery.rate_before_mbps, recovery.rate_lowest_mbps, recovery.rate_after_mbps)
     before, lowest, after = map(number, rates)
+    rose = recovery.rate_after_mbps > recovery.rate_before_mbps and not recovery.in_flight
     outcome = f"last change {number(recovery.recovery_ms)} ms later"
     outcome = "not recovered" if recovery.recovered is False else outcome
     outcome += "" if recovery.settled else " (not yet quiescent)"
@@ -86,6 +97,7 @@ def describe_recovery(recovery: Recovery) -> str:
         + ("in flight, so no time to recover is known" if recovery.in_flight else outcome)
         + f"; {before} to {after} Mbps, lowest {lowest}; "
         + f"{count(len(recovery.scs_changed), 'SC')} changed"
+        + ". The rate rose as interference fell" * (rose and recovery.interference_fell)
     )
 
 
@@ -123,6 +135,8 @@ def _figures(result: Result) -> Iterator[tuple[str, str, str]]:
     for label in ("messages", "upkeep", "mishaps"):
         if counts := getattr(result, label):
             yield label, _by_kind(counts), ""
+    if result.air:
+        yield "air", describe_air(result.air), ""
     yield from _first("fault", [describe_recovery(each) for each in result.faults], "")
     if result.worst_recovery_ms is not None and len(result.faults) > 1:
         yield "recovery", f"{number(result.worst_recovery_ms)} ms at worst", ""

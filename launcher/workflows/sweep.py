@@ -3,7 +3,12 @@
 from collections.abc import Collection
 from pathlib import Path
 
-from nfp_emulate.launcher.experiments.sweep.estimates import group_rows, tally, write_summary
+from nfp_emulate.launcher.experiments.sweep.estimates import (
+    group_rows,
+    tally,
+    write_differences,
+    write_summary,
+)
 from nfp_emulate.launcher.experiments.sweep.plan import Case, Sweep
 from nfp_emulate.launcher.experiments.sweep.rows import Row
 from nfp_emulate.launcher.experiments.sweep.running import holding_sweep_folder, run_sweep
@@ -19,6 +24,8 @@ def fill_folder(plan: Sweep, out: Path, workers: Workers, *, force: bool) -> dic
         rows = run_sweep(plan, out, workers, sweep_progress)
         groups = group_rows(rows)
         write_summary(out, plan.varied, groups)
+        if len(plan.sources) > 1:
+            write_differences(out, plan.varied, groups, plan.baseline)
         plot_sweep(plan, groups, out)
     return rows
 

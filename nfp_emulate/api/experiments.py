@@ -59,6 +59,7 @@ def sweep(
     vary: Mapping[str, Iterable[Any]] | None = None,
     algorithms: Iterable[arguments.Algorithm] | str | None = None,
     programs: Iterable[str] = (),
+    baseline: str | None = None,
     runs: int = 10,
     seed: int | None = None,
     engine: EngineName = "inline",
@@ -90,6 +91,7 @@ def sweep(
             engine=arguments.engine_name(engine),
             optimum_seconds=arguments.solver_seconds(optimum_seconds),
             earlier=given.earlier,
+            baseline=arguments.text_or_none("baseline", baseline),
         )
         from nfp_emulate.launcher.workflows import sweep as workflow
 

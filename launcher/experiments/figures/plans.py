@@ -7,13 +7,17 @@ from typing import Any, NamedTuple
 from nfp_emulate.agents.host.loading import ProtocolSource
 from nfp_emulate.launcher.experiments.sweep.plan import Sweep, parse_varied, plan_sweep
 
-SCS_PER_NFP = 4  # in the networks of the messages figure
+SCS_PER_NFP = 4  # in the networks of the messages and access figures
 # Well after the first association, even at the highest loss. It falls midway between two
 # keep-alives, so that a time to recover is the mean over their phase and not its best or worst.
 CRASH_AT_MS = 5050
+RADIOS = ("{channels=1}", "{channels=3}", "{sc_beam_deg=30}")
 COUNTING_SERVED = ("19-21", "22-23")  # their figures show how many SCs the optimum serves
 
 _BOTH_MODES = "radio.interference=full,none"
+_EACH_ACCESS = "medium.access=ideal,aloha,csma"
+_CRASH_AT_ANY_PHASE = {"at_ms": [1200, 1600], "kind": "crash", "node": "f1"}
+_GROWING = ("messages", "access")  # I and J grow together
 _BARE_AND_HEALING = "healing.enabled=false,true"
 # On a perfect medium the healing machinery changes no association, and only costs time.
 _BARE = {"healing": {"enabled": False}}
@@ -62,6 +66,19 @@ EXPERIMENTS = {
     "recovery": _against_loss(
         _network() | {"fault": [{"at_ms": CRASH_AT_MS, "kind": "crash", "node": "f1"}]}
     ),
+    "access": Experiment(
+        _network(), "generate.nfps", "5,15,30", "5,10,20,30,40,50", (_EACH_ACCESS,), False
+    ),
+    "radio": _against_scs(_network(nfps=30), 50, "radio=" + ",".join(RADIOS)),
+    # With no interference a crash changes no SINR, so silence is the only sign of it.
+    "detectors": Experiment(
+        _network(8, 30) | {"radio": {"interference": "none"}, "fault": [_CRASH_AT_ANY_PHASE]},
+        "healing.keepalive_ms",
+        "50,100,400",
+        "25,50,100,200,400",
+        ("healing.detector=lease,probing",),
+        False,
+    ),
 }
 
 
@@ -78,7 +95,7 @@ def plan_experiment(
     experiment = EXPERIMENTS[name]
     xs = experiment.quick_xs if quick else experiment.full_xs
     vary = [f"{experiment.x_key}={xs}", *experiment.also_varied]
-    if name == "messages":
+    if name in _GROWING:
         vary.append("generate.scs=" + ",".join(str(SCS_PER_NFP * int(x)) for x in xs.split(",")))
     sweep = plan_sweep(
         Path("figures"),
@@ -90,7 +107,7 @@ def plan_experiment(
         engine="inline",
         optimum_seconds=optimum_seconds if experiment.solved else 0.0,
     )
-    if name == "messages":  # I and J grow together
+    if name in _GROWING:
         grid = sweep.topologies.items()
         return sweep._replace(topologies={p: t for p, t in grid if p[2] == SCS_PER_NFP * p[0]})
     return sweep

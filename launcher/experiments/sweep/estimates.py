@@ -10,10 +10,11 @@ from typing import NamedTuple
 from scipy.special import stdtrit
 
 from nfp_emulate.launcher.experiments.sweep.plan import Case, Point
-from nfp_emulate.launcher.experiments.sweep.rows import Row
+from nfp_emulate.launcher.experiments.sweep.rows import AIR_MEASURES, Row
 from nfp_emulate.launcher.files import csv_text, write_whole
 
 SUMMARY = "summary.csv"
+DIFFERENCES = "differences.csv"
 MEASURES = (
     "sum_rate_mbps",
     "optimum_mbps",
@@ -35,6 +36,9 @@ MEASURES = (
     "handovers",
     "interruptions",
     "longest_outage_ms",
+    "availability",
+    "nfp_availability",
+    *AIR_MEASURES,
 )
 _RELEASED_COUNTS = 6  # later counts go at the end of summary.csv, so that no column moves
 
@@ -82,6 +86,14 @@ def estimate_of(measure: str, rows: Iterable[Row]) -> Estimate:
     return estimate(getattr(row, measure) for row in rows)
 
 
+def paired_difference(measure: str, rows: list[Row], baseline: list[Row]) -> Estimate:
+    """Seed by seed, so the spread between networks, which both meet, stays out of the interval."""
+    pairs = (
+        (getattr(a, measure), getattr(b, measure)) for a, b in zip(rows, baseline, strict=True)
+    )
+    return estimate(a - b for a, b in pairs if a is not None and b is not None)
+
+
 def tally(rows: list[Row]) -> Tally:
     """Count how these runs ended."""
     return Tally(
@@ -127,3 +139,16 @@ def write_summary(folder: Path, keys: Iterable[str], groups: Groups) -> None:
         counts = tally(rows)
         lines.append([algorithm, *point, *counts[: len(early)], *rounded, *counts[len(early) :]])
     write_whole(folder / SUMMARY, csv_text(lines))
+
+
+def write_differences(folder: Path, keys: Iterable[str], groups: Groups, baseline: str) -> None:
+    """Write differences.csv: each other algorithm's figures less the baseline's."""
+    measures = [measure for measure in MEASURES if not measure.startswith("optimum")]
+    columns = [f"{measure}_{field}" for measure in measures for field in Estimate._fields]
+    lines: list[list[object]] = [["algorithm", "baseline", *keys, *columns]]
+    for (point, algorithm), rows in groups.items():
+        if algorithm != baseline:
+            found = (paired_difference(m, rows, groups[point, baseline]) for m in measures)
+            figures = (None if f is None else round(f, 6) for each in found for f in each)
+            lines.append([algorithm, baseline, *point, *figures])
+    write_whole(folder / DIFFERENCES, csv_text(lines))

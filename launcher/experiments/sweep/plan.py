@@ -127,6 +127,7 @@ class Sweep(NamedTuple):
     seeds: range
     engine: EngineName
     optimum_seconds: float
+    baseline: str  # the algorithm that the others are set against. No row depends on it
 
     @property
     def size(self) -> int:
@@ -172,6 +173,7 @@ def plan_sweep(
     engine: EngineName,
     optimum_seconds: float,
     earlier: CheckedTopology | None = None,
+    baseline: str | None = None,
 ) -> Sweep:
     """`tables` is the topology as read from `path`. It need only be whole with the overrides.
 
@@ -198,7 +200,21 @@ def plan_sweep(
         check_room_for(max(len(t.nodes) for t in topologies.values()) + controllers)
     labels = {key: [value.label for value in values] for key, values in varied.items()}
     by_name = {source.name: source for source in sources}
-    return Sweep(labels, topologies, by_name, seeds, engine, optimum_seconds)
+    chosen_name = _baseline(baseline, list(by_name))
+    return Sweep(labels, topologies, by_name, seeds, engine, optimum_seconds, chosen_name)
+
+
+def _baseline(wanted: str | None, names: list[str]) -> str:
+    """By default, the first."""
+    by_folded = {name.casefold(): name for name in names}
+    for name in () if wanted is None else (wanted, Path(wanted).name):
+        if name.casefold() in by_folded:
+            return by_folded[name.casefold()]
+    if wanted is not None:
+        raise InputError(
+            f'--baseline "{wanted}" is not one of {", ".join(names)}; add it to --algorithms'
+        )
+    return names[0]
 
 
 def describe_point(keys: Iterable[str], labels: Iterable[Label]) -> str:

@@ -1,6 +1,8 @@
 """A run as a row of runs.csv. docs/experiments.md describes each column."""
 
 import re
+from collections import Counter
+from collections.abc import Iterable
 
 import msgspec
 
@@ -15,6 +17,7 @@ from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.words import printable
 
 _LOST = "lost: "
+AIR_MEASURES = ("busy_share", "collided_share", "mean_wait_ms")
 
 
 class Row(msgspec.Struct, frozen=True, kw_only=True):
@@ -47,12 +50,20 @@ class Row(msgspec.Struct, frozen=True, kw_only=True):
     handovers: int | None = None
     interruptions: int | None = None
     longest_outage_ms: float | None = None
+    availability: float | None = None
+    nfp_availability: float | None = None
     share_over_time: float | None = None
     share_over_time_of_bound: float | None = None
     over_time_proven: bool | None = None
     over_time_sampled: bool | None = None
     sampled_rate_mbps: float | None = None
     world: str | None = None
+    ended_ms: float | None = None
+    busy_share: float | None = None
+    collided_share: float | None = None
+    mean_wait_ms: float | None = None
+    sinr_db_counts: str | None = None
+    outage_ms_counts: str | None = None
 
     @property
     def lost(self) -> bool:
@@ -106,17 +117,37 @@ def measure(topology: CheckedTopology, source: ProtocolSource, engine: EngineNam
         recovered=recovered,
         unserved_with_room=None if left is None else len(left),
         fairness=result.fairness,
+        ended_ms=result.ended_ms,
+        **{key: getattr(result.air, key, None) for key in AIR_MEASURES},
+        sinr_db_counts=_counted(round(link.sinr_db, 1) + 0.0 for link in run.links.values()),
     )
     if result.over_time is None:
         return row
     spells = over_time.spells_of(run.scenario)
+    outages_ms = over_time.outages_ms(run.scenario, run.outcome.service)
     return msgspec.structs.replace(
         row,
         **{key: getattr(result.over_time, key) for key in over_time.MEASURES},
         over_time_sampled=over_time.is_sampled(spells),
         sampled_rate_mbps=over_time.sampled_rate_mbps(run.outcome.service, spells),
+        outage_ms_counts=_counted(float(f"{ms:.3g}") for ms in outages_ms),
         world=over_time.world_name(run.scenario) if result.eventful else row.network,
     )
+
+
+def _counted(values: Iterable[float]) -> str | None:
+    """A distribution in one cell: `2@-3.5 1@7` is two of -3.5 and one of 7."""
+    return " ".join(f"{n}@{value:g}" for value, n in sorted(Counter(values).items())) or None
+
+
+def pooled(cells: Iterable[str | None]) -> Counter[float]:
+    """The sum of such distributions."""
+    counts: Counter[float] = Counter()
+    for number, _, value in (
+        pair.partition("@") for cell in cells for pair in (cell or "").split()
+    ):
+        counts[float(value)] += int(number)
+    return counts
 
 
 def _reason(result: Result) -> str | None:

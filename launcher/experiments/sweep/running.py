@@ -165,7 +165,7 @@ def holding_sweep_folder(
     sweep: Sweep, folder: Path, own_files: str, *, force: bool
 ) -> contextlib.AbstractContextManager[None]:
     """`own_files` is a pattern for the caller's own files, which `force` deletes too."""
-    own_files = rf"(runs|optima|optima-over-time|summary)\.csv|{own_files}"
+    own_files = rf"(runs|optima|optima-over-time|summary|differences)\.csv|{own_files}"
     return holding_folder(folder, "sweep.json", sweep.identity(), own_files, force=force)
 
 

@@ -18,14 +18,20 @@ from nfp_emulate.broker.faults.kinds import Churn, Crash, Fault, Move, Partition
 from nfp_emulate.broker.motion.mover import Mover
 from nfp_emulate.broker.settings import Coordinate, Milliseconds, NodeSpec, Position, Probability
 from nfp_emulate.launcher.inputs.topology.motion import build_motion
-from nfp_emulate.launcher.inputs.topology.problems import Place, Problem, describe_type, show
+from nfp_emulate.launcher.inputs.topology.problems import (
+    DESCRIBING,
+    Place,
+    Problem,
+    describe_type,
+    show,
+)
 from nfp_emulate.launcher.inputs.topology.rules import MAX_FAULTS, check_fault
 from nfp_emulate.launcher.inputs.topology.schema import Document
 from nfp_emulate.wire import ticks
 from nfp_emulate.words import count
 
 _OWN_ROLES = {"degrade": "nfp", "demand": "sc"}
-_WHO = ("role", "count", "share", "within_m")
+_WHO = [key for key in DESCRIBING if key != "for_ms"]
 
 
 class Description(msgspec.Struct, frozen=True):
@@ -53,7 +59,7 @@ def with_stand_ins(raw: dict[str, Any]) -> tuple[dict[str, Any], dict[int, Descr
         if not isinstance(row, dict):
             continue
         row = plain[number] = {"at_ms": 0, **row} if row.get("kind") == "churn" else dict(row)
-        keys = [key for key in (*_WHO, "for_ms") if key in row]
+        keys = [key for key in DESCRIBING if key in row]
         keys += ["at_ms"] * isinstance(row.get("at_ms"), list | tuple)
         if keys:
             given = {key: row.pop(key) for key in keys}

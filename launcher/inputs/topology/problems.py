@@ -14,6 +14,7 @@ from nfp_emulate.words import did_you_mean
 # Keys and indexes, from the top of the document down.
 Place = tuple[str | int, ...]
 
+DESCRIBING = ["role", "count", "share", "within_m", "for_ms"]  # any fault may have these
 _LAT_LON = "[latitude, longitude], in degrees from -90 to 90 and from -180 to 180"
 
 
@@ -90,12 +91,19 @@ def _wrong_keys(place: Place, table: dict[str, Any], struct: inspect.StructType)
     names = [field.name for field in struct.fields]
     for key in table:
         if key not in names and key != struct.tag_field:
-            hint = did_you_mean(key, names)
+            names += DESCRIBING if struct.tag_field else ()
+            # Many keys end alike, in their unit, and that says nothing of what was meant.
+            hint = did_you_mean(key, [name for name in names if _starts_alike(key, name)])
             if not hint or (not place and not isinstance(table[key], dict | list)):
-                hint = _belongs_in(key) or hint or f"; known: {', '.join(names)}"
+                elsewhere = "" if struct.tag_field else _belongs_in(key)
+                hint = elsewhere or hint or f"; known: {', '.join(names)}"
             return Problem((*place, key), f"unknown key{hint}")
     missing = [field.name for field in struct.fields if field.required and field.name not in table]
     return Problem(place, f"needs {' and '.join(missing)}")
+
+
+def _starts_alike(key: str, name: str) -> bool:
+    return key[:1] == name[:1] or key[1:3] == name[1:3] or key[1:] == name or name[1:] == key
 
 
 def _belongs_in(key: str) -> str:

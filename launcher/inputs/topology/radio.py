@@ -32,8 +32,8 @@ def check_radio(document: Document) -> None:
 
 
 def with_channels(document: Document, nodes: Sequence[NodeSpec]) -> tuple[NodeSpec, ...]:
-    """Each NFP in turn takes the channel on which the others are faintest, by the inverse square
-    of their distance at the start. That is repeated while any would change. Only sums and
+    """Each NFP in turn takes the channel on which the others are faintest, by the inverse fourth
+    power of their distance at the start. That is repeated while any would change. Only sums and
     quotients decide it, in a fixed order, so every processor agrees."""
     nfps = [node for node in nodes if node.role == "nfp" and node.position]
     if document.radio.channels == 1 or not (document.uses_geometry and nfps):
@@ -46,6 +46,7 @@ def with_channels(document: Document, nodes: Sequence[NodeSpec]) -> tuple[NodeSp
         before = channels.copy()
         for n in (n for n, nfp in enumerate(nfps) if not nfp.channel):
             loudness = 1 / (1 + (x - x[n]) ** 2 + (y - y[n]) ** 2 + (height - height[n]) ** 2)
+            loudness *= loudness
             loudness[n] = 0
             channels[n] = (
                 1 + np.bincount(channels, loudness, document.radio.channels + 1)[1:].argmin()
@@ -78,7 +79,7 @@ def radio_remarks(document: Document, nodes: Sequence[NodeSpec]) -> Iterator[str
     for flight in (flight for flight in document.flight if flight.node in nfps):
         points = flight.waypoints or [point[1:] for point in flight.track or ()]
         heights += [(flight.node, point[2]) for point in points if len(point) > 2]
-    heights += [("a jammer", f.height_m) for f in document.fault if isinstance(f, Jam)]
+    heights += [("a jammer", f.position.height_m) for f in document.fault if isinstance(f, Jam)]
     if outside := [*dict.fromkeys(n for n, h in heights if not lowest_m < h <= highest_m)]:
         yield (
             f"{radio.model} is stated for heights over {lowest_m:g} m and up to {highest_m:g} m. "

@@ -105,7 +105,7 @@ def _heard(known: Evidence, peer: str) -> str:
     restarted = [node for node in (me, peer) if node in restarted_ms]
     since = f" since {max(restarted, key=restarted_ms.__getitem__)} restarted" if restarted else ""
     heard_ms = known.between(peer, me).first_heard_ms
-    if known.start.log != "full":
+    if known.start.log:
         return "the log has no keep-alives"
     return f"not heard{since}" if heard_ms is None else f"first heard{since} at {moment(heard_ms)}"
 

@@ -8,6 +8,7 @@ from typing import Any
 from nfp_emulate import log as schema
 from nfp_emulate.launcher.views.records.reader import RunLog
 from nfp_emulate.launcher.views.records.standing import Standing
+from nfp_emulate.launcher.views.records.wording import describe_rival
 from nfp_emulate.link import CONTROLLER
 
 
@@ -30,6 +31,7 @@ class Direction:
 
     frames: int = 0
     first_heard_ms: float | None = None
+    collided: str = ""  # of its frames, if any has
     measured: tuple[float, float] | None = None  # when an SC last heard an NFP, and at what SINR
     said: dict[int, Said] = field(default_factory=dict)  # by serial; the last sent comes last
 
@@ -122,6 +124,8 @@ class Evidence:
             direction.first_heard_ms = min(direction.first_heard_ms or math.inf, arrival_ms)
             if link := self.standing.link(message.sender, copy.receiver):
                 direction.measured = max(direction.measured or (0, 0), (arrival_ms, link.sinr_db))
+        elif copy.fate == "collided" and not in_the_air:
+            direction.collided = f"the last with {describe_rival(message, copy.receiver)}"
         if message.is_upkeep:
             return
         said = direction.said.pop(message.serial, None)
@@ -132,7 +136,8 @@ class Evidence:
         elif in_the_air:
             said.in_the_air = True
         else:
-            said.mishaps.append(copy.fate)
+            rival = f" with {describe_rival(message, copy.receiver)}" * (copy.fate == "collided")
+            said.mishaps.append(copy.fate + rival)
 
     def _follow_requests(self, message: schema.MessageLine, to: str) -> None:
         if message.kind == "request" and not message.retry:

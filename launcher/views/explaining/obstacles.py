@@ -15,6 +15,8 @@ _MISHAPS = {
     "partitioned": "stopped by a partition",
     "dead": "sent while the receiver was dead",
     "out-of-reach": "sent out of reach",
+    "overflow": "dropped from a full queue",
+    "unsent": "still queued when its sender died",
 }
 
 
@@ -29,7 +31,9 @@ def apart(known: Evidence, a: str, b: str) -> Iterator[Finding]:
     """A death or a partition."""
     standing = known.standing
     for node in (a, b):
-        if standing.is_dead(node):
+        if standing.is_dead(node) and standing.down[node].state == "absent":
+            yield Finding("absent", f"{node} has yet to join")
+        elif standing.is_dead(node):
             yield Finding("dead", f"{node} has been dead since {moment(standing.down[node].t_ms)}")
     if cut := standing.partition_between(a, b):
         inside, outside = (a, b) if a in cut.nodes else (b, a)
@@ -42,7 +46,10 @@ def ineligible(known: Evidence, link: Link) -> Iterator[Finding]:
     capacity, least_db = known.standing.capacities[link.nfp], known.start.sinr_min_db
     if link.sinr_db < least_db:
         sinr, least = _told_apart(link.sinr_db, least_db)
-        yield Finding("SINR", f"{sinr} dB is under the minimum of {least} dB")
+        jammed = any(fault.kind == "jam" for fault in known.standing.faults.values())
+        yield Finding(
+            "SINR", f"{sinr} dB is under the minimum of {least} dB" + ", with a jammer on" * jammed
+        )
     elif not capacity.links:
         yield Finding("links", f"{link.nfp} has no links at all")
     elif not capacity.holds([link.bandwidth_mhz]):
@@ -64,7 +71,7 @@ def out_of_touch(known: Evidence, a: str, b: str) -> Iterator[Finding]:
 
 def misinformed(known: Evidence, link: Link) -> Iterator[Finding]:
     """The link has come into reach, or got better, since the NFP was last heard."""
-    if known.start.log != "full":  # most measurements come from keep-alives
+    if known.start.log:  # most measurements come from keep-alives
         return
     measured = known.between(link.nfp, link.sc).measured
     if measured is None:
@@ -101,13 +108,17 @@ def _undelivered(known: Evidence, sender: str, receiver: str) -> Iterator[Findin
             yield Finding("under way", f"{what} is still on its way to {receiver}")
         else:
             fates = Counter(_MISHAPS.get(fate, fate) for fate in said.mishaps).items()
-            how = ", ".join(fate if n == 1 else f"{fate} {n:,} times" for fate, n in fates)
-            yield Finding("lost message", f"{what} has not reached {receiver}: it was {how}")
-    elif known.start.log != "full":
+            how = first_few([fate if n == 1 else f"{fate} {n:,} times" for fate, n in fates])
+            how = how if how.startswith("collided") else f"was {how}"
+            yield Finding("lost message", f"{what} has not reached {receiver}: it {how}")
+    elif known.start.log:
         return
     elif direction.frames and direction.first_heard_ms is None:
         frames = count(direction.frames, "frame")
-        yield Finding("lost message", f"of {frames} from {sender}, none has reached {receiver}")
+        text = f"of {frames} from {sender}, none has reached {receiver}"
+        yield Finding(
+            "lost message", text + (direction.collided and f"; some collided, {direction.collided}")
+        )
     elif not direction.frames and receiver in known.standing.restarted_ms:
         since = moment(known.standing.restarted_ms[receiver])
         text = f"{receiver} restarted with no memory at {since}, and has not heard {sender} since"

@@ -14,7 +14,7 @@ class Standing:
         self.books: dict[str, dict[str, float]] = {}
         self.working: dict[str, schema.AssociationLine] = {}
         self.down: dict[str, schema.StateLine] = {}
-        """The nodes that are dead or paused."""
+        """The nodes that are dead or paused, or have yet to join."""
         self.restarted_ms: dict[str, float] = {}
         self.given_up_ms: dict[str, dict[str, float]] = {}
         self.faults: dict[int, schema.FaultLine] = {}
@@ -46,7 +46,7 @@ class Standing:
                 self._start_fault(line)
 
     def is_dead(self, node: str) -> bool:
-        return node in self.down and self.down[node].state == "dead"
+        return node in self.down and self.down[node].state in ("dead", "absent")
 
     def link(self, nfp: str, sc: str) -> Link | None:
         measured = self.radio.get(nfp, {}).get(sc)
@@ -57,7 +57,7 @@ class Standing:
         return next((cut for cut in partitions if (a in cut.nodes) != (b in cut.nodes)), None)
 
     def _change_state(self, line: schema.StateLine) -> None:
-        if self.is_dead(line.node):
+        if self.is_dead(line.node) and line.boot:
             self.restarted_ms[line.node] = line.t_ms
         self.down.pop(line.node, None)
         if line.state != "running":

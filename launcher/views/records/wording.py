@@ -32,13 +32,29 @@ def describe_link(sinr_db: float, rate_mbps: float, bandwidth_mhz: float) -> str
     return f"{number(sinr_db)} dB, {number(rate_mbps)} Mbps for {number(bandwidth_mhz)} MHz"
 
 
-def describe_fates(copies: Iterable[schema.Copy]) -> str:
-    """The receivers, grouped by what became of their copies."""
-    by_fate: dict[str, list[str]] = {}
-    for copy in copies:
-        by_fate.setdefault(copy.fate, []).append(copy.receiver)
-    groups = [f"{fate}: {first_few(receivers)}" for fate, receivers in by_fate.items()]
+def describe_fates(message: schema.MessageLine) -> str:
+    """What became of each copy: when it arrived, or with what it collided."""
+    by_fate: dict[str, list[tuple[str, str]]] = {}
+    for receiver, fate, delay_ms in message.fates:
+        detail = f" at {moment(message.t_ms + delay_ms)}" if delay_ms else ""
+        if fate == "collided":
+            detail = f" with {describe_rival(message, receiver)}"
+        by_fate.setdefault(fate, []).append((receiver, detail))
+    groups = []
+    for name, copies in by_fate.items():
+        if message.to is not None:
+            groups += [name + detail for _, detail in copies]
+        elif len({detail for _, detail in copies}) == 1:
+            groups.append(f"{name}{copies[0][1]}: {first_few([node for node, _ in copies])}")
+        else:
+            groups.append(f"{name}: {first_few([node + detail for node, detail in copies])}")
     return "; ".join(groups) or "nobody in reach"
+
+
+def describe_rival(message: schema.MessageLine, receiver: str) -> str:
+    """The frame that a copy collided with."""
+    sender, kind = message.collisions.get(receiver, ("another node", "frame"))
+    return f"{sender}'s own {kind}" if sender == receiver else f"{sender}'s {kind}"
 
 
 def describe(line: schema.Line) -> str:
@@ -84,10 +100,7 @@ def describe(line: schema.Line) -> str:
 
 
 def _message(line: schema.MessageLine) -> str:
-    if line.to is None:
-        fates = describe_fates(line.fates)
-    else:
-        fates = ", ".join(copy.fate for copy in line.fates)
+    fates = describe_fates(line)
     route = f"{line.sender} -> {'all' if line.to is None else line.to}"
     parts = (route, "(retry)" if line.retry else "", f"[{fates}]", describe_values(line.body))
     return " ".join(filter(None, parts))

@@ -11,6 +11,7 @@ from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.views.records.reader import RunLog
 from nfp_emulate.launcher.views.records.wording import moment
 from nfp_emulate.launcher.views.summary import (
+    describe_air,
     describe_over_time,
     describe_rate,
     describe_recovery,
@@ -27,7 +28,7 @@ def about(log: RunLog) -> dict[str, Any]:
     warnings = list(filter(None, [log.shortfall()]))
     result, topology = _result(log, warnings), _topology(log, warnings)
     start = log.start
-    if start.log != "full":
+    if start.log:
         warnings.append(
             "the log has no keep-alives, so what nodes measured from those is not shown"
         )
@@ -121,6 +122,7 @@ def _facts(result: Result) -> list[tuple[str, list[str]]]:
         "Messages": [", ".join(f"{n:,} {kind}" for kind, n in result.messages.items())],
         "Upkeep": [", ".join(f"{n:,} {kind}" for kind, n in result.upkeep.items())],
         "Mishaps": [", ".join(f"{n:,} {kind}" for kind, n in result.mishaps.items())],
+        "Air": [describe_air(result.air)] if result.air else [],
         "Faults": _first([describe_recovery(recovery) for recovery in result.faults]),
         "Notes": result.remarks,
     }

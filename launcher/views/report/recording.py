@@ -12,7 +12,7 @@ from typing import Any, Generic, TypeVar
 from nfp_emulate import log as schema
 from nfp_emulate.launcher.views.records.reader import RunLog
 from nfp_emulate.launcher.views.records.standing import Standing
-from nfp_emulate.launcher.views.records.wording import describe, describe_values
+from nfp_emulate.launcher.views.records.wording import describe, describe_rival, describe_values
 from nfp_emulate.launcher.views.report.tracks import Tracks
 from nfp_emulate.wire import ticks
 
@@ -95,6 +95,7 @@ class Recording:
 
     def _configuration(self, node: schema.NodeLine) -> dict[str, object]:
         given = {"links": node.links, "mhz": node.bandwidth_mhz, "mbps": node.rate_mbps}
+        given["channel"] = node.channel
         given |= {"x": node.x_m and round(node.x_m, 2), "y": node.y_m and round(node.y_m, 2)}
         return {"role": node.role} | {key: v for key, v in given.items() if v is not None}
 
@@ -160,6 +161,8 @@ class Recording:
                 if line.kind == "move":
                     fault |= {"x": line.x_m, "y": line.y_m}
                     self._tracks.jump(line)
+                elif line.kind == "jam":
+                    fault |= {"x": line.x_m, "y": line.y_m}
                 elif line.kind == "degrade" and line.node in self._standing.capacities:
                     fault["capacity"] = self._standing.capacities[line.node]
                 return [fault]
@@ -185,6 +188,7 @@ class Recording:
             describe_values(message.body, _LONGEST_BODY),
             tuple(receiver for receiver, _ in copies),
             tuple(outcome for _, outcome in copies),
+            tuple((self._ids[node], describe_rival(message, node)) for node in message.collisions),
         )
         flags = (message.to is None) + 2 * message.retry
         row = (tick, self._ids[message.sender], flags, message.serial)

@@ -13,23 +13,29 @@ from matplotlib.ticker import MaxNLocator
 
 from nfp_emulate.launcher.experiments.sweep.estimates import Estimate
 from nfp_emulate.launcher.experiments.sweep.plan import Label
-from nfp_emulate.launcher.views.charts import colours_of, literal, new_figure, save_figure
+from nfp_emulate.launcher.views.charts import colours_of, literal, new_figure, save_figure, short
 
 OPTIMUM = "optimum"
 PAIRS = "I × J"
 
 _NAMES = {"dm2s": "(DM)²S", "smbda": "SMBDA", "hbca": "HBCA", "price": "Price"}
+_NAMES |= {"max-sinr": "Max-SINR", "random": "Random"}
 _LOOKS = {
     "dm2s": ("v", ":"),
     "smbda": ("o", "--"),
     "hbca": ("s", "-."),
     "price": ("D", (0, (5, 1))),
+    "max-sinr": ("^", (0, (3, 1, 1, 1, 1, 1))),
+    "random": ("P", (0, (1, 2))),
     OPTIMUM: ("x", "-"),
     PAIRS: ("", "-"),
 }
-_SPARE_MARKERS = "^P*<>hp"
+_SPARE_MARKERS = "*<>hpXd"
 _PANEL_IN = (3.5, 2.7)  # the width of a journal's column
 _FONT_PT = 8
+_LEGEND_ROW_IN = 0.18
+_LONGEST_LABEL, _LONGEST_NAME, _LONGEST_TITLE = 22, 26, 140
+_MOST_TICKS, _MOST_MARKERS = 12, 25
 _RINGED = "some runs did not pass every check, or recover"
 
 
@@ -50,8 +56,10 @@ class Panel(NamedTuple):
     x_label: str
     y_label: str
     curves: dict[str, list[Dot]]  # by algorithm, OPTIMUM or PAIRS
-    logarithmic: bool = False  # both axes
+    logarithmic: str = ""  # the axes that are: "x", "y" or "xy"
     shares_y: bool = False  # with the panel before it
+    bounds: tuple[float, float] = (0, math.inf)  # of the measure, at which an interval stops
+    cumulative: bool = False  # each curve is a distribution, drawn in steps
     if_empty: str = "no run has this figure"
 
 
@@ -60,11 +68,16 @@ def draw(stem: Path, panels: Sequence[Panel], note: str, title: str = "", across
     across = min(across, len(panels))
     down = math.ceil(len(panels) / across)
     width_in = max(4.6, _PANEL_IN[0] * across)
-    figure = new_figure(width_in, _PANEL_IN[1] * down + 0.9)
+    names = {short(name, _LONGEST_NAME) for panel in panels for name in panel.curves}
+    columns = 2 if across == 1 else 3 if len(names) > 5 or max(map(len, names)) > 12 else 5
+    legend_in = 0.55 + _LEGEND_ROW_IN * math.ceil((len(names) + 3) / columns)
+    slanted = any(_slant([dot.x for dots in p.curves.values() for dot in dots]) for p in panels)
+    figure = new_figure(width_in, (_PANEL_IN[1] + 0.7 * slanted) * down + legend_in)
     legend: dict[str, Artist] = {}
     for number, panel in enumerate(panels, 1):
         before = figure.axes[-1] if panel.shares_y else None
-        axes = figure.add_subplot(down, across, number, sharey=before)
+        along = before if panel.cumulative or panel.logarithmic else None
+        axes = figure.add_subplot(down, across, number, sharex=along, sharey=before)
         _draw_panel(axes, panel)
         handles, labels = axes.get_legend_handles_labels()
         legend.update(zip(labels, handles, strict=True))
@@ -72,9 +85,9 @@ def draw(stem: Path, panels: Sequence[Panel], note: str, title: str = "", across
     if labels:
         figure.legend(
             [legend[label] for label in labels],
-            [literal(label.strip()) for label in labels],
+            [label.strip() for label in labels],
             loc="outside lower center",
-            ncols=2 if across == 1 else 3 if len(labels) > 5 else 5,
+            ncols=min(columns, 3) if len(labels) > 5 else columns,
             fontsize=_FONT_PT,
             frameon=False,
             title=textwrap.fill(literal(note), int(width_in * 18)),
@@ -86,10 +99,18 @@ def draw(stem: Path, panels: Sequence[Panel], note: str, title: str = "", across
         save_figure(figure, stem.with_name(f"{stem.name}.{suffix}"))
 
 
+def _slant(labels: Sequence[Label]) -> int:
+    """In degrees, for labels of text that would not fit side by side."""
+    texts = {str(label) for label in labels}
+    crowded = sum(len(text) + 2 for text in texts) > 45
+    return 35 if crowded and any(isinstance(label, str) for label in labels) else 0
+
+
 def _draw_panel(axes: Axes, panel: Panel) -> None:
     labels = list(dict.fromkeys(dot.x for dots in panel.curves.values() for dot in dots))
     numeric = not any(isinstance(label, str) for label in labels)
-    axes.ticklabel_format(useOffset=False)
+    if not panel.logarithmic:
+        axes.ticklabel_format(useOffset=False)
     colours, spare = {**colours_of(panel.curves), PAIRS: "0.5"}, itertools.cycle(_SPARE_MARKERS)
     for number, (name, all_dots) in enumerate(panel.curves.items()):
         aside = 0.6 * ((number + 0.5) / len(panel.curves) - 0.5)
@@ -97,40 +118,52 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
         placed.sort(key=lambda pair: pair[0])
         marker, line = _LOOKS.get(name) or (next(spare), "-")
         look = (colours[name], marker, line if numeric else "none")
-        _draw_curve(axes, name, placed, look)
+        _draw_curve(axes, name, placed, look, panel)
     if not numeric:
-        slant = 30 if sum(len(str(label)) + 2 for label in labels) > 45 else 0
-        axes.set_xticks(range(len(labels)), [literal(str(x)) for x in labels], rotation=slant)
+        shown, slant = range(0, len(labels), math.ceil(len(labels) / _MOST_TICKS)), _slant(labels)
+        texts = [short(str(labels[place]), _LONGEST_LABEL) for place in shown]
+        axes.set_xticks(shown, texts, rotation=slant, ha="right" if slant else "center")
         axes.set_xlim(-0.5, len(labels) - 0.5)
     elif panel.logarithmic:
-        axes.set(xscale="log", yscale="log")
+        known = [dot for dots in panel.curves.values() for dot in dots if dot.y.mean]
+        axes.set(**{f"{axis}scale": "log" for axis in panel.logarithmic if known})
     elif all(isinstance(label, int) for label in labels):
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    if panel.bounds == (-math.inf, math.inf):
+        axes.axhline(0, color="0.4", linewidth=0.7)
     if all(dot.y.mean is None for dots in panel.curves.values() for dot in dots):
         axes.text(
             0.5, 0.5, panel.if_empty, ha="center", transform=axes.transAxes, fontsize=_FONT_PT
         )
-        axes.set_xticks([])
-    axes.set_title(textwrap.fill(literal(panel.title), 48), fontsize=_FONT_PT + 1)
-    axes.set_xlabel(literal(panel.x_label), fontsize=_FONT_PT)
-    axes.set_ylabel(literal(panel.y_label), fontsize=_FONT_PT)
+        axes.tick_params(labelbottom=False)
+    axes.set_title(textwrap.fill(short(panel.title, _LONGEST_TITLE), 48), fontsize=_FONT_PT + 1)
+    axes.set_xlabel(short(panel.x_label, 55), fontsize=_FONT_PT)
+    axes.set_ylabel(short(panel.y_label, 48), fontsize=_FONT_PT)
     axes.tick_params(labelsize=_FONT_PT)
     axes.grid(color="0.9", linewidth=0.5)
     axes.spines[["top", "right"]].set_visible(False)
 
 
 def _draw_curve(
-    axes: Axes, name: str, placed: list[tuple[float, Dot]], look: tuple[str, str, object]
+    axes: Axes,
+    name: str,
+    placed: list[tuple[float, Dot]],
+    look: tuple[str, str, object],
+    panel: Panel,
 ) -> None:
     colour, marker, line = look
     xs = [x for x, _ in placed]
     ys = [math.nan if dot.y.mean is None else dot.y.mean for _, dot in placed]
     above = [math.nan if dot.y.ci95 is None else dot.y.ci95 for _, dot in placed]
-    errors = [list(map(min, above, ys)), above]  # no measure can be below 0
+    least, most = panel.bounds
+    room = ([max(0, y - least) for y in ys], [max(0, most - y) for y in ys])
+    errors = [list(map(min, above, each)) for each in room]
     axes.errorbar(xs, ys, errors, fmt="none", color=colour, linewidth=0.6, capsize=2, alpha=0.7)
     # The space keeps matplotlib from leaving a name such as _mine.py out of the legend.
-    label = f" {_NAMES.get(name, name)}"
+    label = f" {short(_NAMES.get(name, name), _LONGEST_NAME)}"
     hollow: dict[str, Any] = {"markersize": 4.5, "markerfacecolor": "none", "linewidth": 1.1}
+    hollow["markevery"] = math.ceil(len(xs) / (6 if panel.cumulative else _MOST_MARKERS)) or 1
+    hollow["drawstyle"] = "steps-post" if panel.cumulative else "default"
     axes.plot(xs, ys, color=colour, marker=marker, linestyle=line, label=label, **hollow)
     for x, y, (_, dot) in zip(xs, ys, placed, strict=True):
         if dot.troubled and dot.y.mean is not None:

@@ -1,10 +1,12 @@
 """From each experiment's rows to its figures."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from nfp_emulate.launcher.experiments.figures.plans import SCS_PER_NFP
+from nfp_emulate.errors import InputError
+from nfp_emulate.launcher.experiments.figures.plans import RADIOS, SCS_PER_NFP
 from nfp_emulate.launcher.experiments.figures.running import Measured, Served
 from nfp_emulate.launcher.experiments.sweep.estimates import (
     Groups,
@@ -42,18 +44,44 @@ PICTURES = {
     "recovery": Picture(
         "recovery", "After one of 30 NFPs crashes, with 100 SCs", ("worst_recovery_ms", "passed")
     ),
+    "access": Picture(
+        "access",
+        f"Channel access, with {SCS_PER_NFP} SCs to an NFP",
+        ("converged_ms", "busy_share"),
+    ),
+    "radio": Picture("radio", "Channels and beams, with 30 NFPs", ("share_of_bound",)),
+    "detectors": Picture(
+        "detectors", "After one of 8 NFPs dies in silence, with 30 SCs", ("worst_recovery_ms",)
+    ),
 }
 FIGURE_FILES = rf"figure-({'|'.join(PICTURES)})\.(png|pdf)"
 
 _X_LABELS = {"generate.scs": "SCs", "generate.nfps": "NFPs", "medium.loss": "Chance of loss"}
-_HEALING = ("true",)
+_X_LABELS["healing.keepalive_ms"] = "Upkeep (frames a second from each node)"
 _TITLES: dict[Point, str] = {
     ("full",): "Interference as in eq. 3",
     ("none",): "No interference",
     ("false",): "Bare",
-    _HEALING: "Healing",
+    ("true",): "Healing",
+    ("ideal",): "Ideal",
+    ("aloha",): "ALOHA",
+    ("csma",): "CSMA",
+    (RADIOS[0],): "One channel, as in eq. 3",
+    (RADIOS[1],): "Three channels",
+    (RADIOS[2],): "A 30° beam at each SC",
+    ("lease",): "Lease",
+    ("probing",): "Probing",
     (): "SINR uniform from -10 to 0 dB",
 }
+
+
+def experiments_for(names: str | None) -> list[str]:
+    """Behind the figures that `--only` names, or behind all."""
+    wanted = list(PICTURES) if names is None else [n.strip().lower() for n in names.split(",")]
+    for name in wanted:
+        if name not in PICTURES:
+            raise InputError(f'--only: "{name}" is not one of {", ".join(PICTURES)}')
+    return list(dict.fromkeys(PICTURES[name].experiment for name in wanted))
 
 
 def draw_figures(measured: Measured, sweep: Sweep, out: Path) -> list[str]:
@@ -62,7 +90,13 @@ def draw_figures(measured: Measured, sweep: Sweep, out: Path) -> list[str]:
     pictures = {f"figure-{k}": p for k, p in PICTURES.items() if p.experiment == measured.name}
     for name, picture in pictures.items():
         panels = list(_panels_of(picture, sweep, groups, measured.served))
-        draw(out / name, panels, method_note(sweep), picture.title)
+        draw(
+            out / name,
+            panels,
+            method_note(sweep),
+            picture.title,
+            len(panels) // len(picture.measures),
+        )
     return list(pictures)
 
 
@@ -75,24 +109,38 @@ def _panels_of(
         sides.setdefault(point[1:2], {})[point] = point[0]
     x_label = _X_LABELS[next(iter(sweep.varied))]
     for measure in picture.measures:
-        for side, xs in sides.items():
-            if measure == "messages":
-                yield _against_pairs(sweep, groups, xs, _TITLES[side])
-                continue
+        for place, (side, xs) in enumerate(sides.items()):
             panel = panel_of(sweep, groups, measure, xs, _TITLES[side], x_label)
+            if measure == "messages":
+                panel = _against_pairs(sweep, groups, xs, _TITLES[side])
+            elif picture.experiment == "detectors":
+                panel = _against_upkeep(sweep, groups, xs, panel)
+            elif picture.experiment == "access":
+                logarithmic = "y" * (measure == "converged_ms")
+                panel = panel._replace(logarithmic=logarithmic, if_empty="frames take no time")
             if measure == "served" and served:
                 panel.curves[OPTIMUM] = [
                     _served_dot(x, rows_by_seed(groups, point, sweep.sources), served)
                     for point, x in xs.items()
                 ]
-            yield panel._replace(shares_y=side == _HEALING)  # to be read against the bare one
+            yield panel._replace(shares_y=place > 0)
+
+
+def _against_upkeep(sweep: Sweep, groups: Groups, xs: dict[Point, Label], panel: Panel) -> Panel:
+    """Each dot moves from its keep-alive period to the upkeep that its runs sent."""
+    for name, dots in panel.curves.items():
+        for place, point in enumerate(xs):
+            nodes = len(sweep.topologies[point].nodes)
+            rates = (1000 * (r.upkeep or 0) / r.ended_ms for r in groups[point, name] if r.ended_ms)
+            dots[place] = dots[place]._replace(x=(estimate(rates).mean or math.nan) / nodes)
+    return panel._replace(logarithmic="xy")
 
 
 def _against_pairs(sweep: Sweep, groups: Groups, xs: dict[Point, Label], title: str) -> Panel:
     pairs = {point: SCS_PER_NFP * int(nfps) ** 2 for point, nfps in xs.items()}
     panel = panel_of(sweep, groups, "messages", pairs, title, "NFP-SC pairs, I × J")
     panel.curves[PAIRS] = [Dot(x, estimate([x])) for x in pairs.values()]
-    return panel._replace(logarithmic=True)
+    return panel._replace(logarithmic="xy")
 
 
 def _served_dot(x: Label, seeds: Sequence[Sequence[Row]], answers: Mapping[str, Served]) -> Dot:

@@ -1,18 +1,21 @@
 """A sweep's rows as curves, and the plots that every sweep gets."""
 
 import itertools
+import math
 from collections.abc import Mapping
 from pathlib import Path
 
 from nfp_emulate.launcher.experiments.sweep.estimates import (
+    Estimate,
     Groups,
     a_row_a_seed,
     estimate,
     estimate_of,
+    paired_difference,
     tally,
 )
 from nfp_emulate.launcher.experiments.sweep.plan import Label, Point, Sweep, describe_point
-from nfp_emulate.launcher.experiments.sweep.rows import Row
+from nfp_emulate.launcher.experiments.sweep.rows import Row, pooled
 from nfp_emulate.launcher.views.sweeps.drawing import OPTIMUM, Dot, Panel, draw
 
 _PLOTS = {
@@ -23,15 +26,24 @@ _PLOTS = {
     "converged": "converged_ms",
     "recovery": "worst_recovery_ms",
     "fairness": "fairness",
+    "busy": "busy_share",
 }
 _PLOTS_OVER_TIME = {  # where anything moves or fails
     "share-over-time": "share_over_time_of_bound",
     "mean-rate": "mean_rate_mbps",
+    "availability": "availability",
+    "nfp-availability": "nfp_availability",
     "handovers": "handovers",
     "interruptions": "interruptions",
     "longest-outage": "longest_outage_ms",
 }
-PLOT_FILES = rf"({'|'.join(_PLOTS | _PLOTS_OVER_TIME)})(-\d+)?\.(png|pdf)"
+_DISTRIBUTIONS = {  # the column, and the labels of x and y
+    "sinr": ("sinr_db_counts", "SINR at the end (dB)", "Served SCs at or under it (%)"),
+    "outage": ("outage_ms_counts", "Outage (virtual ms)", "Interruptions no longer (%)"),
+}
+PLOT_FILES = (
+    rf"({'|'.join([*_PLOTS, *_PLOTS_OVER_TIME, *_DISTRIBUTIONS])}|difference)(-\d+)?\.(png|pdf)"
+)
 
 AXIS_LABELS = {
     "sum_rate_mbps": "Sum rate (Mbps)",
@@ -43,12 +55,21 @@ AXIS_LABELS = {
     "fairness": "Jain's index of the SCs' rates",
     "share_over_time_of_bound": "Share of the optimum over time (%)",
     "mean_rate_mbps": "Mean sum rate over time (Mbps)",
+    "availability": "Availability of service to SCs (%)",
+    "nfp_availability": "Availability of NFPs (%)",
+    "busy_share": "Channel busy (% of the time)",
     "handovers": "Handovers",
     "interruptions": "Interruptions",
     "longest_outage_ms": "Longest outage (virtual ms)",
     "passed": "Runs that pass every check (%)",
 }
-_IN_PER_CENT = ("share_of_bound", "share_over_time_of_bound", "passed")
+_IN_PER_CENT: tuple[str, ...] = (
+    "share_of_bound",
+    "share_over_time_of_bound",
+    "passed",
+    "busy_share",
+)
+_IN_PER_CENT += ("availability", "nfp_availability")
 _PANELS_A_FILE = 9
 
 
@@ -81,8 +102,9 @@ def panel_of(
         y_label = "Share of the optimum, at least (%)"
     rows = [row for point in xs for name in sweep.sources for row in groups[point, name]]
     if measure == "share_over_time_of_bound" and any(r.over_time_proven is False for r in rows):
-        y_label = "Share of the optimum over time, at least (%)"
-    panel = Panel(title, x_label, y_label, curves)
+        y_label = "Share over time, at least (%)"
+    most = scale if measure in (*_IN_PER_CENT, "fairness") else math.inf
+    panel = Panel(title, x_label, y_label, curves, bounds=(0, most))
     return panel._replace(if_empty="no run recovered") if measure == "worst_recovery_ms" else panel
 
 
@@ -104,15 +126,57 @@ def plot_sweep(sweep: Sweep, groups: Groups, folder: Path) -> None:
     slices: dict[Point, dict[Point, Label]] = {}
     for point in sweep.topologies:
         slices.setdefault(point[1:], {})[point] = point[0] if point else ""
+    titled = [(describe_point(other_keys, others), xs) for others, xs in slices.items()]
+    rows, note = list(itertools.chain.from_iterable(groups.values())), method_note(sweep)
     for name, measure in (_PLOTS_OVER_TIME | _PLOTS if sweep.eventful else _PLOTS).items():
-        rows = itertools.chain.from_iterable(groups.values())
-        if all(getattr(row, measure) is None for row in rows):
-            continue
-        panels = [
-            panel_of(sweep, groups, measure, xs, describe_point(other_keys, others), x_key)
-            for others, xs in slices.items()
+        if any(getattr(row, measure) is not None for row in rows):
+            panels = [panel_of(sweep, groups, measure, xs, title, x_key) for title, xs in titled]
+            _draw_pages(folder / name, panels, note)
+    if len(sweep.sources) > 1:
+        panels = [_differences(sweep, groups, xs, title, x_key) for title, xs in titled]
+        _draw_pages(folder / "difference", panels, f"Paired by seed. {note}")
+    for name, (column, *labels) in _DISTRIBUTIONS.items():
+        if any(getattr(row, column) for row in rows):
+            panels = [_distribution(sweep, groups, p, column, *labels) for p in sweep.topologies]
+            seeds = f"Seeds {sweep.seeds[0]} to {sweep.seeds[-1]} together."
+            _draw_pages(folder / name, panels, seeds)
+
+
+def _draw_pages(stem: Path, panels: list[Panel], note: str) -> None:
+    """The panels of a page are there to be compared, so they share their y axis."""
+    for page, first in enumerate(range(0, len(panels), _PANELS_A_FILE), 1):
+        some = panels[first : first + _PANELS_A_FILE]
+        some[1:] = [panel._replace(shares_y=True) for panel in some[1:]]
+        name = stem.name if page == 1 else f"{stem.name}-{page}"
+        draw(stem.with_name(name), some, note, across=3 if len(some) > 4 else 2)
+
+
+def _differences(
+    sweep: Sweep, groups: Groups, xs: Mapping[Point, Label], title: str, x_label: str
+) -> Panel:
+    measure = "mean_rate_mbps" if sweep.eventful else "sum_rate_mbps"
+    curves = {
+        name: [
+            Dot(x, paired_difference(measure, groups[point, name], groups[point, sweep.baseline]))
+            for point, x in xs.items()
         ]
-        for page, first in enumerate(range(0, len(panels), _PANELS_A_FILE), 1):
-            stem = folder / (name if page == 1 else f"{name}-{page}")
-            some = panels[first : first + _PANELS_A_FILE]
-            draw(stem, some, method_note(sweep), across=3 if len(some) > 4 else 2)
+        for name in sweep.sources
+        if name != sweep.baseline
+    }
+    y_label = f"{'Mean' if sweep.eventful else 'Sum'} rate less {sweep.baseline}'s (Mbps)"
+    return Panel(title, x_label, y_label, curves, bounds=(-math.inf, math.inf))
+
+
+def _distribution(
+    sweep: Sweep, groups: Groups, point: Point, column: str, x_label: str, y_label: str
+) -> Panel:
+    curves = {}
+    for name in sweep.sources:
+        counts = pooled(getattr(row, column) for row in groups[point, name])
+        values, total = sorted(counts), counts.total()
+        running = itertools.accumulate((counts[value] for value in values), initial=0)
+        steps = zip([*values[:1], *values], running, strict=False)
+        curves[name] = [Dot(x, Estimate(100 * so_far / total, None, total)) for x, so_far in steps]
+    logarithmic = "x" if column == "outage_ms_counts" else ""
+    panel = Panel(describe_point(sweep.varied, point), x_label, y_label, curves, logarithmic)
+    return panel._replace(cumulative=True, if_empty="there was none")

@@ -9,9 +9,11 @@ from rich.table import Table
 
 from nfp_emulate.launcher.checking.bounds import ALARM
 from nfp_emulate.launcher.experiments.sweep.estimates import (
+    Estimate,
     Groups,
     a_row_a_seed,
     estimate_of,
+    paired_difference,
     tally,
 )
 from nfp_emulate.launcher.experiments.sweep.plan import Point, Sweep
@@ -22,11 +24,12 @@ from nfp_emulate.launcher.views.terminal import console, percent, plain, progres
 def summary_tables(sweep: Sweep, groups: Groups) -> list[Table]:
     """Where anything moves or fails, the measures over time come first."""
     recovery = any(row.recovered is not None for rows in groups.values() for row in rows)
-    headings = ("Mbps", "share", "fairness", "messages", *["worst recovery ms"] * recovery)
+    headings = ["Mbps", _against(sweep), "share", "SCs served", "fairness", "messages"]
+    headings += ["worst recovery ms"] * recovery
     table = _table(sweep, "at the end" if sweep.eventful else "algorithm", headings)
     table.add_column("runs", overflow="fold")
     for point in sweep.topologies:
-        lines = [_line(algorithm, groups[point, algorithm]) for algorithm in sweep.sources]
+        lines = [_line(sweep, groups, point, algorithm) for algorithm in sweep.sources]
         lines += _optimum_lines(a_row_a_seed(groups, point, sweep.sources))
         _add(table, point, [(*cells, *[worst] * recovery, runs) for *cells, worst, runs in lines])
     return [_over_time(sweep, groups), table] if sweep.eventful else [table]
@@ -37,7 +40,7 @@ def _table(sweep: Sweep, first: str, headings: Iterable[str]) -> Table:
     for heading in (*sweep.varied, first):
         table.add_column(plain(heading), overflow="fold")
     for heading in headings:
-        table.add_column(heading, justify="right", overflow="fold")
+        table.add_column(plain(heading), justify="right", overflow="fold")
     return table
 
 
@@ -52,22 +55,36 @@ def _over_time(sweep: Sweep, groups: Groups) -> Table:
     sampled = any(row.over_time_sampled for rows in groups.values() for row in rows)
     counts = {"handovers": "handovers", "interruptions": "interruptions"}
     rest = {"mean SCs": "mean_served", **counts, "longest outage ms": "longest_outage_ms"}
-    table = _table(sweep, "over time", ["mean Mbps", "share" + ", sampled" * sampled, *rest])
+    first = ["mean Mbps", _against(sweep), "share" + ", sampled" * sampled]
+    table = _table(sweep, "over time", [*first, *rest])
 
-    def line(algorithm: str, rows: list[Row]) -> tuple[str, ...]:
+    def line(point: Point, algorithm: str) -> tuple[str, ...]:
+        rows = groups[point, algorithm]
         share = estimate_of("share_over_time_of_bound", rows).mean
         at_least = "≥ " * any(row.over_time_proven is False for row in rows)
         figures = [_interval(measure, rows) for measure in ("mean_rate_mbps", *rest.values())]
         figures.insert(1, "" if share is None else at_least + percent(share))
+        figures.insert(1, _difference("mean_rate_mbps", sweep, groups, point, algorithm))
         return algorithm, *figures
 
     for point in sweep.topologies:
-        _add(table, point, [line(name, groups[point, name]) for name in sweep.sources])
+        _add(table, point, [line(point, name) for name in sweep.sources])
     table.add_row()
     return table
 
 
-def _line(algorithm: str, rows: list[Row]) -> tuple[str, ...]:
+def _against(sweep: Sweep) -> str:
+    return f"less {sweep.baseline}'s" if len(sweep.sources) > 1 else ""
+
+
+def _difference(measure: str, sweep: Sweep, groups: Groups, point: Point, algorithm: str) -> str:
+    rows, baseline = groups[point, algorithm], groups[point, sweep.baseline]
+    found = paired_difference(measure, rows, baseline)
+    return "" if rows is baseline else "+" * ((found.mean or 0) > 0) + _in_words(found)
+
+
+def _line(sweep: Sweep, groups: Groups, point: Point, algorithm: str) -> tuple[str, ...]:
+    rows = groups[point, algorithm]
     counts, share = tally(rows), estimate_of("share_of_bound", rows).mean
     at_least = "≥ " if counts.optimum_unproven else ""
     caveats = {"with checks skipped": counts.checks_skipped, "not recovered": counts.not_recovered}
@@ -76,7 +93,9 @@ def _line(algorithm: str, rows: list[Row]) -> tuple[str, ...]:
     return (
         algorithm,
         _interval("sum_rate_mbps", rows),
+        _difference("sum_rate_mbps", sweep, groups, point, algorithm),
         "" if share is None else at_least + percent(share),
+        _interval("served", rows),
         _interval("fairness", rows),
         _interval("messages", rows),
         _interval("worst_recovery_ms", rows),
@@ -85,7 +104,7 @@ def _line(algorithm: str, rows: list[Row]) -> tuple[str, ...]:
 
 
 def _optimum_lines(rows: list[Row]) -> list[tuple[str, ...]]:
-    best, gap = _interval("optimum_mbps", rows), [""] * 4
+    best, gap = _interval("optimum_mbps", rows), [""] * 6
     if unproven := tally(rows).optimum_unproven:
         return [
             ("best found", best, *gap, f"{unproven:,} not proven"),
@@ -95,10 +114,14 @@ def _optimum_lines(rows: list[Row]) -> list[tuple[str, ...]]:
 
 
 def _interval(measure: str, rows: list[Row]) -> str:
-    mean, ci95, _ = estimate_of(measure, rows)
+    return _in_words(estimate_of(measure, rows))
+
+
+def _in_words(found: Estimate) -> str:
+    mean, ci95, _ = found
     if mean is None:
         return ""
-    digits = 0 if mean >= 100 else 2
+    digits = 0 if abs(mean) >= 100 else 2 if abs(mean) < 10 else 1
     return f"{mean:,.{digits}f}" + ("" if ci95 is None else f" ± {ci95:,.{digits}f}")
 
 

@@ -20,7 +20,7 @@ from nfp_emulate.link import Capacity, Link
 from support import ALGORITHMS, generated, run_inline
 from sweeping import read_csv, work_here
 
-FIGURES = [*map(str, range(17, 24)), "messages", "loss", "recovery"]
+FIGURES = [*map(str, range(17, 24)), "messages", "loss", "recovery", "access", "radio", "detectors"]
 
 
 @pytest.mark.parametrize("quick", [True, False])
@@ -41,7 +41,9 @@ def test_the_networks_are_the_papers(quick):
 def test_figures_are_drawn_resumed_and_reproduced(monkeypatch):
     for name, experiment in EXPERIMENTS.items():
         generate = experiment.tables["generate"] | {"nfps": 3, "scs": 8, "area_m": 1500}
-        xs = "0,0.3" if experiment.x_key == "medium.loss" else "2,3"
+        xs = {"medium.loss": "0,0.3", "healing.keepalive_ms": "100,200"}.get(
+            experiment.x_key, "2,3"
+        )
         small = experiment._replace(tables=experiment.tables | {"generate": generate}, quick_xs=xs)
         monkeypatch.setitem(EXPERIMENTS, name, small)
     done, drawn = work_here(monkeypatch), {}

@@ -100,7 +100,7 @@ class RateChart {
     const free = this.run.faults.length > 1 ? [0, 0] : [0]; // where each row of labels has got to
     return this.run.faults.map(([tick, , fault]) => {
       const [x, half] = [this.x(tick), 0.3 * rem];
-      const what = fault.starts ? fault.kind : { crash: "restart", pause: "resume", partition: "rejoin" }[fault.kind] ?? "restore";
+      const what = fault.starts ? fault.kind : { crash: "restart", pause: "resume", partition: "rejoin", jam: "quiet" }[fault.kind] ?? "restore";
       const who = fault.nodes.length === 1 ? shorten(this.run.ids[fault.nodes[0]], 8) : "";
       const text = `${what} ${who}`.trim();
       const reach = text.length * 0.21 * rem;

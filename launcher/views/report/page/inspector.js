@@ -15,10 +15,10 @@ class Inspector {
   draw(world, tick) {
     const known = this.memory.at(tick);
     byId("node-process").textContent = this.process(world.nodes[this.node]);
-    const dead = [html("p", { class: "bad" }, "It is dead, and knows nothing.")];
+    const dead = [html("p", { class: "bad" }, known.state === "dead" ? "It is dead, and knows nothing." : "It has yet to join.")];
     replace(byId("knowledge"), [
       html("h3", {}, `What it knew at ${ms(tick)} ms`),
-      ...(known.state === "dead" ? dead : [this.own(known), this.heard(known), this.told(known, tick)]),
+      ...(isGone(known.state) ? dead : [this.own(known), this.heard(known), this.told(known, tick)]),
     ]);
     this.sequence.draw(tick);
     return known.heard;
@@ -34,15 +34,16 @@ class Inspector {
     ].filter(Boolean).join(" · ");
   }
 
-  own({ configuration: { role, links, mhz, mbps }, books, notes, born }) {
+  own({ configuration: { role, links, mhz, mbps, channel }, books, notes, born }) {
     const amounts = [
       links !== undefined && counted(links, "link"),
       mbps !== undefined && `${number(mbps)} Mbps`,
       mhz !== undefined && `${number(mhz)} MHz`,
+      channel && `channel ${channel}`,
     ].filter(Boolean).join(", ");
     const held = books.map(([peer, used]) => `${this.run.ids[peer]} (${number(used)}\u00a0MHz)`).join(", ");
     const facts = [
-      born > 0 && ["Restarted", `at ${ms(born)} ms, with no memory`],
+      born > 0 && [this.memory.states[0][3] === "absent" ? "Started" : "Restarted", `at ${ms(born)} ms, with no memory`],
       amounts && [role === "nfp" ? "Has" : "Needs", amounts],
       (held || role !== "controller") && ["Holds", held || "no link"],
       ...[...notes].map(([name, value]) => ["Noted", `${name} = ${value}`]),

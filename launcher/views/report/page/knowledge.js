@@ -25,7 +25,7 @@ class Memory {
     let [state, born, pausedAt] = ["running", 0, 0];
     for (const [at, , , next] of this.states) {
       if (at > tick) break;
-      if (state === "dead") born = at;
+      if (isGone(state)) born = at;
       if (next === "paused") pausedAt = at;
       state = next;
     }
@@ -34,7 +34,7 @@ class Memory {
 
   at(tick) {
     const { state, born, readUpTo } = this.life(tick);
-    if (state === "dead") return { state, heard: new Map() };
+    if (isGone(state)) return { state, heard: new Map() };
     const within = (at) => born <= at && at <= readUpTo;
     const lived = (rows) => rows.filter((row) => within(row[0]));
 
@@ -57,6 +57,9 @@ class Memory {
     }
 
     const configuration = { ...this.run.nodes[this.node] };
+    if (this.run.faults.some(([at, , fault]) => at <= readUpTo && fault.kind === "demand" && fault.nodes[0] === this.node)) {
+      [configuration.mbps, configuration.mhz] = []; // what it had heard then shows its new demand
+    }
     const degraded = this.capacities.findLast(([at]) => at <= Math.max(born, readUpTo));
     if (degraded) [configuration.links, configuration.mhz] = degraded[2].capacity;
     return {

@@ -19,12 +19,13 @@ class NetworkMap {
     const known = (node) => chosen === null || node === chosen || heard.has(node);
     this.drawBackdrop();
     this.drawTracks(tick, known);
+    if (this.viewport.geographic) for (const jammer of world.jammers.values()) marks.jammer(this.viewport.pointAt(jammer), size);
     if (chosen !== null) {
       marks.links([...heard.keys()].map((peer) => [points[chosen], points[peer]]), size, "heard", 0.6);
       marks.disc(points[chosen], size * 1.7, { fill: "nfp", stroke: "nfp", width: size / 5, alpha: 0.25 });
     }
     this.drawLinks(world, tick, chosen);
-    const shown = [...world.nodes.keys()].filter((node) => this.viewport.shows(points[node])).reverse();
+    const shown = [...world.nodes.keys()].filter((node) => world.nodes[node].state !== "absent" && this.viewport.shows(points[node])).reverse();
     for (const node of shown) marks.node(points[node], size, world.nodes[node], known(node) ? 1 : DIMMED);
     this.drawMessages(tick, chosen);
     this.drawLabels(world, shown, chosen, known);
@@ -138,7 +139,7 @@ class NetworkMap {
       const lost = failed(copy);
       const head = along(lost ? Math.min(share, 0.6) : share);
       if (!crowded) marks.lines([[from, to]], { stroke: lost ? "bad" : "message", width: size / 12, alpha: 0.35 });
-      if (lost) return marks.loss(head, crowded ? size * 0.7 : size);
+      if (lost) return marks[copy.rival ? "collision" : "loss"](head, crowded ? size * 0.7 : size);
       if (!crowded) marks.lines([[along(share - 0.16), head]], { stroke: "message", width: size / 4, alpha: 0.6 });
       marks.message(head, crowded ? size * 0.6 : size);
     });

@@ -107,6 +107,16 @@ class Marks {
     this.disc(at, size * 0.32, { fill: "message", stroke: "card", width: size / 14 });
   }
 
+  collision({ x, y }, size) {
+    const corner = (n) => [x + size * (n % 2 ? 0.2 : 0.5) * Math.cos((n * Math.PI) / 6), y + size * (n % 2 ? 0.2 : 0.5) * Math.sin((n * Math.PI) / 6)];
+    this.paint({ fill: "bad" }, (pen) => Array.from({ length: 12 }, (_, n) => pen.lineTo(...corner(n))));
+  }
+
+  jammer(at, size) {
+    this.disc(at, size * 0.3, { fill: "bad" });
+    for (const ring of [0.65, 1]) this.disc(at, size * ring, { stroke: "bad", width: size / 8, alpha: 1.3 - ring });
+  }
+
   loss(at, size) {
     this.cross(at, size * 0.3, { stroke: "bad", width: size / 5.5 });
   }
@@ -128,6 +138,8 @@ function drawLegend(run) {
     ["just broken", link("broken")],
     ["message", (marks, at, size) => marks.message(at, size * 1.5)],
     ["not delivered", (marks, at, size) => marks.loss(at, size * 1.5)],
+    run.messages.some((message) => message.rivals.length) && ["collided", (marks, at, size) => marks.collision(at, size * 1.8)],
+    faulted("jam") && ["jammer", (marks, at, size) => marks.jammer(at, size * 1.2)],
     run.tracks.size && ["track", (marks, { x, y }, size) => marks.track([{ x: x - size, y }, { x: x + size, y }], size * 2, true)],
     faulted("crash") && ["dead", node({ state: "dead" })],
     faulted("pause") && ["paused", node({ state: "paused" })],

@@ -34,7 +34,7 @@ function showFigures(run, world, tick) {
   byId("now").textContent = ms(tick);
   byId("rate").textContent = number(world.rate);
   byId("served").textContent = `${number(world.served)}/${number(run.scs.length)}`;
-  const alive = world.nodes.filter((node) => node.state !== "dead").length;
+  const alive = world.nodes.filter((node) => !isGone(node.state)).length;
   byId("alive").textContent = `${number(alive)}/${number(run.nodes.length)}`;
   byId("sent").textContent = number(run.sentBy(tick));
 }

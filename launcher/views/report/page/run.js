@@ -8,6 +8,7 @@ async function unpack(text) {
   return new Response(stream).json();
 }
 
+const isGone = (state) => state === "dead" || state === "absent";
 const readable = (copy) => copy.fate === "delivered" || copy.fate === "duplicate";
 const failed = (copy) => !readable(copy) && copy.fate !== "in-flight";
 
@@ -17,7 +18,7 @@ class Run {
     this.ids = data.ids;
     this.nodes = data.nodes;
     this.changes = data.changes;
-    const [ticks = [], senders, flags, serials, kinds, bodies, receivers, outcomes] = data.messages;
+    const [ticks = [], senders, flags, serials, kinds, bodies, receivers, outcomes, rivals] = data.messages;
     this.messages = ticks.map((tick, i) => ({
       tick,
       sender: senders[i],
@@ -28,6 +29,7 @@ class Run {
       body: data.shared[bodies[i]],
       receivers: data.shared[receivers[i]],
       outcomes: data.shared[outcomes[i]],
+      rivals: data.shared[rivals[i]],
     }));
     this.measureDelays();
     this.tracks = new Map(data.tracks);
@@ -57,7 +59,9 @@ class Run {
     const [outcome, codes] = [message.outcomes[place], this.data.fates.length];
     const delay = Math.floor(outcome / codes) || message.lasts || this.typicalDelay;
     const fate = this.data.fates[outcome % codes];
-    return { receiver: message.receivers[place], fate, arrival: message.tick + delay };
+    const receiver = message.receivers[place];
+    const rival = fate === "collided" && message.rivals.find(([node]) => node === receiver)?.[1];
+    return { receiver, fate, rival, arrival: message.tick + delay };
   }
 
   copies(message, receiver = null) {
@@ -101,6 +105,7 @@ class World {
     this.rate = 0;
     this.served = 0;
     this.partitions = new Map();
+    this.jammers = new Map();
     this.nodes = this.run.nodes.map((node) => ({
       ...node,
       state: "running",
@@ -172,6 +177,7 @@ class World {
     const node = this.nodes[fault.nodes[0]];
     if (fault.kind === "move" && node?.x !== undefined) [node.x, node.y, node.movedTo] = [fault.x, fault.y, fault];
     if (fault.capacity) [node.links, node.mhz] = fault.capacity;
+    if (fault.kind === "jam") this.jammers[fault.starts ? "set" : "delete"](fault.number, fault);
     if (fault.kind !== "partition") return;
     if (fault.starts) this.partitions.set(fault.number, fault.nodes);
     else this.partitions.delete(fault.number);

@@ -89,16 +89,17 @@ class SequenceDiagram {
     }));
     const peer = outgoing ? copies[0]?.receiver : message.sender;
     const mishaps = copies.filter(failed);
+    const mishap = ({ fate, rival }) => (rival ? `${fate} with ${rival}` : fate);
     const text = [
       shorten(message.kind, 20),
       outgoing && message.broadcast ? "to all" : !this.lanes.has(peer) && `${outgoing ? "to" : "from"} ${run.ids[peer]}`,
       message.retry && "again",
-      mishaps.length && (copies.length > 1 ? `(${mishaps.length} of ${copies.length} failed)` : `(${mishaps[0].fate})`),
+      mishaps.length && (copies.length > 1 ? `(${mishaps.length} of ${copies.length} failed)` : `(${mishap(mishaps[0])})`),
     ].filter(Boolean).join(" ");
     // Failures go first, so that the arrows that got through are drawn over them.
     const ordered = [...arrows.values()].sort((a, b) => (b[2] === "failed") - (a[2] === "failed"));
     return svg("g", { class: "message" },
-      svg("title", {}, `${message.kind} ${message.body}`),
+      svg("title", {}, [`${message.kind} ${message.body}`, ...mishaps.map((copy) => `${run.ids[copy.receiver]}: ${mishap(copy)}`)].join("\n")),
       time,
       ordered.map(([from, to, look]) => this.drawArrow(from, to, y, look, message.retry)),
       label(text, mishaps.length));
