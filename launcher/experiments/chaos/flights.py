@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from nfp_emulate.broker.motion.tables import FlightTable
 from nfp_emulate.broker.scenario import Scenario
 
+LONGEST_FLIGHT_LEASES = 3.5
 _MOST_FLIGHTS = 3
 _MARGIN_M = 400  # beyond the nodes, so that a drone may fly out of reach
 

@@ -12,11 +12,16 @@ from nfp_emulate.broker.chance import Chance
 from nfp_emulate.broker.faults.kinds import Crash, Degrade, Fault, MediumChange, Partition
 from nfp_emulate.broker.motion.tables import FlightTable
 from nfp_emulate.errors import InputError, RunError
-from nfp_emulate.launcher.experiments.chaos.flights import random_flights, simpler_flights
+from nfp_emulate.launcher.experiments.chaos.flights import (
+    LONGEST_FLIGHT_LEASES,
+    random_flights,
+    simpler_flights,
+)
 from nfp_emulate.launcher.experiments.chaos.schedules import must_end, random_schedule
 from nfp_emulate.launcher.experiments.workers import WorkerDied, Workers, map_unordered
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.inputs.scenario import build_scenario
+from nfp_emulate.launcher.inputs.topology.motion import build_motion
 from nfp_emulate.launcher.inputs.topology.nodes import build_nodes
 from nfp_emulate.launcher.inputs.topology.timing import timing
 from nfp_emulate.launcher.running.execute import Options, execute_whole, load_checked
@@ -58,10 +63,19 @@ class Search(NamedTuple):
             changes["generate.seed"] = seed
         topology = topology.changed(changes | (_to_keep_up(topology) if self.flights else {}))
         scenario = build_scenario(topology, load_checked(self.source))
-        flights = topology.document.flight
-        if self.flights:
-            flights += random_flights(scenario, seed)
-        return topology.amended(fault=random_schedule(scenario, self.kinds, seed), flight=flights)
+        topology = topology.amended(fault=random_schedule(scenario, self.kinds, seed))
+        if not self.flights:
+            return topology
+        run = topology.document.run
+        flying = topology.amended(flight=topology.document.flight + random_flights(scenario, seed))
+        # A crawl that starts where a move or a dash has left its node could take minutes.
+        longest_ms = max(scenario.motion.until_ms, LONGEST_FLIGHT_LEASES * scenario.timing.lease_ms)
+        if (
+            not run.duration_ms
+            and build_motion(flying.document, flying.nodes).until_ms > longest_ms
+        ):
+            return flying.amended(run=replace(run, duration_ms=longest_ms))
+        return flying
 
     def try_each(self, numbers: range) -> Findings:
         """Up to the first that fails."""

@@ -63,7 +63,7 @@ def describe(line: schema.Line) -> str:
         case schema.StartLine():
             healing = "healing on" if line.healing else "bare"
             return f"{line.algorithm}, seed {line.seed}, {healing}" + ", upkeep left out" * (
-                line.log != "full"
+                bool(line.log)
             )
         case schema.NodeLine():
             return f"{line.node} {describe_values(_given(line, 'node'))}"
