@@ -7,13 +7,14 @@ from msgspec import Meta, Struct
 from nfp_emulate.link import Role
 
 MAX_LINKS = 1_000_000
+FOR_EVER_MS = 1e9  # the latest time that a topology can name: over eleven days
 
 # Each number has both bounds, which also keeps out NaN and infinity.
 Probability = Annotated[float, Meta(ge=0, le=1)]
 Decibels = Annotated[float, Meta(ge=-300, le=300)]
 Coordinate = Annotated[float, Meta(ge=-1e8, le=1e8)]
 Height = Annotated[float, Meta(ge=0, le=1e8)]
-Milliseconds = Annotated[float, Meta(ge=0, le=1e9)]
+Milliseconds = Annotated[float, Meta(ge=0, le=FOR_EVER_MS)]
 Amount = Annotated[float, Meta(gt=0, le=1e12)]
 Watts = Annotated[float, Meta(gt=0, le=1e9)]
 Bandwidth = Annotated[float, Meta(ge=0, le=1e12)]

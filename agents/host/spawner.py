@@ -21,6 +21,7 @@ import sys
 import traceback
 from typing import TYPE_CHECKING, Any
 
+import setproctitle
 import zmq
 from zmq import backend
 
@@ -69,6 +70,11 @@ def serve(protocol: LoadedProtocol, endpoint: str, credentials: dict[str, Any]) 
     socket.connect(endpoint)
     socket.send(b"")
     runtime = Runtime(protocol)
+    reply = runtime.answer(socket.recv())
+    if node := getattr(runtime, "node", None):  # for `ps`; and for `top`, which shows 15 bytes
+        setproctitle.setproctitle(f"nfp-emulate {node.id}")
+        setproctitle.setthreadtitle(f"nfp {node.id}")
+    socket.send(reply)
     while True:
         socket.send(runtime.answer(socket.recv()))
 

@@ -1,7 +1,7 @@
 """What the broker needs of an engine, and of whoever supervises a run."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from nfp_emulate.broker.observing.outcome import Progress
 
@@ -34,13 +34,17 @@ class Supervisor(Protocol):
 
     def show(self, progress: Progress, /) -> None: ...
 
+    def actions(self) -> list[Any]:
+        """Those of `steering.py` that have come since the last call."""
+
 
 class Pace(NamedTuple):
-    """How the virtual clock relates to the wall. None of it changes a line of the log."""
+    """How the virtual clock relates to the wall. That changes no line of the log."""
 
     speed: float | None = None  # virtual seconds per wall second; None is flat out
     stay: bool = False  # go on after quiescence, until interrupted
     stop_ms: float | None = None  # stop here as if interrupted, to replay a run that was
+    steered: bool = False  # take the supervisor's actions. Those do change the log
 
 
 class Abandoned(Exception):

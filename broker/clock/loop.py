@@ -20,9 +20,12 @@ import time
 from collections.abc import Iterable
 
 from nfp_emulate.broker.clock.engine import Abandoned, Engine, Pace, Supervisor
+from nfp_emulate.broker.clock.steering import Steering
+from nfp_emulate.broker.clock.wall import WallClock
 from nfp_emulate.broker.clock.world import World
+from nfp_emulate.broker.faults.kinds import Crash
 from nfp_emulate.broker.observing.log_writer import Log
-from nfp_emulate.broker.observing.outcome import Air, Outcome, Progress, Status
+from nfp_emulate.broker.observing.outcome import Air, Outcome, Progress, Status, Watched
 from nfp_emulate.broker.scenario import Scenario, Snapshot
 from nfp_emulate.errors import RunError
 from nfp_emulate.log import EndLine
@@ -30,6 +33,7 @@ from nfp_emulate.wire import NEVER, milliseconds, ticks
 
 MAX_IN_FLIGHT = 20_000_000
 _SHOW_EVERY_S = 0.1
+_STEERED_SHOW_EVERY_S, _STEERED_LOOK_EVERY_S = 0.05, 0.01
 
 
 class Loop:
@@ -46,7 +50,11 @@ class Loop:
         self._stop = NEVER if pace.stop_ms is None else ticks(pace.stop_ms)
         self._duration = ticks(scenario.duration_ms or 0)
         self._now = 0  # all before this tick has happened
-        self._shown_at = self._began_at = 0.0
+        self._wall = WallClock(pace.speed or 0)
+        self._steering = Steering(self._world, self._wall) if pace.steered else None
+        self._show_every_s = _STEERED_SHOW_EVERY_S if pace.steered else _SHOW_EVERY_S
+        self._shown_at = 0.0
+        self._shown_change = -1
         self._shown_pids: dict[str, int] = {}
 
     def run(self) -> Outcome:
@@ -54,7 +62,7 @@ class Loop:
         status: Status
         try:
             world.begin()
-            self._began_at = time.monotonic()
+            self._wall.set_speed(self._wall.speed, 0)
             status = self._run_windows()
             reason = self._why_it_timed_out() if status == "timeout" else None
         except (Abandoned, KeyboardInterrupt):
@@ -77,10 +85,15 @@ class Loop:
         while True:
             if self._now >= quiescence.survey_at:
                 quiescence.survey(self._now)
-            if self._supervisor.interrupted() or self._now >= self._stop:
+            hurry_to = self._steering.hurries_to(self._now) if self._steering else 0
+            acting = hurry_to == self._now + 1  # an action's tick is yet to be run
+            if (self._supervisor.interrupted() and not acting) or self._now >= self._stop:
                 return "quiescent" if self._pace.stay and self._settled() else "interrupted"
             if not self._pace.stay and self._settled():
                 return "quiescent"
+            if self._steering and self._steering.steer(self._now, self._supervisor.actions()):
+                self._shown_at = 0.0
+                continue
             deadline = NEVER if world.next_change() < NEVER else quiescence.deadline
             if self._now >= deadline:
                 return "timeout"
@@ -88,7 +101,9 @@ class Loop:
             pause = min(quiescence.survey_at, deadline, self._stop)
             if self._now < self._duration:
                 pause = min(pause, self._duration)
-            if self._pace.speed and not self._keep_pace(min(tick, pause)):
+            if hurry_to:
+                pause = min(pause, hurry_to)
+            elif self._pace.speed and not self._keep_pace(min(tick, pause)):
                 continue
             self._now = min(tick, pause)
             if tick >= pause:
@@ -97,8 +112,7 @@ class Loop:
             self._run_window(min(tick + faults.least_latency, world.next_change()))
             if world.agenda.in_flight > MAX_IN_FLIGHT:
                 return "timeout"
-            if time.monotonic() - self._shown_at > _SHOW_EVERY_S:
-                self._show()
+            self._show_if_due()
 
     def _run_window(self, until: int) -> None:
         batches = self._world.batches(self._now, until)
@@ -121,22 +135,26 @@ class Loop:
 
     def _keep_pace(self, tick: int) -> bool:
         """Wait a little for the wall to reach this tick. True once it has."""
-        assert self._pace.speed
-        ticks_per_second = self._pace.speed * ticks(1000)
-        ahead_s = tick / ticks_per_second - (time.monotonic() - self._began_at)
-        killed = self._engine.wait(min(max(ahead_s, 0), _SHOW_EVERY_S))
+        if self._steering:
+            self._wall.drop_lag(tick)
+            self._show_if_due()
+        ahead_s = self._wall.seconds_until(tick)
+        longest_s = _STEERED_LOOK_EVERY_S if self._steering else _SHOW_EVERY_S
+        killed = self._engine.wait(min(max(ahead_s, 0), longest_s))
         if ahead_s <= 0 and not killed:
             return True
-        wall_tick = int((time.monotonic() - self._began_at) * ticks_per_second)
-        self._now = max(self._now, min(wall_tick, tick))
+        self._now = max(self._now, min(self._wall.tick(), tick))
         self._crash_from_outside(killed)
-        if time.monotonic() - self._shown_at > _SHOW_EVERY_S:
-            self._show()
+        self._show_if_due()
         return False
 
     def _crash_from_outside(self, nodes: Iterable[str]) -> None:
         for node in nodes:
-            self._world.faults.add_now(self._now, node)
+            self._world.faults.add(Crash(at_ms=milliseconds(self._now), node=node))
+
+    def _show_if_due(self) -> None:
+        if time.monotonic() - self._shown_at > self._show_every_s:
+            self._show()
 
     def _show(self) -> None:
         self._shown_at = time.monotonic()
@@ -156,9 +174,21 @@ class Loop:
                 states={node: world.state_of(node) for node in (*world.network.dead, *world.held)},
                 new_pids=pids,
                 new_events=events,
+                watched=self._watched() if self._steering else None,
             )
         )
         self._log.flush()
+
+    def _watched(self) -> Watched:
+        world, wall, network = self._world, self._wall, None
+        if world.changed_at > self._shown_change:
+            self._shown_change = world.changed_at
+            network = (milliseconds(world.changed_at), Snapshot.of(world.network, world.faults))
+        shown = max(0, min(self._now - 1, wall.tick() if wall.speed else NEVER))
+        shown = max(shown, world.changed_at)  # an action is seen at once, however slow the clock
+        return Watched(
+            milliseconds(shown), wall.speed, wall.kept_up, self._log.overheard(), network
+        )
 
     # The end
 
@@ -189,6 +219,7 @@ class Loop:
             air=air,
             service=ledger.service,
             faults=world.faults.all,
+            flights=world.added_flights,
             pids=self._engine.pids,
             log_digest=digest,
         )

@@ -1,7 +1,7 @@
 """Everything that changes during a run, and how a fault or an agent's reply changes it."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from operator import itemgetter
 from typing import Any
 
@@ -13,9 +13,19 @@ from nfp_emulate.broker.channel.network import Network
 from nfp_emulate.broker.clock.agenda import Agenda
 from nfp_emulate.broker.clock.engine import Engine
 from nfp_emulate.broker.clock.quiescence import Quiescence
-from nfp_emulate.broker.faults.kinds import Crash, Degrade, DemandChange, Drift, Join, Pause
+from nfp_emulate.broker.faults.kinds import (
+    Crash,
+    Degrade,
+    DemandChange,
+    Drift,
+    Fault,
+    Join,
+    Move,
+    Pause,
+)
 from nfp_emulate.broker.faults.schedule import FaultSchedule
 from nfp_emulate.broker.motion.mover import Mover
+from nfp_emulate.broker.motion.tables import FlightTable
 from nfp_emulate.broker.observing.ledger import Ledger
 from nfp_emulate.broker.observing.log_writer import FullLog, Log
 from nfp_emulate.broker.observing.traffic import Traffic
@@ -31,7 +41,7 @@ from nfp_emulate.log import (
     StartLine,
     StateLine,
 )
-from nfp_emulate.wire import Input, Output, Survey, encode_batch, milliseconds, pack, unpack
+from nfp_emulate.wire import Input, Output, Survey, encode_batch, milliseconds, pack, ticks, unpack
 from nfp_emulate.words import describe_fault
 
 _SEND = int(Output.SEND)
@@ -43,6 +53,13 @@ def _scheme(scenario: Scenario) -> Callable[..., Access]:
     from nfp_emulate.broker.access.contended import ContendedAccess  # loads numpy
 
     return ContendedAccess
+
+
+def _fault_line(number: int, fault: Fault, *, starts: bool) -> tuple[FaultLine, tuple[str, ...]]:
+    """With the order of its keys."""
+    keys = msgspec.to_builtins(fault)
+    t_ms = milliseconds(ticks(fault.at_ms if starts else fault.until_ms or 0))
+    return FaultLine(t_ms, number, "start" if starts else "end", **keys), ("fault", "edge", *keys)
 
 
 class World:
@@ -60,8 +77,10 @@ class World:
         network.dead |= faults.absent
         network.measure()
         self.mover = Mover(scenario.motion)
+        self.added_flights: list[FlightTable] = []
         self.agenda = Agenda()
         self.access: Access = _scheme(scenario)(scenario, network, faults, self.agenda.add, log)
+        self.changed_at = 0  # by a fault or by flight
         self.traffic = Traffic()
         self.ledger = Ledger(network, faults, log)
         self.quiescence = Quiescence(
@@ -158,15 +177,34 @@ class World:
             else:
                 self._fly(self.mover.next_tick)
 
+    def lift(self, numbers: Iterable[int], tick: int) -> None:
+        """End faults by hand. The lines of their starts are put right as the log is closed."""
+        for number in numbers:
+            if old := self.faults.end_early(number, tick):
+                both = (old, self.faults.all[number - 1])
+                self._log.revise(*(_fault_line(number, each, starts=True) for each in both))
+
+    def add_flight(self, flight: FlightTable) -> None:
+        """One given by hand."""
+        start = self.network.nodes[flight.node].position
+        moves = (f for f in self.faults.all if isinstance(f, Move) and f.node == flight.node)
+        if start:
+            self.mover.add(flight, start, tuple(moves))
+            self.added_flights.append(flight)
+
     def _fly(self, tick: int) -> None:
         if moved := self.mover.advance(tick, self.network.positions):
             self.network.positions.update(moved)
+            order = sorted(moved, key=self._order.__getitem__)
             since_ms = milliseconds(self.mover.step_at(tick - 1))
-            self._log.write(FlightLine(milliseconds(tick), since_ms, dict(moved.items())))
+            self._log.write(
+                FlightLine(milliseconds(tick), since_ms, {node: moved[node] for node in order})
+            )
             self.ledger.recovery.nodes_moved()
             self._follow_change(tick, radio_changed=True)
 
     def _follow_change(self, tick: int, *, radio_changed: bool) -> None:
+        self.changed_at = tick
         self.quiescence.world_changed(tick)
         if radio_changed:
             self.network.measure()
@@ -178,9 +216,7 @@ class World:
         tick, starts, number, fault = self.faults.pending[0]
         self.ledger.finish_stretch(tick, settled=self.quiescence.reached, paused=self.held)
         self.ledger.recovery.fault(self.faults.pending[0])
-        keys = msgspec.to_builtins(fault)
-        line = FaultLine(milliseconds(tick), number, "start" if starts else "end", **keys)
-        self._log.write(line, order=("fault", "edge", *keys))
+        self._log.write(*_fault_line(number, fault, starts=starts))
         self.ledger.latest.append((tick, describe_fault(fault.kind, fault.named, starts=starts)))
         before = self.state_of(fault.named[0]) if fault.named else ""
         radio_changed = self.faults.advance(self.network)

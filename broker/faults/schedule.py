@@ -1,7 +1,7 @@
 """The fault schedule, and what the faults in force at one moment add up to."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import msgspec
@@ -10,7 +10,7 @@ from nfp_emulate.broker.chance import Chance
 from nfp_emulate.broker.channel.network import Network
 from nfp_emulate.broker.faults import kinds
 from nfp_emulate.broker.settings import MediumSettings
-from nfp_emulate.wire import NEVER, ticks
+from nfp_emulate.wire import NEVER, milliseconds, ticks
 
 
 class Edge(NamedTuple):
@@ -22,8 +22,16 @@ class Edge(NamedTuple):
     fault: kinds.Fault
 
 
+def _edges(number: int, fault: kinds.Fault) -> Iterator[Edge]:
+    yield Edge(ticks(fault.at_ms), True, number, fault)
+    if fault.until_ms is not None:
+        yield Edge(ticks(fault.until_ms), False, number, fault)
+
+
 class FaultSchedule:
     """The edges still to come, and the faults that are in force."""
+
+    pending: deque[Edge]
 
     def __init__(
         self, faults: Iterable[kinds.Fault], medium: MediumSettings, chance: Chance
@@ -31,22 +39,29 @@ class FaultSchedule:
         self._medium = medium
         self._chance = chance
         self.all = list(faults)
-        edges = []
-        for number, fault in enumerate(self.all, 1):
-            edges.append(Edge(ticks(fault.at_ms), True, number, fault))
-            if fault.until_ms is not None:
-                edges.append(Edge(ticks(fault.until_ms), False, number, fault))
-        self.pending = deque(sorted(edges, key=lambda edge: edge[:3]))
+        self._schedule(edge for each in enumerate(self.all, 1) for edge in _edges(*each))
         self._in_force: dict[int, kinds.Fault] = {}
         self.absent = {fault.node for fault in self.all if isinstance(fault, kinds.Join)}
         """The nodes that have yet to join. They start as the network's dead."""
         self._sum_up()
 
-    def add_now(self, tick: int, node: str) -> None:
-        """A crash that came from outside, as if it had been the topology's last fault."""
-        crash = kinds.Crash(at_ms=tick / ticks(1), node=node)
-        self.all.append(crash)
-        edges = [*self.pending, Edge(tick, True, len(self.all), crash)]
+    def add(self, fault: kinds.Fault) -> int:
+        """One that came from outside, as if it had been the topology's last. Gives its number."""
+        self.all.append(fault)
+        self._schedule([*self.pending, *_edges(len(self.all), fault)])
+        return len(self.all)
+
+    def end_early(self, number: int, tick: int) -> kinds.Fault | None:
+        """As if the topology had said so. Gives the fault as it was, unless it cannot end now."""
+        old = self._in_force.get(number)
+        if old is None or "until_ms" not in old.__struct_fields__:
+            return None
+        new = self.all[number - 1] = msgspec.structs.replace(old, until_ms=milliseconds(tick))
+        others = (edge for edge in self.pending if edge.number != number)
+        self._schedule([*others, Edge(tick, False, number, new)])
+        return old
+
+    def _schedule(self, edges: Iterable[Edge]) -> None:
         self.pending = deque(sorted(edges, key=lambda edge: edge[:3]))
 
     def next_tick(self) -> int:

@@ -87,11 +87,21 @@ class Mover:
     """Moves the nodes at each multiple of the step, and a last time as the motion ends."""
 
     def __init__(self, motion: Motion) -> None:
+        self._motion = motion
         self._legs = {node: _Leg(motion.path(node)) for node in motion.itineraries}
         self._step = ticks(motion.settings.step_ms)
         self._end = ticks(motion.until_ms)
         self.next_tick = min(self._step, self._end) if self._legs else NEVER
         """The next step at which anything may move."""
+
+    def add(self, flight: FlightTable, start: Position, moves: tuple[Move, ...]) -> None:
+        """A flight from now on. `start` and `moves` are all of its node's, from the beginning."""
+        itineraries, node = self._motion.itineraries, flight.node
+        old = itineraries.get(node, Itinerary(start, False, (), moves))
+        new = old._replace(flights=(*old.flights, flight))
+        self._motion = self._motion._replace(itineraries={**itineraries, node: new})
+        self._legs[node] = _Leg(self._motion.path(node))
+        self.next_tick = min(self.next_tick, self.step_at(ticks(flight.start_ms)) + self._step)
 
     def step_at(self, tick: int) -> int:
         """The latest step up to this tick."""

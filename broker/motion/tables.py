@@ -31,6 +31,7 @@ class FlightTable(Table, frozen=True, kw_only=True, omit_defaults=True):
     speed_m_s: Speed | None = None
     waypoints: tuple[tuple[float, ...], ...] | None = None  # x_m, y_m and perhaps height_m
     track: tuple[tuple[float, ...], ...] | None = None  # t_ms, and then the same
+    interrupts: bool = False  # until it starts, all goes as if it were not there
     file: str | None = None
     trace: Annotated[int, Meta(ge=0)] | None = None
     columns: dict[str, str | int] = field(default_factory=dict)

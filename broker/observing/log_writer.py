@@ -25,6 +25,14 @@ _json = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=
 Delivery = tuple[str, Fate, int | None]
 
 
+# A line, and the keys that come first in it.
+Ordered = tuple[Line, Iterable[str]]
+
+
+def _text(line: Line, order: Iterable[str]) -> str:
+    return _json(dict.fromkeys(("t_ms", "event", *order)) | msgspec.to_builtins(line))
+
+
 def _row(node: str, fate: Fate, delay: int | None) -> str:
     """A `Copy` as JSON. A lossy run has millions, and the encoder is slow to start on each."""
     arrival = "" if delay is None else f",{milliseconds(delay)!r}"
@@ -50,6 +58,9 @@ class Transmission:
         self.fates = fates
         self.closing = closing
 
+    def text(self) -> str:
+        return f"{self.opening}{self.fates.text}{self.closing or '}'}"
+
 
 _NO_FATES = Fates([], 0, "[]")
 
@@ -59,6 +70,13 @@ class Log:
 
     def write(self, line: Line, order: Iterable[str] = ()) -> None:
         """Add a line. The keys in `order` come first, in place of the order of their fields."""
+
+    def revise(self, old: Ordered, new: Ordered) -> None:
+        """Replace a line that has been written, by the time that the log is closed."""
+
+    def overheard(self) -> list[str]:
+        """The lines since the last call, if anyone is watching."""
+        return []
 
     def fates(self, each: list[Delivery]) -> Fates:
         return Fates(each, 0, "")
@@ -114,6 +132,7 @@ class FullLog(Log):
         self._left_out = () if upkeep else (KEEPALIVE, ACK)
         self._waiting: deque[str | Transmission] = deque()
         self._ready: list[str] = []
+        self._revised: dict[bytes, bytes] = {}
         self._last: dict[str, tuple[Frame, str | None, bool, str]] = {}
 
     @functools.cached_property
@@ -122,8 +141,10 @@ class FullLog(Log):
         return hashlib.sha256()
 
     def write(self, line: Line, order: Iterable[str] = ()) -> None:
-        keys = dict.fromkeys(("t_ms", "event", *order))
-        self._waiting.append(_json(keys | msgspec.to_builtins(line)))
+        self._waiting.append(_text(line, order))
+
+    def revise(self, old: Ordered, new: Ordered) -> None:
+        self._revised[f"{_text(*old)}\n".encode()] = f"{_text(*new)}\n".encode()
 
     def fates(self, each: list[Delivery]) -> Fates:
         rows = ",".join([_row(*delivery) for delivery in each])
@@ -140,6 +161,12 @@ class FullLog(Log):
     ) -> Transmission | None:
         if frame.kind in self._left_out:
             return None
+        self._waiting.append(held := self._transmission(tick, sender, to, frame, retry))
+        return held
+
+    def _transmission(
+        self, tick: int, sender: str, to: str | None, frame: Frame, retry: bool
+    ) -> Transmission:
         last = self._last.get(sender)  # a keep-alive is most often the same as the one before
         if last is None or last[:3] != (frame, to, retry):
             line = MessageLine(0, sender, to, frame.kind, frame.serial, {}, [], frame.header, retry)
@@ -147,8 +174,7 @@ class FullLog(Log):
             del fields["t_ms"], fields["event"], fields["fates"]  # they go first and last, below
             last = self._last[sender] = (frame, to, retry, _json(fields)[1:-1])
         opening = f'{{"t_ms":{milliseconds(tick)!r},"event":"message",{last[3]},"fates":'
-        self._waiting.append(held := Transmission(tick, opening, _NO_FATES, None))
-        return held
+        return Transmission(tick, opening, _NO_FATES, None)
 
     def never_arrive(self, tick: int, fate: Fate, receiver: str | None = None) -> None:
         for line in self._waiting:
@@ -170,7 +196,7 @@ class FullLog(Log):
                 open_still = not line.closing or line.tick + line.fates.longest >= (tick or 0)
                 if tick is not None and open_still:
                     break
-                line = f"{line.opening}{line.fates.text}{line.closing or '}'}"
+                line = line.text()
             ready.append(line)
             waiting.popleft()
             if len(ready) >= 1000:
@@ -185,7 +211,25 @@ class FullLog(Log):
     def close(self) -> str:
         self.release(None)
         self.flush()
-        return self._digest.hexdigest()
+        return (
+            self._rewritten(self._path)
+            if self._revised and self._path
+            else self._digest.hexdigest()
+        )
+
+    def _rewritten(self, path: Path) -> str:
+        """Beside the old file, which stands if that fails."""
+        digest, part = hashlib.sha256(), path.with_name(f".{path.name}.part")
+        try:
+            with path.open("rb") as old, part.open("wb") as new:
+                for line in old:
+                    digest.update(line := self._revised.get(line, line))
+                    new.write(line)
+            part.replace(path)
+        except OSError as error:
+            part.unlink(missing_ok=True)
+            raise RunError(f"could not write {part}: {error.strerror}") from None
+        return digest.hexdigest()
 
     def _append(self, text: str) -> None:
         data = text.encode()
@@ -196,3 +240,28 @@ class FullLog(Log):
                     file.write(data)
             except OSError as error:
                 raise RunError(f"could not write {self._path}: {error.strerror}") from None
+
+
+class WatchedLog(FullLog):
+    """It also passes each line on as soon as it is known, those that the file leaves out too."""
+
+    def __init__(self, path: Path | None, *, upkeep: bool = True) -> None:
+        super().__init__(path, upkeep=upkeep)
+        self._unheard: list[str | Transmission] = []
+
+    def write(self, line: Line, order: Iterable[str] = ()) -> None:
+        super().write(line, order)
+        self._unheard.append(self._waiting[-1])
+
+    def hold(
+        self, tick: int, sender: str, to: str | None, frame: Frame, retry: bool
+    ) -> Transmission:
+        held = super().hold(tick, sender, to, frame, retry)
+        self._unheard.append(held := held or self._transmission(tick, sender, to, frame, retry))
+        return held
+
+    def overheard(self) -> list[str]:
+        lines = self._unheard
+        self._unheard = [line for line in lines if not (isinstance(line, str) or line.closing)]
+        known = (line for line in lines if isinstance(line, str) or line.closing)
+        return [line if isinstance(line, str) else line.text() for line in known]

@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple
 from msgspec import Struct, field
 
 from nfp_emulate.broker.faults.kinds import Fault
+from nfp_emulate.broker.motion.tables import FlightTable
 from nfp_emulate.broker.observing.service import Service
 from nfp_emulate.broker.scenario import Snapshot
 
@@ -54,6 +55,16 @@ class Air(Struct, frozen=True, kw_only=True):
     longest_wait_ms: float
 
 
+class Watched(NamedTuple):
+    """What a page that watches a run needs besides its progress."""
+
+    shown_ms: float  # by the wall's pace, so it can lie within the last window
+    speed: float
+    kept_up: float  # the share of that speed that the machine manages
+    lines: list[str]  # of the log, since the last progress
+    network: tuple[float, Snapshot] | None  # if it has changed: since when, and how it stands
+
+
 class Progress(NamedTuple):
     """How a run stands, for showing while it goes on."""
 
@@ -66,6 +77,8 @@ class Progress(NamedTuple):
     states: dict[str, str]  # the nodes that are "dead" or "paused"
     new_pids: dict[str, int]  # since the last progress
     new_events: list[str]  # the latest few since the last progress, in words
+    watched: Watched | None = None
+    warning: str | None = None  # the launcher's own
 
 
 class Outcome(Struct, kw_only=True):
@@ -86,7 +99,8 @@ class Outcome(Struct, kw_only=True):
     recoveries: list[Recovery] = []
     air: Air | None = None
     service: Service = field(default_factory=Service)
-    faults: list[Fault] = []  # the scenario's, then any crashes from outside
+    faults: list[Fault] = []  # the scenario's, then any from outside
+    flights: list[FlightTable] = []  # those given by hand
     pids: dict[str, list[int]] = {}
     machines: dict[str, str] = {}  # where each node ran, on a cluster
     log_digest: str | None = None

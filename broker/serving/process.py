@@ -12,7 +12,9 @@ import shutil
 import socket
 import sys
 import threading
+from collections import deque
 from pathlib import Path
+from typing import Any
 
 import zmq
 
@@ -34,24 +36,35 @@ from nfp_emulate.wire import pack
 class _Launcher:
     """The `Supervisor` at the other end of the pipe."""
 
-    def __init__(self, pipe: Pipe) -> None:
+    def __init__(self, pipe: Pipe, *, steered: bool) -> None:
         self._pipe = pipe
+        self._steered = steered
+        self._actions: deque[object] = deque()
         self._interrupt = threading.Event()
         threading.Thread(target=self._listen, daemon=True).start()
 
     def interrupted(self) -> bool:
-        return self._pipe.ready() or self._interrupt.is_set()
+        return self._interrupt.is_set() or (not self._steered and self._pipe.ready())
+
+    def actions(self) -> list[Any]:
+        return [self._actions.popleft() for _ in range(len(self._actions))]
 
     def show(self, progress: Progress) -> None:
         self._pipe.send(pickle.dumps(progress))
 
     def _listen(self) -> None:
+        """An empty message, or the pipe's end, interrupts the run. Any other is an action."""
         with contextlib.suppress(EOFError):
             while True:
                 if self._pipe.ready(HEARTBEAT_S):
-                    self._interrupt.set()
-                    self._pipe.receive()
+                    if not self._steered:
+                        self._interrupt.set()
+                    if message := self._pipe.receive():
+                        self._actions.append(pickle.loads(message))
+                    else:
+                        self._interrupt.set()
                 self._pipe.send(pickle.dumps(None))
+        self._interrupt.set()
 
 
 def main() -> None:
@@ -63,7 +76,7 @@ def main() -> None:
         return
     answer: Outcome | Exception
     try:
-        answer = _run(_Launcher(pipe), folder, **orders)
+        answer = _run(_Launcher(pipe, steered=orders["pace"].steered), folder, **orders)
     except (InputError, RunError) as error:
         answer = error
     except (OSError, MemoryError, zmq.ZMQError) as error:

@@ -25,6 +25,7 @@ _COMMANDS = {
     "init": ("topology", "Write a commented starter topology."),
     "validate": ("topology", "Check a topology and count its links."),
     "run": ("run", "Run a topology until it settles, and check it."),
+    "watch": ("watch", "Break a running network by hand, in a browser."),
     "compare": ("compare", "Put every algorithm beside the optimum."),
     "replay": ("run", "Run a run folder again, and compare the logs."),
     "log": ("viewing", "Show a run's log in words, filtered."),

@@ -35,7 +35,7 @@ class Run(NamedTuple):
     topology: CheckedTopology
     links: dict[str, Link]  # of each served SC
     instance: Instance  # the network as it stands at the end
-    scenario: Scenario  # with any crashes from outside
+    scenario: Scenario  # with all that came from outside
     outcome: Outcome
     folder: Path | None
     solver_interrupted: bool = False
@@ -55,7 +55,6 @@ def conclude(
     folder: Path | None,
 ) -> Run:
     """Judge the outcome. The optimum comes later, from `optima.py`."""
-    scenario = msgspec.structs.replace(scenario, faults=tuple(outcome.faults) or scenario.faults)
     verdict = judge(scenario, outcome, protocol)
     served = verdict.association
     if bug := _timeline_differs(outcome, served):

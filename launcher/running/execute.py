@@ -13,9 +13,11 @@ from msgspec.structs import replace
 from nfp_emulate.agents.host.loading import LoadedProtocol, load_protocol
 from nfp_emulate.agents.host.source import Program, ProtocolSource
 from nfp_emulate.broker.clock.engine import Pace
-from nfp_emulate.broker.observing.log_writer import FullLog, Log
+from nfp_emulate.broker.clock.steering import Action
+from nfp_emulate.broker.observing.log_writer import FullLog, Log, WatchedLog
 from nfp_emulate.broker.observing.outcome import Outcome, Progress
 from nfp_emulate.broker.scenario import Scenario
+from nfp_emulate.broker.settings import FOR_EVER_MS
 from nfp_emulate.errors import InputError, RunError
 from nfp_emulate.launcher import OPTIMUM_SECONDS, EngineName
 from nfp_emulate.launcher.checking.reference import REFERENCES
@@ -25,6 +27,7 @@ from nfp_emulate.launcher.inputs.scenario import build_scenario
 from nfp_emulate.launcher.running import folder as run_folder
 from nfp_emulate.launcher.running.advice import is_built_in, with_advice
 from nfp_emulate.launcher.running.concluding import Run, conclude
+from nfp_emulate.launcher.running.disk import DiskWatch
 from nfp_emulate.launcher.running.inline import run_inline
 from nfp_emulate.launcher.running.limits import check_room_for, check_room_for_copies
 from nfp_emulate.launcher.running.optima import Solving, with_optimum
@@ -39,8 +42,11 @@ _TIME_TO_COMPLAIN_S = 5.0
 class SignalSupervisor:
     """The launcher's `Supervisor`. A signal only sets a flag, so the run stops between windows."""
 
-    def __init__(self, show: Callable[[Progress], None]) -> None:
+    def __init__(
+        self, show: Callable[[Progress], None], actions: Callable[[], list[Action]]
+    ) -> None:
         self.show = show
+        self.actions = actions
         self._signalled = False
 
     def interrupted(self) -> bool:
@@ -69,7 +75,7 @@ class SignalSupervisor:
 
 
 class Options(NamedTuple):
-    """How to run. None of it changes the log."""
+    """How to run. None of it changes the log, but for the actions."""
 
     engine: EngineName = "processes"
     optimum_seconds: float = OPTIMUM_SECONDS
@@ -81,6 +87,7 @@ class Options(NamedTuple):
     listen: str | None = None  # HOST[:PORT] at which the cluster reaches this machine
     keep_log: bool = True  # if not, the run is quicker and has no digest
     on_progress: Callable[[Progress], None] = lambda _: None
+    actions: Callable[[], list[Action]] = list  # since the last call, if the pace is steered
     on_solving: Solving = lambda *_: None
 
 
@@ -90,6 +97,10 @@ def execute(topology: CheckedTopology, source: ProtocolSource, options: Options)
     protocol = load_checked(source)
     topology = topology.amended(algorithm=source.name)
     scenario = build_scenario(topology, protocol)
+    if options.pace.steered:  # it goes on for as long as it is watched
+        scenario = replace(
+            scenario, duration_ms=None, motion=scenario.motion._replace(until_ms=FOR_EVER_MS)
+        )
     if source.program:  # its host is the first to notice a hang, and can say more about it
         patience_s = source.program.start_seconds + _TIME_TO_COMPLAIN_S
         scenario = replace(scenario, hang_seconds=patience_s)
@@ -143,13 +154,17 @@ def _run_and_save(
     if out is None and options.new_folder:
         out = new_folder(topology.name, protocol.name.removesuffix(".py"))
     path = out and out / run_folder.LOG
-    log = FullLog(path, upkeep=scenario.logs_upkeep) if options.keep_log else Log()
+    kind = WatchedLog if options.pace.steered else FullLog
+    log = kind(path, upkeep=scenario.logs_upkeep) if options.keep_log else Log()
 
     def concluded(outcome: Outcome) -> Run:
         run = conclude(topology, scenario, protocol, outcome, options.engine, options.pace, out)
         return with_advice(run, protocol)
 
-    supervisor = SignalSupervisor(options.on_progress)
+    show = options.on_progress
+    if path and options.pace.stay:
+        show = DiskWatch(path, show, has_upkeep=scenario.logs_upkeep).show
+    supervisor = SignalSupervisor(show, options.actions)
     with supervisor.catching_signals():
         if out:
             run_folder.open_folder(out, topology, force=options.force)
@@ -164,14 +179,25 @@ def _run_and_save(
             outcome = Outcome(status="failed", reason=str(error))
         except KeyboardInterrupt:
             outcome = Outcome(status="interrupted")
-        run = concluded(outcome)
-        if out and len(outcome.faults) > len(scenario.faults):
-            topology = topology.amended(fault=tuple(outcome.faults))
-            run_folder.write_topology(out, topology)
-        run = _saved(run)
+        if not outcome.is_blank and (
+            options.pace.steered or len(outcome.faults) > len(scenario.faults)
+        ):
+            topology = _as_it_went(topology, outcome, steered=options.pace.steered)
+            scenario = build_scenario(topology, protocol)
+            if out:
+                run_folder.write_topology(out, topology)
+        run = _saved(concluded(outcome))
     if supervisor.interrupted() and not options.pace.stay and run.result.status == "quiescent":
         raise KeyboardInterrupt  # it came too late to stop the run, but the user still means it
     return run
+
+
+def _as_it_went(topology: CheckedTopology, outcome: Outcome, *, steered: bool) -> CheckedTopology:
+    """With all that came from outside, so that it gives the same log."""
+    document = topology.document
+    run = replace(document.run, duration_ms=outcome.ended_ms) if steered else document.run
+    flights = (*document.flight, *outcome.flights)
+    return topology.amended(fault=tuple(outcome.faults), flight=flights, run=run)
 
 
 def load_checked(source: ProtocolSource) -> LoadedProtocol:

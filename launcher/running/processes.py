@@ -22,7 +22,7 @@ from nfp_emulate.pipe import Pipe, socket_pair
 from nfp_emulate.words import describe_exit
 
 _LONGEST_IPC_PATH = 100  # the limit is 107 bytes on Linux and 103 on macOS
-_LOOK_UP_EVERY_S = 0.05
+_LOOK_UP_EVERY_S, _STEERED_LOOK_UP_EVERY_S = 0.05, 0.005
 _BROKER_TAKES_AT_MOST_S = 20 * HEARTBEAT_S
 
 
@@ -67,7 +67,8 @@ def run_in_processes(
         orders: dict[str, object] = {"scenario": scenario, "pace": pace, "log": log}
         orders |= {"protocol": tuple(protocol.source), "spawners": descriptors, "listen": listen}
         pipe.send(pickle.dumps(orders))
-        return _follow(broker, pipe, supervisor, scenario.hang_seconds)
+        look_s = _STEERED_LOOK_UP_EVERY_S if pace.steered else _LOOK_UP_EVERY_S
+        return _follow(broker, pipe, supervisor, scenario.hang_seconds, look_s)
 
 
 def _socket_folder() -> Path:
@@ -79,7 +80,11 @@ def _socket_folder() -> Path:
 
 
 def _follow(
-    broker: "subprocess.Popen[bytes]", pipe: Pipe, supervisor: Supervisor, hang_seconds: float
+    broker: "subprocess.Popen[bytes]",
+    pipe: Pipe,
+    supervisor: Supervisor,
+    hang_seconds: float,
+    look_s: float,
 ) -> Outcome:
     patience_s = max(hang_seconds, _BROKER_TAKES_AT_MOST_S)
     silent_s, told = 0.0, False
@@ -87,8 +92,10 @@ def _follow(
         if supervisor.interrupted() and not told:
             pipe.send(b"")
             told = True
-        if not pipe.ready(_LOOK_UP_EVERY_S):
-            silent_s += _LOOK_UP_EVERY_S
+        for action in supervisor.actions():
+            pipe.send(pickle.dumps(action))
+        if not pipe.ready(look_s):
+            silent_s += look_s
             if silent_s > patience_s:
                 broker.kill()
                 raise RunError(f"the broker (pid {broker.pid}) hung: silent for {patience_s:g} s")

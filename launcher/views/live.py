@@ -25,6 +25,7 @@ _FIXED_ROWS = 6  # the title, the figures, two headings, the advice, and the cur
 _STATE_STYLES = {"dead": "bold red", "paused": "bold yellow", "absent": "dim"}
 _PLAIN_LINE_EVERY_S = 5.0
 _BAR_WIDTH = 24
+_WARN_EVERY_S = 600.0
 
 
 class Board:
@@ -72,6 +73,8 @@ class Board:
         return self.progress is not None and self.progress.settled
 
     def advice(self) -> str:
+        if self.progress and self.progress.warning:
+            return self.progress.warning
         if self.stay and self.settled:
             return "The network has settled. Ctrl-C ends the run."
         return "Settled." if self.settled else "Not settled yet. Ctrl-C stops the run."
@@ -84,6 +87,7 @@ class LiveLines:
         self._board = board
         self._console = console(stderr=True)
         self._figures = ""
+        self._warned_at = time.monotonic() - _WARN_EVERY_S - 1
         self._figures_at = -_FIGURES_AT_MOST_EVERY_S
 
     def __enter__(self) -> Self:
@@ -103,7 +107,10 @@ class LiveLines:
         if settles or (due and figures != self._figures):
             self._figures, self._figures_at = figures, time.monotonic()
             lines.append(f"{progress.now_ms:,.0f} ms  {figures}")
-        if settles and board.stay:
+        if progress.warning and time.monotonic() - self._warned_at > _WARN_EVERY_S:
+            self._warned_at = time.monotonic()
+            lines.append(f"warning: {progress.warning}")
+        elif settles and board.stay and not progress.warning:
             lines.append(board.advice())
         self._say(lines)
 
@@ -165,7 +172,12 @@ class LiveScreen:
             *pids,
             self._heading("latest events"),
             *map(plain, events),
-            plain(advice, "bold green" if board.settled else "bold"),
+            plain(
+                advice,
+                "bold green"
+                if board.settled and not (board.progress and board.progress.warning)
+                else "bold",
+            ),
         ]
         panel = Text("\n", no_wrap=True, overflow="crop").join(rows)
         self._live.update(panel, refresh=True)

@@ -120,7 +120,9 @@ def _as_track(
         for sample, spot, h in rows
     ]
     track = tuple(p for n, p in enumerate(points) if n == 0 or p != points[n - 1])
-    made = FlightTable(node=flight.node, start_ms=flight.start_ms, track=track)
+    made = FlightTable(
+        node=flight.node, start_ms=flight.start_ms, track=track, interrupts=flight.interrupts
+    )
     try:
         check_flight(place, made)
     except Problem as problem:

@@ -9,14 +9,13 @@ from nfp_emulate.broker.motion.models import Area
 from nfp_emulate.broker.motion.mover import Itinerary, Motion
 from nfp_emulate.broker.motion.paths import Path
 from nfp_emulate.broker.motion.tables import FlightTable
-from nfp_emulate.broker.settings import NodeSpec, Position
+from nfp_emulate.broker.settings import FOR_EVER_MS, NodeSpec, Position
 from nfp_emulate.launcher.inputs.topology.problems import Place, Problem, show
 from nfp_emulate.launcher.inputs.topology.schema import Document
 from nfp_emulate.words import count, first_few
 
 MAX_POINTS = 1_000_000  # of all flights together
 MAX_STEPS = 10_000_000
-_LONGEST_MS = 1e9
 _FARTHEST_M = 1e8
 
 
@@ -47,8 +46,8 @@ def _check_points(place: Place, points: Sequence[Sequence[float]], *, timed: boo
             cause = f"must lie within {_FARTHEST_M:g} m of 0"
         elif len(spot) == 3 and spot[2] < 0:
             cause = "is under the ground"
-        elif not last_ms <= t_ms <= _LONGEST_MS:
-            cause = f"must have a time from {last_ms:,.12g} to {_LONGEST_MS:g} ms: times never fall"
+        elif not last_ms <= t_ms <= FOR_EVER_MS:
+            cause = f"must have a time from {last_ms:,.12g} to {FOR_EVER_MS:g} ms: times never fall"
         else:
             last_ms = t_ms
             continue
@@ -58,7 +57,7 @@ def _check_points(place: Place, points: Sequence[Sequence[float]], *, timed: boo
 def track_starts(document: Document) -> dict[str, Sequence[float]]:
     """A node whose first flight is a track starts at that track's first point."""
     latest_first = sorted(document.flight, key=lambda flight: flight.start_ms)[::-1]
-    firsts = {flight.node: flight for flight in latest_first}
+    firsts = {flight.node: flight for flight in latest_first if not flight.interrupts}
     return {node: flight.track[0][1:] for node, flight in firsts.items() if flight.track}
 
 
@@ -76,7 +75,8 @@ def build_motion(document: Document, nodes: Sequence[NodeSpec]) -> Motion:
             moves[fault.node].append(fault)
     itineraries = {}
     for node, role, start, *_ in nodes:
-        wanders = settings.model != "none" and role in settings.roles and node not in flights
+        wanders = settings.model != "none" and role in settings.roles
+        wanders &= all(flight.interrupts for flight in flights.get(node, ()))
         if start and (wanders or node in flights):
             itineraries[node] = Itinerary(start, wanders, (*flights[node],), (*moves[node],))
     area = _area(document, [node.position for node in nodes if node.position])
@@ -118,8 +118,8 @@ def check_motion(document: Document, nodes: Sequence[NodeSpec]) -> None:
         raise Problem(("flight",), f"{points:,} points are over the limit of {MAX_POINTS:,}")
     motion = build_motion(document, nodes)
     place = ("run", "duration_ms") if document.run.duration_ms else ("flight",)
-    if motion.until_ms > _LONGEST_MS:
-        cause = f"the last ends after {motion.until_ms:,.0f} ms, over the limit of {_LONGEST_MS:g}"
+    if motion.until_ms > FOR_EVER_MS:
+        cause = f"the last ends after {motion.until_ms:,.0f} ms, over the limit of {FOR_EVER_MS:g}"
         raise Problem(place, f"{cause}; fly faster, or set duration_ms under [run]")
     if (steps := math.ceil(motion.until_ms / motion.settings.step_ms)) > MAX_STEPS:
         cause = f"{steps:,} steps of flight are over the limit of {MAX_STEPS:,}"

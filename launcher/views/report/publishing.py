@@ -53,15 +53,20 @@ def build_page(log: RunLog, *, folder_is_kept: bool = True) -> Page:
         )
     most_bytes = max(_MOST_BYTES, _MOST_BYTES_PER_NODE * len(log.nodes))
     data, warnings = _fitted(recording, whole, most_bytes)
-    script = "\n".join(['"use strict";', *(_own(f"{name}.js") for name in _SCRIPTS.split())])
-    text = string.Template(_own("template.html")).substitute(
+    script = "\n".join(['"use strict";', *(page_file(f"{name}.js") for name in _SCRIPTS.split())])
+    text = string.Template(page_file("template.html")).substitute(
         title=html.escape(printable(f"{whole['name']}: {whole['algorithm']}")),
-        style=_own("style.css"),
+        style=page_file("style.css"),
         script=script,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        script_hash=script_hash(script),
         data=data,
     )
     return Page(text, warnings)
+
+
+def script_hash(script: str) -> str:
+    """By which a page's policy lets that script run, and no other."""
+    return base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
 
 
 def _fitted(recording: Recording, whole: dict[str, Any], most_bytes: int) -> tuple[str, list[str]]:
@@ -96,7 +101,8 @@ def _packed(data: object) -> str:
     return base64.b64encode(gzip.compress(msgspec.json.encode(data), 6, mtime=0)).decode()
 
 
-def _own(name: str) -> str:
+def page_file(name: str) -> str:
+    """One of the page's own files."""
     return (resources.files(__package__) / "page" / name).read_text(encoding="utf-8")
 
 
@@ -116,7 +122,7 @@ def publish(
     write_whole(path, page.html)
     console(stderr=stderr).print(plain(f"Wrote {path}"), soft_wrap=True)
     notes = list(page.warnings)
-    if open_it and not _open_in_browser(path):
+    if open_it and not open_in_browser(path.resolve().as_uri()):
         notes.append(f"found no browser to start; open {path.resolve().as_uri()} in one")
     for note in notes:
         console(stderr=True).print(plain(f"note: {note}", "yellow"), soft_wrap=True)
@@ -130,7 +136,7 @@ def _is_a_report(path: Path) -> bool:
         return False
 
 
-def _open_in_browser(path: Path) -> bool:
+def open_in_browser(address: str) -> bool:
     """From a child, so that what the browser prints cannot reach standard output and `--json`."""
-    command = [sys.executable, "-I", "-c", _OPEN, path.resolve().as_uri()]
+    command = [sys.executable, "-I", "-c", _OPEN, address]
     return subprocess.run(command, stdout=sys.stderr, check=False).returncode == 0

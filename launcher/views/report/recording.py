@@ -1,40 +1,27 @@
 """The log, boiled down to the tables that the page replays.
 
-Times are whole ticks and nodes are places in `ids`. Keep-alives, acks and syncs are only counted,
-but what a node measured from them is kept. Lists that recur are stored once.
+Keep-alives, acks and syncs are only counted, but what a node measured from them is kept.
 """
 
 import math
 from collections import Counter
 from collections.abc import Hashable
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 from nfp_emulate import log as schema
 from nfp_emulate.launcher.views.records.reader import RunLog
 from nfp_emulate.launcher.views.records.standing import Standing
-from nfp_emulate.launcher.views.records.wording import describe, describe_rival, describe_values
+from nfp_emulate.launcher.views.report import rows
+from nfp_emulate.launcher.views.report.rows import NOBODY
 from nfp_emulate.launcher.views.report.tracks import Tracks
 from nfp_emulate.wire import ticks
 
-NOBODY = -1
-_LONGEST_BODY = 280
-_FATE_CODES = {fate: code for code, fate in enumerate(schema.FATES)}
 # What a browser holds with ease: a message or a note counts as several of a broadcast's copies.
 _MOST_COPIES = 6_000_000
 _COPIES_PER_LINE = 12
 # In flight, SINRs and needs change at every step. After each so many, they are kept half as often.
 _ROWS_BEFORE_THINNING = 150_000
 _FIRST_SPACING = ticks(250)
-
-_Item = TypeVar("_Item", bound=Hashable)
-
-
-class _Places(dict[_Item, int], Generic[_Item]):
-    """Gives each new item the next place."""
-
-    def __missing__(self, item: _Item) -> int:
-        self[item] = len(self)
-        return self[item]
 
 
 class Recording:
@@ -43,7 +30,7 @@ class Recording:
     def __init__(self, log: RunLog) -> None:
         self._log = log
         self._standing = Standing()
-        self._ids: _Places[str] = _Places((node, place) for place, node in enumerate(log.nodes))
+        self._ids = rows.Places((node, place) for place, node in enumerate(log.nodes))
         self._changes: list[list[Any]] = []  # an empty one has been superseded
         self._tracks = Tracks(log.nodes)
         self._last_books: dict[str, tuple[list[str], int, list[Any]]] = {}
@@ -64,28 +51,20 @@ class Recording:
 
     def cut_for(self, share: float) -> int | None:
         """The tick before which this share of the messages and notes lie."""
-        times = sorted(row[0] for rows in (self._messages, self._notes) for row in rows)
+        times = sorted(row[0] for each in (self._messages, self._notes) for row in each)
         return self._full_at if share >= 1 or not times else times[int(len(times) * share)]
 
     def tables(self, cut: int | None) -> dict[str, Any]:
         """With messages and notes only from before the tick `cut`."""
         end = math.inf if cut is None else cut
-        shared: _Places[Hashable] = _Places()
-        messages = [
-            (*row[:4], *(shared[part] for part in row[4:]))
-            for row in self._messages
-            if row[0] < end
-        ]
         return {
             "ids": list(self._ids),
-            "nodes": [self._configuration(node) for node in self._log.nodes.values()],
-            "fates": schema.FATES,
+            "nodes": [rows.node_row(node) for node in self._log.nodes.values()],
             "changes": [*filter(None, self._changes)],
             "tracks": [(self._ids[node], points) for node, points in self._tracks.points.items()],
             "flying": self._tracks.spans,
             "sent": list(self._sent.items()),
-            "messages": list(zip(*messages, strict=True)),  # columns compress better than rows
-            "shared": list(shared),
+            **rows.message_tables(row for row in self._messages if row[0] < end),
             "notes": [row for row in self._notes if row[0] < end],
             "hearings": [self._hearings.get(node, []) for node in self._log.nodes],
             "upkeep": self._upkeep,
@@ -93,29 +72,23 @@ class Recording:
             "end": ticks(self._log.reached_ms),
         }
 
-    def _configuration(self, node: schema.NodeLine) -> dict[str, object]:
-        given = {"links": node.links, "mhz": node.bandwidth_mhz, "mbps": node.rate_mbps}
-        given["channel"] = node.channel
-        given |= {"x": node.x_m and round(node.x_m, 2), "y": node.y_m and round(node.y_m, 2)}
-        return {"role": node.role} | {key: v for key, v in given.items() if v is not None}
-
     def _take(self, line: schema.Line) -> None:
         tick = ticks(line.t_ms)
         if isinstance(line, schema.MessageLine):
             self._take_message(tick, line)
         elif isinstance(line, schema.NoteLine):
             if self._has_room(tick, 0):
-                values = {
-                    key: describe_values({"": value}, _LONGEST_BODY)[1:]
-                    for key, value in line.values.items()
-                }
-                self._notes.append((tick, self._ids[line.node], values))
+                self._notes.append(rows.note_row(line, self._ids))
         elif isinstance(line, schema.FlightLine):
             self._tracks.take(line)
         else:
             self._standing.take(line)
-            if (details := self._change(line)) is not None:
-                self._changes.append([tick, line.event, *details])
+            if row := rows.change_row(line, self._ids, self._standing):
+                self._changes.append(row)
+            if isinstance(line, schema.StateLine) and line.state == "dead":
+                self._last_heard.pop(line.node, None)
+            if isinstance(line, schema.FaultLine) and line.kind == "move":
+                self._tracks.jump(line)
             if isinstance(line, schema.HoldsLine) and self._tracks.spans:
                 self._thin_books(tick, line)
 
@@ -139,35 +112,6 @@ class Recording:
             self.spacing = 2 * self.spacing or _FIRST_SPACING
         return False
 
-    def _change(self, line: schema.Line) -> list[Any] | None:
-        ids = self._ids
-        match line:
-            case schema.HoldsLine():
-                return [ids[line.node], [(ids[peer], mhz) for peer, mhz in line.peers.items()]]
-            case schema.AssociationLine():
-                nfp = NOBODY if line.nfp is None else ids[line.nfp]
-                return [ids[line.sc], nfp, line.rate_mbps, line.sum_rate_mbps]
-            case schema.StateLine():
-                if line.state == "dead":
-                    self._last_heard.pop(line.node, None)
-                return [ids[line.node], line.state, line.boot]
-            case schema.PeerLine():
-                return [ids[line.node], ids[line.peer], line.heard]
-            case schema.ViolationLine():
-                return [ids[line.node], describe(line)]
-            case schema.FaultLine():
-                fault = {"number": line.fault, "kind": line.kind, "starts": line.edge == "start"}
-                fault |= {"nodes": [ids[node] for node in line.named], "text": describe(line)}
-                if line.kind == "move":
-                    fault |= {"x": line.x_m, "y": line.y_m}
-                    self._tracks.jump(line)
-                elif line.kind == "jam":
-                    fault |= {"x": line.x_m, "y": line.y_m}
-                elif line.kind == "degrade" and line.node in self._standing.capacities:
-                    fault["capacity"] = self._standing.capacities[line.node]
-                return [fault]
-        return None
-
     def _take_message(self, tick: int, message: schema.MessageLine) -> None:
         for copy in message.fates:
             if copy.readable:
@@ -179,20 +123,10 @@ class Recording:
             self._sent[tick] += 1
         if not self._has_room(tick, len(message.fates)):
             return
-        copies = sorted(
-            (self._ids[receiver], ticks(delay_ms) * len(_FATE_CODES) + _FATE_CODES[fate])
-            for receiver, fate, delay_ms in message.fates
+        row = rows.message_row(message, self._ids)
+        self._messages.append(
+            (*row[:4], *(self._shared.setdefault(part, part) for part in row[4:]))
         )
-        parts = (
-            message.kind,
-            describe_values(message.body, _LONGEST_BODY),
-            tuple(receiver for receiver, _ in copies),
-            tuple(outcome for _, outcome in copies),
-            tuple((self._ids[node], describe_rival(message, node)) for node in message.collisions),
-        )
-        flags = (message.to is None) + 2 * message.retry
-        row = (tick, self._ids[message.sender], flags, message.serial)
-        self._messages.append((*row, *(self._shared.setdefault(part, part) for part in parts)))
 
     def _has_room(self, tick: int, copies: int) -> bool:
         self._copies += _COPIES_PER_LINE + copies
@@ -201,14 +135,7 @@ class Recording:
         return self._full_at is None
 
     def _hear(self, arrival: int, sender: str, receiver: str) -> None:
-        """This is the only way by which the true radio reaches the page: one pair's measurement,
-        when a frame that carries it reaches one of the two. An NFP measures only the SINR."""
-        radio = self._standing.radio
-        measured: tuple[float, ...]
-        if receiver in radio:
-            measured = radio[receiver].get(sender, ())[:1]
-        else:
-            measured = radio.get(sender, {}).get(receiver, ())
+        measured = rows.measured_by(receiver, sender, self._standing)
         last = self._last_heard.setdefault(receiver, {}).get(sender)
         if last and last[0] == measured:
             last[2][0] = min(last[2][0], arrival)  # jitter can bring a later frame in sooner

@@ -4,6 +4,7 @@ class RateChart {
   constructor(run, timeline) {
     this.run = run;
     this.timeline = timeline;
+    this.faults = run.faults;
     // Within one tick only the last figure counts, since the others never lasted.
     const changes = run.changes.filter((change) => change[1] === "association");
     this.rates = [...new Map([[0, 0], ...changes.map((change) => [change[0], change[5]])])];
@@ -13,17 +14,15 @@ class RateChart {
 
   layOut() {
     const { clientWidth: width, clientHeight: height } = byId("chart-frame");
-    const [rem, optimum] = [remPixels(), this.run.data.optimum];
-    const optima = this.run.data.overTime?.optima;
-    const most = [...this.rates, ...(optima ?? [])].reduce((best, row) => Math.max(best, row.at(-1)), optimum?.bound_mbps ?? 0) || 1;
+    const [rem, most] = [remPixels(), this.highest()];
     this.left = (0.7 + 0.47 * number(most, most < 10 ? 2 : 0).length) * rem;
     this.right = width - 0.6 * rem;
-    this.top = [0.3, 1.6, 2.5][Math.min(2, this.run.faults.length)] * rem;
+    this.top = [0.3, 1.6, 2.5][Math.min(2, this.faults.length)] * rem;
     this.bottom = height - 1.2 * rem;
     this.x = (tick) => this.left + this.timeline.positionOf(tick) * (this.right - this.left);
     this.y = (rate) => this.bottom - (rate / most) * (this.bottom - this.top - 1.2 * rem);
     const steps = this.rates.map(([tick, rate]) => `H${this.x(tick).toFixed(1)}V${this.y(rate).toFixed(1)}`);
-    const curve = `M${this.left} ${this.bottom}${steps.join("")}H${this.right}`;
+    const curve = `M${this.left} ${this.bottom}${steps.join("")}H${this.curveEnd()}`;
     this.past = svg("rect", { height });
     this.cursor = svg("line", { class: "cursor", y1: this.top, y2: this.bottom });
     this.dot = svg("circle", { class: "cursor", r: 0.25 * rem });
@@ -37,14 +36,37 @@ class RateChart {
       svg("path", { class: "curve", d: curve, "clip-path": "url(#past)" }),
       this.faultMarks(rem),
       this.cursor,
-      optima ? this.movingOptimum(optima, optimum, most, rem) : optimum ? this.optimumLines(optimum, most, rem) : [],
+      this.optimumMarks(most, rem),
       this.dot,
     ]);
     // The thumb's middle lines up with the cursor.
-    Object.assign(byId("slider").style, {
+    Object.assign(byId("slider")?.style ?? {}, {
       marginLeft: `${this.left - 0.6 * rem}px`,
       width: `${this.right - this.left + 1.2 * rem}px`,
     });
+  }
+
+  highest() {
+    const { optimum, overTime } = this.run.data;
+    const rows = [...this.rates, ...(overTime?.optima ?? [])];
+    return rows.reduce((best, row) => Math.max(best, row.at(-1)), optimum?.bound_mbps ?? 0) || 1;
+  }
+
+  curveEnd() {
+    return this.right;
+  }
+
+  optimumMarks(most, rem) {
+    const { optimum, overTime } = this.run.data;
+    if (overTime?.optima) return this.movingOptimum(overTime.optima, optimum, most, rem);
+    return optimum ? this.optimumLines(optimum, most, rem) : [];
+  }
+
+  // It shrinks to fit a narrow chart, rather than run into the axis.
+  optimumLabel(text, most, rem) {
+    const size = Math.min(0.8 * rem, (this.right - this.left - 0.6 * rem) / (0.62 * text.length));
+    const at = { x: this.right - 0.3 * rem, y: this.y(most) - 0.35 * rem, "text-anchor": "end" };
+    return svg("text", { id: "optimum", class: "strong halo", style: `font-size: ${size}px`, ...at }, text);
   }
 
   draw(tick, rate) {
@@ -67,7 +89,7 @@ class RateChart {
   }
 
   rateAxis(most, rem) {
-    const step = roundStep(most / clamp((this.bottom - this.top) / (1.8 * rem), 2, 5));
+    const step = roundStep(most / clamp((this.bottom - this.top - 1.2 * rem) / (1.8 * rem), 2, 5));
     return Array.from({ length: Math.floor(most / step) + 1 }, (_, i) => i * step).flatMap((rate) => {
       const y = this.y(rate);
       return [
@@ -80,30 +102,32 @@ class RateChart {
   // The axis is not linear, so it names moments of the run, spaced to be legible.
   timeAxis(rem) {
     const { moments } = this.timeline;
+    const text = (tick) => number(tick / TICKS_PER_MS, tick < 1e4 ? 2 : tick < 1e5 ? 1 : 0);
+    const width = (tick) => 0.52 * rem * text(tick).length;
     const label = (tick, anchor) => [
       svg("line", { class: "grid", x1: this.x(tick), x2: this.x(tick), y1: this.bottom, y2: this.bottom + 0.3 * rem }),
-      svg("text", { x: this.x(tick), y: this.bottom + 1.05 * rem, "text-anchor": anchor },
-        number(tick / TICKS_PER_MS, tick < 1e4 ? 2 : tick < 1e5 ? 1 : 0)),
+      svg("text", { x: this.x(tick), y: this.bottom + 1.05 * rem, "text-anchor": anchor }, text(tick)),
     ];
     const labels = label(moments.at(-1), "end");
-    let free = 0;
+    const last = this.right - width(moments.at(-1)) - 0.7 * rem;
+    let free = -Infinity;
     for (const tick of moments) {
       const x = this.x(tick);
-      if (x < free || x > this.right - 4.4 * rem) continue;
+      if (x < free || x - width(tick) / 2 < free || x + width(tick) / 2 > last) continue;
       labels.push(...label(tick, "middle"));
-      free = x + 3.6 * rem;
+      free = x + Math.max(width(tick) / 2 + 0.7 * rem, 2.2 * rem);
     }
     return labels;
   }
 
   faultMarks(rem) {
-    const free = this.run.faults.length > 1 ? [0, 0] : [0]; // where each row of labels has got to
-    return this.run.faults.map(([tick, , fault]) => {
+    const free = this.faults.length > 1 ? [0, 0] : [0]; // where each row of labels has got to
+    return this.faults.map(([tick, , fault]) => {
       const [x, half] = [this.x(tick), 0.3 * rem];
       const what = fault.starts ? fault.kind : { crash: "restart", pause: "resume", partition: "rejoin", jam: "quiet" }[fault.kind] ?? "restore";
       const who = fault.nodes.length === 1 ? shorten(this.run.ids[fault.nodes[0]], 8) : "";
       const text = `${what} ${who}`.trim();
-      const reach = text.length * 0.21 * rem;
+      const reach = text.length * 0.25 * rem;
       const middle = Math.min(x, this.right - reach);
       const row = free.findIndex((taken) => middle - reach > taken);
       if (row >= 0) free[row] = middle + reach + 0.3 * rem;
@@ -123,32 +147,30 @@ class RateChart {
     const { overTime: { proven, sampled, to_ms: to }, end } = this.run.data;
     const point = (t, rate) => `${this.x(Math.min(end, t * TICKS_PER_MS)).toFixed(1)} ${this.y(rate).toFixed(1)}`;
     const line = optima.map(([from, until, rate]) => `${point(from, rate)}L${point(until, rate)}`).join("L");
-    const changed = Math.max(to * TICKS_PER_MS, this.run.faults.at(-1)?.[0] ?? 0) / TICKS_PER_MS;
+    const changed = Math.max(to * TICKS_PER_MS, this.faults.at(-1)?.[0] ?? 0) / TICKS_PER_MS;
     const rest = `M${point(changed, last.sum_rate_mbps)}H${this.right}`;
     const name = `${proven && last.proven ? "optimum" : "best found"}${sampled ? ", sampled" : ""}`;
-    const at = { x: this.right - 0.3 * rem, y: this.y(most) - 0.35 * rem, "text-anchor": "end" };
     return [
       svg("path", { id: "optima", class: "optimum", fill: "none", d: `M${line}${rest}` }),
-      svg("text", { id: "optimum", class: "strong halo", ...at }, `– – ${name}; ${number(last.sum_rate_mbps)} at the end`),
+      this.optimumLabel(`– – ${name}; ${number(last.sum_rate_mbps)} at the end`, most, rem),
     ];
   }
 
   // With only the optimum of the network at the end to go by, that is a faint guide before the last fault.
   optimumLines(optimum, most, rem) {
-    const since = this.x(this.run.faults.at(-1)?.[0] ?? 0);
+    const since = this.x(this.faults.at(-1)?.[0] ?? 0);
     const line = (rate, x1, x2, more = "") =>
       svg("line", { class: `optimum ${more}`, x1, x2, y1: this.y(rate), y2: this.y(rate) });
     const { sum_rate_mbps: best, bound_mbps: bound, proven } = optimum;
-    const final = this.run.faults.length ? " at the end" : "";
+    const final = this.faults.length ? " at the end" : "";
     const text = proven
       ? `optimum${final} ${number(best)}`
       : `best found${final} ${number(best)}; optimum at most ${number(bound)}`;
-    const at = { x: this.right - 0.3 * rem, y: this.y(most) - 0.35 * rem, "text-anchor": "end" };
     return [
       line(best, this.left, since, "future"),
       line(best, since, this.right),
       !proven && line(bound, since, this.right, "future"),
-      svg("text", { id: "optimum", class: "strong halo", ...at }, most > bound ? `– – ${text}` : text),
+      this.optimumLabel(most > bound ? `– – ${text}` : text, most, rem),
     ];
   }
 }

@@ -24,8 +24,12 @@ class Inspector {
     return known.heard;
   }
 
+  pid(boot) {
+    return this.run.data.pids[this.node][boot];
+  }
+
   process({ role, state, boot }) {
-    const pid = this.run.data.pids[this.node][boot];
+    const pid = this.pid(boot);
     return [
       { nfp: "NFP", sc: "SC" }[role],
       pid ? `pid ${pid}` : this.run.data.engine === "inline" ? "no pid: inline" : "pid not on record",

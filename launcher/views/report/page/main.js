@@ -11,10 +11,7 @@ class Report {
     this.overview = new Overview(run, (node) => this.choose(node));
     this.inspector = null;
     describeRun(run);
-    replace(byId("choose"), [
-      html("option", { value: "" }, "Look inside a node…"),
-      run.nodes.map((_, node) => html("option", { value: node }, shorten(run.ids[node], 40))),
-    ]);
+    listNodes(run);
     this.layOut();
     this.readAddress();
     this.listen();
@@ -27,9 +24,7 @@ class Report {
   choose(node) {
     this.inspector = node === null ? null : new Inspector(this.run, node);
     this.map.viewport.reveal(node);
-    byId("choose").value = node ?? "";
-    byId("inspector").hidden = node === null;
-    byId("overview").hidden = node !== null;
+    showInspector(node);
     this.draw();
   }
 
@@ -72,42 +67,25 @@ class Report {
       this.draw();
     };
     this.map.viewport.listen(() => this.draw(), (node) => this.choose(node));
-    byId("choose").onchange = ({ target: { value } }) => this.choose(value === "" ? null : Number(value));
-    byId("close").onclick = () => {
-      this.choose(null);
-      byId("map").focus({ preventScroll: true });
-    };
+    listenToChoice((node) => this.choose(node));
     byId("chart").onclick = (event) => this.player.seek(this.timeline.tickAt(this.chart.positionAt(event.clientX)));
     window.onhashchange = () => this.readAddress();
     matchMedia("(prefers-color-scheme: dark)").onchange = refresh;
     // In the next frame, since drawing can itself change sizes.
     const sizes = new ResizeObserver(() => requestAnimationFrame(refresh));
     for (const id of ["map-frame", "chart-frame"]) sizes.observe(byId(id));
-    document.onkeydown = (event) => {
-      const action = !(event.ctrlKey || event.metaKey || event.altKey) && this.actionFor(event);
-      if (!action) return;
-      event.preventDefault();
-      action();
-    };
+    listenToKeys((event) => this.actionFor(event));
   }
 
   // A key is left to the element in focus where that has its own use for it.
   actionFor({ key, target }) {
     if (key === "Escape") return () => this.choose(null);
     if (target.matches("select")) return null;
-    const count = this.run.nodes.length;
-    const onMap = target.id === "map" && {
-      ArrowDown: () => this.choose(((this.chosen ?? -1) + 1) % count),
-      ArrowUp: () => this.choose(((this.chosen ?? 0) + count - 1) % count),
-    };
     return {
       " ": !target.matches("button, a") && (() => this.player.toggle()),
       ArrowLeft: () => this.player.step(-1),
       ArrowRight: () => this.player.step(1),
-      "+": () => byId("zoom-in").click(),
-      "=": () => byId("zoom-in").click(),
-      "-": () => byId("zoom-out").click(),
-      ...onMap,
+      ...mapKeys(target, this.run, this.chosen, (node) => this.choose(node)),
     }[key];
   }
 }

@@ -39,6 +39,57 @@ function showFigures(run, world, tick) {
   byId("sent").textContent = number(run.sentBy(tick));
 }
 
+function showEvents(world) {
+  const events = world.events.slice(-MOST_EVENTS).reverse().map(({ tick, text, grave }) =>
+    html("li", {}, html("time", {}, `${ms(tick)} ms`), html("span", { class: grave ? "bad" : "" }, text())));
+  replace(byId("events"), events.length ? events : [html("li", {}, html("time", {}, "None yet."))]);
+}
+
+function listNodes(run) {
+  replace(byId("choose"), [
+    html("option", { value: "" }, "Look inside a node…"),
+    run.nodes.map((_, node) => html("option", { value: node }, shorten(run.ids[node], 40))),
+  ]);
+}
+
+// In place of the overview, or with null the other way about.
+function showInspector(node) {
+  byId("choose").value = node ?? "";
+  byId("inspector").hidden = node === null;
+  byId("overview").hidden = node !== null;
+}
+
+function listenToChoice(choose) {
+  byId("choose").onchange = ({ target: { value } }) => choose(value === "" ? null : Number(value));
+  byId("close").onclick = () => {
+    choose(null);
+    byId("map").focus({ preventScroll: true });
+  };
+}
+
+function listenToKeys(actionFor) {
+  document.onkeydown = (event) => {
+    const action = !(event.ctrlKey || event.metaKey || event.altKey) && actionFor(event);
+    if (!action) return;
+    event.preventDefault();
+    action();
+  };
+}
+
+// Zooming works anywhere, and choosing a node only with the map in focus.
+function mapKeys(target, run, chosen, choose) {
+  const count = run.nodes.length;
+  return {
+    "+": () => byId("zoom-in").click(),
+    "=": () => byId("zoom-in").click(),
+    "-": () => byId("zoom-out").click(),
+    ...(target.id === "map" && {
+      ArrowDown: () => choose(((chosen ?? -1) + 1) % count),
+      ArrowUp: () => choose(((chosen ?? 0) + count - 1) % count),
+    }),
+  };
+}
+
 class Overview {
   constructor(run, choose) {
     this.cells = run.nfps.map((nfp) => {
@@ -62,9 +113,7 @@ class Overview {
     if (this.drawn === world.applied) return;
     this.drawn = world.applied;
     for (const cell of this.cells) this.drawLoad(cell, world.nodes[cell.nfp]);
-    const events = world.events.slice(-MOST_EVENTS).reverse().map(({ tick, text, grave }) =>
-      html("li", {}, html("time", {}, `${ms(tick)} ms`), html("span", { class: grave ? "bad" : "" }, text())));
-    replace(byId("events"), events.length ? events : [html("li", {}, html("time", {}, "None yet."))]);
+    showEvents(world);
   }
 
   drawLoad(cell, node) {

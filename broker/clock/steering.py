@@ -1,0 +1,109 @@
+"""A run that someone steers by hand, as it goes.
+
+Each action becomes an ordinary fault or flight, at the tick that the run has reached. The run's
+topology with those added gives the same log, since nothing before that tick depends on them.
+"""
+
+from collections import deque
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from nfp_emulate.broker.clock.wall import WallClock
+from nfp_emulate.broker.clock.world import World
+from nfp_emulate.broker.faults.kinds import Fault, MediumChange
+from nfp_emulate.broker.motion.tables import FlightTable
+from nfp_emulate.wire import milliseconds, ticks
+
+_LONGEST_STEP = ticks(1000)
+
+
+class Start(NamedTuple):
+    """A fault, whose `at_ms` is yet to be set."""
+
+    fault: Fault
+
+
+class Lift(NamedTuple):
+    """End the faults of these numbers, if they are in force."""
+
+    numbers: tuple[int, ...]
+
+
+class SetLoss(NamedTuple):
+    """In place of the last such. With None, the medium is the topology's again."""
+
+    loss: float | None
+
+
+class Fly(NamedTuple):
+    """A flight, whose `start_ms` is yet to be set."""
+
+    flight: FlightTable
+
+
+class SetSpeed(NamedTuple):
+    """Of the clock. At 0 it stands."""
+
+    speed: float
+
+
+class Step(NamedTuple):
+    """Stop the clock, after running on to the next thing that is more than upkeep."""
+
+
+Action = Start | Lift | SetLoss | Fly | SetSpeed | Step
+
+
+class Steering:
+    """Applies actions to the world and to the wall clock."""
+
+    def __init__(self, world: World, wall: WallClock) -> None:
+        self._world = world
+        self._wall = wall
+        self._waiting: deque[Action] = deque()
+        self._acted_at = -1
+        self._loss: tuple[int, ...] = ()  # the number of its fault
+        self._step: tuple[int, tuple[int, int]] | None = None  # its limit, and the news before it
+
+    def steer(self, now: int, actions: Iterable[Action]) -> bool:
+        """Call it between windows. True if there is something new to show."""
+        self._waiting += actions
+        if self._step and (now >= self._step[0] or self._news() != self._step[1]):
+            self._step = None
+            return True
+        # One a tick, as a fault may not end at the tick of its start.
+        if not self._waiting or now <= self._acted_at:
+            return False
+        self._apply(now, self._waiting.popleft())
+        return True
+
+    def hurries_to(self, now: int) -> int:
+        """The tick up to which the run goes on at once, whatever the wall says."""
+        return self._step[0] if self._step else self._acted_at + 1 if now <= self._acted_at else 0
+
+    def _news(self) -> tuple[int, int]:
+        return self._world.traffic.messages.total(), self._world.ledger.changed_at
+
+    def _apply(self, now: int, action: Action) -> None:
+        world, now_ms = self._world, milliseconds(now)
+        match action:
+            case SetSpeed(speed):
+                self._step = None
+                return self._wall.set_speed(speed, now)
+            case Step():
+                self._step = (now + _LONGEST_STEP, self._news())
+                return self._wall.set_speed(0, now)
+            case Start(fault):
+                world.faults.add(replace(fault, at_ms=now_ms))
+            case Lift(numbers):
+                world.lift(numbers, now)
+            case SetLoss(loss):
+                world.lift(self._loss, now)
+                if loss is not None:
+                    self._loss = (world.faults.add(MediumChange(at_ms=now_ms, loss=loss)),)
+            case Fly(flight):
+                world.add_flight(replace(flight, start_ms=now_ms, interrupts=True))
+        self._acted_at = now
+        return None

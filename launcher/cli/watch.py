@@ -1,0 +1,93 @@
+"""`nfp-emulate watch`."""
+
+import os
+import sys
+import threading
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nfp_emulate.broker.clock.engine import Pace
+from nfp_emulate.broker.observing.outcome import Progress
+from nfp_emulate.broker.settings import FOR_EVER_MS
+from nfp_emulate.errors import RunError
+from nfp_emulate.launcher import OPTIMUM_SECONDS
+from nfp_emulate.launcher.cli import exits, flags
+from nfp_emulate.launcher.inputs.loading import CheckedTopology, check_tables
+from nfp_emulate.launcher.inputs.protocols import choose_protocol
+from nfp_emulate.launcher.inputs.topology.overrides import parse_assignments, with_flags
+from nfp_emulate.launcher.inputs.topology.reading import read_tables
+from nfp_emulate.launcher.running.execute import Options, execute
+from nfp_emulate.launcher.views.report.publishing import open_in_browser
+from nfp_emulate.launcher.views.summary import summary
+from nfp_emulate.launcher.views.terminal import console, print_notes, solver_bar
+from nfp_emulate.launcher.views.watch.desk import Desk
+from nfp_emulate.launcher.views.watch.server import serving
+
+_SCREENS = ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")
+
+
+def watch(
+    topology: flags.TopologyFile,
+    algorithm: flags.Algorithm = None,
+    program: flags.Program = None,
+    port: Annotated[
+        int, typer.Option(metavar="N", min=0, max=65535, help="On loopback. Default: any free one.")
+    ] = 0,
+    no_open: Annotated[bool, typer.Option("--no-open", help="Only print the address.")] = False,
+    seed: flags.Seed = None,
+    out: flags.Out = None,
+    force: flags.Force = False,
+    assignments: flags.Set = None,
+    optimum_seconds: flags.OptimumSeconds = OPTIMUM_SECONDS,
+    bare: flags.Bare = False,
+) -> None:
+    """Run a topology in real time, and break it by hand in a browser.
+
+    Ctrl-C ends it. The run folder then has each action as a fault or a flight, and can be replayed.
+    """
+    checked = _to_watch(topology, with_flags(parse_assignments(assignments), seed=seed, bare=bare))
+    source = choose_protocol(checked, algorithm, program)
+    desk = Desk(checked, source.name)
+    with serving(desk, port) as address, solver_bar() as solving:
+
+        def show(progress: Progress) -> None:
+            is_first = not desk.version
+            desk.show(progress)
+            if is_first:  # only now is it sure that there is something to see
+                _announce(address, open_it=not no_open)
+
+        pace = Pace(1.0, stay=True, steered=True)
+        how = Options("processes", optimum_seconds, out, new_folder=True, force=force, pace=pace)
+        how = how._replace(on_progress=show, actions=desk.actions, on_solving=solving)
+        done = execute(checked, source, how)
+    console(stderr=True).print(summary(done.result, done.folder), soft_wrap=True)
+    if done.result.status == "failed":
+        raise RunError(done.result.reason)
+    status = "interrupted" if done.solver_interrupted else done.result.status
+    raise typer.Exit(exits.exit_status(status, ok=done.result.ok))
+
+
+def _to_watch(path: Path, overrides: dict[str, object]) -> CheckedTopology:
+    """With the defaults of a run that may last for hours, and in which anything may be dragged."""
+    tables = read_tables(path)
+    sections = {k.lower(): v for k, v in tables.items() if isinstance(v, dict)}
+    given = {f"{name}.{key.lower()}" for name, table in sections.items() for key in table}
+    given |= {key.lower() for key in overrides}
+    usual: dict[str, object] = {"run.log": "protocol"}
+    if "mobility.model" in given:
+        usual["run.duration_ms"] = 1000  # any will do, as a watched run takes no notice of it
+    usual = {key: value for key, value in usual.items() if key not in given}
+    checked = check_tables(path, tables, {**usual, **overrides, "run.time_limit_ms": FOR_EVER_MS})
+    keep_up = {"mobility.keep_up": checked.document.healing.enabled}
+    return checked if "mobility.keep_up" in given else checked.changed(keep_up)
+
+
+def _announce(address: str, *, open_it: bool) -> None:
+    """With no screen, Python would start a text browser in this very terminal."""
+    print(address, flush=True)
+    has_screen = sys.platform == "darwin" or any(map(os.environ.get, _SCREENS))
+    if open_it and has_screen:
+        threading.Thread(target=open_in_browser, args=[address], daemon=True).start()
+    print_notes(["the network is running at that address. Ctrl-C ends it"])

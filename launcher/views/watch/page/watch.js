@@ -1,0 +1,213 @@
+// Asks the server for the run as it stands, draws that, and sends it what the viewer does.
+
+const LEAST_FRAME_MS = 70;
+const LOSS_SETTLES_MS = 120;
+const NUDGE_M = 200;
+const LIFT = { crash: "Restart", pause: "Resume" };
+
+class Watch {
+  constructor(data) {
+    this.chosen = null;
+    this.take(data);
+    this.map = new LiveMap(this.run, this.timeline);
+    this.hands = new Hands(this);
+    const controller = this.run.withRole("controller").length ? "a controller" : "no controller";
+    document.title = byId("name").textContent = `${data.name}: ${data.algorithm}`;
+    byId("subtitle").textContent =
+      `${counted(this.run.nfps.length, "NFP")}, ${counted(this.run.scs.length, "SC")}, ${controller} · a process each`;
+    byId("tools").querySelector("[data-tool=jam]").disabled = !data.byPlace;
+    listNodes(this.run);
+    this.listen();
+    this.draw();
+  }
+
+  take(data) {
+    this.run = new Run({ ...data, end: Infinity });
+    this.timeline = new RecentTime(data);
+    this.world = new World(this.run);
+    this.world.goTo(data.now);
+    this.world.rate = data.rates.at(-1)?.[1] ?? 0;
+    this.map?.follow(this.run, this.timeline);
+  }
+
+  draw() {
+    const { run, world } = this;
+    const { now, speed, warnings } = run.data;
+    showFigures(run, world, speed >= 0.1 ? now - (now % TICKS_PER_MS) : now);
+    this.whenChanged("warnings", warnings, () => replace(byId("warnings"), warnings.map((text) => html("li", {}, text))));
+    const kinds = [...new Set(run.faults.map((row) => row[2].kind)), innerWidth];
+    this.whenChanged("legend", kinds, () => drawLegend(run));
+    byId("play").textContent = speed ? "Pause" : "Run";
+    if (speed && document.activeElement !== byId("speed")) byId("speed").value = speed;
+    const chart = new LiveChart(run, this.timeline);
+    chart.layOut();
+    chart.draw(now, world.rate);
+    this.inspector = this.chosen === null ? null : new LiveInspector(run, this.chosen, this.inspector);
+    this.heard = this.inspector?.draw(world, now);
+    if (this.inspector) this.drawNodeActions();
+    else this.drawOverview();
+    this.drawMap();
+  }
+
+  drawMap() {
+    this.map.draw(this.world, this.run.data.now, this.chosen, this.heard);
+    this.hands.draw(this.map);
+  }
+
+  // An element that is left as it is keeps its focus and its scroll.
+  whenChanged(name, value, action) {
+    const text = JSON.stringify(value);
+    if ((this.drawn ??= {})[name] !== text) action();
+    this.drawn[name] = text;
+  }
+
+  get inForce() {
+    const numbers = new Set(this.run.data.inForce.map(([number]) => number));
+    return this.run.faults.map((row) => row[2]).filter((fault) => fault.starts && numbers.has(fault.number));
+  }
+
+  drawOverview() {
+    const { run, world, inForce } = this;
+    this.whenChanged("events", [world.events.at(-1)?.tick, world.events.at(-1)?.text()], () => showEvents(world));
+    this.whenChanged("faults", inForce.map((fault) => fault.number), () => {
+      const items = inForce.map(({ number, kind, nodes, text }) => {
+        const button = html("button", {}, LIFT[kind] ?? "Lift");
+        button.onclick = () => this.act({ do: "lift", fault: number });
+        const pid = LIFT[kind] && run.data.livePids[nodes[0]];
+        return html("li", {}, html("span", { class: "bad" }, text, pid ? `, pid ${pid}` : ""), button);
+      });
+      replace(byId("in-force"), items.length ? items : [html("li", { class: "unknown" }, "No fault is in force.")]);
+    });
+    if (!this.lossTimer) byId("loss").value = Math.round(run.data.loss * 100);
+    byId("loss-shown").value = `${this.lossTimer ? byId("loss").value : number(run.data.loss * 100)}%`;
+  }
+
+  drawNodeActions() {
+    const { state, cutOff } = this.world.nodes[this.chosen];
+    const label = (id, text, disabled) => Object.assign(byId(id), { disabled }, byId(id).textContent !== text && { textContent: text });
+    label("kill", state === "dead" ? "Restart" : "Kill", state === "absent");
+    label("pause", state === "paused" ? "Resume" : "Pause", isGone(state));
+    label("cut", cutOff ? "Lift the cut" : "Cut off", false);
+    label("jam", "Jam", !this.canFly(this.chosen));
+  }
+
+  say(text, grave = false) {
+    Object.assign(byId("hint"), { textContent: text, className: grave ? "bad" : "" });
+  }
+
+  choose(node) {
+    this.chosen = node;
+    this.map.viewport.reveal(node);
+    showInspector(node);
+    this.draw();
+  }
+
+  // Actions
+
+  async act(action, done = "") {
+    this.actedAt = performance.now();
+    try {
+      const answer = await fetch("action", { method: "POST", body: JSON.stringify(action) });
+      this.say(answer.ok ? done || HINTS[this.hands.tool] : await answer.text(), !answer.ok);
+    } catch {
+      this.say("The run has ended.", true);
+    }
+  }
+
+  canFly(node) {
+    return node !== null && this.run.data.byPlace && this.run.nodes[node].role !== "controller";
+  }
+
+  toggleLife(node) {
+    const [id, pid] = [this.run.ids[node], this.run.data.livePids[node]];
+    if (this.world.nodes[node].state === "dead") this.act({ do: "node", node: id, what: "restart" }, `${id} starts again, with no memory.`);
+    else this.act({ do: "node", node: id, what: "kill" }, `SIGKILL to pid ${pid}, which was ${id}. Nobody is told.`);
+  }
+
+  fly(node, to) {
+    this.act({ do: "fly", node: this.run.ids[node], to, speed_m_s: Number(byId("drag-speed").value) });
+  }
+
+  jam(at) {
+    this.act({ do: "jam", at, power_w: Number(byId("jam-power").value) });
+  }
+
+  // Several nudges add up, though the node is still on its way.
+  nudge(east, north) {
+    const { x, y } = this.run.nodes[this.chosen];
+    const [, fromX, fromY] = this.run.data.goals.find(([node]) => node === this.chosen) ?? [0, x, y];
+    this.fly(this.chosen, [fromX + east * NUDGE_M, fromY + north * NUDGE_M]);
+  }
+
+  listen() {
+    const node = () => this.run.ids[this.chosen];
+    const chosen = () => this.world.nodes[this.chosen];
+    this.map.viewport.listen(() => this.drawMap(), (each) => this.choose(each));
+    listenToChoice((each) => this.choose(each));
+    byId("kill").onclick = () => this.toggleLife(this.chosen);
+    byId("pause").onclick = () => this.act({ do: "node", node: node(), what: chosen().state === "paused" ? "resume" : "pause" });
+    byId("jam").onclick = () => this.jam([chosen().x, chosen().y]);
+    byId("cut").onclick = () => {
+      const cuts = this.inForce.filter(({ kind, nodes }) => kind === "partition" && nodes.includes(this.chosen));
+      for (const { number } of cuts) this.act({ do: "lift", fault: number });
+      if (!cuts.length) this.act({ do: "cut", nodes: [node()] });
+    };
+    const setSpeed = (speed) => this.act({ do: "speed", speed });
+    byId("speed").onchange = () => setSpeed(Number(byId("speed").value));
+    byId("play").onclick = () => setSpeed(this.run.data.speed ? 0 : Number(byId("speed").value));
+    byId("step").onclick = () => this.act({ do: "step" });
+    byId("loss").oninput = () => {
+      clearTimeout(this.lossTimer);
+      const timer = (this.lossTimer = setTimeout(async () => {
+        await this.act({ do: "loss", loss: byId("loss").value / 100 });
+        setTimeout(() => this.lossTimer === timer && (this.lossTimer = null), 4 * LOSS_SETTLES_MS);
+      }, LOSS_SETTLES_MS));
+    };
+    listenToKeys((event) => this.actionFor(event));
+  }
+
+  // A key is left to the element in focus where that has its own use for it.
+  actionFor({ key, target, shiftKey }) {
+    if (key === "Escape") return () => this.choose(null);
+    if (target.matches("select")) return null;
+    const press = (id) => () => byId(id).click();
+    const ways = { ArrowUp: [0, 1], ArrowDown: [0, -1], ArrowLeft: [-1, 0], ArrowRight: [1, 0] };
+    if (target.id === "map" && shiftKey && key in ways) return this.canFly(this.chosen) && (() => this.nudge(...ways[key]));
+    return {
+      " ": !target.matches("button") && press("play"),
+      ".": press("step"),
+      ...mapKeys(target, this.run, this.chosen, (node) => this.choose(node)),
+      ...(this.chosen !== null && { k: press("kill"), p: press("pause"), c: press("cut"), j: press("jam") }),
+    }[key.length === 1 ? key.toLowerCase() : key];
+  }
+}
+
+async function follow() {
+  for (let version = "", failures = 0; failures < 3; ) {
+    const began = performance.now();
+    let data = null;
+    try {
+      const answer = await fetch(`state?after=${version}&node=${window.watch?.chosen ?? ""}`);
+      [data, failures] = [await answer.json(), 0];
+    } catch {
+      failures += 1;
+    }
+    if (data) {
+      version = data.version;
+      [byId("page").hidden, byId("loading").hidden] = [false, true];
+      window.watch?.take(data);
+      if (window.watch) watch.draw();
+      else window.watch = new Watch(data);
+    }
+    // Just after an action it asks again at once. A hidden tab gets no frames, and so asks nothing.
+    const eager = performance.now() - (window.watch?.actedAt ?? -Infinity) < 300;
+    await new Promise((done) => setTimeout(done, failures ? 500 : eager ? 0 : began + LEAST_FRAME_MS - performance.now()));
+    await new Promise(requestAnimationFrame);
+  }
+  document.body.className = "ended";
+  const text = "The run has ended, or cannot be reached. Its terminal says which.";
+  byId("loading").textContent = text;
+  replace(byId("warnings"), [html("li", {}, text)]);
+}
+
+follow();

@@ -1,0 +1,152 @@
+"""The run's recent past, in the report's own tables. However long the run, it stays this size.
+
+A page is sent all of it each time, so a tab that is slow, new or reloaded needs no history, and all
+tabs agree. Changes that are no longer recent are kept only as far as they still hold.
+"""
+
+from collections import defaultdict, deque
+from typing import Any
+
+from nfp_emulate import log as schema
+from nfp_emulate.launcher.views.records.standing import Standing
+from nfp_emulate.launcher.views.report import rows
+from nfp_emulate.wire import ticks
+
+CHART_SPAN = ticks(20_000)
+_RECENT = ticks(1500)  # a page may still be showing this long ago, or fading what broke then
+_LATEST_EVENTS = 60
+_MOST_RECENT_CHANGES = 3000
+_MOST_MESSAGES_IN_THE_AIR, _MESSAGES_A_NODE = 1500, 60
+_MOST_RATES = 1500
+
+Row = list[Any]
+
+
+class Present:
+    """Takes the log's lines as they come, keep-alives included."""
+
+    def __init__(self) -> None:
+        self.standing = Standing()
+        self.ids: rows.Places[str] = rows.Places()
+        self.sinr_min_db = 0.0
+        self._nodes: list[dict[str, object]] = []
+        self._recent: deque[Row] = deque()
+        self._events: deque[Row] = deque(maxlen=_LATEST_EVENTS)
+        self._holding: dict[object, Row] = {}  # of the older changes, the last of each kind
+        self._faults: deque[Row] = deque(maxlen=_LATEST_EVENTS)
+        self._rates: deque[tuple[int, float]] = deque([(0, 0.0)], _MOST_RATES)
+        self._in_the_air: deque[tuple[int, tuple[Any, ...]]] = deque(
+            maxlen=_MOST_MESSAGES_IN_THE_AIR
+        )
+        self._traffic: dict[int, deque[tuple[Any, ...]]] = defaultdict(
+            lambda: deque(maxlen=_MESSAGES_A_NODE)
+        )
+        self._heard: dict[str, dict[str, tuple[int, tuple[float, ...]]]] = defaultdict(dict)
+        self._notes: dict[int, tuple[int, int, dict[str, str]]] = {}
+
+    def take(self, line: schema.Line) -> None:
+        self.standing.take(line)
+        match line:
+            case schema.MessageLine():
+                self._take_message(line)
+            case schema.StartLine():
+                self.sinr_min_db = line.sinr_min_db
+            case schema.NodeLine():
+                self.ids[line.node] = len(self._nodes)
+                self._nodes.append(rows.node_row(line))
+            case schema.NoteLine():
+                tick, node, values = rows.note_row(line, self.ids)
+                self._notes[node] = (tick, node, self._notes.get(node, (0, 0, {}))[2] | values)
+            case schema.FlightLine():
+                for name, (x_m, y_m, _) in line.positions.items():
+                    self._nodes[self.ids[name]].update(x=x_m, y=y_m)
+            case _ if row := rows.change_row(line, self.ids, self.standing):
+                self._take_change(line, row)
+
+    def _take_change(self, line: schema.Line, row: Row) -> None:
+        if isinstance(line, schema.AssociationLine):
+            if self._rates[-1][0] == row[0]:
+                self._rates.pop()
+            self._rates.append((row[0], line.sum_rate_mbps))
+        elif isinstance(line, schema.StateLine) and line.state == "dead":
+            self._heard.pop(line.node, None)
+            self._notes.pop(row[2], None)
+        elif isinstance(line, schema.FaultLine):
+            if line.kind == "move":  # where a node is now is in its own row
+                self._nodes[row[2]["nodes"][0]].update(x=row[2].pop("x"), y=row[2].pop("y"))
+            self._faults.append(row)
+        self._recent.append(row)
+        while len(self._recent) > _MOST_RECENT_CHANGES:
+            self._age(self._recent.popleft())
+
+    def _take_message(self, message: schema.MessageLine) -> None:
+        tick, last = ticks(message.t_ms), 0
+        for copy in message.fates:
+            last = max(last, arrival := tick + ticks(copy.delay_ms or 1))
+            if copy.readable:
+                heard = self._heard[copy.receiver]
+                measured = rows.measured_by(copy.receiver, message.sender, self.standing)
+                if message.sender not in heard or heard[message.sender][1] != measured:
+                    # It shows from when the first arrived, or it would blink at each change.
+                    heard[message.sender] = (heard.get(message.sender, (arrival,))[0], measured)
+        if not message.is_upkeep and all(copy.receiver in self.ids for copy in message.fates):
+            row = rows.message_row(message, self.ids)
+            self._in_the_air.append((last, row))
+            for node in (message.sender, *(copy.receiver for copy in message.fates)):
+                self._traffic[self.ids[node]].append(row)
+
+    def _age(self, row: Row) -> None:
+        """Events are kept a while longer, for the list of the latest."""
+        if row[1] == "holds":
+            self._hold(row)
+            return
+        if len(self._events) == _LATEST_EVENTS:
+            self._hold(self._events[0])
+        self._events.append(row)
+
+    def _hold(self, row: Row) -> None:
+        _, event, subject, *rest = row
+        if event == "fault":
+            lasting = subject["kind"] in ("degrade", "demand", "move", "join")
+            key = (subject["kind"], *subject["nodes"]) if lasting else subject["number"]
+            is_over = not subject["starts"]
+        else:
+            key = (event, subject, rest[0]) if event == "peer" else (event, subject)
+            is_over = event == "peer" and rest[1]
+        self._holding.pop(key, None)
+        if not is_over:
+            self._holding[key] = row
+
+    def pass_time(self, now: int) -> None:
+        """Forget what a page that shows this tick has no use for."""
+        while self._recent and self._recent[0][0] < now - (
+            0 if self._recent[0][1] == "holds" else _RECENT
+        ):
+            self._age(self._recent.popleft())
+        while self._in_the_air and self._in_the_air[0][0] < now:
+            self._in_the_air.popleft()
+        while len(self._rates) > 1 and self._rates[1][0] <= now - CHART_SPAN:
+            self._rates.popleft()
+
+    def tables(self, now: int, chosen: int | None) -> dict[str, Any]:
+        """What a node knew, and its messages, are there only for the one that is chosen."""
+        names = list(self.ids)
+        older = (row for row in self._holding.values() if row[1] != "peer" or row[2] == chosen)
+        traffic = {id(row): row for _, row in self._in_the_air}
+        traffic |= {id(row): row for row in self._traffic.get(-1 if chosen is None else chosen, ())}
+        hearings: list[list[Row]] = [[] for _ in self._nodes]
+        if chosen is not None:
+            for sender, (since, measured) in self._heard[names[chosen]].items():
+                hearings[chosen].append([since, self.ids[sender], *(round(v, 2) for v in measured)])
+        return {
+            "ids": names,
+            "nodes": self._nodes,
+            "sinrMin": self.sinr_min_db,
+            "changes": sorted([*older, *self._events, *self._recent], key=lambda row: row[0]),
+            "marks": [row for row in self._faults if now - CHART_SPAN <= row[0] <= now],
+            "rates": [rate for rate in self._rates if rate[0] <= now],
+            **rows.message_tables(sorted(traffic.values(), key=lambda row: row[0])),
+            "notes": [note for node, note in self._notes.items() if node == chosen],
+            "hearings": hearings,
+            "cut": None,
+        }
