@@ -19,6 +19,9 @@ class Fix(NamedTuple):
 
     t_ms: float
     at: Position
+    short_of: "Fix | None" = None
+    """Where it was bound, if it is cut short here. The way so far is measured towards that, or a
+    later order would change earlier positions by their rounding."""
 
 
 Path = Iterator[Fix]
@@ -37,6 +40,7 @@ def between(earlier: Fix, later: Fix, t_ms: float) -> Position:
     """The position at a time from the one to just before the other."""
     if earlier.at == later.at or t_ms == earlier.t_ms:
         return earlier.at
+    later = later.short_of or later
     share = (t_ms - earlier.t_ms) / (later.t_ms - earlier.t_ms)
     (x0, y0, h0), (x1, y1, h1) = earlier.at, later.at
     return rounded(x0 + share * (x1 - x0), y0 + share * (y1 - y0), h0 + share * (h1 - h0))
@@ -77,7 +81,7 @@ def following(start: Position, orders: Sequence[tuple[float, Order]]) -> Path:
         yield fix
         for coming in order(fix):
             if coming.t_ms > end_ms:
-                fix = Fix(end_ms, between(fix, coming, end_ms))
+                fix = Fix(end_ms, between(fix, coming, end_ms), short_of=coming)
                 yield fix
                 break
             fix = coming

@@ -47,7 +47,9 @@ def watch(
 
     Ctrl-C ends it. The run folder then has each action as a fault or a flight, and can be replayed.
     """
-    checked = _to_watch(topology, with_flags(parse_assignments(assignments), seed=seed, bare=bare))
+    checked = topology_to_watch(
+        topology, with_flags(parse_assignments(assignments), seed=seed, bare=bare)
+    )
     source = choose_protocol(checked, algorithm, program)
     desk = Desk(checked, source.name)
     with serving(desk, port) as address, solver_bar() as solving:
@@ -69,7 +71,7 @@ def watch(
     raise typer.Exit(exits.exit_status(status, ok=done.result.ok))
 
 
-def _to_watch(path: Path, overrides: dict[str, object]) -> CheckedTopology:
+def topology_to_watch(path: Path, overrides: dict[str, object]) -> CheckedTopology:
     """With the defaults of a run that may last for hours, and in which anything may be dragged."""
     tables = read_tables(path)
     sections = {k.lower(): v for k, v in tables.items() if isinstance(v, dict)}

@@ -1,6 +1,15 @@
 import pytest
+from browsing import chromium, chromium_path
 
 from support import generated, run_inline
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not chromium_path():
+        pytest.skip("no Chromium on PATH, so the pages are not tested")
+    with chromium() as launched:
+        yield launched
 
 
 @pytest.fixture

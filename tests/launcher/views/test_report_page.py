@@ -2,10 +2,10 @@
 
 import re
 import shlex
-import shutil
 from pathlib import Path
 
 import pytest
+from browsing import colliding_labels
 
 from nfp_emulate.launcher.views.report import publishing
 from nfp_emulate.launcher.views.report.publishing import publish
@@ -15,16 +15,6 @@ playwright = pytest.importorskip("playwright.sync_api", reason="playwright is no
 expect = playwright.expect
 
 PAIR = measured({"f": (2, 100), "g": (1, 100)}, [("f", "a", 11, 90, 60), ("g", "a", 7, 30, 20)])
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
-    if not (path := next(found, None)):
-        pytest.skip("no Chromium on PATH, so the report's page is not tested")
-    quiet = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=path, args=quiet)
 
 
 @pytest.fixture
@@ -239,6 +229,22 @@ def test_it_fits_a_phone(view, stormy):
     page.set_viewport_size({"width": 360, "height": 740})
     page.select_option("#choose", label="f2")
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+@pytest.mark.parametrize("width", [360, 1366])
+def test_no_labels_collide(view, width):
+    cut_off = [f"{role}{n}" for role in "fs" for n in range(1, 9)]
+    faults = [
+        {"at_ms": 300, "kind": "crash", "role": "nfp", "count": 8, "until_ms": 900},
+        {"at_ms": 310, "kind": "pause", "role": "sc", "count": 20, "until_ms": 800},
+        {"at_ms": 320, "kind": "partition", "nodes": cut_off, "until_ms": 700},
+    ]
+    run_inline({**generated(20, 60, 3000), "fault": faults}, out="run", optimum_seconds=5)
+    page = view("run")
+    page.set_viewport_size({"width": width, "height": 768})
+    for t_ms, node in ((0.5, None), (400, None), (400, "f3"), (900.5, "s9")):
+        go(page, t_ms, node)
+        assert not colliding_labels(page, "report.draw()")
 
 
 def test_the_map_zooms_and_pans_and_the_address_keeps_the_place(view, stormy):

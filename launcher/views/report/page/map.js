@@ -2,6 +2,7 @@
 
 const MOST_COPIES_DRAWN = 4000;
 const DIMMED = 0.3;
+const MOST_CALLED_CUT_OFF = 4; // more than this have only their rings
 
 class NetworkMap {
   constructor(run, timeline) {
@@ -19,7 +20,6 @@ class NetworkMap {
     const known = (node) => chosen === null || node === chosen || heard.has(node);
     this.drawBackdrop();
     this.drawTracks(tick, known);
-    if (this.viewport.geographic) for (const jammer of world.jammers.values()) marks.jammer(this.viewport.pointAt(jammer), size);
     if (chosen !== null) {
       marks.links([...heard.keys()].map((peer) => [points[chosen], points[peer]]), size, "heard", 0.6);
       marks.disc(points[chosen], size * 1.7, { fill: "nfp", stroke: "nfp", width: size / 5, alpha: 0.25 });
@@ -27,6 +27,7 @@ class NetworkMap {
     this.drawLinks(world, tick, chosen);
     const shown = [...world.nodes.keys()].filter((node) => world.nodes[node].state !== "absent" && this.viewport.shows(points[node])).reverse();
     for (const node of shown) marks.node(points[node], size, world.nodes[node], known(node) ? 1 : DIMMED);
+    if (this.viewport.geographic) for (const jammer of world.jammers.values()) marks.jammer(this.viewport.pointAt(jammer), 1.5 * size);
     this.drawMessages(tick, chosen);
     this.drawLabels(world, shown, chosen, known);
   }
@@ -82,21 +83,25 @@ class NetworkMap {
     });
   }
 
-  // A label that would cover an earlier one, or a node, is tried elsewhere and then left out.
+  // A label that would cover an earlier one, or a node, is tried elsewhere and then left out. An
+  // urgent one may cover a node, but never other text.
   drawLabels(world, shown, chosen, known) {
     const { points, size, spacing, geographic } = this.viewport;
     const rem = remPixels();
-    const urgent = (node) => node === chosen || world.nodes[node].state !== "running" || world.nodes[node].cutOff;
+    const fewAreCutOff = world.nodes.filter((node) => node.cutOff).length <= MOST_CALLED_CUT_OFF;
+    const troubleOf = ({ state, cutOff }) => (state === "running" ? fewAreCutOff && cutOff && "cut off" : state);
+    const urgent = (node) => node === chosen || Boolean(troubleOf(world.nodes[node]));
     const major = (node) => world.nodes[node].role !== "sc";
     const fits = (node) => spacing > (major(node) ? (geographic ? 1.7 : 0.3) : geographic ? 3.8 : 1.6) * rem;
     const wanted = shown.filter((node) => urgent(node) || fits(node) || (chosen !== null && known(node)));
     const priority = (node) => 4 * (node === chosen) + 2 * urgent(node) + major(node);
     const box = ({ x, y }, dx, dy) => ({ left: x - dx, right: x + dx, top: y - dy, bottom: y + dy });
-    const taken = shown.length > 600 ? [] : shown.map((node) => box(points[node], size / 2, size / 2));
-    const clear = (a) => a.top >= 0 && !taken.some((b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom);
+    const nodes = shown.length > 600 ? [] : shown.map((node) => box(points[node], size / 2, size / 2));
+    const { written } = this.marks;
+    const misses = (a, others) => !others.some((b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom);
     for (const node of wanted.sort((a, b) => priority(b) - priority(a)).slice(0, 400)) {
       const { state, cutOff, role } = world.nodes[node];
-      const trouble = state === "running" ? cutOff && "cut off" : state;
+      const trouble = troubleOf(world.nodes[node]);
       const text = shorten(this.run.ids[node], 16) + (trouble ? ` ${trouble}` : "");
       const height = (major(node) || urgent(node) ? 0.85 : 0.72) * rem;
       this.marks.pen.font = `bold ${height}px ${this.marks.family}`;
@@ -107,9 +112,9 @@ class NetworkMap {
         y: points[node].y + dy * (reach + height / 2),
       }));
       const sides = geographic || role === "controller" ? [above, below, right, left] : [role === "sc" ? right : left];
-      const at = sides.find((side) => clear(box(side, half, height / 2))) ?? (urgent(node) && sides[0]);
+      const legible = sides.filter((side) => side.y >= height / 2 && misses(box(side, half, height / 2), written));
+      const at = legible.find((side) => misses(box(side, half, height / 2), nodes)) ?? (urgent(node) && legible[0]);
       if (!at) continue;
-      taken.push(box(at, half, height / 2));
       const bold = major(node) || urgent(node);
       const colour = state === "dead" ? "bad" : bold ? "ink" : "soft";
       this.marks.text(text, at.x, at.y, height, { colour, bold, alpha: known(node) ? 1 : DIMMED });

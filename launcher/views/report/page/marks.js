@@ -12,6 +12,7 @@ class Marks {
     this.pen.lineCap = this.pen.lineJoin = "round";
     const style = getComputedStyle(canvas);
     this.family = style.fontFamily;
+    this.written = []; // the box of each text
     const names = ["card", "ink", "soft", "rule", "wash", "nfp", "served", "message", "bad", "cut"];
     this.colours = Object.fromEntries(names.map((name) => [name, style.getPropertyValue(`--${name}`)]));
   }
@@ -60,6 +61,9 @@ class Marks {
     pen.strokeText(text, x, y);
     pen.fillText(text, x, y);
     pen.globalAlpha = 1;
+    const { width } = pen.measureText(text);
+    const left = x - width * { left: 0, center: 0.5, right: 1 }[align];
+    this.written.push({ left, right: left + width, top: y - size / 2, bottom: y + size / 2 });
   }
 
   // `size` is an NFP's radius. An NFP is a diamond, an SC a disc, and the controller a square.

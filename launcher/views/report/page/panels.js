@@ -47,7 +47,7 @@ function showEvents(world) {
 
 function listNodes(run) {
   replace(byId("choose"), [
-    html("option", { value: "" }, "Look inside a node…"),
+    html("option", { value: "" }, "Choose a node"),
     run.nodes.map((_, node) => html("option", { value: node }, shorten(run.ids[node], 40))),
   ]);
 }

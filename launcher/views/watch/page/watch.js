@@ -33,7 +33,8 @@ class Watch {
   draw() {
     const { run, world } = this;
     const { now, speed, warnings } = run.data;
-    showFigures(run, world, speed >= 0.1 ? now - (now % TICKS_PER_MS) : now);
+    const rounded = speed >= 0.1 ? now - (now % TICKS_PER_MS) : now;
+    showFigures(run, world, rounded);
     this.whenChanged("warnings", warnings, () => replace(byId("warnings"), warnings.map((text) => html("li", {}, text))));
     const kinds = [...new Set(run.faults.map((row) => row[2].kind)), innerWidth];
     this.whenChanged("legend", kinds, () => drawLegend(run));
@@ -43,7 +44,7 @@ class Watch {
     chart.layOut();
     chart.draw(now, world.rate);
     this.inspector = this.chosen === null ? null : new LiveInspector(run, this.chosen, this.inspector);
-    this.heard = this.inspector?.draw(world, now);
+    this.heard = this.inspector?.draw(world, rounded);
     if (this.inspector) this.drawNodeActions();
     else this.drawOverview();
     this.drawMap();

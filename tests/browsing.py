@@ -1,0 +1,57 @@
+"""A real browser, for the tests of the two pages."""
+
+import contextlib
+import itertools
+import shutil
+
+_QUIET = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
+
+# Each text's box, by where it is: on the map's canvas, or in one of the SVG drawings.
+_BOXES = """() => {
+    const boxes = [], { prototype } = CanvasRenderingContext2D, { fillText, clearRect } = prototype;
+    prototype.clearRect = function (...given) {
+        if (this.canvas.id === "map") boxes.length = 0;
+        clearRect.apply(this, given);
+    };
+    prototype.fillText = function (text, x, y) {
+        const m = this.measureText(text);
+        boxes.push([this.canvas.id, text, x - m.actualBoundingBoxLeft, x + m.actualBoundingBoxRight,
+            y - m.actualBoundingBoxAscent, y + m.actualBoundingBoxDescent]);
+        fillText.call(this, text, x, y);
+    };
+    REDRAW;
+    Object.assign(prototype, { fillText, clearRect });
+    const drawings = [...document.querySelectorAll("svg")];
+    for (const text of document.querySelectorAll("svg text")) {
+        const { left, right, top, bottom, height } = text.getBoundingClientRect();
+        const [leading, drawing] = [height / 6, text.closest("svg")];
+        if (height) boxes.push([drawing.id || drawings.indexOf(drawing), text.textContent,
+            left, right, top + leading, bottom - leading]);
+    }
+    return boxes;
+}"""
+
+
+def chromium_path():
+    found = map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
+    return next(filter(None, found), None)
+
+
+@contextlib.contextmanager
+def chromium():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=chromium_path(), args=_QUIET)
+
+
+def colliding_labels(page, redraw):
+    """Pairs of texts that overlap. `redraw` is JavaScript that draws the map again."""
+    page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    boxes = page.evaluate(_BOXES.replace("REDRAW", redraw))
+    assert {"map", "chart"} <= {box[0] for box in boxes}
+    return [
+        (a[1], b[1])
+        for a, b in itertools.combinations(boxes, 2)
+        if a[0] == b[0] and a[2] < b[3] and b[2] < a[3] and a[4] < b[5] and b[4] < a[5]
+    ]

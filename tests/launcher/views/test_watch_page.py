@@ -1,0 +1,178 @@
+"""`watch`, with real processes and a real browser."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import psutil
+import pytest
+from browsing import colliding_labels
+from watching import Watched
+
+from background import is_gone
+from support import generated, read_log, wait_until, write_topology
+
+expect = pytest.importorskip("playwright.sync_api", reason="playwright is not installed").expect
+expect.set_options(timeout=60_000)
+
+NASTY = "<img src=x onerror=alert(1)>"
+QUICK = {"healing": {"detector": "probing"}, "radio": {"interference": "none"}}
+STREET = {
+    **QUICK,
+    "nfp": [
+        {"id": name, "x_m": x_m, "y_m": 200, "links": 4, "bandwidth_mhz": 1000}
+        for name, x_m in (("west", 0), ("east", 600))
+    ],
+    "sc": [
+        {"id": name, "x_m": x_m, "y_m": 0, "rate_mbps": 30}
+        for name, x_m in (("a", -100), ("b", 100), ("c", 500), (NASTY, 700))
+    ],
+}
+
+
+@pytest.fixture
+def tab(browser):
+    """Opens a page. It must raise no error, and ask nothing of any other address."""
+    pages, troubles = [], []
+
+    def show(watched, width=1366):
+        pages.append(page := browser.new_page(viewport={"width": width, "height": 768}))
+        page.set_default_timeout(60_000)
+        page.on("pageerror", troubles.append)
+        page.on("dialog", troubles.append)
+        page.on("request", lambda r: r.url.startswith(watched.address) or troubles.append(r.url))
+        page.goto(watched.address)
+        page.wait_for_selector("#now:not(:empty)")
+        return page
+
+    yield show
+    for page in pages:
+        page.close()
+    assert not troubles
+
+
+def spot(page, node):
+    return page.evaluate(
+        """(id) => {
+            const { x, y } = watch.map.viewport.points[watch.run.ids.indexOf(id)];
+            const box = byId("map").getBoundingClientRect();
+            return [box.x + x, box.y + y];
+        }""",
+        node,
+    )
+
+
+def stroke(page, start, end):
+    page.mouse.move(*start)
+    page.mouse.down()
+    page.mouse.move(*end, steps=3)
+    page.mouse.up()
+
+
+def links(page):
+    return page.evaluate(
+        """() => Object.fromEntries(watch.run.scs.map((sc) =>
+            [watch.run.ids[sc], watch.run.ids[watch.world.nodes[sc].nfp] ?? null]))"""
+    )
+
+
+def shows(page, *nfps):
+    wait_until(lambda: list(links(page).values()) == list(nfps))
+
+
+def test_a_viewer_kills_drags_cuts_and_heals_and_the_folder_replays(tab):
+    with Watched(write_topology(**STREET)) as watched:
+        page = tab(watched)
+        shows(page, "west", "west", "east", "east")
+        victim = psutil.Process(watched.pid("west"))
+        assert (victim.name(), victim.cmdline()[0]) == ("nfp west", "nfp-emulate west")
+
+        page.click("[data-tool=kill]")
+        page.mouse.click(*spot(page, "west"))
+        expect(page.locator("#in-force")).to_contain_text(f"pid {victim.pid}")
+        wait_until(lambda: is_gone(victim))
+        shows(page, "east", "east", "east", "east")
+        expect(page.locator("#alive")).to_have_text("5/6")
+        page.click("#in-force button")
+        shows(page, "west", "west", "east", "east")
+        assert watched.pid("west") != victim.pid
+
+        page.click("[data-tool=cut]")
+        x, y = spot(page, NASTY)
+        stroke(page, (x - 15, y - 60), (x - 15, y))
+        shows(page, "west", "west", "east", None)
+        expect(page.locator("#in-force")).to_contain_text(NASTY)
+        page.click("#in-force button")
+        shows(page, "west", "west", "east", "east")
+
+        page.click("[data-tool=look]")
+        stroke(page, spot(page, "west"), spot(page, "c"))
+        wait_until(lambda: links(page)["c"] == "west")
+        watched.stop_and_replay()
+        expect(page.locator("#warnings")).to_contain_text("The run has ended")
+
+    saved = tomllib.loads(Path("out/topology.toml").read_text(encoding="utf-8"))
+    assert [(f["kind"], "until_ms" in f) for f in saved["fault"]] == [
+        ("crash", True),
+        ("partition", True),
+    ]
+    assert saved["flight"][0]["waypoints"][0] == pytest.approx([500, 0], abs=5)
+    assert "keepalive" not in {line["kind"] for line in read_log("out", "message")}
+
+
+def test_it_works_by_keyboard_and_a_second_tab_agrees(tab):
+    with Watched(write_topology(**STREET)) as watched:
+        page = tab(watched)
+        page.press("#map", "ArrowDown")
+        expect(page.locator("#node-name")).to_have_text("west")
+        expect(page.locator("#node-process")).to_contain_text(str(watched.pid("west")))
+        expect(page.locator("#heard")).to_contain_text(NASTY)
+        for key, button, text in (("p", "pause", "Resume"), ("c", "cut", "Lift the cut")):
+            page.keyboard.press(key)
+            expect(page.locator(f"#{button}")).to_have_text(text)
+            page.keyboard.press(key)
+            expect(page.locator(f"#{button}")).not_to_have_text(text)
+        page.keyboard.press("Shift+ArrowLeft")
+        watched.until(lambda state: state["nodes"][0]["x"] == -200)
+        page.keyboard.press("j")
+        page.keyboard.press("k")
+        expect(page.locator("#knowledge")).to_contain_text("It is dead")
+        page.keyboard.press("Escape")
+        page.keyboard.press("Space")
+        expect(page.locator("#play")).to_have_text("Run")
+        stood_at = watched.state()["now"]
+        page.keyboard.press(".")
+        watched.until(lambda state: state["now"] > stood_at)
+        page.press("#loss", "ArrowRight")
+        watched.until(lambda state: state["loss"] == 0.05)
+
+        other = tab(watched)
+
+        def seen(each):
+            texts = (each.inner_text(name) for name in (".figures", "#in-force", "#loss-shown"))
+            return [*texts, links(each)]
+
+        wait_until(lambda: seen(page) == seen(other))
+        assert re.search("jammer.*crash of west.*", other.inner_text("#in-force"), re.DOTALL)
+        watched.stop_and_replay()
+
+
+def test_the_controller_can_be_killed_and_no_labels_collide(tab):
+    topology = write_topology(**generated(8, 24), healing=QUICK["healing"], algorithm="hbca")
+    with Watched(topology) as watched:
+        page = tab(watched)
+        controller = psutil.Process(watched.pid("controller"))
+        page.click("[data-tool=kill]")
+        page.mouse.click(*spot(page, "controller"))
+        wait_until(lambda: is_gone(controller))
+        for n in range(1, 7):
+            assert watched.act("node", node=f"s{n}", what="pause")[0] == 204
+        watched.act("cut", nodes=["f1", "f2", "s9"])
+        expect(page.locator("#in-force li")).to_have_count(8)
+        assert page.evaluate("byId('map-card').getBoundingClientRect().bottom") <= 768
+        for width in (1366, 360):
+            page.set_viewport_size({"width": width, "height": 768})
+            for node in ("f1", "s3"):
+                page.select_option("#choose", label=node)
+                assert not colliding_labels(page, "watch.draw()")
+            assert page.evaluate("document.documentElement.scrollWidth") == width
