@@ -4,6 +4,7 @@ const LEAST_FRAME_MS = 70;
 const LOSS_SETTLES_MS = 120;
 const NUDGE_M = 200;
 const LIFT = { crash: "Restart", pause: "Resume" };
+let wake = () => {}; // ends the wait before the next state is asked for
 
 class Watch {
   constructor(data) {
@@ -107,6 +108,7 @@ class Watch {
 
   async act(action, done = "") {
     this.actedAt = performance.now();
+    wake();
     try {
       const answer = await fetch("action", { method: "POST", body: JSON.stringify(action) });
       this.say(answer.ok ? done || HINTS[this.hands.tool] : await answer.text(), !answer.ok);
@@ -202,8 +204,9 @@ async function follow() {
     }
     // Just after an action it asks again at once. A hidden tab gets no frames, and so asks nothing.
     const eager = performance.now() - (window.watch?.actedAt ?? -Infinity) < 300;
-    await new Promise((done) => setTimeout(done, failures ? 500 : eager ? 0 : began + LEAST_FRAME_MS - performance.now()));
-    await new Promise(requestAnimationFrame);
+    if (eager && !failures) continue;
+    await new Promise((done) => setTimeout((wake = done), failures ? 500 : began + LEAST_FRAME_MS - performance.now()));
+    if (document.hidden) await new Promise(requestAnimationFrame);
   }
   document.body.className = "ended";
   const text = "The run has ended, or cannot be reached. Its terminal says which.";
