@@ -17,6 +17,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import psutil
+
 from browsing import chromium
 from watching import Watched
 

@@ -80,6 +80,8 @@ def decode(path: Path, data: bytes, encoding: str | None = None) -> Text:
     assumed = None
     try:
         text = data.decode(known or "utf-8")
+    except LookupError:
+        raise InputError(f"{path}: its encoding, {known}, is unknown") from None
     except UnicodeError as error:
         if known:
             raise InputError(f"{path}: not {known} text, or cut off: {error}") from None

@@ -46,7 +46,16 @@ def _of_link(link: Link | None) -> dict[str, Any]:
 
 
 def _line(start: list[float], end: list[float]) -> dict[str, Any]:
-    """One that crosses 180° is cut there, or a map would draw it the long way round."""
+    """One that crosses 180° is cut there, or a map would draw it the long way round.
+
+    A line of no length is not valid, so the link to an NFP straight overhead is a point.
+    """
+    if abs(start[0]) == 180:
+        start = [math.copysign(180, end[0]), start[1]]
+    if abs(end[0]) == 180:
+        end = [math.copysign(180, start[0]), end[1]]
+    if start == end:
+        return {"type": "Point", "coordinates": start}
     if abs(end[0] - start[0]) <= 180:
         return {"type": "LineString", "coordinates": [start, end]}
     edge = math.copysign(180, start[0])

@@ -11,6 +11,8 @@ _PLAIN = re.compile(r"[+-]?(?:\d*[.,]\d+(?:[eE][+-]?\d+)?|\d+[.,]?(?:[eE][+-]\d+
 _SPELT_OUT = re.compile(
     rf"(\d)\s*(?:deg|d)\s*({_NUMBER})\s*(?:min|m)(?:\s*({_NUMBER})\s*(?:sec|s))?"
 )
+# 23S330112 is 23° 33′ 01.12″ south, as Brazil's register writes it.
+_PACKED = re.compile(r"^(\d{1,3}[A-Z])(\d\d)(\d\d)(\d{0,2})$")
 _TOKEN = re.compile(rf"{_NUMBER}|[^\W\d]+|\S")
 _MARKS = "°'\":-"
 _LOOK_ALIKES = str.maketrans(
@@ -34,8 +36,8 @@ _HEMISPHERES = {
     for word in words.split()
 }
 _WKT = re.compile(
-    r"(?:SRID=(\d+)\s*;\s*)?(?:MULTI)?POINT\s*Z?M?\s*\(+\s*([^\s()]+?),?\s+([^\s(),]+(?:,\d+)?)"
-    r"(?:\s+[^\s(),]+){0,2}\s*\)+",
+    r"(?:SRID=(\d+)\s*;\s*)?(?:MULTI)?POINT\s*(Z?M?)\s*\(+\s*([^\s()]+?),?\s+([^\s(),]+(?:,\d+)?)"
+    r"(?:\s+([^\s(),]+)(?:\s+[^\s(),]+)?)?\s*\)+",
     re.IGNORECASE,
 )
 _BETWEEN = [re.compile(gap) for gap in (r"[;/|]", r",\s", r"\s+", r",", r"(?<=[NS])|(?=[EW])")]
@@ -61,6 +63,7 @@ class Coordinates(NamedTuple):
     second: Angle
     east_first: bool | None = None  # if the text itself says so
     srid: str | None = None
+    third: str = ""  # the coordinate after them, as written
 
 
 def plain_signs(text: str) -> str:
@@ -78,6 +81,7 @@ def parse_angle(text: str) -> Angle | None:
     if text.endswith("-") or len(text) > _LONGEST_TEXT:
         return None
     text = _SPELT_OUT.sub(lambda match: " ".join(filter(None, match.groups())) + " ", text)
+    text = _PACKED.sub(r"\1 \2 \3.\4", text)
     numbers, letters, negative = [], [], False
     for token in _TOKEN.findall(text.removeprefix("+")):
         if token[-1].isdecimal() or token[0].isdecimal():
@@ -97,8 +101,9 @@ def parse_angle(text: str) -> Angle | None:
     values = [float(number) for number in numbers]
     if any(value % 1 for value in values[:-1]) or any(value > 60 for value in values[1:]):
         return None
-    if values[0] > 360 or (len(values) == 2 and not letter and "°" not in text and ":" not in text):
-        return None  # two bare numbers are as likely a pair, or a range
+    is_bare = len(values) == 2 and not letter and "°" not in text and ":" not in text
+    if values[0] > 360 or (is_bare and "." not in numbers[1]):
+        return None  # two bare whole numbers are as likely a pair, or a range
     size = sum(value / 60**place for place, value in enumerate(values))
     return Angle(-size if negative or letter in ("S", "W") else size, letter, len(values))
 
@@ -109,8 +114,9 @@ def parse_point(text: str) -> Coordinates | None:
     if text.startswith("{"):
         return _json_point(text)
     if wkt := _WKT.fullmatch(text):
-        east, north = parse_angle(wkt[2]), parse_angle(wkt[3])
-        return Coordinates(east, north, True, wkt[1]) if east and north else None
+        east, north = parse_angle(wkt[3]), parse_angle(wkt[4])
+        third = "" if wkt[2].upper() == "M" else wkt[5] or ""  # M is a measure, and no height
+        return Coordinates(east, north, True, wkt[1], third) if east and north else None
     if text.endswith(")") and not re.match(r"[A-Za-z ]+\(", text):
         text = text[text.rfind("(") + 1 : -1]  # some portals put the address first
     text = text.strip("[] ")
@@ -143,9 +149,12 @@ def _json_point(text: str) -> Coordinates | None:
             if str(shape.get("type")).lower() == "multipoint":
                 (values,) = values
         else:
-            east_key = next(key for key in ("lon", "lng", "longitude") if key in shape)
-            values = [shape[east_key], shape.get("lat", shape.get("latitude"))]
+            east_key = next(key for key in ("lon", "lng", "longitude", "x") if key in shape)
+            north_key = next(key for key in ("lat", "latitude", "y") if key in shape)
+            values = [shape[east_key], shape[north_key], shape.get("z")]
         east, north = (parse_angle(str(value)) for value in values[:2])
     except (ValueError, TypeError, LookupError, StopIteration, RecursionError):
         return None
-    return Coordinates(east, north, True) if east and north and isinstance(values, list) else None
+    if not (east and north and isinstance(values, list)):
+        return None
+    return Coordinates(east, north, True, third=str(values[2] or "") if values[2:] else "")

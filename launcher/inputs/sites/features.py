@@ -1,29 +1,20 @@
-"""GeoJSON features, or a JSON list of records, as a table."""
+"""Features in text, as a table: GeoJSON, ArcGIS and Overpass JSON, plain JSON records, and KML."""
 
 import json
 import re
 from collections.abc import Iterator
 from typing import Any
 
-from nfp_emulate.launcher.inputs.sites.source import Reading, Source, SourceRow, as_cell
+from defusedxml import ElementTree
+
+from nfp_emulate.launcher.inputs.sites.source import Exact, Reading, Source, SourceRow, as_cell
 
 _MAX_PROPERTIES = 1_000
 _GAP = re.compile(r"[\s\x1e]*")
 
 
-def feature_reading(source: Source, text: str) -> Reading:
-    """The JSON's features or records, as rows under a header."""
-    values = list(_values(source, text))
-    top = values[0] if len(values) == 1 else values
-    crs = None
-    if isinstance(top, dict):
-        if declared := top.get("crs"):
-            code = re.search(r"EPSG\D+(?:[\d.]+:)?(\d+)|CRS:?84", str(declared), re.IGNORECASE)
-            crs = str(declared) if not code else code[1] and f"EPSG:{code[1]}"
-        top = next((item for key, item in top.items() if key.lower() == "features"), [top])
-    if not isinstance(top, list):
-        raise source.error("not GeoJSON: it has no list of features")
-    records = [_record(item) for item in top]
+def records_reading(source: Source, records: list[dict[str, Any]]) -> Reading:
+    """As rows under a header. A table under the key "geometry" is a feature's own position."""
     names = list(dict.fromkeys(key for record in records for key in record))
     if len(names) > _MAX_PROPERTIES:
         raise source.error(f"{len(names):,} properties are over the limit of {_MAX_PROPERTIES:,}")
@@ -31,10 +22,64 @@ def feature_reading(source: Source, text: str) -> Reading:
     def rows() -> Iterator[SourceRow]:
         yield 0, names
         for number, record in enumerate(records, 1):
-            yield number, [_cell(record.get(name)) for name in names]
+            yield number, [as_cell(record.get(name)) for name in names]
 
     located = any(isinstance(record.get("geometry"), dict) for record in records)
-    return Reading(rows, "feature", crs=crs, geometry=names.index("geometry") if located else None)
+    return Reading(rows, "feature", geometry=names.index("geometry") if located else None)
+
+
+def kml_reading(source: Source, text: str) -> Reading:
+    """The placemarks of every folder.
+
+    GDAL is not used, as it drops `Data` from a file that also has a `Schema`, and takes 7,3,45,3
+    for a point, all without a word.
+    """
+    with source.opening("KML file"):
+        root = ElementTree.fromstring(text.lstrip())
+    fields = root.iterfind(".//{*}SimpleField")
+    numeric = {field.get("name") for field in fields if field.get("type", "string") != "string"}
+    records = []
+    for mark in root.iterfind(".//{*}Placemark"):
+        record: dict[str, Any] = {"name": mark.findtext("{*}name")}
+        record |= {d.get("name", ""): d.findtext("{*}value") for d in mark.iterfind(".//{*}Data")}
+        for data in mark.iterfind(".//{*}SimpleData"):
+            name = data.get("name", "")
+            record[name] = Exact(data.text or "") if name in numeric else data.text
+        points = [(p.text or "").split(",") for p in mark.iterfind(".//{*}Point/{*}coordinates")]
+        is_point = len(points) == 1 and len(points[0]) <= 3
+        records.append({**record, "geometry": {"coordinates": points[0]} if is_point else {}})
+    caveat = "its links to other KML files are not followed; save their placemarks into one"
+    linked = root.find(".//{*}NetworkLink") is not None
+    if linked and not records:
+        raise source.error(caveat)
+    return records_reading(source, records)._replace(caveats=(caveat,) * linked)
+
+
+def json_reading(source: Source, text: str) -> Reading:
+    """The features, elements or records."""
+    values = list(_values(source, text))
+    top = values[0] if len(values) == 1 else values
+    keys = {key.lower(): item for key, item in top.items()} if isinstance(top, dict) else {}
+    if isinstance(keys.get("elements"), list):
+        top = list(_overpass_features(keys["elements"]))
+    elif isinstance(top, dict):
+        top = keys.get("features", [top])
+    if not isinstance(top, list):
+        raise source.error("not GeoJSON: it has no list of features")
+    cut_short = keys.get("exceededtransferlimit") or "error" in str(keys.get("remark"))
+    caveats = ("the server cut this list short; ask it for a smaller area",) * bool(cut_short)
+    reading = records_reading(source, [_record(item) for item in top])
+    return reading._replace(crs=_declared_crs(keys), caveats=caveats)
+
+
+def _declared_crs(keys: dict[str, Any]) -> str | None:
+    if isinstance(arcgis := keys.get("spatialreference"), dict):
+        if isinstance(wkid := arcgis.get("latestWkid") or arcgis.get("wkid"), int):
+            return f"{'EPSG' if wkid < 2**15 else 'ESRI'}:{wkid}"
+        return str(arcgis.get("wkt") or "") or None
+    declared = str(keys.get("crs") or "CRS84")
+    code = re.search(r"EPSG\D+(?:[\d.]+:)?(\d+)|CRS:?84", declared, re.IGNORECASE)
+    return declared if not code else code[1] and f"EPSG:{code[1]}"
 
 
 def _values(source: Source, text: str) -> Iterator[Any]:
@@ -45,23 +90,31 @@ def _values(source: Source, text: str) -> Iterator[Any]:
             value, at = decoder.raw_decode(text, gap.end())
             yield value
     except ValueError as error:
-        raise source.error(f"not valid JSON: {error}") from None
+        cause = error if text.lstrip()[0] in "{[" else "delete the text in front of its first {"
+        raise source.error(f"not valid JSON: {cause}") from None
     except RecursionError:
         raise source.error("nested too deeply to be GeoJSON") from None
+
+
+def _overpass_features(elements: list[Any]) -> Iterator[dict[str, Any]]:
+    """A way has a position only after `out center`. The untagged corners of a way are no sites."""
+    elements = [element for element in elements if isinstance(element, dict)]
+    outlines = (e["nodes"] for e in elements if isinstance(e.get("nodes"), list))
+    corners = {str(node) for outline in outlines for node in outline}
+    for element in elements:
+        if element.get("tags") or str(element.get("id")) not in corners:
+            point = element.get("center") or {key: element.get(key) for key in ("lat", "lon")}
+            yield {"id": element.get("id"), "properties": element.get("tags"), "geometry": point}
 
 
 def _record(item: Any) -> dict[str, Any]:
     if not isinstance(item, dict):
         return {"geometry": str(item)}
     folded = {key.lower(): value for key, value in item.items()}
-    if "geometry" not in folded and "properties" not in folded:
+    properties = folded.get("properties", folded.get("attributes"))
+    if "geometry" not in folded and "properties" not in folded and folded.keys() != {"attributes"}:
         return {"geometry": item} if "coordinates" in folded and "type" in folded else item
-    properties = folded.get("properties")
     record = dict(properties) if isinstance(properties, dict) else {}
     if "id" in folded and not any(key.lower() == "id" for key in record):
         record["id"] = folded["id"]
     return {**record, "geometry": folded.get("geometry") or "null"}
-
-
-def _cell(value: Any) -> str:
-    return json.dumps(value) if isinstance(value, dict | list) else as_cell(value)

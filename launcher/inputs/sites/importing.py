@@ -1,97 +1,169 @@
-"""Replaces a topology's [sites], [nfp_file] and [link_file] with the rows that they stand for."""
+"""Replaces a topology's [sites], [nfp_file] and [link_file] with the rows that they stand for.
 
-import os
+The rows of all three files get distinct ids, and share one origin.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence, Set
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from msgspec.structs import replace
 
-from nfp_emulate.launcher.inputs.sites.assembly import Assembly
 from nfp_emulate.launcher.inputs.sites.listing import Listing, read_listing
+from nfp_emulate.launcher.inputs.sites.mapping import choose_origin, lay_out
+from nfp_emulate.launcher.inputs.sites.projection import Circle
 from nfp_emulate.launcher.inputs.sites.source import Source
-from nfp_emulate.launcher.inputs.sites.vocabulary import FIELDS, PLACE_KEYS
+from nfp_emulate.launcher.inputs.sites.vocabulary import ANGLES, FIELDS, PLACE_KEYS
+from nfp_emulate.launcher.inputs.topology import schema
 from nfp_emulate.launcher.inputs.topology.problems import Place, Problem, show
-from nfp_emulate.launcher.inputs.topology.rules import check_counts
-from nfp_emulate.launcher.inputs.topology.schema import Document, FileTable, SitesTable, Spot
-from nfp_emulate.words import did_you_mean
+from nfp_emulate.launcher.inputs.topology.reading import named_file
+from nfp_emulate.launcher.inputs.topology.rules import MAX_LISTED_LINKS, check_counts
+from nfp_emulate.launcher.inputs.topology.schema import Document
+from nfp_emulate.link import CONTROLLER
+from nfp_emulate.words import count, did_you_mean, first_few
 
 _TABLES = {"sc": "sites", "nfp": "nfp_file", "link": "link_file"}
+_ROWS: dict[str, Any] = {"sc": schema.ScTable, "nfp": schema.NfpTable}
+
+# By role, the nodes that a link may mean by each name. None stands for one outside the circle.
+Meant = dict[str, defaultdict[str, list[str | None]]]
 
 
-class Imported(NamedTuple):
+class Imported:
     """What the files gave. It travels with the topology, to machines that lack the files."""
 
-    asked: object  # all in the topology that the rows depend on
-    listings: dict[str, tuple[object, Spot | None, Listing]]  # with how each was asked for
-    origin: Spot | None
-    rows: dict[str, list[Any]]  # by "nfp", "sc" and "link"
-    came_from: dict[str, list[int]]  # each row's place in its listing
-    remarks: list[str]
+    def __init__(self, asked: object, document: Document, listings: dict[str, Listing]) -> None:
+        self.asked = asked  # all in the topology that the rows depend on
+        self.listings = listings
+        self.origin = choose_origin(document, listings.get("sc"), listings.get("nfp"))
+        # By "sc", "nfp" and "link", then by each row's place in its listing.
+        self.rows: dict[str, dict[int, Any]] = {key: {} for key in _TABLES}
+        self.remarks: list[str] = []
+        meant: Meant = {}
+        for role, stem, drawn in (("sc", "s", "scs"), ("nfp", "f", "nfps")):
+            own = [row.id for row in getattr(document, role)]
+            own += (f"{stem}{n + 1}" for n in range(getattr(document.generate, drawn)))
+            meant[role] = defaultdict(list, {name: [name] for name in own})
+        taken = {CONTROLLER, *meant["sc"], *meant["nfp"]}
+        for key, listing in listings.items():
+            if key == "link":
+                said = self._add_links(listing, taken, meant)
+            else:
+                said = self._add_nodes(document, key, taken, meant)
+            self.remarks += (f"{listing.source.path.name}: {r}" for r in (*listing.remarks, *said))
 
     def applied_to(self, document: Document) -> Document:
         generate = document.generate
         if generate.placement is None and (document.sites or self.origin):
-            placed = any(row.x_m is not None for row in (*self.rows["sc"], *self.rows["nfp"]))
+            placed = any(row.x_m is not None for key in _ROWS for row in self.rows[key].values())
             generate = replace(generate, placement="uniform" if placed else None)
-        lists = {key: (*getattr(document, key), *rows) for key, rows in self.rows.items()}
+        lists = {key: (*getattr(document, key), *rows.values()) for key, rows in self.rows.items()}
         files = dict.fromkeys(_TABLES.values())
         return replace(document, origin=self.origin, generate=generate, **lists, **files)
 
     def locate(self, place: Place, document: Document) -> str | None:
         """The file and line behind a place in the document that `applied_to` gave."""
-        if len(place) < 2 or not isinstance(number := place[1], int):
+        if len(place) < 2 or not isinstance(place[1], int) or place[0] not in self.listings:
             return None
         key = str(place[0])
-        rows = self.came_from.get(key, [])
-        if not rows or (row := number - len(getattr(document, key)) + len(rows)) < 0:
-            return None
-        listing = self.listings[key][2]
-        return f"{listing.source.path}, {listing.where(rows[row])}"
+        listing, rows = self.listings[key], list(self.rows[key])
+        row = place[1] - len(getattr(document, key)) + len(rows)
+        return f"{listing.source.path}, {listing.where(rows[row])}" if row >= 0 else None
+
+    def _add_nodes(self, document: Document, role: str, taken: set[str], meant: Meant) -> list[str]:
+        listing, cut = self.listings[role], document.sites if role == "sc" else None
+        laid = lay_out(listing, self.origin, cut)
+        # Named before the cut, so that a site keeps its id whatever the radius.
+        written = listing.values.get("id") or [""] * len(listing.numbers)
+        ids = distinct_ids(written, taken, "site" if role == "sc" else "nfp")
+        taken.update(ids)
+        for row, given in enumerate(ids if document.link_file else ()):
+            for name in dict.fromkeys((written[row] or given, given)):
+                meant[role][name].append(given if row in laid else None)
+        for row, spot in laid.items():
+            place = {"x_m": spot[0], "y_m": spot[1]} if spot else {}
+            self.rows[role][row] = _ROWS[role](**{**listing.row(row), **place, "id": ids[row]})
+        said = [count(len(laid), role.upper())]
+        if cut and cut.radius_m is not None:
+            said[0] += f" within {cut.radius_m:,g} m, of {count(len(ids), 'site')}"
+        if self.origin and any(laid.values()):
+            said[0] += f"; x_m and y_m count east and north from {list(self.origin)}"
+        if renamed := [ids[row] for row in laid if written[row] not in ("", ids[row])]:
+            some = count(len(renamed), "id")
+            said.append(f"{some} in use already got a number: {first_few(renamed)}")
+        if any(laid.values()) and (nowhere := [ids[row] for row in laid if not laid[row]]):
+            kept = f"kept {count(len(nowhere), 'row')} with no usable position"
+            said.append(f"{kept}, as measured links need none: {first_few(nowhere)}")
+        if unnamed := [ids[row] for row in laid if not written[row]]:
+            said.append(f"rows with no id are called {first_few(unnamed, 3)}")
+        return said
+
+    def _add_links(self, listing: Listing, taken: set[str], meant: Meant) -> list[str]:
+        total, said = len(listing.numbers), []
+        if total > MAX_LISTED_LINKS:
+            cause = f"{total:,} links are over the limit of {MAX_LISTED_LINKS:,}"
+            raise listing.source.error(f"{cause}; leave out the weakest")
+        for role, make in _ROWS.items():
+            if not meant[role]:  # so the links are all that tells of such nodes
+                names = list(dict.fromkeys(listing.values[role]))
+                ids = distinct_ids(names, taken, role)
+                taken.update(ids)
+                meant[role].update({a: [b] for a, b in zip(names, ids, strict=True)})
+                self.rows[role] = dict(enumerate(make(id=name) for name in ids))
+                said.append(f"{count(len(ids), role.upper())} named only here")
+        first: dict[tuple[str, str], int] = {}
+        for row in range(total):
+            nfp, sc = (_node(listing, row, role, meant) for role in ("nfp", "sc"))
+            if nfp is None or sc is None:
+                continue
+            if (earlier := first.setdefault((nfp, sc), row)) != row:
+                cause = f"repeats the pair of {listing.where(earlier)}; keep one row for each pair"
+                raise listing.source.error(cause, listing.where(row))
+            self.rows["link"][row] = schema.LinkTable(**{**listing.row(row), "nfp": nfp, "sc": sc})
+        if not first:
+            raise listing.source.error("every link is to a site outside radius_m")
+        outside = f", and {total - len(first):,} more to sites outside radius_m"
+        return [*said, count(len(first), "link") + outside * (len(first) < total)]
 
 
 def import_files(path: Path, document: Document, earlier: Imported | None) -> Imported:
     """`path` is the topology's. Whatever `earlier` has read already is not read again."""
-    generate = document.generate
     tables = {key: getattr(document, table) for key, table in _TABLES.items()}
-    nodes = (document.nfp, document.sc, generate.nfps, generate.scs)
+    nodes = (document.nfp, document.sc, document.generate.nfps, document.generate.scs)
     asked = (tables, document.origin, nodes, bool(document.link))
     if earlier and earlier.asked == asked:
         return earlier
     check_counts(document)
-    listings = {
-        key: _listing(path, document, key, table, earlier) for key, table in tables.items() if table
-    }
-    assembly = Assembly(document, {key: entry[2] for key, entry in listings.items()})
-    remarks = [
-        f"{entry[2].source.path.name}: {remark}"
-        for key, entry in listings.items()
-        for remark in (*entry[2].remarks, *assembly.remarks[key])
-    ]
-    made = (assembly.origin, assembly.rows, assembly.came_from, remarks)
-    return Imported(asked, listings, *made)
+    old = earlier.listings if earlier else {}
+    read = {key: _listing(path, document, key, old.get(key)) for key in tables if tables[key]}
+    return Imported(asked, document, read)
 
 
-def _listing(
-    path: Path, document: Document, key: str, table: FileTable, earlier: Imported | None
-) -> tuple[object, Spot | None, Listing]:
+def _listing(path: Path, document: Document, key: str, old: Listing | None) -> Listing:
+    name, table = _TABLES[key], getattr(document, _TABLES[key])
     center = (document.sites and document.sites.center) or document.origin
     needs_position = not (document.link or document.link_file)
-    if isinstance(table, SitesTable):
+    circle = center and Circle(center)
+    if isinstance(table, schema.SitesTable):
         needs_position |= table.radius_m is not None
+        circle = Circle(table.center, table.radius_m) if table.center else circle
         table = replace(table, center=None, radius_m=None)
-    if earlier and key in earlier.listings:
-        how, old_center, listing = earlier.listings[key]
-        if how == (table, needs_position) and (old_center == center or not listing.used_center):
-            return earlier.listings[key]
-    _check_settings(_TABLES[key], table)
-    source = Source(_find(path.parent, _TABLES[key], table.file), _TABLES[key], table)
-    listing = read_listing(source, center, needs_position=needs_position)
-    return (table, needs_position), center, listing
+    if old and (old.source.settings, old.source.needs_position) == (table, needs_position):
+        # A circle that has none of its sites may call for another reading, if the file is here.
+        may_move = circle != old.source.circle and old.on_earth and old.source.path.exists()
+        if not (may_move and circle) or circle.has_any(old.places):
+            return old
+    _check_settings(name, table)
+    file = named_file(path, (name, "file"), table.file)
+    return read_listing(Source(file, name, table, circle, needs_position))
 
 
-def _check_settings(name: str, table: FileTable) -> None:
+def _check_settings(name: str, table: schema.FileTable) -> None:
     known = [*FIELDS[name], *(PLACE_KEYS if name != "link_file" else ())]
-    for key in table.columns:
+    for key, wanted in table.columns.items():
+        if isinstance(wanted, tuple) and key not in ANGLES:
+            raise Problem((name, "columns", key), "only latitude and longitude can be in parts")
         if key not in known:
             hint = did_you_mean(key, known) or f"; known: {', '.join(known)}"
             raise Problem((name, "columns", key), f"unknown key{hint}")
@@ -102,15 +174,29 @@ def _check_settings(name: str, table: FileTable) -> None:
         raise Problem((name, "encoding"), cause) from None
 
 
-def _find(folder: Path, name: str, file: str) -> Path:
-    """Relative to the topology, with either kind of slash."""
-    paths = [folder / os.path.expanduser(text) for text in (file, file.replace("\\", "/"))]  # noqa: PTH111
-    if found := next(filter(os.path.exists, paths), None):
-        return found
-    try:
-        hint = did_you_mean(paths[1].name, [path.name for path in paths[1].parent.iterdir()])
-    except (OSError, ValueError):
-        hint = ""
-    if os.path.exists(file):  # noqa: PTH110
-        hint = "; a path is relative to the topology, and not to the current folder"
-    raise Problem((name, "file"), f"there is no file {paths[1]}{hint}")
+def _node(listing: Listing, row: int, role: str, meant: Meant) -> str | None:
+    name = listing.values[role][row]
+    nodes = meant[role].get(name, [])
+    if len(nodes) == 1:
+        return nodes[0]
+    cause = f"{len(nodes)} {role.upper()}s have the id {show(name)}; give each its own"
+    if not nodes:
+        cause = f"unknown {role.upper()} {show(name)}{did_you_mean(name, meant[role])}"
+    raise listing.source.error(cause, listing.where(row))
+
+
+def distinct_ids(written: Sequence[str], taken: Set[str], stem: str) -> list[str]:
+    """A repeat of `A` is `A#2`. A row with no id is `STEM-N`, by its place among the rows."""
+    used = {*taken, *written}
+    unclaimed = set(written) - taken - {""}
+    repeats: dict[str, int] = {}
+    ids = []
+    for number, name in enumerate(written, 1):
+        made = base = name or f"{stem}-{number}"
+        while name not in unclaimed and made in used:
+            repeats[base] = repeats.get(base, 1) + 1
+            made = f"{base}#{repeats[base]}"
+        unclaimed.discard(name)
+        used.add(made)
+        ids.append(made)
+    return ids

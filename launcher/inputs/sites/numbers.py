@@ -11,21 +11,7 @@ from nfp_emulate.launcher.inputs.sites.source import Exact
 from nfp_emulate.launcher.inputs.sites.vocabulary import Field
 from nfp_emulate.launcher.inputs.topology.problems import describe_type, show
 
-_BLANKS = {
-    "",
-    "-",
-    "--",
-    "\u2013",
-    "\u2014",
-    "?",
-    "na",
-    "n/a",
-    "#n/a",
-    "nan",
-    "null",
-    "none",
-    "\\n",
-}
+_BLANK = re.compile(r"-{0,2}|[\u2013\u2014?]|#?n/a|nan?|null|none|\\n")
 _NUMBER = re.compile(r"([+-]?[\d.,]*\d[.,]?(?:[eE][+-]?\d+)?)\s*([A-Za-z/]*)")
 _GROUP_GAP = re.compile(r"(?<=\d)[\s'](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,500 or 1.500
@@ -35,7 +21,7 @@ _FRACTION = re.compile(r"([.,])(?:\d{1,2}|\d{4,})(?![\d.,])|(?:(?<![\d.,])0|\d{4
 
 def is_blank(cell: str) -> bool:
     """Whether the cell is empty, or one of the usual words for no value."""
-    return cell.strip().casefold() in _BLANKS
+    return bool(_BLANK.fullmatch(cell.strip().casefold()))
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
@@ -87,9 +73,8 @@ class Numbers:
                 f"{layout.name(key)} must be {describe_type(self._field.type)}, not {show(cell)}"
             )
             if key not in layout.keys:
-                cause += "; to do without the column, " + layout.source.advise(
-                    f'columns.{key} = ""'
-                )
+                without = layout.source.advise(f'columns.{key} = ""')
+                cause += f"; to do without the column, {without}"
             raise layout.source.error(cause, layout.where(number)) from None
         return checked
 

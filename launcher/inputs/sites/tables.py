@@ -1,76 +1,148 @@
 """The ways in which a file might be a table. Its content decides, and its name does not."""
 
+import contextlib
 import csv
+import glob
+import io
 import re
-from collections.abc import Iterator
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
-from nfp_emulate.launcher.inputs.decoding import MAX_FILE_BYTES, decode, gunzipped, read_bytes
-from nfp_emulate.launcher.inputs.sites.features import feature_reading
+from nfp_emulate.errors import InputError
+from nfp_emulate.launcher.inputs import decoding
+from nfp_emulate.launcher.inputs.sites.features import json_reading, kml_reading
+from nfp_emulate.launcher.inputs.sites.layers import layers
 from nfp_emulate.launcher.inputs.sites.source import MAX_ROWS, TOO_LONG, Reading, Source, SourceRow
+from nfp_emulate.launcher.inputs.topology.problems import show
+from nfp_emulate.words import first_few
+
+Groups = Iterator[list[Reading]]
+Files = dict[str, Callable[[], bytes]]  # what reads each file of a folder or an archive, by name
 
 _SEPARATORS = ",;\t|"
-_OTHER_CODE_PAGES = ("windows-1250", "windows-1251", "windows-1253", "cp850", "mac-roman")
-_KINDS = "save it as CSV, xlsx or GeoJSON"
+_OTHER_CODE_PAGES = "windows-1250 windows-1251 windows-1253 cp850 mac-roman cp949 cp932 gbk cp950"
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[{\]]|\x1e)')
+# JSON further in. A cell that holds some has its quotes doubled, or else stays on its one line.
+_INNER_JSON = re.compile(r'\{ *\n\s*"\w+" *:|\n\{[^\t\n]*"(features|elements)" *:')
+_LIST_NAME = re.compile(r"(?i)(^|/)[^./][^/]*\.([ct]sv|xlsx?|ods|(geo)?json|km[lz]|shp|gpkg)$")
+_LAYERS = {  # by its first bytes, a file's suffix and those of its companions
+    b"\0\0\x27\x0a": (".shp", ".shx", ".dbf", ".prj", ".cpg"),
+    b"SQLite format 3\0": (".gpkg", ".gpkg-wal"),  # the latest edits, while a GIS has it open
+}
+_TOO_LARGE = f"unpacked, it is {decoding.TOO_LARGE}; save only the part that you need"
 
 
-def readings(source: Source) -> Iterator[list[Reading]]:
+def readings(source: Source) -> Groups:
     """In groups, the likeliest first. A later group is for when no earlier one has a header."""
-    data = gunzipped(source.path, read_bytes(source.path))
-    if data.startswith(b"PK\x03\x04"):
-        from nfp_emulate.launcher.inputs.sites.workbook import sheet_readings  # loads openpyxl
+    paths = [source.path, *source.path.parent.glob(f"{glob.escape(source.path.stem)}.*")]
+    files: Files = {path.name: partial(decoding.read_bytes, path) for path in paths}
+    return _by_content(source, files, source.path.name, 0)
 
-        yield from sheet_readings(source, data)
-        return
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise source.error(f"an old .xls workbook, or one with a password; {_KINDS}")
-    text, assumed = decode(source.path, data, source.settings.encoding)
+
+def _by_content(source: Source, files: Files, name: str, depth: int) -> Groups:
+    data = decoding.gunzipped(source.path, files[name]())
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        from nfp_emulate.launcher.inputs.sites import workbook  # slow to load
+
+        with source.opening("workbook or zip archive"):
+            members = _members(source, data) if data.startswith(b"PK") else {}
+            if "[Content_Types].xml" in members:
+                return _by_sheet(source, workbook.xlsx_sheets(source, data))
+            if not members or "content.xml" in members:
+                content = members.get("content.xml", bytes)()
+                return _by_sheet(source, workbook.xls_or_ods_sheets(source, data, content))
+            lists = list(filter(_LIST_NAME.search, members))
+            lists = lists or [member for member in members if member.lower().endswith(".txt")]
+            if len(lists) != 1 or depth > 1:
+                held = first_few([show(member) for member in lists or members])
+                raise source.error(f"a zip archive of {held}; unpack it, and name the one list")
+            return _by_content(source, members, lists[0], depth + 1)
+    for mark, (main, *companions) in _LAYERS.items():
+        if data.startswith(mark):
+            beside = {n.removeprefix(name.rpartition(".")[0]).lower(): n for n in files}
+            parts = {end: files[beside[end]]() for end in companions if end in beside}
+            with source.opening("Shapefile or GeoPackage"):
+                return _by_sheet(source, layers(source, {main: data, **parts}))
+    return _as_text(source, data)
+
+
+def _members(source: Source, data: bytes) -> Files:
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    # zipfile never unpacks more than the size that a member declares.
+    if sum(member.file_size for member in archive.infolist()) > decoding.MAX_FILE_BYTES:
+        raise source.error(_TOO_LARGE)
+    return {name: partial(archive.read, name) for name in archive.namelist()}
+
+
+def _by_sheet(source: Source, found: Iterable[Reading]) -> Groups:
+    """The one that is asked for; or else those that show, and then the hidden ones."""
+    sheets = [*found]
+    if (wanted := source.settings.sheet) is not None:
+        titles = first_few([show(sheet.sheet) for sheet in sheets if sheet.sheet]) or "none"
+        name = str(wanted).strip().casefold()
+        named = [sheet for sheet in sheets if (sheet.sheet or "").strip().casefold() == name]
+        sheets = named or [sheet for number, sheet in enumerate(sheets, 1) if number == wanted]
+        if not sheets:
+            raise source.error(f"[{source.table}] sheet is {show(wanted)}, but it has {titles}")
+    return ([sheet for sheet in sheets if sheet.hidden == hidden] for hidden in (False, True))
+
+
+def _as_text(source: Source, data: bytes) -> Groups:
+    declared = re.match(rb"\s*<\?xml[^>]*encoding=.(?!(?i:utf))([\w-]+)", data)
+    encoding = source.settings.encoding or (declared[1].decode() if declared else None)
+    text, assumed = decoding.decode(source.path, data, encoding)
+    failure = None
+    try:
+        yield from _text_readings(source, text, assumed)
+    except InputError as error:
+        if not assumed:
+            raise
+        failure = InputError(f"{error}. It is {source.assuming(assumed)}")
+    for code_page in _OTHER_CODE_PAGES.split() if assumed else ():
+        with contextlib.suppress(InputError):
+            text = decoding.decode(source.path, data, code_page).text
+            yield from _text_readings(source, text, code_page)
+    if failure:
+        raise failure
+
+
+def _text_readings(source: Source, text: str, assumed: str | None) -> Groups:
     if re.match(r"\s*<[?!a-zA-Z]", text):
-        raise source.error(f"a web page or XML, not a table; {_KINDS}")
-    if _JSON.match(text) or '"FeatureCollection"' in text[:200]:
-        yield [feature_reading(source, text)._replace(assumed_encoding=assumed)]
-        return
-    if text.count("\n") > MAX_ROWS:
+        if not re.search(r"<(\w+:)?kml\b", text[:10_000]):
+            raise source.error("a web page or XML, not a table; save it as CSV, KML or GeoJSON")
+        groups = [[kml_reading(source, text)]]
+    elif (
+        _JSON.match(text)
+        or '"FeatureCollection"' in text[:200]
+        or _INNER_JSON.search(text[:50_000])
+    ):
+        groups = [[json_reading(source, text)]]
+    elif text.count("\n") > MAX_ROWS:
         raise source.error(TOO_LONG)
-    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)  # as Excel reads it
-    separators = declared[1] if declared and declared[1] != '"' else _SEPARATORS
-    yield _delimited(source, text, separators, assumed)
-    yield _delimited(source, text, " ", assumed)
-    for code_page in _OTHER_CODE_PAGES if assumed else ():
-        if "\ufffd" not in data[:100_000].decode(code_page, "replace"):
-            text = decode(source.path, data, code_page).text
-            yield _delimited(source, text, separators, code_page)
+    else:
+        declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)  # as Excel reads it
+        rows = partial(_rows, source, text.removesuffix("\n").split("\n"))
+        groups = [
+            [Reading(partial(rows, mark), separator=mark) for mark in marks]
+            for marks in (declared[1] if declared and declared[1] != '"' else _SEPARATORS, " ")
+        ]
+    caveats = (source.assuming(assumed),) if assumed else ()
+    return ([one.noting(*caveats) for one in group] for group in groups)
 
 
-def _delimited(source: Source, text: str, separators: str, assumed: str | None) -> list[Reading]:
-    return [
-        Reading(partial(_rows, source, text, mark), separator=mark, assumed_encoding=assumed)
-        for mark in separators
-    ]
-
-
-def _rows(source: Source, text: str, separator: str) -> Iterator[SourceRow]:
+def _rows(source: Source, lines: list[str], separator: str) -> Iterator[SourceRow]:
     """Strictly, since a quote that is never closed would swallow the rows that follow it."""
-    latest = ""
-
-    def lines() -> Iterator[str]:
-        nonlocal latest
-        for match in re.finditer(r".*\n|.+", text):
-            latest = match[0].strip(" \n") + "\n" if separator == " " else match[0]
-            yield latest
-
-    csv.field_size_limit(MAX_FILE_BYTES)  # a cell can hold the outline of a whole district
+    csv.field_size_limit(decoding.MAX_FILE_BYTES)  # a cell can hold the outline of a whole district
     split = partial(csv.reader, delimiter=separator, skipinitialspace=True)
-    reader = split(lines(), strict=True)
-    while True:
-        number = reader.line_num + 1
+    padding = " " if separator == " " else ""
+    reader = split((f"{line.strip(padding)}\n" for line in lines), strict=True)
+    while (number := reader.line_num + 1) <= len(lines):
         try:
             yield number, next(reader)
-        except StopIteration:
-            return
         except csv.Error:
-            if reader.line_num > number or latest.count('"') % 2:
+            line = lines[number - 1].strip(padding)
+            if reader.line_num > number or line.count('"') % 2:
                 cause = 'a quote (") opens here and is not closed; the file may be cut off'
                 raise source.error(cause, f"line {number}") from None
-            yield number, next(split([latest]))  # only some text after a closing quote
+            yield number, next(split([line]))  # only some text after a closing quote

@@ -1,77 +1,76 @@
-"""The sheets of an xlsx workbook, as tables."""
+"""The sheets of a workbook, as tables.
 
-import contextlib
+openpyxl reads xlsx, as it goes row by row. calamine reads xls and ods, and holds a sheet whole.
+"""
+
 import io
 import itertools
-import warnings
+import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import openpyxl
+from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-from nfp_emulate.errors import InputError
-from nfp_emulate.launcher.inputs.decoding import MAX_FILE_BYTES, TOO_LARGE
 from nfp_emulate.launcher.inputs.sites.source import Reading, Source, SourceRow, as_cell
-from nfp_emulate.launcher.inputs.topology.problems import show
 from nfp_emulate.words import first_few
 
 MAX_CELLS = 20_000_000
+_TOO_MANY = f"over the limit of {MAX_CELLS:,} cells; save the sheet as CSV"
 _ROWS_AT_A_TIME = 200
+_UNSAVED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
+_ODS_TAG = re.compile(rb"<table:(?:covered-)?table-(row|cell)\b([^>]*)")
 
 
-def sheet_readings(source: Source, data: bytes) -> Iterator[list[Reading]]:
-    """The sheets that show, then the hidden ones."""
-    with _reading(source), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        # zipfile never unpacks more than the size that a member declares.
-        if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
-            raise source.error(f"unpacked, it is {TOO_LARGE}; save the sheet as CSV")
-        if "[Content_Types].xml" not in archive.namelist():
-            raise source.error(
-                "a zip archive, but no xlsx workbook; unpack it, or save it as CSV, xlsx or GeoJSON"
-            )
-        book = openpyxl.load_workbook(
-            io.BytesIO(data), read_only=True, data_only=True, keep_links=False
-        )
+def xlsx_sheets(source: Source, data: bytes) -> Iterator[Reading]:
+    """A formula gives the result that was saved with it."""
+    book = openpyxl.load_workbook(io.BytesIO(data), True, data_only=True, keep_links=False)
     sheets: list[Any] = book.worksheets
-    if (wanted := source.settings.sheet) is not None:
-        titles = first_few([show(sheet.title) for sheet in sheets])
-        named = [s for s in sheets if s.title.strip().casefold() == str(wanted).strip().casefold()]
-        sheets = named or [sheet for number, sheet in enumerate(sheets, 1) if number == wanted]
-        if not sheets:
-            raise source.error(f"[{source.table}] sheet is {show(wanted)}, but it has {titles}")
-    for shown in (True, False):
-        yield [
-            Reading(partial(_rows, source, sheet), "row", sheet=sheet.title)
-            for sheet in sheets
-            if (sheet.sheet_state == "visible") == shown
-        ]
+    for sheet in sheets:
+        sheet.reset_dimensions()  # some programs declare one cell, whatever the sheet holds
+        unsaved = _UNSAVED.findall(zipfile.ZipFile(io.BytesIO(data)).read(sheet._worksheet_path))
+        caveat = (
+            f"the formulas in {first_few([cell.decode() for cell in unsaved])} have no saved "
+            "value, so they are empty; open the workbook in a spreadsheet program, and save it"
+        )
+        rows = partial(_rows, source, partial(sheet.iter_rows, values_only=True))
+        hidden = sheet.sheet_state != "visible"
+        yield Reading(rows, "row", None, sheet.title, hidden, (caveat,) if unsaved else ())
 
 
-@contextlib.contextmanager
-def _reading(source: Source) -> Iterator[None]:
-    """openpyxl raises all manner of errors for a damaged file, and warns of styles."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:
-        cause = str(error.__cause__ or error).partition("\n")[0]
-        raise source.error(f"a damaged or cut-off workbook: {cause}") from None
+def xls_or_ods_sheets(source: Source, data: bytes, ods_content: bytes = b"") -> Iterator[Reading]:
+    """A few bytes of ods can repeat a cell past all memory, so its cells are counted first."""
+    if sum(map(_ods_cells, ods_content.split(b"<table:table "))) > MAX_CELLS:
+        raise source.error(_TOO_MANY)
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    for sheet in book.sheets_metadata:
+        values = partial(book.get_sheet_by_name(sheet.name).to_python, skip_empty_area=False)
+        hidden = sheet.visible != SheetVisibleEnum.Visible
+        yield Reading(partial(_rows, source, values), "row", None, sheet.name, hidden)
 
 
-def _rows(source: Source, sheet: Any) -> Iterator[SourceRow]:
-    sheet.reset_dimensions()  # some programs declare one cell, whatever the sheet holds
-    rows = enumerate(sheet.iter_rows(values_only=True), 1)
-    cells = 0
+def _ods_cells(table: bytes) -> int:
+    """In the rectangle that holds every value."""
+    row = column = height = width = 0
+    for tag in _ODS_TAG.finditer(table):
+        times = int(repeat[1]) if (repeat := re.search(rb'-repeated="(\d+)', tag[2])) else 1
+        row, column = (row + times, 0) if tag[1] == b"row" else (row, column + times)
+        if b"value-type" in tag[2]:
+            height, width = row, max(width, column)
+    return height * width
+
+
+def _rows(source: Source, read: Callable[[], Iterable[Sequence[object]]]) -> Iterator[SourceRow]:
+    with source.opening("workbook"):
+        rows, cells = enumerate(read(), 1), 0
     while True:
-        with _reading(source):
+        with source.opening("workbook"):
             some = list(itertools.islice(rows, _ROWS_AT_A_TIME))
         if not some:
             return
         for number, values in some:
             if (cells := cells + len(values)) > MAX_CELLS:
-                raise source.error(f"over the limit of {MAX_CELLS:,} cells; save the sheet as CSV")
+                raise source.error(_TOO_MANY)
             yield number, [as_cell(value) for value in values]

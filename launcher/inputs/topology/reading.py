@@ -11,6 +11,7 @@ from nfp_emulate.launcher.inputs.decoding import Text, read_text
 from nfp_emulate.launcher.inputs.topology.problems import Place, Problem, show
 from nfp_emulate.words import did_you_mean
 
+_SITE_LISTS = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".geojson", ".kml", ".kmz", ".shp", ".gpkg")
 MAX_DEPTH = 32
 TOO_DEEP = f"lists and tables are nested more than {MAX_DEPTH} deep, which is the limit"
 
@@ -85,7 +86,7 @@ def is_too_deep(value: object) -> bool:
 
 
 def _syntax_error(path: Path, text: str, message: str) -> InputError:
-    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".geojson"):
+    if path.suffix.lower() in _SITE_LISTS:
         return InputError(
             f"{path}: not a topology; write one, and under [sites] set file = {show(path.name)}"
         )

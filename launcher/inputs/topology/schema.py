@@ -69,7 +69,7 @@ class FileTable(Table, frozen=True, kw_only=True):
     """`[link_file]`, and what every table that names a file has."""
 
     file: str
-    columns: dict[str, str | int] = field(default_factory=dict)
+    columns: dict[str, str | int | tuple[str | int, ...]] = field(default_factory=dict)
     sheet: str | int | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None

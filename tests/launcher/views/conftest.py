@@ -1,6 +1,6 @@
 import pytest
-from browsing import chromium, chromium_path
 
+from browsing import chromium, chromium_path
 from support import generated, run_inline
 
 

@@ -5,8 +5,8 @@ import shlex
 from pathlib import Path
 
 import pytest
-from browsing import colliding_labels
 
+from browsing import colliding_labels
 from nfp_emulate.launcher.views.report import publishing
 from nfp_emulate.launcher.views.report.publishing import publish
 from support import cli, generated, measured, read_log, read_result, run_inline

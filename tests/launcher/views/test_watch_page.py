@@ -6,11 +6,11 @@ from pathlib import Path
 
 import psutil
 import pytest
-from browsing import colliding_labels
-from watching import Watched
 
 from background import is_gone
+from browsing import colliding_labels
 from support import generated, read_log, wait_until, write_topology
+from watching import Watched
 
 expect = pytest.importorskip("playwright.sync_api", reason="playwright is not installed").expect
 expect.set_options(timeout=60_000)

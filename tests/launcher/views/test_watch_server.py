@@ -5,10 +5,10 @@ import socket
 
 import psutil
 import pytest
-from watching import Watched
 
 from nfp_emulate.launcher.views.watch.server import MAX_ACTION_BYTES
 from support import NEAR_AND_FAR, cli, generated, write_topology
+from watching import Watched
 
 KILL = '{"do": "node", "node": "f1", "what": "kill"}'
 

@@ -9,37 +9,12 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from nfp_emulate.errors import InputError
-from nfp_emulate.launcher.inputs.loading import load_topology
-from nfp_emulate.launcher.inputs.sites.assembly import distinct_ids
 from nfp_emulate.launcher.inputs.sites.coordinates import parse_angle
-from nfp_emulate.launcher.inputs.sites.projection import to_degrees
-from support import write_topology
+from nfp_emulate.launcher.inputs.sites.importing import distinct_ids
+from site_lists import load, places, refusal, told
 
 PLACES = {"Café": (48.8575, -2.35), "B": (48.86, -2.3375)}
 CLEAN = "id,lat,lon\nCafé,48.8575,-2.35\nB,48.86,-2.3375\n"
-
-
-def load(content, name="sites.csv", **settings):
-    if content is not None:
-        Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
-    return load_topology(write_topology(sites={"file": name, **settings}, generate={"nfps": 1}))
-
-
-def places(checked):
-    rows = checked.document.sc
-    found = to_degrees(checked.document.origin, [(row.x_m, row.y_m) for row in rows])
-    return {row.id: (round(a, 6), round(b, 6)) for row, (a, b) in zip(rows, found, strict=True)}
-
-
-def told(checked):
-    return "\n".join(checked.remarks)
-
-
-def refusal(content, name="sites.csv", **settings):
-    with pytest.raises(InputError) as caught:
-        load(content, name, **settings)
-    return str(caught.value)
 
 
 def rows(header, first, second):
@@ -82,6 +57,26 @@ FORMS = {
     "Dutch": named("Naam;Breedtegraad;Lengtegraad"),
     "Polish, in its code page": named("Nazwa;Szerokość geogr.;Długość geogr.").encode("cp1250"),
     "Greek": named("id;Γεωγραφικό πλάτος;Γεωγραφικό μήκος"),
+    "Korean": named("번호;설치 위도;설치경도"),
+    "Japanese": named("名称;緯度（度）;経度（度）"),  # noqa: RUF001
+    "Chinese": named("基站编号;基站纬度;基站经度"),
+    "Chinese, in one column": rows("名稱;經緯度", "2.35W 48.8575N", "2.3375W 48.86N"),
+    "a band in the header": rows("id;lat;lon;3.5", "48.8575;-2.35;y", "48.86;-2.3375;n"),
+    "two ids that agree": rows("id;@id;lat;lon", "Café;48.8575;-2.35", "B;48.86;-2.3375"),
+    "empty angles beside WKT": rows(
+        "id;lat;lon;wkt", ";;POINT (-2.35 48.8575)", ";;POINT (-2.3375 48.86)"
+    ),
+    "a bare pair before WKT": rows(
+        "id;location;wkt",
+        "48.8575 -2.35;POINT (-2.35 48.8575)",
+        "48.86 -2.3375;POINT (-2.3375 48.86)",
+    ),
+    "DMS in columns with no names": rows(
+        "id;lat;;;;lon;;;", "48;51;27;N;2;21;0;W", "48;51;36;N;2;20;15;W"
+    ),
+    "degrees and minutes in columns": rows(
+        "id;lat;Minutes;lon;Minutes", "48;51,45;-2;21", "48;51,6;-2;20,25"
+    ),
     "longitude first": rows("id;lng;lat", "-2.35;48.8575", "-2.3375;48.86"),
     "degrees west": rows("id;Lat (°N);Lon (°W)", "48.8575;2.35", "48.86;2.3375"),
     "0 to 360": rows("id;lat;lon", "48.8575;357.65", "48.86;357.6625"),
@@ -115,6 +110,8 @@ def test_each_form_gives_the_same_sites(form):
         *((text, 48.8575) for text in ("48:51:27", "48d51m27s", "485127N", "48°51,45'")),
         *((text, -48.8575) for text in ("48-51-27S", "48d51m27sS", "-48º51'27", "s48.8575")),
         *((text, -48.8575) for text in ("\u221248.8575", "48.8575-", "-4.88575E+01")),
+        *((text, 48.8575) for text in ("48 51.45", "48N5127", "48N512700")),
+        ("10S000036", -10.0001),
         ("-0°30'", -0.5),
         ("2E30", 2.5),
         *((text, None) for text in ("48°61'", "48.5°30'", "-48N", "48 N S", "48.857.512", "nan")),
@@ -135,6 +132,27 @@ def test_it_says_what_it_took_and_assumed():
 
 def test_an_encoding_can_be_named():
     assert list(places(load("id,lat,lon\nЩи,1,2".encode("cp1251"), encoding="cp1251"))) == ["Щи"]
+
+
+@pytest.mark.parametrize(
+    ("text", "code_page"),
+    [
+        ("이름,위도,경도\n종로", "cp949"),
+        ("名称,緯度,経度\n表参道", "cp932"),
+        ("名称,纬度,经度\n外滩", "gbk"),
+        ("名稱,緯度,經度\n信義", "cp950"),
+    ],
+)
+def test_a_header_gives_its_code_page_away(text, code_page):
+    checked = load(f"{text},35.5,125.5".encode(code_page))
+    assert places(checked) == {text.partition("\n")[2]: (35.5, 125.5)}
+    assert f"read as {code_page}" in told(checked)
+
+
+def test_ids_keep_what_a_topology_allows():
+    kept = ["\u0645\u06cc\u200c\u0631", "東\u3000京", "a\u00a0b", "\U0001f469\u200d\U0001f52c"]
+    lines = [f'"{name}",1.5,2.5' for name in (*kept, " c\x1b\u202e\n d ")]
+    assert [sc.id for sc in load("\n".join(["id,lat,lon", *lines])).document.sc] == [*kept, "c d"]
 
 
 def test_unusable_rows_are_counted_and_named():
@@ -207,6 +225,11 @@ def test_columns_can_be_named_or_numbered():
         assert "skipped 1 row" in told(checked)
 
 
+def test_a_first_row_of_lettered_angles_is_no_header():
+    text = "Café;48°51'27N;2°21'0W\nB;48°51'36N;2°20'15W\n"
+    assert places(load(text, columns={"id": 1, "latitude": 2, "longitude": 3})) == PLACES
+
+
 def test_opencellid_is_known_without_a_header():
     checked = load("LTE,1,2,3,44,0,-2.35,48.8575,1000,4,1,1500000000,1600000000,0\n")
     assert places(checked) == {"44": PLACES["Café"]}
@@ -239,6 +262,10 @@ def test_a_doubtful_column_is_left_out_and_named():
     assert 'left "Height" out; to take it, set columns.height_m = "Height"' in told(checked)
 
 
+def test_a_column_of_words_is_not_offered_as_a_number():
+    assert "left" not in told(load("lat,lon,rate_plan,height_class\n1.5,2.5,gold,\n1.6,2.5,,\n"))
+
+
 def save_workbook(**sheets):
     book = openpyxl.Workbook()
     book.active.append(["Notes on latitude"])
@@ -263,8 +290,7 @@ def test_a_workbook():
 
 
 def test_what_unpacks_beyond_the_limit_is_refused(monkeypatch):
-    for module in ("sites.workbook", "decoding"):
-        monkeypatch.setattr(f"nfp_emulate.launcher.inputs.{module}.MAX_FILE_BYTES", 100_000)
+    monkeypatch.setattr("nfp_emulate.launcher.inputs.decoding.MAX_FILE_BYTES", 100_000)
     save_workbook()
     with zipfile.ZipFile("sites.xlsx", "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/more.xml", " " * 200_000)
@@ -316,9 +342,12 @@ def test_geojson_on_a_declared_grid():
         ("id,lat,lon\na,48,85,2,35\n", {}, "line 2: more cells than the header"),
         ("id,lat,lon\na,160733,989062\n", {}, "no row has a usable position; on line 2"),
         (CLEAN + '"C,1,2\nD,1,2\n"E",1,2\n', {}, "line 4: a quote"),
+        ("lat;lon\n48.857.512;2.352.219\n", {}, "a spreadsheet has mangled the decimal point"),
+        ("id,lat,a,lon\nb,1,2,3,4\n", {}, "line 2: more cells than the header"),
+        ("7;48;51;2;21;9,5\n8;48;52;2;22;12\n", {}, "no header, and 6 columns"),
         ("lat;lon;rate\n1;2;1,500\n", {}, 'line 2: in "1,500" under "rate"'),
         ("lat,lon,rate\n1,2,-5\n", {}, 'line 2: "rate" must be a number above 0'),
-        (b"\xd0\xcf\x11\xe0", {}, "an old .xls workbook"),
+        (b"\xd0\xcf\x11\xe0", {}, "a damaged, locked or cut-off workbook"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\0\1", {}, "not a text file"),
         ("<!DOCTYPE html><p>Not found", {}, "a web page"),
         ('{"features": [', {}, "not valid JSON"),

@@ -62,7 +62,8 @@ def test_the_example_runs_and_its_folder_needs_no_site_file():
     lines = [f for f in drawn if f["properties"]["role"] == "link"]
     assert served
     assert {f["properties"]["sc"]: f["geometry"]["coordinates"] for f in lines} == {
-        sc: [points[nfp], points[sc]] for sc, nfp in served.items()
+        sc: [points[nfp], points[sc]] if points[nfp] != points[sc] else points[sc]
+        for sc, nfp in served.items()
     }
     name, _, latitude, longitude, _ = (
         (TOPOLOGIES / "poles.csv").read_text().split("\n")[1].split(",")
@@ -179,6 +180,19 @@ def test_the_map_shows_the_moves_that_happened():
     run_inline(tables, out="o")
     hub, cell, link = (feature["geometry"]["coordinates"] for feature in features("o"))
     assert (hub, cell, link) == ([10, 0.001], [10, 0], [hub, cell])
+
+
+@pytest.mark.parametrize(
+    ("nfp", "sc", "geometry"),
+    [
+        (10.5, 10.5, {"type": "Point", "coordinates": [10.5, 5.5]}),
+        (180, -179.999, {"type": "LineString", "coordinates": [[-180, 5.5], [-179.999, 5.5]]}),
+    ],
+)
+def test_the_map_has_no_line_without_length(nfp, sc, geometry):
+    nfps, sites = saved("n.csv", "lat,lon", f"5.5,{nfp}"), saved("s.csv", "lat,lon", f"5.5,{sc}")
+    run_inline({"origin": [5.5, nfp], "sites": sites, "nfp_file": nfps}, out="o")
+    assert features("o")[-1]["geometry"] == geometry
 
 
 def test_a_link_across_180_degrees_is_cut_there():
