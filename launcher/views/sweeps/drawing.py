@@ -34,7 +34,7 @@ _SPARE_MARKERS = "*<>hpXd"
 _PANEL_IN = (3.5, 2.7)  # the width of a journal's column
 _FONT_PT = 8
 _LEGEND_ROW_IN = 0.18
-_LONGEST_LABEL, _LONGEST_NAME, _LONGEST_TITLE = 22, 26, 140
+_LONGEST_LABEL, _LONGEST_NAME = 22, 26
 _MOST_TICKS, _MOST_MARKERS = 12, 25
 _RINGED = "some runs did not pass every check, or recover"
 
@@ -136,8 +136,9 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
             0.5, 0.5, panel.if_empty, ha="center", transform=axes.transAxes, fontsize=_FONT_PT
         )
         axes.tick_params(labelbottom=False)
-    axes.set_title(textwrap.fill(short(panel.title, _LONGEST_TITLE), 48), fontsize=_FONT_PT + 1)
-    axes.set_xlabel(short(panel.x_label, 55), fontsize=_FONT_PT)
+    room = 32 if _slant(labels) else 48  # characters; slanted labels narrow the axes
+    axes.set_title(textwrap.fill(short(panel.title, 3 * room - 4), room), fontsize=_FONT_PT + 1)
+    axes.set_xlabel(short(panel.x_label, room + 4), fontsize=_FONT_PT)
     axes.set_ylabel(short(panel.y_label, 48), fontsize=_FONT_PT)
     axes.tick_params(labelsize=_FONT_PT)
     axes.grid(color="0.9", linewidth=0.5)

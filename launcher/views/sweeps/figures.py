@@ -17,7 +17,7 @@ from nfp_emulate.launcher.experiments.sweep.estimates import (
 from nfp_emulate.launcher.experiments.sweep.plan import Label, Point, Sweep
 from nfp_emulate.launcher.experiments.sweep.rows import Row
 from nfp_emulate.launcher.views.sweeps.drawing import OPTIMUM, PAIRS, Dot, Panel, draw
-from nfp_emulate.launcher.views.sweeps.plots import method_note, panel_of
+from nfp_emulate.launcher.views.sweeps.plots import method_note, panel_of, x_label_of
 
 
 class Picture(NamedTuple):
@@ -56,8 +56,6 @@ PICTURES = {
 }
 FIGURE_FILES = rf"figure-({'|'.join(PICTURES)})\.(png|pdf)"
 
-_X_LABELS = {"generate.scs": "SCs", "generate.nfps": "NFPs", "medium.loss": "Chance of loss"}
-_X_LABELS["healing.keepalive_ms"] = "Upkeep (frames a second from each node)"
 _TITLES: dict[Point, str] = {
     ("full",): "Interference as in eq. 3",
     ("none",): "No interference",
@@ -107,10 +105,9 @@ def _panels_of(
     sides: dict[Point, dict[Point, Label]] = {}
     for point in sweep.topologies:
         sides.setdefault(point[1:2], {})[point] = point[0]
-    x_label = _X_LABELS[next(iter(sweep.varied))]
     for measure in picture.measures:
         for place, (side, xs) in enumerate(sides.items()):
-            panel = panel_of(sweep, groups, measure, xs, _TITLES[side], x_label)
+            panel = panel_of(sweep, groups, measure, xs, _TITLES[side], x_label_of(sweep))
             if measure == "messages":
                 panel = _against_pairs(sweep, groups, xs, _TITLES[side])
             elif picture.experiment == "detectors":
@@ -133,7 +130,7 @@ def _against_upkeep(sweep: Sweep, groups: Groups, xs: dict[Point, Label], panel:
             nodes = len(sweep.topologies[point].nodes)
             rates = (1000 * (r.upkeep or 0) / r.ended_ms for r in groups[point, name] if r.ended_ms)
             dots[place] = dots[place]._replace(x=(estimate(rates).mean or math.nan) / nodes)
-    return panel._replace(logarithmic="xy")
+    return panel._replace(logarithmic="xy", x_label="Upkeep (frames a second from each node)")
 
 
 def _against_pairs(sweep: Sweep, groups: Groups, xs: dict[Point, Label], title: str) -> Panel:

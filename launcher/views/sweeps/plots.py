@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -63,13 +64,14 @@ AXIS_LABELS = {
     "longest_outage_ms": "Longest outage (virtual ms)",
     "passed": "Runs that pass every check (%)",
 }
-_IN_PER_CENT: tuple[str, ...] = (
-    "share_of_bound",
-    "share_over_time_of_bound",
-    "passed",
-    "busy_share",
-)
-_IN_PER_CENT += ("availability", "nfp_availability")
+_KEY_LABELS = {  # of the keys that are most often varied; a fault's are without its number
+    "generate.scs": "SCs",
+    "generate.nfps": "NFPs",
+    "medium.loss": "Chance of loss",
+    "fault.mtbf_ms": "Mean time between failures (ms)",
+    "fault.mttr_ms": "Mean time to repair (ms)",
+    "fault.power_w": "Power of the jammer (W)",
+}
 _PANELS_A_FILE = 9
 
 
@@ -77,7 +79,7 @@ def panel_of(
     sweep: Sweep, groups: Groups, measure: str, xs: Mapping[Point, Label], title: str, x_label: str
 ) -> Panel:
     """One measure at the given points, each at its own x."""
-    scale = 100 if measure in _IN_PER_CENT else 1
+    scale = 100 if "(%" in AXIS_LABELS[measure] else 1
     curves: dict[str, list[Dot]] = {algorithm: [] for algorithm in sweep.sources}
     optimum, unproven = [], False
     for point, x in xs.items():
@@ -103,13 +105,24 @@ def panel_of(
     rows = [row for point in xs for name in sweep.sources for row in groups[point, name]]
     if measure == "share_over_time_of_bound" and any(r.over_time_proven is False for r in rows):
         y_label = "Share over time, at least (%)"
-    most = scale if measure in (*_IN_PER_CENT, "fairness") else math.inf
+    most = scale if scale == 100 or measure == "fairness" else math.inf
     panel = Panel(title, x_label, y_label, curves, bounds=(0, most))
     return panel._replace(if_empty="no run recovered") if measure == "worst_recovery_ms" else panel
 
 
 def _is_sound(row: Row, measure: str) -> bool:
     return row.passed and (row.recovered is not False or measure != "worst_recovery_ms")
+
+
+def x_label_of(sweep: Sweep) -> str:
+    """The first varied key, in words where there are some."""
+    key = next(iter(sweep.varied), "")
+    if found := re.fullmatch(r"fault\.(\d+)\.(\w+)", key):
+        fault = next(iter(sweep.topologies.values())).raw["fault"][int(found[1]) - 1]
+        if (found[2], fault["kind"]) == ("count", "crash") and "role" in fault:
+            return f"Failed {fault['role'].upper()}s"
+        return _KEY_LABELS.get(f"fault.{found[2]}", key)
+    return _KEY_LABELS.get(key, key)
 
 
 def method_note(sweep: Sweep) -> str:
@@ -122,7 +135,7 @@ def method_note(sweep: Sweep) -> str:
 
 def plot_sweep(sweep: Sweep, groups: Groups, folder: Path) -> None:
     """The first varied key runs along x, and each combination of the others has a panel."""
-    x_key, *other_keys = sweep.varied or [""]
+    x_label, other_keys = x_label_of(sweep), list(sweep.varied)[1:]
     slices: dict[Point, dict[Point, Label]] = {}
     for point in sweep.topologies:
         slices.setdefault(point[1:], {})[point] = point[0] if point else ""
@@ -130,10 +143,10 @@ def plot_sweep(sweep: Sweep, groups: Groups, folder: Path) -> None:
     rows, note = list(itertools.chain.from_iterable(groups.values())), method_note(sweep)
     for name, measure in (_PLOTS_OVER_TIME | _PLOTS if sweep.eventful else _PLOTS).items():
         if any(getattr(row, measure) is not None for row in rows):
-            panels = [panel_of(sweep, groups, measure, xs, title, x_key) for title, xs in titled]
+            panels = [panel_of(sweep, groups, measure, xs, title, x_label) for title, xs in titled]
             _draw_pages(folder / name, panels, note)
     if len(sweep.sources) > 1:
-        panels = [_differences(sweep, groups, xs, title, x_key) for title, xs in titled]
+        panels = [_differences(sweep, groups, xs, title, x_label) for title, xs in titled]
         _draw_pages(folder / "difference", panels, f"Paired by seed. {note}")
     for name, (column, *labels) in _DISTRIBUTIONS.items():
         if any(getattr(row, column) for row in rows):
