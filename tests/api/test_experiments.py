@@ -37,10 +37,9 @@ def test_compare_gives_the_commands_rows():
     assert as_cells(rows) == read_csv("rows.csv")
 
 
-def test_all_names_every_built_in_protocol_and_the_default_stays(monkeypatch):
-    monkeypatch.setattr(protocols, "BUILT_IN", (*protocols.DEFAULTS, "later"))
+def test_all_names_every_built_in_protocol_and_the_default_stays():
     assert [source.name for source in protocols.choose_protocols("smbda, ALL")] == [
-        *("smbda", "dm2s", "hbca", "price", "later")
+        *("smbda", "dm2s", "hbca", "price", "max-sinr", "random")
     ]
     assert [source.name for source in protocols.choose_protocols(None)] == list(ALGORITHMS)
 

@@ -88,7 +88,8 @@ def test_the_files_that_a_page_names_exist(page):
 @pytest.mark.parametrize("path", sorted(TOPOLOGIES.glob("*.toml")), ids=lambda path: path.name)
 def test_every_example_topology_runs_and_is_commented(path):
     assert path.read_text(encoding="utf-8").startswith("# ")
-    result = json.loads(cli("run", path, "--json", "--optimum-seconds", 0).stdout)
+    quick = ("--engine", "inline", "--optimum-seconds", 0)
+    result = json.loads(cli("run", path, "--json", *quick).stdout)
     assert result["sum_rate_mbps"] > 0
 
 

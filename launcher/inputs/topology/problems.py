@@ -94,9 +94,11 @@ def _wrong_keys(place: Place, table: dict[str, Any], struct: inspect.StructType)
             names += DESCRIBING if struct.tag_field else ()
             # Many keys end alike, in their unit, and that says nothing of what was meant.
             hint = did_you_mean(key, [name for name in names if _starts_alike(key, name)])
+            elsewhere = "" if struct.tag_field else _belongs_in(key)
             if not hint or (not place and not isinstance(table[key], dict | list)):
-                elsewhere = "" if struct.tag_field else _belongs_in(key)
                 hint = elsewhere or hint or f"; known: {', '.join(names)}"
+            elif place and elsewhere:
+                hint = f"{elsewhere}, or{hint.removeprefix(';')}"
             return Problem((*place, key), f"unknown key{hint}")
     missing = [field.name for field in struct.fields if field.required and field.name not in table]
     return Problem(place, f"needs {' and '.join(missing)}")

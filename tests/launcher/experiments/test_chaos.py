@@ -41,6 +41,7 @@ def drawn():
 def test_schedules_hold_every_kind_of_fault_and_the_controller_always_returns(drawn):
     faults = [fault for case in drawn for fault in case.document.fault]
     kinds = {"crash", "pause", "partition", "medium", "move", "degrade", "drift"}
+    kinds |= {"join", "demand", "jam"}
     assert {fault.kind for fault in faults} == kinds
     endless = [fault for fault in faults if fault.until_ms is None]
     assert {fault.kind for fault in endless} == kinds - {"pause"}
@@ -143,7 +144,7 @@ def test_a_clean_search_exits_0_and_writes_nothing():
     [
         ("SmbdaNfp", "def on_capacity(self): pass", {"links", "bandwidth"}),
         ("SmbdaNfp", "def on_lost(self, peer): pass", {"agreement", "stable"}),
-        ("SmbdaSc", "def report(self, worse_off): super().report(worse_off=False)", {"stable"}),
+        ("SmbdaSc", "def report(self, to_all): super().report(to_all=False)", {"stable"}),
     ],
 )
 def test_deliberately_broken_agents_are_caught(base, method, check):
@@ -169,7 +170,7 @@ def test_chaos_adds_flights_and_shrinks_them():
                 pass
     """)
     path = write_topology(**generated(2, 5, 600, bandwidth_mhz=100))
-    words = ("chaos", path, "--algorithm", "mine.py", "--jobs", 1, "--runs", 12)
+    words = ("chaos", path, "--algorithm", "mine.py", "--jobs", 1, "--runs", 12, "--seed", 2)
     said = cli(*words, "--flights", "--out", "found", status=1).stdout
     minimal = tomllib.loads(Path("found/minimal.toml").read_text())
     assert minimal["mobility"]["keep_up"]

@@ -27,13 +27,13 @@ SWEEP = ("--vary", "medium.loss=0,0.2", "--algorithms", "smbda,dm2s", "--optimum
 
 
 def agents_of(worker):
-    return [p for p in worker.family() if "host.spawner" in " ".join(_command(p))]
+    return [p for p in worker.family() if re.search(r"host\.spawner|^nfp-emulate ", _command(p))]
 
 
 def _command(process):
     with contextlib.suppress(psutil.Error):
-        return process.cmdline()
-    return []
+        return " ".join(process.cmdline())
+    return ""
 
 
 def classes_run_there_as_here(path, address):
