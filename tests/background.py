@@ -7,7 +7,7 @@ from pathlib import Path
 
 import psutil
 
-from support import COMMAND, environment, wait_until
+from support import command_for, environment, wait_until
 
 _numbers = itertools.count()
 
@@ -81,4 +81,4 @@ class Background:
 
 
 def in_background(*arguments, **options):
-    return Background(*COMMAND, *arguments, **options)
+    return Background(*command_for(arguments), **options)

@@ -17,6 +17,12 @@ import nfp_emulate
 ROOT = Path(__file__).resolve().parent.parent
 TOPOLOGIES = ROOT / "topologies"
 COMMAND = [sys.executable, "-m", "nfp_emulate"]
+_WITHOUT_PLOTS = """
+from nfp_emulate.launcher.cli.app import main
+from nfp_emulate.launcher.workflows import sweep
+sweep.plot_sweep = lambda *_: None
+main()
+"""
 PAPERS_ALGORITHMS = ("dm2s", "smbda", "hbca")
 ALGORITHMS = (*PAPERS_ALGORITHMS, "price")
 
@@ -25,10 +31,16 @@ def environment(**more):
     return {**os.environ, "PYTHONPATH": str(ROOT), **more}
 
 
-def cli(*arguments, status=0, env=None, **options):
+def command_for(arguments, plots=False):
+    """A small sweep spends most of its time on plots, so a test that needs them must ask."""
+    quick = arguments[:1] == ("sweep",) and not plots
+    return [*([sys.executable, "-c", _WITHOUT_PLOTS] if quick else COMMAND), *map(str, arguments)]
+
+
+def cli(*arguments, status=0, env=None, plots=False, **options):
     """Run the command. It must end with `status` (None takes any), and never in a crash."""
     done = subprocess.run(
-        [*COMMAND, *map(str, arguments)],
+        command_for(arguments, plots),
         capture_output=True,
         text=True,
         env=environment(**(env or {})),

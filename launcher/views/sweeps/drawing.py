@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.axis import Axis
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from nfp_emulate.launcher.experiments.sweep.estimates import Estimate
 from nfp_emulate.launcher.experiments.sweep.plan import Label
@@ -97,6 +98,7 @@ def draw(stem: Path, panels: Sequence[Panel], note: str, title: str = "", across
         figure.suptitle(literal(title), fontsize=_FONT_PT + 2)
     for suffix in ("png", "pdf"):
         save_figure(figure, stem.with_name(f"{stem.name}.{suffix}"))
+        figure.set_layout_engine(None)  # laying it out takes as long as drawing it
 
 
 def _slant(labels: Sequence[Label]) -> int:
@@ -126,7 +128,9 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
         axes.set_xlim(-0.5, len(labels) - 0.5)
     elif panel.logarithmic:
         known = [dot for dots in panel.curves.values() for dot in dots if dot.y.mean]
-        axes.set(**{f"{axis}scale": "log" for axis in panel.logarithmic if known})
+        for name in panel.logarithmic if known else "":
+            axes.set(**{f"{name}scale": "log"})
+            _label_plainly(getattr(axes, f"{name}axis"))
     elif all(isinstance(label, int) for label in labels):
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     if panel.bounds == (-math.inf, math.inf):
@@ -143,6 +147,14 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
     axes.tick_params(labelsize=_FONT_PT)
     axes.grid(color="0.9", linewidth=0.5)
     axes.spines[["top", "right"]].set_visible(False)
+
+
+def _label_plainly(axis: Axis) -> None:
+    """A short logarithmic axis would get labels such as 3 × 10⁰, and so many that they collide."""
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,)))
+    axis.set_major_formatter("{x:,.10g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def _draw_curve(

@@ -130,7 +130,7 @@ def _against_upkeep(sweep: Sweep, groups: Groups, xs: dict[Point, Label], panel:
             nodes = len(sweep.topologies[point].nodes)
             rates = (1000 * (r.upkeep or 0) / r.ended_ms for r in groups[point, name] if r.ended_ms)
             dots[place] = dots[place]._replace(x=(estimate(rates).mean or math.nan) / nodes)
-    return panel._replace(logarithmic="xy", x_label="Upkeep (frames a second from each node)")
+    return panel._replace(logarithmic="xy", x_label="Upkeep in the run (frames a second, per node)")
 
 
 def _against_pairs(sweep: Sweep, groups: Groups, xs: dict[Point, Label], title: str) -> Panel:

@@ -39,8 +39,8 @@ def lines_in(path):
 def test_both_engines_give_the_same_files():
     sweep = ["sweep", write_topology(**generated(2, 5)), "--vary", "generate.links=[1,2],[2,5]"]
     sweep += ["--algorithms", "smbda,hbca", "--runs", 2, "--bare"]
-    assert "2 proven" in cli(*sweep, "--out", "a").stdout
-    cli(*sweep, "--out", "b", "--engine", "processes", "--jobs", 1)
+    assert "2 proven" in cli(*sweep, "--out", "a", plots=True).stdout
+    cli(*sweep, "--out", "b", "--engine", "processes", "--jobs", 1, plots=True)
     assert len(read_csv("a/runs.csv")) == 8
     for name in ("runs.csv", "summary.csv", "sum-rate.png", "sum-rate.pdf"):
         assert Path("a", name).read_bytes() == Path("b", name).read_bytes()
@@ -108,7 +108,8 @@ def test_in_flight_a_sweep_and_compare_lead_with_the_measures_of_a_run():
         "--engine",
         "inline",
     )
-    swept = cli("sweep", *words, "--vary", "flight.1.speed_m_s=10,300", "--runs", 1, "--out", "out")
+    varied = ("--vary", "flight.1.speed_m_s=10,300", "--runs", 1, "--out", "out")
+    swept = cli("sweep", *words, *varied, plots=True)
     saving = ("--csv", "table.csv", "--chart", "chart.svg", "--set", "flight.1.speed_m_s=300")
     compared = cli("compare", *words, *saving)
     for said, file in ((swept, "out/runs.csv"), (compared, "table.csv")):
