@@ -240,7 +240,13 @@ class PriceSc(SmbdaSc):
             self.bidders[message.sender] = message.kind == "bid"
 
     def start_pricing(self) -> None:
-        """Take all the price steps afresh, from the present price."""
+        """Take all the price steps afresh, from the present price.
+
+        Where frames contend, one that is under way goes on instead. Its own traffic makes news
+        late and loses neighbours, and to start again at each of those would never end.
+        """
+        if self.steps_left and self.settings.get("contended"):
+            return
         if not self.steps_left:
             _set_beat(self, 0.0)
         if self.priced and not self.steps_left:

@@ -12,6 +12,8 @@ And load must not feed on itself:
 - In the outbox, a broadcast replaces an older one of its kind, and an ack rides on any frame to the
   same neighbour.
 - The time between retries doubles, up to four periods.
+- If retries to several neighbours have stalled, it is the channel that is full. Those then share
+  one retry a period, or the load would grow with the pairs of nodes and keep itself up.
 - A missed broadcast is asked for only of a neighbour that owes no ack, and is not copied twice.
 """
 
@@ -24,6 +26,7 @@ from nfp_emulate.wire import NEVER, Frame
 KEEPALIVE_JITTER = 0.25  # of a period
 _MOST_DOUBLINGS = 3
 _MOST_RETRIES_AT_ONCE = 3
+_TRIES_OF_A_STALL, _STALLS_OF_A_CROWD = 2, 4
 
 
 class PacedHealing(Healing):
@@ -98,6 +101,10 @@ class PacedHealing(Healing):
     def _resend(self, session: Session) -> None:
         now, oldest = self.station.now, [*session.unacked.items()][:_MOST_RETRIES_AT_ONCE]
         wait = self._retry << min(session.tries, _MOST_DOUBLINGS)
+        if session.tries >= _TRIES_OF_A_STALL:
+            stalled = sum(each.tries >= _TRIES_OF_A_STALL for each in self._awaited.values())
+            if stalled >= _STALLS_OF_A_CROWD:
+                oldest, wait = oldest[:1], stalled * self._period
         due = [(number, each) for number, each in oldest if now - each.sent_at >= wait]
         if due and due[0] == oldest[0]:
             session.tries += 1

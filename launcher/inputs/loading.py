@@ -44,7 +44,7 @@ if TYPE_CHECKING:
     from nfp_emulate.launcher.inputs.sites.importing import Imported
 
 
-_QUICK_ROUNDS = 25  # so that Price's repricing does not undo a quick detector
+_QUICK_ROUNDS = 25  # so that Price's repricing does not undo a quick detector, or fill a channel
 
 
 class CheckedTopology(msgspec.Struct, frozen=True):
@@ -149,7 +149,7 @@ def with_defaults(document: Document) -> Document:
         mobility = replace(mobility, keep_up=document.has_motion and healing.enabled)
     if healing.spread_ms is None:
         healing = replace(healing, spread_ms=default_spread_ms(document))
-    if price.later_rounds is None and healing.detector == "probing":
+    if price.later_rounds is None and (healing.detector == "probing" or healing.spread_ms):
         price = replace(price, later_rounds=min(price.rounds, _QUICK_ROUNDS))
     return replace(document, mobility=mobility, healing=healing, price=price)
 

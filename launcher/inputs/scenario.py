@@ -72,5 +72,6 @@ def _settings(document: Document) -> dict[str, Any]:
         "rounds": document.price.rounds,
         "round_ms": document.price.round_ms or max(1.0, 4 * delay_ms),
         **({} if later_rounds is None else {"later_rounds": later_rounds}),
+        **({} if document.medium.access == "ideal" else {"contended": True}),
         **document.protocol,
     }

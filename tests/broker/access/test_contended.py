@@ -210,3 +210,12 @@ def test_validate_names_a_period_that_fits_where_upkeep_does_not(access):
         path, overrides={"healing.keepalive_ms": int(advice)}, engine="inline", optimum_seconds=0
     )
     assert (result.ok, [r for r in result.remarks if "do not fit" in r]) == (True, [])
+
+
+def test_retries_and_repricing_do_not_feed_on_a_crowd_of_hidden_nodes():
+    """Each cell is heard by every drone, and senses no other cell."""
+    tables = generated(10, 32, 3000, bandwidth_mhz=60, rates="per-cell", seed=278607190)
+    radio = {"environment": "dense-urban", "interference": "none"}
+    more = {"medium": {"access": "csma"}, "run": {"log": "protocol", "time_limit_ms": 30_000}}
+    result = run_inline({**tables, **more, "radio": radio, "seed": 680}, algorithm="price")
+    assert (result.ok, result.air.collided_share > 0.2) == (True, True)
