@@ -13,7 +13,7 @@ import random
 import statistics
 import tempfile
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import psutil
@@ -72,12 +72,14 @@ def weigh(watched, minutes):
             watched.act("fly", node=node, to=to, speed_m_s=500)
             watched.state()
             time.sleep(2)
-        total = 0
+        mib = Counter()
+        named = {watched.process.pid: "launcher", watched.child("broker").pid: "broker"}
         for process in (psutil.Process(watched.process.pid), *watched.family()):
             with contextlib.suppress(psutil.NoSuchProcess):
-                total += process.memory_full_info().pss
+                mib[named.get(process.pid, "agents")] += process.memory_full_info().pss / 2**20
+        sizes = ", ".join(f"{name} {size:.1f}" for name, size in mib.items())
         log_mb = Path("out/messages.jsonl").stat().st_size / 1e6
-        print(f"minute {minute}: {total / 2**20:.1f} MiB in all; log {log_mb:.1f} MB", flush=True)
+        print(f"minute {minute}: {sizes} MiB; log {log_mb:.1f} MB", flush=True)
 
 
 def main():
