@@ -31,7 +31,7 @@ lint: $(VENV)/.tools
 	$(BIN)/lint-imports --no-logo
 
 # BENCH passes arguments, as in: make bench BENCH="dense --repeats 5"
-bench: $(VENV)/.product
+bench: $(VENV)/.tools
 	@$(COMPILE)
 	$(BIN)/python benchmarks/speed.py $(BENCH)
 

@@ -124,34 +124,43 @@ class SmbdaSc(Sc):
         self.refused.pop(peer, None)
 
     def decide(self) -> None:
-        offered = (self.heard[nfp] for nfp in self.offers)
-        usable = [link for link in offered if link.sinr_db >= self.sinr_min_db]
-        best = min(usable, key=lambda link: link.rank, default=None)  # PrefSC
+        best = None
+        for nfp in self.offers:  # PrefSC
+            link = self.heard[nfp]
+            if link.sinr_db >= self.sinr_min_db and (best is None or link.rank < best.rank):
+                best = link
         was, self.engaged = self.engaged, best
         # The report goes first, since it voids only the refusals before it.
-        worse_off = was is not None and (best is None or best.rank > was.rank)
+        worse_off = was is not None and was is not best and (best is None or best.rank > was.rank)
         if self.keeping_up:
             self.unreported += self.regretted()
         self.report(to_all=worse_off and not self.keeping_up)
         if best and self.accepted != (best.nfp, self.offers[best.nfp]):  # cases 1 and 2
             self.accepted = (best.nfp, self.offers[best.nfp])
             self.send(best.nfp, "accept", request=self.offers[best.nfp])
-        for nfp in [nfp for nfp in self.offers if not best or nfp != best.nfp]:  # cases 2 and 3
-            kind = "disassociate" if was and nfp == was.nfp else "reject"
-            self.send(nfp, kind, request=self.offers.pop(nfp))
-            self.refused[nfp] = True
+        for nfp in [*self.offers]:  # cases 2 and 3
+            if not best or nfp != best.nfp:
+                kind = "disassociate" if was and nfp == was.nfp else "reject"
+                self.send(nfp, kind, request=self.offers.pop(nfp))
+                self.refused[nfp] = True
         if not best:
             self.accepted = None
         self.associated = {best.nfp: best} if best else {}
 
     def regretted(self) -> list[str]:
         """The NFPs that it has refused, and would now prefer to what it has."""
-        refused = (self.heard[nfp] for nfp, refused in self.refused.items() if refused)
-        usable = (link for link in refused if link.sinr_db >= self.sinr_min_db)
-        return [link.nfp for link in usable if not self.engaged or link.rank < self.engaged.rank]
+        return [
+            nfp
+            for nfp, refused in self.refused.items()
+            if refused
+            and (link := self.heard[nfp]).sinr_db >= self.sinr_min_db
+            and (not self.engaged or link.rank < self.engaged.rank)
+        ]
 
     def report(self, *, to_all: bool) -> None:  # line 5
         """Tell NFPs of new measurements, which also voids any refusal."""
+        if not (to_all or self.unreported):
+            return
         news = [nfp for nfp in self.unreported if nfp in self.heard]
         self.unreported = []
         if to_all or len(news) > 1 or (news and len(self.heard) == 1):

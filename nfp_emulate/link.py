@@ -9,6 +9,7 @@ Role = Literal["nfp", "sc", "controller"]
 
 # Lets 0.1 + 0.2 MHz fit into 0.3 MHz.
 _ROUNDING_SLACK = 1 + 1e-12
+_LN_2 = math.log(2)
 
 
 class Link(NamedTuple):
@@ -54,7 +55,7 @@ def complete_link(
     nfp: str, sc: str, sinr_db: float, rate_mbps: float | None, bandwidth_mhz: float | None
 ) -> Link:
     """Work out whichever of rate and bandwidth is missing, by Shannon's formula."""
-    bits_per_hertz = math.log1p(10 ** (sinr_db / 10)) / math.log(2)
+    bits_per_hertz = math.log1p(10 ** (sinr_db / 10)) / _LN_2
     if rate_mbps is None:
         assert bandwidth_mhz is not None
         rate_mbps = _nine_digits(bandwidth_mhz * bits_per_hertz)

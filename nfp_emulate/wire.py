@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-import msgpack
+from msgspec import msgpack
 
 TICKS_PER_MS = 1000
 NEVER = 2**62  # a tick that no run reaches
@@ -22,8 +22,12 @@ SYNC = "sync"
 UPKEEP_KINDS = (KEEPALIVE, ACK, SYNC)
 
 
-# msgpack's array of three, two 64-bit integers, and the length of an array.
-_BATCH_HEAD = struct.Struct(">BBQBQBI").pack
+# In msgpack: an array's tag, then ticks as 64-bit integers, whose width never varies.
+_BATCH_HEAD = struct.Struct(">BBQBQBI").pack  # and the length of the array of inputs
+_ARRAY_HEAD = struct.Struct(">BI").pack
+_INPUT_HEAD = struct.Struct(">BBQB").pack  # and the type
+AFTER_THE_TICK = slice(10, None)
+"""The part of a frame's input that is the same each time that the frame is repeated."""
 
 
 class Input(IntEnum):
@@ -102,9 +106,20 @@ def milliseconds(tick: int) -> float:
     return tick / TICKS_PER_MS
 
 
-# One packer serves all, as a new one allocates 256 KiB. It never lets go of the GIL.
-pack: Callable[[object], bytes] = msgpack.Packer().pack
-unpack: Callable[[bytes], Any] = msgpack.unpackb
+def _plain(value: object) -> object:
+    """The encoder takes no subclass of these, and numpy's scalars are such."""
+    if isinstance(value, float):
+        return float(value)
+    if isinstance(value, int):
+        return int(value)
+    if isinstance(value, str):
+        return str.__str__(value)
+    raise TypeError(f"a {type(value).__name__} cannot be sent")
+
+
+pack: Callable[[object], bytes] = msgpack.Encoder(enc_hook=_plain).encode
+unpack: Callable[[bytes], Any] = msgpack.Decoder().decode
+_unpack_frame = msgpack.Decoder(Frame).decode
 
 PROBE = pack({"probe": True})  # the body of a keep-alive that asks for one back
 
@@ -120,7 +135,7 @@ def decode_frame(data: bytes) -> Frame | None:
     packed = data[:-4]
     if zlib.crc32(packed) != int.from_bytes(data[-4:], "big"):
         return None
-    return Frame(*unpack(packed))
+    return _unpack_frame(packed)
 
 
 # Each receiver's id, with the half of the input that is its own.
@@ -132,7 +147,7 @@ Receivers = Sequence[tuple[str, bytes]]
 
 def frame_input_head(tick: int, frame: bytes) -> bytes:
     """The half that all receivers share."""
-    return b"\x95" + pack((tick, 0, frame))[1:]
+    return _INPUT_HEAD(0x95, 0xCF, tick, 0) + pack(frame)
 
 
 def frame_input_tail(sender: str, measurement: Sequence[float | None] | None) -> bytes:
@@ -140,9 +155,10 @@ def frame_input_tail(sender: str, measurement: Sequence[float | None] | None) ->
     return pack((sender, measurement and pack(measurement)))[1:]
 
 
-def encode_batch(now: int, until: int, inputs: Sequence[bytes]) -> bytes:
-    """`[now, until, inputs]`, from inputs that are packed already."""
-    return _BATCH_HEAD(0x93, 0xCF, now, 0xCF, until, 0xDD, len(inputs)) + b"".join(inputs)
+def encode_batch(now: int, until: int, inputs: Sequence[bytes], repeats: Sequence[bytes]) -> bytes:
+    """`[now, until, inputs, repeats]`, from inputs that are packed already."""
+    head = _BATCH_HEAD(0x94, 0xCF, now, 0xCF, until, 0xDD, len(inputs))
+    return b"".join([head, *inputs, _ARRAY_HEAD(0xDD, len(repeats)), *repeats])
 
 
 def pack_body(body: dict[str, Any]) -> bytes:

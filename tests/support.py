@@ -20,7 +20,7 @@ COMMAND = [sys.executable, "-m", "nfp_emulate"]
 _WITHOUT_PLOTS = """
 from nfp_emulate.launcher.cli.app import main
 from nfp_emulate.launcher.workflows import sweep
-sweep.plot_sweep = lambda *_: None
+sweep.draw_pages = lambda *_: None
 main()
 """
 PAPERS_ALGORITHMS = ("dm2s", "smbda", "hbca")

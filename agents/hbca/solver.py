@@ -56,7 +56,7 @@ def _match_one_round(plan: _Plan) -> bool:
         if plan.fits(link)
     ]
     for group in _connected_groups(open_links):
-        for link in _hungarian(group):
+        for link in group if len(group) == 1 else _hungarian(group):
             plan.associate(link)
     return bool(open_links)
 

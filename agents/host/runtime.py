@@ -11,11 +11,12 @@ from nfp_emulate.agents.transport.choosing import transport_for
 from nfp_emulate.link import Demand, Link
 from nfp_emulate.wire import (
     MAX_REPLY_BYTES,
+    NEVER,
+    TICKS_PER_MS,
     UPKEEP_KINDS,
     Frame,
     Input,
     Output,
-    milliseconds,
     pack,
     pack_body,
     ticks,
@@ -39,10 +40,14 @@ class LocalClock:
         self._rate = _MILLION + ppm
 
     def read(self, tick: int) -> int:
+        if self._rate == _MILLION:
+            return self._since_local + tick - self._since_tick
         return self._since_local + (tick - self._since_tick) * self._rate // _MILLION
 
     def first_tick_at(self, local: int) -> int:
         """The first true tick at which the clock reads at least this."""
+        if self._rate == _MILLION:
+            return self._since_tick + local - self._since_local
         return self._since_tick - (self._since_local - local) * _MILLION // self._rate
 
 
@@ -51,7 +56,7 @@ _DEMAND = "demand"  # an SC's broadcast, from which an NFP that keeps up can com
 _NO_DEMAND = Demand()
 _FRAME = int(Input.FRAME)
 _START = int(Input.START)
-_SEND = int(Output.SEND)
+_SEND, _HOLDS = int(Output.SEND), int(Output.HOLDS)
 
 
 class Runtime:
@@ -76,24 +81,32 @@ class Runtime:
         self._outputs: list[tuple[Any, ...]] = []
         self._active_at: int | None = None
         self._undecided = False
+        self._had_news = False  # in this batch: anything but timers, and repeats of frames
 
     def answer(self, batch: bytes) -> bytes:
         """Run every step from `now` to just before `until`. An exception becomes an output."""
-        now, until, inputs = unpack(batch)
+        now, until, inputs, repeats = unpack(batch)
+        heard_at = -1
+        for tick, _, frame, sender, measurement in repeats:
+            if tick != heard_at:
+                heard_at, self.now = tick, self._clock.read(tick)
+            self._transport.receive(sender, frame, measurement)
         if now == until:  # a survey takes no time
             return self._survey(*inputs[0])
         self._outputs = []
         self._active_at = None
+        self._had_news = False
         try:
             self._run(now, until, inputs)
-            waiting = bool(self._timers and self._timers.keys() - self.node.background)
-            waiting |= bool(self._handover and self._handover.due)
-            reply = pack((self._outputs, self._wake, self._active_at, waiting))
+            waiting = self._handover is not None and bool(self._handover.due)
+            for name in self._timers:
+                waiting = waiting or name not in self.node.background
+            reply = pack((self._outputs, self._wake, self._active_at, waiting, self._had_news))
             if len(reply) > MAX_REPLY_BYTES:
                 raise ValueError(f"it sent {len(reply):,} bytes at once, over {MAX_REPLY_BYTES:,}")
         except (Exception, SystemExit) as error:
             failure = (self._tick, Output.ERROR, describe_exception(error))
-            return pack(([failure], None, None, False))
+            return pack(([failure], None, None, False, True))
         return reply
 
     def _survey(self, tick: int, _: Input, lately: int) -> bytes:
@@ -114,15 +127,18 @@ class Runtime:
                 self._start(inputs[taken][2])
                 taken += 1
             self.now = self._clock.read(tick)
-            receive = self._transport.receive
+            receive, news = self._transport.receive, self._undecided
             while taken < count and (item := inputs[taken])[0] <= tick:
                 taken += 1
                 if item[1] == _FRAME:
                     _, _, frame, sender, measurement = item
-                    receive(sender, frame, measurement)
+                    news |= receive(sender, frame, measurement)
                 else:
                     self._take_change(item)
-            self._finish_step()
+                    news = True
+            self._had_news |= news
+            if news or (self._wake is not None and self._wake <= tick):
+                self._finish_step()
 
     def _start(self, config: dict[str, Any]) -> None:
         kind = self._protocol.classes[config["role"]]
@@ -184,30 +200,32 @@ class Runtime:
         self.measure(peer, self._measured.pop(peer)[0])
 
     def _finish_step(self) -> None:
+        """Timers, then `decide`, then the books. Every step of every node comes through here."""
+        now, node, timers, layer = self.now, self.node, self._timers, self._handover
         self._transport.run_timers()
-        while self._timers:
-            name = min(self._timers, key=self._timers.__getitem__)
-            if self._timers[name] > self.now:
+        while timers:
+            name = min(timers, key=timers.__getitem__) if len(timers) > 1 else next(iter(timers))
+            if timers[name] > now:
                 break
-            del self._timers[name]
+            del timers[name]
             self._prompt(name)
-            self.node.on_timer(name)
-        layer = self._handover
-        if self._undecided or (layer and layer.due and layer.due <= self.now):
+            node.on_timer(name)
+        if self._undecided or (layer and layer.due and layer.due <= now):
             self._undecided = False
-            self.node.decide()
-            books = self.node.associated
+            node.decide()
+            books = node.associated
             if layer:
                 _check_books(books)
-                books = layer.books(self.now)
+                books = layer.books(now)
             if books != self._held:
                 self._show_books(books)
         due = self._transport.end_step()
-        if layer and layer.due:
-            due = layer.due if due is None else min(due, layer.due)
-        if self._timers:
-            due = min(self._timers.values()) if due is None else min(due, *self._timers.values())
-        self._wake = None if due is None else self._clock.first_tick_at(due)
+        if layer and layer.due and layer.due < due:
+            due = layer.due
+        for at in timers.values():
+            if at < due:
+                due = at
+        self._wake = None if due == NEVER else self._clock.first_tick_at(due)
 
     def _prompt(self, cause: str | None = None) -> None:
         """The protocol is about to be called, so this step must end with `decide`."""
@@ -220,14 +238,14 @@ class Runtime:
         _check_books(self._held)
         books = {peer: link.bandwidth_mhz for peer, link in self._held.items()}
         pack_body(books)
-        self._outputs.append((self._tick, Output.HOLDS, books))
+        self._outputs.append((self._tick, _HOLDS, books))
         self.mark_activity()
 
     # Port
 
     @property
     def now_ms(self) -> float:
-        return milliseconds(self.now)
+        return self.now / TICKS_PER_MS
 
     @property
     def next_serial(self) -> int:
@@ -252,7 +270,7 @@ class Runtime:
         if delay_ms is not None:
             if not 0 <= delay_ms < math.inf:
                 raise ValueError(f"a timer's delay must be 0 ms or more, not {delay_ms}")
-            self._timers[name] = self.now + max(1, ticks(delay_ms))
+            self._timers[name] = self.now + (ticks(delay_ms) or 1)
 
     def note(self, values: dict[str, Any]) -> None:
         self._outputs.append((self._tick, Output.NOTE, pack_body(values)))
@@ -295,6 +313,7 @@ class Runtime:
 
     def lose(self, peer: str) -> None:
         self._outputs.append((self._tick, Output.PEER, peer, False))
+        self._had_news = True
         self._measured.pop(peer, None)
         if isinstance(self.node, Sc):
             self.node.heard.pop(peer, None)

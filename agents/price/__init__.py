@@ -40,9 +40,9 @@ _RATE_WORTH_TELLING = 0.02  # the least change in the rate of an SC that stays o
 
 def _set_beat(node: Node, phase: float) -> None:
     """SCs act on the beat and NFPs off it, which leaves a frame half a round to arrive."""
-    round_ms = node.settings["round_ms"]
-    beats = math.floor((node.now_ms + _ONE_TICK_MS) / round_ms - phase) + 1
-    node.set_timer("beat", (beats + phase) * round_ms - node.now_ms)
+    round_ms, now_ms = node.settings["round_ms"], node.now_ms
+    beats = math.floor((now_ms + _ONE_TICK_MS) / round_ms - phase) + 1
+    node.set_timer("beat", (beats + phase) * round_ms - now_ms)
 
 
 class PriceNfp(SmbdaNfp):
@@ -254,17 +254,22 @@ class PriceSc(SmbdaSc):
         self.steps_left, self.priced = self.rounds + 1, True
 
     def on_timer(self, name: str) -> None:
-        rounds = self.rounds
-        rates = [link.rate_mbps for link in self.heard.values() if link.sinr_db >= self.sinr_min_db]
-        self.steps_left = self.steps_left - 1 if rates else 0
-        if self.steps_left:
-            done = (rounds - self.steps_left) / max(1, rounds - 1)
-            step_mbps = max(rates) * _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** done
-            price_mbps = self.price_mbps + step_mbps * (sum(self.bidders.values()) - 1)
-            self.price_mbps = float(f"{min(max(0.0, price_mbps), max(rates)):.9g}")
-            _set_beat(self, 0.0)
-        else:
-            self.note(price_mbps=self.price_mbps if rates else 0.0)
+        best_mbps = None
+        for link in self.heard.values():
+            if link.sinr_db >= self.sinr_min_db and (not best_mbps or link.rate_mbps > best_mbps):
+                best_mbps = link.rate_mbps
+        self.steps_left = 0 if best_mbps is None else self.steps_left - 1
+        if best_mbps is None or not self.steps_left:
+            self.note(price_mbps=0.0 if best_mbps is None else self.price_mbps)
+            return
+        excess = sum(self.bidders.values()) - 1
+        moves = excess > 0 or (excess < 0 and self.price_mbps > 0)  # on most beats it does not
+        if moves or self.price_mbps > best_mbps:
+            done = (self.rounds - self.steps_left) / max(1, self.rounds - 1)
+            step_mbps = best_mbps * _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** done
+            price_mbps = min(max(0.0, self.price_mbps + step_mbps * excess), best_mbps)
+            self.price_mbps = float(f"{price_mbps:.9g}")
+        _set_beat(self, 0.0)
 
     def decide(self) -> None:
         accepted = self.accepted

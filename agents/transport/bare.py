@@ -3,7 +3,7 @@
 from collections.abc import Container
 from typing import Protocol
 
-from nfp_emulate.wire import Contact, Frame, Survey, decode_frame, encode_frame
+from nfp_emulate.wire import NEVER, Contact, Frame, Survey, decode_frame, encode_frame
 
 
 class Station(Protocol):
@@ -43,18 +43,20 @@ class Transport:
             self._broadcast_at[frame.kind] = self.station.now
         self.station.transmit(to, encode_frame(frame))
 
-    def receive(self, sender: str, data: bytes, measurement: bytes | None) -> None:
+    def receive(self, sender: str, data: bytes, measurement: bytes | None) -> bool:
+        """False for a repeat that asks for nothing, so that it may as well be taken later."""
         if frame := decode_frame(data):
             self._heard_at[sender] = self.station.now
             self.station.measure(sender, measurement)
             self.station.deliver(sender, frame)
+        return True
 
     def run_timers(self) -> None:
         """Do what is due. Called in every step, after the input and before `decide`."""
 
-    def end_step(self) -> int | None:
+    def end_step(self) -> int:
         """Called in every step, after `decide`. Returns when `run_timers` next has work."""
-        return None
+        return NEVER
 
     def survey(self, background: Container[str], since: int) -> Survey:
         """Its state, for the observer. What happened before `since` no longer counts."""

@@ -16,9 +16,11 @@ def transport_for(station: Station, config: dict[str, Any]) -> Transport:
         return Transport(station)
     period, spread = ticks(given["keepalive_ms"]), ticks(given.get("spread_ms", 0))
     basics = (station, config["id"], config["boot"], period, given["lease_periods"])
-    healing = Healing(*basics, brief="grace_ms" in config)
+    healing: Healing
     if spread:  # with chance of its own, so that the protocol's draws stay as they are
         healing = PacedHealing(*basics, spread, random.Random(~config["seed"] % 2**64).random)
+    else:
+        healing = Healing(*basics, brief="grace_ms" in config)
     if probes := given.get("probes"):
         gap = ticks(given["probe_ms"])
         late = period + gap + (int(KEEPALIVE_JITTER * period) if spread else 0)

@@ -84,6 +84,7 @@ class Session:
         "heard_at",
         "last_keepalive",
         "last_measurement",
+        "names_old_boot",
         "open",
         "peer",
         "received",
@@ -108,6 +109,7 @@ class Session:
         self.asked_for = 0
         self.tries = 0  # rounds of retries with no answer, where those back off
         self.last_keepalive = b""
+        self.names_old_boot = False  # whether that keep-alive does, of this node
         self.last_measurement: bytes | None = None
 
     def is_behind(self, total: int) -> bool:
@@ -154,15 +156,24 @@ class Healing(Transport):
         elif (session := self._sessions.get(to)) and session.open:
             self._push(session, frame)
 
-    def receive(self, sender: str, data: bytes, measurement: bytes | None) -> None:
+    def receive(self, sender: str, data: bytes, measurement: bytes | None) -> bool:
         session = self._sessions.get(sender)
-        if session and data == session.last_keepalive and measurement == session.last_measurement:
-            session.heard_at = self.station.now  # nearly all frames end here
+        if session and data == session.last_keepalive:  # nearly all frames are
+            session.heard_at = self.station.now
+            if measurement == session.last_measurement:
+                return self.prober is not None  # whose next timer follows every frame
+            if not session.names_old_boot:
+                session.last_measurement = measurement
+                self.station.measure(sender, measurement)
+                return True
+        if frame := decode_frame(data):
+            self._take(sender, frame, data, measurement)
+        return True
+
+    def _take(self, sender: str, frame: Frame, data: bytes, measurement: bytes | None) -> None:
+        if frame.header is None:
             return
-        frame = decode_frame(data)
-        if frame is None or frame.header is None:
-            return
-        boot, *addressed = frame.header
+        session, (boot, *addressed) = self._sessions.get(sender), frame.header
         if session is None or boot > session.boot:
             session = self._begin(sender, boot, 0)
         elif boot < session.boot:
@@ -198,9 +209,7 @@ class Healing(Transport):
             self._follow_up(self.prober)
         if self._retry_at is not None and now >= self._retry_at:
             self._retry_at = now + self._retry
-            for session in self._awaited.values():
-                if now - session.heard_at <= self._lease:
-                    self._resend(session)
+            self._resend([s for s in self._awaited.values() if now - s.heard_at <= self._lease])
 
     def end_step(self) -> int:
         while self._owed_an_ack:
@@ -212,7 +221,7 @@ class Healing(Transport):
         if self._retry_at is None or not self._awaited:
             self._retry_at = None
             return due
-        return min(due, self._retry_at)
+        return due if due < self._retry_at else self._retry_at
 
     def survey(self, background: Container[str], since: int) -> Survey:
         # The second term keeps a very short lease from making a punctual neighbour look late.
@@ -245,14 +254,9 @@ class Healing(Transport):
 
     def _expire_leases(self) -> None:
         oldest = self.station.now - self._lease
-        expired = [
-            session
-            for session in self._sessions.values()
-            if (session.heard_at < oldest or (session.unacked and self._in_vain(session, oldest)))
-            and session.open
-        ]
-        for session in expired:
-            self._begin(session.peer, session.boot, session.generation + 1)
+        for s in self._sessions.values():  # to replace a value does not disturb the iteration
+            if s.open and (s.heard_at < oldest or (s.unacked and self._in_vain(s, oldest))):
+                self._begin(s.peer, s.boot, s.generation + 1)
 
     def _in_vain(self, session: Session, oldest: int) -> bool:
         """Whether it has tried for long enough to get an acknowledgement."""
@@ -286,9 +290,11 @@ class Healing(Transport):
         return keepalive
 
     def _take_keepalive(self, session: Session, frame: Frame) -> Session:
+        session.names_old_boot = False
         if frame.body != _EMPTY and (named := unpack(frame.body)["lost"].get(self._me)):
             my_boot, generation = named
             if my_boot != self._boot:
+                session.names_old_boot = True
                 if not session.unacked:
                     self._ask(session)  # it has not heard this boot yet: find out whether it can
             elif generation > session.generation:
@@ -327,13 +333,14 @@ class Healing(Transport):
             self.station.mark_activity()
         self._transmit(session, frame, session.sent, standing=standing, retry=standing)
 
-    def _resend(self, session: Session) -> None:
+    def _resend(self, sessions: list[Session]) -> None:
         now = self.station.now
-        for number in list(session.unacked)[:_MOST_RETRIES_AT_ONCE]:
-            frame, standing, sent_at = session.unacked[number]
-            if now - sent_at >= self._retry:
-                session.unacked[number] = _Unacked(frame, standing, now)
-                self._transmit(session, frame, number, standing=standing, retry=True)
+        for session in sessions:
+            for number in list(session.unacked)[:_MOST_RETRIES_AT_ONCE]:
+                frame, standing, sent_at = session.unacked[number]
+                if now - sent_at >= self._retry:
+                    session.unacked[number] = _Unacked(frame, standing, now)
+                    self._transmit(session, frame, number, standing=standing, retry=True)
 
     def _transmit(
         self, session: Session, frame: Frame, number: int, *, standing: bool, retry: bool
@@ -342,7 +349,7 @@ class Healing(Transport):
         acked = session.received
         while acked + 1 in session.early:
             acked += 1
-        header = Header(self._boot, session.boot, session.generation, number, acked, int(standing))
+        header = (self._boot, session.boot, session.generation, number, acked, int(standing))
         data = encode_frame(Frame(frame.kind, frame.serial, frame.body, header))
         self.station.transmit(session.peer, data, retry=retry)
 

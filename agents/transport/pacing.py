@@ -98,13 +98,19 @@ class PacedHealing(Healing):
                     super()._transmit(session, frame, number, standing=standing, retry=retry)
         self._broadcasts, self._addressed, self._release_at = {}, {}, NEVER
 
-    def _resend(self, session: Session) -> None:
+    def _resend(self, sessions: list[Session]) -> None:
+        stalled = sum(each.tries >= _TRIES_OF_A_STALL for each in self._awaited.values())
+        for session in sessions:
+            stalled -= session.tries >= _TRIES_OF_A_STALL
+            self._resend_one(session, stalled + 1)
+            stalled += session.tries >= _TRIES_OF_A_STALL
+
+    def _resend_one(self, session: Session, stalled: int) -> None:
+        """`stalled` counts the sessions that have, if this one is among them."""
         now, oldest = self.station.now, [*session.unacked.items()][:_MOST_RETRIES_AT_ONCE]
         wait = self._retry << min(session.tries, _MOST_DOUBLINGS)
-        if session.tries >= _TRIES_OF_A_STALL:
-            stalled = sum(each.tries >= _TRIES_OF_A_STALL for each in self._awaited.values())
-            if stalled >= _STALLS_OF_A_CROWD:
-                oldest, wait = oldest[:1], stalled * self._period
+        if session.tries >= _TRIES_OF_A_STALL and stalled >= _STALLS_OF_A_CROWD:
+            oldest, wait = oldest[:1], stalled * self._period
         due = [(number, each) for number, each in oldest if now - each.sent_at >= wait]
         if due and due[0] == oldest[0]:
             session.tries += 1

@@ -6,7 +6,7 @@ together come within the capture ratio of it. What survives then meets the mediu
 controller's backhaul is apart from all this.
 """
 
-from collections import Counter
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -59,9 +59,9 @@ class ContendedAccess:
         self.run_until, self.next_tick = self._mac.run_until, self._mac.next_tick
         self._powers = powers_of(scenario, network)
         self._rows: dict[int, list[float]] = {}  # of the powers, as plain floats are quicker
-        self._tally: Counter[str] = Counter()
+        self._tally: dict[str, int] = defaultdict(int)
         self._changed_at = self._longest_wait = 0
-        self._together: Counter[tuple[int, ...]] = Counter()  # the ticks of each set of senders
+        self._together: dict[tuple[int, ...], int] = defaultdict(int)  # ticks, by set of senders
         self._busy_ticks = np.zeros(len(self._radios))
 
     def transmit(
@@ -100,12 +100,13 @@ class ContendedAccess:
         self.air_changes(until, self._mac.on_air)
         self._count_busy_time()
         tally, shares = self._tally, self._busy_ticks / max(1, until)
+        collided = self.mishaps.get("collided", 0)
         return Air(
             busy_share=round(float(shares.mean()), 6),
             busiest_share=round(float(shares.max()), 6),
             frames=tally["frames"],
-            collisions=self.mishaps["collided"],
-            collided_share=round(self.mishaps["collided"] / max(1, tally["copies"]), 6),
+            collisions=collided,
+            collided_share=round(collided / max(1, tally["copies"]), 6),
             overflows=tally["overflows"],
             mean_wait_ms=round(milliseconds(tally["waited"]) / max(1, tally["frames"]), 6),
             longest_wait_ms=milliseconds(self._longest_wait),
@@ -165,12 +166,18 @@ class ContendedAccess:
         """Those that went by air in this burst, or with none those on the backhaul."""
         fates: list[Delivery] = []
         sender, tails, dead = load.sender, self._noise.tails(load.sender), self._network.dead
-        for node in self._receivers(load, by_air=burst is not None):
+        faults, receivers = self._faults, self._receivers(load, by_air=burst is not None)
+        if burst and not (burst.overlaps or dead or faults.singles_out) and load.to is None:
+            self._tally["copies"] += len(receivers)  # most frames have nothing in their way
+            everyone = [(node, tails[node]) for node in receivers]
+            self._noise.carry(tick, sender, everyone, self._scenario.medium, load.data, fates)
+            return fates
+        for node in receivers:
             if node in dead or node not in tails:
                 fates.append((node, "dead" if node in dead else "out-of-reach", None))
                 continue
             self._tally["copies"] += burst is not None
-            if self._faults.cut(sender, node):
+            if faults.cut(sender, node):
                 self.mishaps["partitioned"] += 1
                 fates.append((node, "partitioned", None))
             elif (
@@ -181,8 +188,8 @@ class ContendedAccess:
                 self.mishaps["collided"] += 1
                 fates.append((node, "collided", None))
             else:
-                medium = self._faults.medium(sender, node, load.kind)
-                self._noise.carry(tick, sender, (node, tails[node]), medium, load.data, fates)
+                medium = faults.medium(sender, node, load.kind)
+                self._noise.carry(tick, sender, [(node, tails[node])], medium, load.data, fates)
         return fates
 
     def _drowned_by(self, burst: Burst[_Load], radio: int) -> Burst[_Load] | None:

@@ -13,10 +13,10 @@ from nfp_emulate.wire import NEVER, Frame, Receivers, frame_input_head, ticks
 
 
 class _Route(NamedTuple):
-    """What becomes of one sender's frames of one kind, until the next fault."""
+    """What becomes of one sender's frames of one kind, until the world next changes."""
 
     sure: Receivers  # who get it after the plain latency
-    noisy: list[tuple[tuple[str, bytes], MediumSettings]]
+    noisy: list[tuple[MediumSettings, list[tuple[str, bytes]]]]  # in the order of their draws
     cut_off: int
     fates: Fates  # of all but the noisy
 
@@ -41,7 +41,8 @@ class IdealAccess:
         noisy = base.jitter_ms or base.loss or base.duplicate or base.corrupt
         self._perfect = None if noisy else base
         self._latency = max(1, ticks(base.latency_ms))
-        self._routes: dict[tuple[str, str | None, str], _Route] = {}
+        self._routes: dict[tuple[str, str], _Route] = {}  # of broadcasts, by sender and kind
+        self._outdated: dict[tuple[str, str], _Route] = {}  # a step of flight changes few fates
         self.mishaps = self._noise.mishaps
 
     def run_until(self, tick: int) -> None:
@@ -57,14 +58,15 @@ class IdealAccess:
         """No frame takes any."""
 
     def world_changed(self, tick: int, *, radio_changed: bool) -> None:
-        self._routes.clear()
+        self._routes, self._outdated = {}, self._routes
         if radio_changed:
             self._noise.forget_tails()
 
     def transmit(
         self, tick: int, sender: str, to: str | None, frame: Frame, data: bytes, retry: bool
     ) -> None:
-        route = self._routes.get((sender, to, frame.kind)) or self._route(sender, to, frame.kind)
+        known = self._routes.get((sender, frame.kind)) if to is None else None
+        route = known or self._route(sender, to, frame.kind)
         if route.sure:
             arrival = tick + self._latency
             self._deliver(arrival, frame_input_head(arrival, data), route.sure)
@@ -73,14 +75,15 @@ class IdealAccess:
         fates = route.fates
         if route.noisy:
             each = list(fates.each)
-            for receiver, medium in route.noisy:
-                self._noise.carry(tick, sender, receiver, medium, data, each)
+            for medium, receivers in route.noisy:
+                self._noise.carry(tick, sender, receivers, medium, data, each)
             fates = self._log.fates(each)
         self._log.message(tick, sender, to, frame, retry, fates)
 
     def _route(self, sender: str, to: str | None, kind: str) -> _Route:
         tails, dead = self._noise.tails(sender), self._network.dead
-        sure, noisy, cut_off = [], [], 0
+        sure, cut_off = [], 0
+        noisy: list[tuple[MediumSettings, list[tuple[str, bytes]]]] = []
         each: list[Delivery] = []
         for node in tails if to is None else (to,):
             if node in dead or node not in tails:
@@ -91,9 +94,13 @@ class IdealAccess:
             elif (medium := self._faults.medium(sender, node, kind)) is self._perfect:
                 each.append((node, "delivered", self._latency))
                 sure.append((node, tails[node]))
+            elif noisy and noisy[-1][0] is medium:
+                noisy[-1][1].append((node, tails[node]))
             else:
-                noisy.append(((node, tails[node]), medium))
-        route = _Route(sure, noisy, cut_off, self._log.fates(each))
-        if to is None:
-            self._routes[sender, to, kind] = route
+                noisy.append((medium, [(node, tails[node])]))
+        if to is not None:
+            return _Route(sure, noisy, cut_off, self._log.fates(each))
+        old = self._outdated.get((sender, kind))
+        fates = old.fates if old and old.fates.each == each else self._log.fates(each)
+        route = self._routes[sender, kind] = _Route(sure, noisy, cut_off, fates)
         return route

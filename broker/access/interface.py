@@ -1,6 +1,5 @@
 """The access interface, between the run's loop and whatever carries its frames."""
 
-from collections import Counter
 from collections.abc import Callable
 from typing import Protocol
 
@@ -20,7 +19,7 @@ class Access(Protocol):
     tick at which it is settled, or it would land in a window that the agents have run already.
     """
 
-    mishaps: Counter[str]  # the copies that it lost, damaged or doubled, by fate
+    mishaps: dict[str, int]  # the copies that it lost, damaged or doubled, by fate
 
     def transmit(
         self, tick: int, sender: str, to: str | None, frame: Frame, data: bytes, retry: bool

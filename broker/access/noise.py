@@ -1,7 +1,7 @@
 """What `[medium]` does to each copy of a frame that gets as far as its receiver."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 
 from nfp_emulate.broker.access.interface import Deliver
 from nfp_emulate.broker.chance import Chance
@@ -9,9 +9,10 @@ from nfp_emulate.broker.channel.network import Network
 from nfp_emulate.broker.observing.log_writer import Delivery
 from nfp_emulate.broker.settings import MediumSettings
 from nfp_emulate.log import Fate
-from nfp_emulate.wire import frame_input_head, frame_input_tail, ticks
+from nfp_emulate.wire import Receivers, frame_input_head, frame_input_tail, ticks
 
 _TWO_COPIES: tuple[Fate, ...] = ("delivered", "duplicate")
+_ONE_COPY = _TWO_COPIES[:1]
 
 
 class Noise:
@@ -23,7 +24,7 @@ class Noise:
         self._deliver = deliver
         self._bursts: dict[tuple[str, str], tuple[int, bool]] = {}
         self._tails: dict[str, dict[str, bytes]] = {}
-        self.mishaps: Counter[str] = Counter()
+        self.mishaps: dict[str, int] = defaultdict(int)
 
     def tails(self, sender: str) -> dict[str, bytes]:
         """Each node in its reach, with the half of a frame's input that is that node's own."""
@@ -39,34 +40,54 @@ class Noise:
         self,
         tick: int,
         sender: str,
-        receiver: tuple[str, bytes],
+        receivers: Receivers,
         medium: MediumSettings,
         data: bytes,
         fates: list[Delivery],
     ) -> None:
         """Adds to `fates`, with delays that count from `tick`."""
-        node, chance = receiver[0], self._chance
-        if medium.loss and self._loses(tick, sender, node, medium):
-            self.mishaps["lost"] += 1
-            fates.append((node, "lost", None))
-            return
+        chance, loss, bursty = self._chance, medium.loss, medium.loss_burst_ms
+        together = not (medium.jitter_ms or medium.duplicate or medium.corrupt)
+        delay, arriving = ticks(medium.latency_ms) or 1, []
+        for receiver in receivers:
+            node = receiver[0]
+            if loss and (self._is_out(tick, sender, node, medium) if bursty else chance() < loss):
+                self.mishaps["lost"] += 1
+                fates.append((node, "lost", None))
+            elif together:
+                arriving.append(receiver)
+                fates.append((node, "delivered", delay))
+            else:
+                self._disturb(tick, receiver, medium, data, fates)
+        if arriving:
+            self._deliver(tick + delay, frame_input_head(tick + delay, data), arriving)
+
+    def _disturb(
+        self,
+        tick: int,
+        receiver: tuple[str, bytes],
+        medium: MediumSettings,
+        data: bytes,
+        fates: list[Delivery],
+    ) -> None:
+        chance = self._chance
         twice = medium.duplicate and chance() < medium.duplicate
-        for fate in _TWO_COPIES if twice else _TWO_COPIES[:1]:
+        for fate in _TWO_COPIES if twice else _ONE_COPY:
             copy = data
             if medium.corrupt and chance() < medium.corrupt:
                 fate, copy = "corrupted", _flip_bit(data, int(chance() * len(data) * 8))
             if fate != "delivered":
                 self.mishaps[fate] += 1
             jitter_ms = medium.jitter_ms and medium.jitter_ms * chance()
-            delay = max(1, ticks(medium.latency_ms + jitter_ms))
+            delay = ticks(medium.latency_ms + jitter_ms) or 1
             self._deliver(tick + delay, frame_input_head(tick + delay, copy), (receiver,))
-            fates.append((node, fate, delay))
+            fates.append((receiver[0], fate, delay))
 
-    def _loses(self, tick: int, sender: str, receiver: str, medium: MediumSettings) -> bool:
+    def _is_out(self, tick: int, sender: str, receiver: str, medium: MediumSettings) -> bool:
         """With bursts, each direction of a pair is a two-state Markov chain in continuous time.
         It is out for `loss` of the time, `loss_burst_ms` at a stretch on average."""
         loss = medium.loss
-        if not medium.loss_burst_ms or loss == 1:
+        if loss == 1:
             return self._chance() < loss
         if seen := self._bursts.get((sender, receiver)):
             memory_ticks = medium.loss_burst_ms * (1 - loss) * ticks(1)

@@ -54,17 +54,25 @@ class Agenda:
             return self._ticks[0] if self._ticks else NEVER
         return min(alarms[0][0], self._ticks[0]) if self._ticks else alarms[0][0]
 
-    def take(self, until: int) -> dict[str, list[bytes]]:
-        """The input of each node that has input or a timer due before `until`."""
+    def take_inputs(self, until: int) -> dict[str, list[bytes]]:
+        """Each node's input that is due before `until`."""
         inboxes: dict[str, list[bytes]] = defaultdict(list)
-        while self._ticks and self._ticks[0] < until:
-            for head, receivers in self._inputs.pop(heapq.heappop(self._ticks)):
-                self.in_flight -= len(receivers)
+        ticks, taken = self._ticks, 0
+        while ticks and ticks[0] < until:
+            for head, receivers in self._inputs.pop(heapq.heappop(ticks)):
+                taken += len(receivers)
                 for node, tail in receivers:
                     inboxes[node].append(head + tail)
-        while self._alarms and self._alarms[0][0] < until:
-            tick, node = heapq.heappop(self._alarms)
-            if self._wake_at.get(node) == tick:
-                del self._wake_at[node]
-                inboxes.setdefault(node, [])
+        self.in_flight -= taken
+        return inboxes
+
+    def take_timers(self, until: int) -> dict[str, list[bytes]]:
+        """An empty inbox for each node that has a timer due before `until`."""
+        inboxes: dict[str, list[bytes]] = {}
+        alarms, wake_at = self._alarms, self._wake_at
+        while alarms and alarms[0][0] < until:
+            tick, node = heapq.heappop(alarms)
+            if wake_at.get(node) == tick:
+                del wake_at[node]
+                inboxes[node] = []
         return inboxes

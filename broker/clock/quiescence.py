@@ -5,11 +5,10 @@ is *quiescent* when no protocol's timer is running, and either nothing at all is
 agenda, or both of these hold.
 
 1. **It has been quiet.** There was no *activity* for as long as it takes to notice a silent death
-   (`quiet_ticks`). Activity is a fault's start or end, a step of flight, a
-   change to a node's books, a neighbour
-   lost or regained, a `sync`, and any call into or message from a protocol that it has not named
-   as `background`. Keep-alives, acknowledgements and retries are not. Each agent reports its own
-   last activity with every reply.
+   (`quiet_ticks`). Activity is a fault's start or end, a step of flight, a change to a node's
+   books, a neighbour lost or regained, a `sync`, and any call into or message from a protocol that
+   it has not named as `background`. Keep-alives, acknowledgements and retries are not. Each agent
+   reports its own last activity with every reply.
 
 2. **Nobody has unfinished business.** Quiet alone proves little on a lossy medium: two nodes may
    be silent only because every retry was lost, or because they have yet to hear each other at
@@ -91,7 +90,8 @@ class Quiescence:
         self._duration = ticks(scenario.duration_ms or 0)
         self._active_at = self._changed_at = 0
         self._survey_at = self._quiet
-        self._timers_running: set[str] = set()
+        self.timers_running: set[str] = set()
+        """The nodes whose protocol waits on a timer that is not `background`."""
         self._chance_losses = 0
 
     def activity(self, tick: int) -> None:
@@ -105,27 +105,20 @@ class Quiescence:
         self._changed_at = tick
         self._chance_losses = 0
 
-    def timers(self, node: str, *, running: bool) -> None:
-        """Whether the node's protocol waits on a timer that is not `background`."""
-        if running:
-            self._timers_running.add(node)
-        else:
-            self._timers_running.discard(node)
-
     def neighbour_lost(self, tick: int) -> None:
         """Once every fault has had time to be noticed, only the medium's losses cause this."""
         self._chance_losses += tick >= self._changed_at + self._quiet
 
     @property
     def reached(self) -> bool:
-        if self._timers_running:
+        if self.timers_running:
             return False
         return self._survey_at == NEVER or self._next_event() == NEVER
 
     @property
     def survey_at(self) -> int:
         """When `survey` is next due, if there is no activity before."""
-        return NEVER if self._timers_running else self._survey_at
+        return NEVER if self.timers_running else self._survey_at
 
     @property
     def deadline(self) -> int:
@@ -151,8 +144,8 @@ class Quiescence:
         spoke = sorted(last_spoke.items(), key=lambda item: -item[1][0])
         if talking := [f"{n} ({kind})" for n, (at, kind) in spoke if at >= now - self._quiet]:
             parts.append(f"still talking: {first_few(talking)}")
-        elif self._timers_running:
-            parts.append(f"timers still running at: {first_few(sorted(self._timers_running))}")
+        elif self.timers_running:
+            parts.append(f"timers still running at: {first_few(sorted(self.timers_running))}")
         elif unfinished := list(self._unfinished(now)):
             parts.append(first_few(unfinished, 3))
         elif not self._chance_losses:

@@ -13,6 +13,7 @@ from nfp_emulate.broker.channel.network import Network
 from nfp_emulate.broker.clock.agenda import Agenda
 from nfp_emulate.broker.clock.engine import Engine
 from nfp_emulate.broker.clock.quiescence import Quiescence
+from nfp_emulate.broker.clock.repeats import Repeats
 from nfp_emulate.broker.faults.kinds import (
     Crash,
     Degrade,
@@ -79,6 +80,8 @@ class World:
         self.mover = Mover(scenario.motion)
         self.added_flights: list[FlightTable] = []
         self.agenda = Agenda()
+        self._repeats = Repeats()
+        self._inboxes: dict[str, list[bytes]] = {}  # of this window
         self.access: Access = _scheme(scenario)(scenario, network, faults, self.agenda.add, log)
         self.changed_at = 0  # by a fault or by flight
         self.traffic = Traffic()
@@ -118,33 +121,48 @@ class World:
     # Steps
 
     def batches(self, now: int, until: int) -> dict[str, bytes]:
-        inboxes = self.agenda.take(until)
-        for node, waiting in self.held.items():
+        """For the nodes that have something to do in this window."""
+        inboxes, repeats, held = self.agenda.take_timers(until), self._repeats, self.held
+        for node, inputs in self.agenda.take_inputs(until).items():
+            can_wait = node in repeats.known and node not in inboxes and node not in held
+            if not (can_wait and repeats.hold(node, inputs)):
+                inboxes[node] = inputs
+        for node, waiting in held.items():
             waiting += inboxes.pop(node, ())
-        return {node: encode_batch(now, until, inputs) for node, inputs in inboxes.items()}
+        self._inboxes = inboxes
+        batches, plain = {}, encode_batch(now, until, (), ())
+        for node, inputs in inboxes.items():
+            waited = repeats.waiting.pop(node, ())
+            batches[node] = encode_batch(now, until, inputs, waited) if inputs or waited else plain
+        return batches
 
     def absorb(self, replies: dict[str, bytes]) -> None:
         """Apply the outputs by time, then by the topology's order: never by order of arrival."""
-        node = ""
+        node, quiescence = "", self.quiescence
+        count, transmit, set_wake = self.traffic.count, self.access.transmit, self.agenda.set_wake
         try:
             outputs: list[tuple[int, str, list[Any]]] = []
             for node in sorted(replies, key=self._order.__getitem__):
-                own, wake, active_at, timers_running = unpack(replies[node])
-                self.agenda.set_wake(node, wake)
+                own, wake, active_at, timers_running, had_news = unpack(replies[node])
+                set_wake(node, wake)
                 if active_at is not None:
-                    self.quiescence.activity(active_at)
-                self.quiescence.timers(node, running=timers_running)
+                    quiescence.activity(active_at)
+                if timers_running != (node in quiescence.timers_running):
+                    quiescence.timers_running ^= {node}
+                if had_news:
+                    self._repeats.known.pop(node, None)
+                elif inputs := self._inboxes[node]:
+                    self._repeats.learn(node, inputs)
                 for output in own:
                     outputs.append((output[0], node, output))
             outputs.sort(key=itemgetter(0))
             for tick, node, output in outputs:
                 if output[1] == _SEND:
                     _, _, to, data, retry = output
-                    frame = self.traffic.count(tick, node, data, retry)
-                    self.access.transmit(tick, node, to, frame, data, retry)
+                    transmit(tick, node, to, count(tick, node, data, retry), data, retry)
                 else:
                     self._observe(tick, node, output)
-        except (ValueError, TypeError, LookupError) as error:
+        except (ValueError, TypeError, LookupError, msgspec.DecodeError) as error:
             raise RunError(f"{node} gave an answer that could not be used: {error!r}") from None
 
     def _observe(self, tick: int, node: str, output: list[Any]) -> None:
@@ -162,9 +180,11 @@ class World:
                 raise RunError(f"{node} raised at {milliseconds(tick):g} ms:\n{output[-1]}")
 
     def _survey(self, now: int, lately: int) -> dict[str, Survey]:
-        batch = encode_batch(now, now, [pack((now, Input.SURVEY, lately))])
+        asking = [pack((now, Input.SURVEY, lately))]
         running = [node for node in self._order if self.state_of(node) == "running"]
-        replies = self._engine.exchange(dict.fromkeys(running, batch), milliseconds(now))
+        waiting = self._repeats.waiting
+        batches = {n: encode_batch(now, now, asking, waiting.pop(n, ())) for n in running}
+        replies = self._engine.exchange(batches, milliseconds(now))
         return {node: Survey.from_bytes(replies[node]) for node in running if node in replies}
 
     # Flight and faults
@@ -243,7 +263,8 @@ class World:
             self._engine.kill(node)
             self.agenda.forget(node)
             self.held.pop(node, None)
-            self.quiescence.timers(node, running=False)
+            self._repeats.forget(node)
+            self.quiescence.timers_running.discard(node)
             self.ledger.forget(tick, node)
             self._log.never_arrive(tick, "dead", node)
         elif was_dead and not is_dead:

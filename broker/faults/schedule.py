@@ -109,6 +109,8 @@ class FaultSchedule:
             (frozenset(f.nodes), f.one_way) for f in faults if isinstance(f, kinds.Partition)
         ]
         self._changes = [f for f in faults if isinstance(f, kinds.MediumChange)]
+        self.singles_out = bool(self._cuts or self._changes)
+        """Whether any frame may fare otherwise than `[medium]` says."""
         self._media: dict[tuple[int, ...], MediumSettings] = {}
         latencies = [f.latency_ms for f in self._changes if f.latency_ms is not None]
         self.least_latency = max(1, ticks(min([self._medium.latency_ms, *latencies])))

@@ -6,7 +6,6 @@ fate. The lines behind it wait too, so the file is in order of time.
 
 import functools
 import hashlib
-import json
 from collections import deque
 from collections.abc import Iterable
 from json.encoder import encode_basestring_ascii as _quoted
@@ -15,11 +14,10 @@ from typing import NamedTuple
 
 import msgspec
 
+from nfp_emulate.broker.observing.json_text import json_text
 from nfp_emulate.errors import RunError
 from nfp_emulate.log import Fate, Line, MessageLine
 from nfp_emulate.wire import ACK, KEEPALIVE, Frame, milliseconds, unpack
-
-_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
 
 # The receiver, what became of its copy, and the delay in ticks if the copy arrives.
 Delivery = tuple[str, Fate, int | None]
@@ -30,11 +28,13 @@ Ordered = tuple[Line, Iterable[str]]
 
 
 def _text(line: Line, order: Iterable[str]) -> str:
-    return _json(dict.fromkeys(("t_ms", "event", *order)) | msgspec.to_builtins(line))
+    return json_text(dict.fromkeys(("t_ms", "event", *order)) | msgspec.to_builtins(line))
 
 
-def _row(node: str, fate: Fate, delay: int | None) -> str:
+@functools.lru_cache(maxsize=2**14)
+def _row(copy: Delivery) -> str:
     """A `Copy` as JSON. A lossy run has millions, and the encoder is slow to start on each."""
+    node, fate, delay = copy
     arrival = "" if delay is None else f",{milliseconds(delay)!r}"
     return f'[{_quoted(node)},"{fate}"{arrival}]'
 
@@ -79,7 +79,7 @@ class Log:
         return []
 
     def fates(self, each: list[Delivery]) -> Fates:
-        return Fates(each, 0, "")
+        return _NO_FATES
 
     def message(
         self, tick: int, sender: str, to: str | None, frame: Frame, retry: bool, fates: Fates
@@ -107,7 +107,7 @@ class Log:
         """Let a line that is held be written."""
         if line:
             when = "" if aired is None else f',"aired_ms":{milliseconds(aired)!r}'
-            rivals = f',"collisions":{_json(collisions)}' if collisions else ""
+            rivals = f',"collisions":{json_text(collisions)}' if collisions else ""
             line.closing = f',"bytes":{size}{when}{rivals}}}'
 
     def never_arrive(self, tick: int, fate: Fate, receiver: str | None = None) -> None:
@@ -147,8 +147,11 @@ class FullLog(Log):
         self._revised[f"{_text(*old)}\n".encode()] = f"{_text(*new)}\n".encode()
 
     def fates(self, each: list[Delivery]) -> Fates:
-        rows = ",".join([_row(*delivery) for delivery in each])
-        return Fates(each, max([delay or 0 for _, _, delay in each], default=0), f"[{rows}]")
+        longest = 0
+        for _, _, delay in each:
+            if delay and delay > longest:
+                longest = delay
+        return Fates(each, longest, f"[{','.join(map(_row, each))}]")
 
     def message(
         self, tick: int, sender: str, to: str | None, frame: Frame, retry: bool, fates: Fates
@@ -168,11 +171,11 @@ class FullLog(Log):
         self, tick: int, sender: str, to: str | None, frame: Frame, retry: bool
     ) -> Transmission:
         last = self._last.get(sender)  # a keep-alive is most often the same as the one before
-        if last is None or last[:3] != (frame, to, retry):
+        if last is None or last[0] != frame or last[1] != to or last[2] != retry:
             line = MessageLine(0, sender, to, frame.kind, frame.serial, {}, [], frame.header, retry)
             fields = msgspec.to_builtins(line) | {"body": unpack(frame.body)}
             del fields["t_ms"], fields["event"], fields["fates"]  # they go first and last, below
-            last = self._last[sender] = (frame, to, retry, _json(fields)[1:-1])
+            last = self._last[sender] = (frame, to, retry, json_text(fields)[1:-1])
         opening = f'{{"t_ms":{milliseconds(tick)!r},"event":"message",{last[3]},"fates":'
         return Transmission(tick, opening, _NO_FATES, None)
 

@@ -106,9 +106,20 @@ def _suspend(*_: object) -> None:
     signal.signal(signal.SIGTSTP, _suspend)
 
 
+def _head_start(arguments: Sequence[str]) -> contextlib.AbstractContextManager[None]:
+    """Where a run in processes looks likely. A wrong guess costs only a little time."""
+    unlikely = ("inline", "--cluster", "--help")
+    if "run" not in arguments[:1] or any(word in a for a in arguments for word in unlikely):
+        return contextlib.nullcontext()
+    from nfp_emulate.launcher.running.starting import head_start  # which no other command loads
+
+    return head_start()
+
+
 def _invoke() -> int:
     try:
-        build_app(sys.argv[1:])(prog_name="nfp-emulate")
+        with _head_start(sys.argv[1:]):
+            build_app(sys.argv[1:])(prog_name="nfp-emulate")
     except SystemExit as end:
         return end.code if isinstance(end.code, int) else exits.CHECK_FAILED
     except KeyboardInterrupt:

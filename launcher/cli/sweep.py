@@ -26,13 +26,13 @@ from nfp_emulate.launcher.inputs.topology.reading import read_tables
 from nfp_emulate.launcher.views.sweeps.figures import (
     FIGURE_FILES,
     PICTURES,
-    draw_figures,
     experiments_for,
+    figure_pages,
 )
 from nfp_emulate.launcher.views.sweeps.plots import method_note
 from nfp_emulate.launcher.views.sweeps.table import print_alarms, summary_tables, sweep_progress
 from nfp_emulate.launcher.views.terminal import console, plain
-from nfp_emulate.launcher.workflows.sweep import fill_folder, remarks_of
+from nfp_emulate.launcher.workflows.sweep import draw_pages, fill_folder, remarks_of
 from nfp_emulate.words import count, printable
 
 _RUNS, _QUICK_RUNS = 20, 3
@@ -170,14 +170,16 @@ def figures(
     holding = holding_figures_folder(sweeps, out, FIGURE_FILES, quick=quick, force=force)
     with holding, saying_how_to_resume(out):
         for done in run_experiments(sweeps, out, Workers(jobs, cluster), sweep_progress):
-            drawn, rows = draw_figures(done, sweeps[done.name], out), done.rows.values()
+            pages, rows = [*figure_pages(done, sweeps[done.name], out)], done.rows.values()
+            draw_pages(pages, jobs)
             print_alarms(rows)
             facts = [count(len(rows), "run")]
             if unproven := {row.network for row in rows if row.optimum_proven is False}:
                 facts.append(f"optimum not proven on {count(len(unproven), 'network')}")
             if broken := sum(not row.ok for row in rows) - len(done.surprises):
                 facts.append(f"{count(broken, 'bare run')} broke under the faults")
-            output.print(plain(f"{', '.join(drawn)}: {'; '.join(facts)}"), soft_wrap=True)
+            drawn = ", ".join(page.stem.name for page in pages)
+            output.print(plain(f"{drawn}: {'; '.join(facts)}"), soft_wrap=True)
             if done.surprises:
                 text = f"  {tally(done.surprises).troubles()}; see {done.folder / 'runs.csv'}"
                 output.print(plain(text, "red"), soft_wrap=True)

@@ -1,13 +1,8 @@
-"""The `processes` engine: start a spawner and a broker, and follow the broker to its outcome."""
+"""The `processes` engine: give the broker its orders, and follow it to its outcome."""
 
-import contextlib
-import os
 import pickle
-import shutil
 import socket
 import subprocess
-import tempfile
-from pathlib import Path
 from typing import NamedTuple
 
 from nfp_emulate.agents.host.loading import LoadedProtocol
@@ -15,13 +10,12 @@ from nfp_emulate.broker.clock.engine import Pace, Supervisor
 from nfp_emulate.broker.observing.log_writer import Log
 from nfp_emulate.broker.observing.outcome import Outcome, Progress
 from nfp_emulate.broker.scenario import Scenario
-from nfp_emulate.broker.serving import HEARTBEAT_S, SOCKET_NAME
+from nfp_emulate.broker.serving import HEARTBEAT_S
 from nfp_emulate.errors import RunError
-from nfp_emulate.launcher.running.children import child_process
-from nfp_emulate.pipe import Pipe, socket_pair
+from nfp_emulate.launcher.running.starting import started
+from nfp_emulate.pipe import Pipe
 from nfp_emulate.words import describe_exit
 
-_LONGEST_IPC_PATH = 100  # the limit is 107 bytes on Linux and 103 on macOS
 _LOOK_UP_EVERY_S, _STEERED_LOOK_UP_EVERY_S = 0.05, 0.005
 _BROKER_TAKES_AT_MOST_S = 20 * HEARTBEAT_S
 
@@ -41,42 +35,13 @@ def run_in_processes(
     supervisor: Supervisor,
     machines: Machines | None = None,
 ) -> Outcome:
-    """Whichever of the three processes ends last removes the socket's folder."""
-    folder = _socket_folder()
-    with contextlib.ExitStack() as stack:
-        stack.callback(shutil.rmtree, folder, ignore_errors=True)
-        mine, brokers = map(stack.enter_context, socket_pair())
-        if machines:
-            pipes = machines.pipes
-        else:
-            to_spawner, spawners = map(stack.enter_context, socket_pair())
-            pipes = {"the spawner": to_spawner}
-        descriptors = {name: end.fileno() for name, end in pipes.items()}
-        broker = stack.enter_context(
-            child_process(
-                "nfp_emulate.broker.serving.process", [brokers, *pipes.values()], str(folder)
-            )
-        )
-        stack.callback(mine.close)  # which tells the broker to stop, if nothing else has
-        if not machines:
-            leftovers = (str(folder / SOCKET_NAME), str(folder))
-            stack.enter_context(
-                child_process("nfp_emulate.agents.host.spawner", [spawners], *leftovers)
-            )
-        pipe, listen = Pipe(mine), machines and machines.listen
+    """Run the broker's loop in a process of its own, and each agent in another."""
+    with started(machines.pipes if machines else None) as (broker, pipe, spawners):
         orders: dict[str, object] = {"scenario": scenario, "pace": pace, "log": log}
-        orders |= {"protocol": tuple(protocol.source), "spawners": descriptors, "listen": listen}
-        pipe.send(pickle.dumps(orders))
+        orders |= {"protocol": tuple(protocol.source), "spawners": spawners}
+        pipe.send(pickle.dumps(orders | {"listen": machines and machines.listen}))
         look_s = _STEERED_LOOK_UP_EVERY_S if pace.steered else _LOOK_UP_EVERY_S
         return _follow(broker, pipe, supervisor, scenario.hang_seconds, look_s)
-
-
-def _socket_folder() -> Path:
-    """A name only. The broker makes the folder, so none is left if the launcher dies first."""
-    name = f"nfp-{os.urandom(8).hex()}"
-    folder = Path(tempfile.gettempdir(), name)
-    path = str(folder / SOCKET_NAME)  # ZeroMQ takes it as text, and this is text in any locale
-    return folder if path.isascii() and len(path) <= _LONGEST_IPC_PATH else Path("/tmp", name)
 
 
 def _follow(

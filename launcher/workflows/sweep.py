@@ -1,8 +1,10 @@
 """A sweep, from its first row to its plots."""
 
-from collections.abc import Collection
+import contextlib
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
+from nfp_emulate.errors import RunError
 from nfp_emulate.launcher.experiments.sweep.estimates import (
     group_rows,
     tally,
@@ -12,8 +14,9 @@ from nfp_emulate.launcher.experiments.sweep.estimates import (
 from nfp_emulate.launcher.experiments.sweep.plan import Case, Sweep
 from nfp_emulate.launcher.experiments.sweep.rows import Row
 from nfp_emulate.launcher.experiments.sweep.running import holding_sweep_folder, run_sweep
-from nfp_emulate.launcher.experiments.workers import Workers
-from nfp_emulate.launcher.views.sweeps.plots import PLOT_FILES, plot_sweep
+from nfp_emulate.launcher.experiments.workers import WorkerDied, Workers, map_unordered
+from nfp_emulate.launcher.views.sweeps.pages import Page
+from nfp_emulate.launcher.views.sweeps.plots import PLOT_FILES, pages_of
 from nfp_emulate.launcher.views.sweeps.table import print_alarms, sweep_progress
 from nfp_emulate.launcher.views.terminal import print_notes, progress_bar
 
@@ -26,8 +29,22 @@ def fill_folder(plan: Sweep, out: Path, workers: Workers, *, force: bool) -> dic
         write_summary(out, plan.varied, groups)
         if len(plan.sources) > 1:
             write_differences(out, plan.varied, groups, plan.baseline)
-        plot_sweep(plan, groups, out)
+        draw_pages(pages_of(plan, groups, out), workers.jobs)
     return rows
+
+
+def draw_pages(pages: Iterable[Page], jobs: int | None) -> None:
+    """Several at a time, and on this machine, whose folder it is."""
+    with contextlib.closing(map_unordered(_draw, pages, Workers(jobs))) as answers:
+        for page, answer in answers:
+            if isinstance(answer, WorkerDied):
+                raise RunError(f"could not draw {page.stem}: {answer.reason}")
+
+
+def _draw(page: Page) -> None:
+    from nfp_emulate.launcher.views.sweeps.drawing import draw  # loads matplotlib
+
+    draw(page)
 
 
 def rows_only(plan: Sweep, scratch: Path, workers: Workers) -> dict[Case, Row]:

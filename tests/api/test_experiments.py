@@ -46,7 +46,7 @@ def test_all_names_every_built_in_protocol_and_the_default_stays():
 
 def test_a_sweep_gives_the_rows_of_runs_csv_and_the_command_resumes_it(monkeypatch, capsys):
     monkeypatch.setattr(
-        workflow, "plot_sweep", lambda *_: None
+        workflow, "draw_pages", lambda *_: None
     )  # slow, and tested with the command
     path = write_topology(**generated(2, 5))
     vary = {

@@ -7,8 +7,6 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from scipy.special import stdtrit
-
 from nfp_emulate.launcher.experiments.sweep.plan import Case, Point
 from nfp_emulate.launcher.experiments.sweep.rows import AIR_MEASURES, Row
 from nfp_emulate.launcher.files import csv_text, write_whole
@@ -77,6 +75,8 @@ def estimate(values: Iterable[float | None]) -> Estimate:
     n = len(known)
     if n < 2:
         return Estimate(float(known[0]) if known else None, None, n)
+    from scipy.special import stdtrit  # slow to load
+
     half_width = float(stdtrit(n - 1, 0.975)) * statistics.stdev(known) / math.sqrt(n)
     return Estimate(statistics.fmean(known), half_width, n)
 

@@ -4,20 +4,16 @@ import itertools
 import math
 import textwrap
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from nfp_emulate.launcher.experiments.sweep.estimates import Estimate
 from nfp_emulate.launcher.experiments.sweep.plan import Label
 from nfp_emulate.launcher.views.charts import colours_of, literal, new_figure, save_figure, short
-
-OPTIMUM = "optimum"
-PAIRS = "I × J"
+from nfp_emulate.launcher.views.sweeps.pages import OPTIMUM, PAIRS, Dot, Page, Panel
 
 _NAMES = {"dm2s": "(DM)²S", "smbda": "SMBDA", "hbca": "HBCA", "price": "Price"}
 _NAMES |= {"max-sinr": "Max-SINR", "random": "Random"}
@@ -40,32 +36,9 @@ _MOST_TICKS, _MOST_MARKERS = 12, 25
 _RINGED = "some runs did not pass every check, or recover"
 
 
-class Dot(NamedTuple):
-    """One point of a curve."""
-
-    x: Label
-    y: Estimate
-    troubled: bool = False  # some of its runs did not pass, or lack this figure
-    unproven: bool = False  # of the optimum: it is the best found, on some network
-    at_most: float | None = None  # and then the mean of the solver's bounds
-
-
-class Panel(NamedTuple):
-    """One pair of axes."""
-
-    title: str
-    x_label: str
-    y_label: str
-    curves: dict[str, list[Dot]]  # by algorithm, OPTIMUM or PAIRS
-    logarithmic: str = ""  # the axes that are: "x", "y" or "xy"
-    shares_y: bool = False  # with the panel before it
-    bounds: tuple[float, float] = (0, math.inf)  # of the measure, at which an interval stops
-    cumulative: bool = False  # each curve is a distribution, drawn in steps
-    if_empty: str = "no run has this figure"
-
-
-def draw(stem: Path, panels: Sequence[Panel], note: str, title: str = "", across: int = 2) -> None:
-    """Write STEM.png and STEM.pdf."""
+def draw(page: Page) -> None:
+    """Write its two files."""
+    stem, panels, note, title, across = page
     across = min(across, len(panels))
     down = math.ceil(len(panels) / across)
     width_in = max(4.6, _PANEL_IN[0] * across)

@@ -16,7 +16,7 @@ from nfp_emulate.launcher.experiments.sweep.estimates import (
 )
 from nfp_emulate.launcher.experiments.sweep.plan import Label, Point, Sweep
 from nfp_emulate.launcher.experiments.sweep.rows import Row
-from nfp_emulate.launcher.views.sweeps.drawing import OPTIMUM, PAIRS, Dot, Panel, draw
+from nfp_emulate.launcher.views.sweeps.pages import OPTIMUM, PAIRS, Dot, Page, Panel
 from nfp_emulate.launcher.views.sweeps.plots import method_note, panel_of, x_label_of
 
 
@@ -82,20 +82,14 @@ def experiments_for(names: str | None) -> list[str]:
     return list(dict.fromkeys(PICTURES[name].experiment for name in wanted))
 
 
-def draw_figures(measured: Measured, sweep: Sweep, out: Path) -> list[str]:
-    """Draw those that rest on this experiment, and return their names."""
+def figure_pages(measured: Measured, sweep: Sweep, out: Path) -> Iterator[Page]:
+    """Those that rest on this experiment."""
     groups = group_rows(measured.rows)
-    pictures = {f"figure-{k}": p for k, p in PICTURES.items() if p.experiment == measured.name}
-    for name, picture in pictures.items():
-        panels = list(_panels_of(picture, sweep, groups, measured.served))
-        draw(
-            out / name,
-            panels,
-            method_note(sweep),
-            picture.title,
-            len(panels) // len(picture.measures),
-        )
-    return list(pictures)
+    for name, picture in PICTURES.items():
+        if picture.experiment == measured.name:
+            panels = list(_panels_of(picture, sweep, groups, measured.served))
+            across = len(panels) // len(picture.measures)
+            yield Page(out / f"figure-{name}", panels, method_note(sweep), picture.title, across)
 
 
 def _panels_of(

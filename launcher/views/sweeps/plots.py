@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from nfp_emulate.launcher.experiments.sweep.estimates import (
@@ -17,7 +17,7 @@ from nfp_emulate.launcher.experiments.sweep.estimates import (
 )
 from nfp_emulate.launcher.experiments.sweep.plan import Label, Point, Sweep, describe_point
 from nfp_emulate.launcher.experiments.sweep.rows import Row, pooled
-from nfp_emulate.launcher.views.sweeps.drawing import OPTIMUM, Dot, Panel, draw
+from nfp_emulate.launcher.views.sweeps.pages import OPTIMUM, Dot, Page, Panel
 
 _PLOTS = {
     "sum-rate": "sum_rate_mbps",
@@ -133,7 +133,7 @@ def method_note(sweep: Sweep) -> str:
     return f"Means over seeds {first} to {last}, with 95% confidence intervals."
 
 
-def plot_sweep(sweep: Sweep, groups: Groups, folder: Path) -> None:
+def pages_of(sweep: Sweep, groups: Groups, folder: Path) -> Iterator[Page]:
     """The first varied key runs along x, and each combination of the others has a panel."""
     x_label, other_keys = x_label_of(sweep), list(sweep.varied)[1:]
     slices: dict[Point, dict[Point, Label]] = {}
@@ -144,24 +144,24 @@ def plot_sweep(sweep: Sweep, groups: Groups, folder: Path) -> None:
     for name, measure in (_PLOTS_OVER_TIME | _PLOTS if sweep.eventful else _PLOTS).items():
         if any(getattr(row, measure) is not None for row in rows):
             panels = [panel_of(sweep, groups, measure, xs, title, x_label) for title, xs in titled]
-            _draw_pages(folder / name, panels, note)
+            yield from _paged(folder / name, panels, note)
     if len(sweep.sources) > 1:
         panels = [_differences(sweep, groups, xs, title, x_label) for title, xs in titled]
-        _draw_pages(folder / "difference", panels, f"Paired by seed. {note}")
+        yield from _paged(folder / "difference", panels, f"Paired by seed. {note}")
     for name, (column, *labels) in _DISTRIBUTIONS.items():
         if any(getattr(row, column) for row in rows):
             panels = [_distribution(sweep, groups, p, column, *labels) for p in sweep.topologies]
             seeds = f"Seeds {sweep.seeds[0]} to {sweep.seeds[-1]} together."
-            _draw_pages(folder / name, panels, seeds)
+            yield from _paged(folder / name, panels, seeds)
 
 
-def _draw_pages(stem: Path, panels: list[Panel], note: str) -> None:
+def _paged(stem: Path, panels: list[Panel], note: str) -> Iterator[Page]:
     """The panels of a page are there to be compared, so they share their y axis."""
     for page, first in enumerate(range(0, len(panels), _PANELS_A_FILE), 1):
         some = panels[first : first + _PANELS_A_FILE]
         some[1:] = [panel._replace(shares_y=True) for panel in some[1:]]
         name = stem.name if page == 1 else f"{stem.name}-{page}"
-        draw(stem.with_name(name), some, note, across=3 if len(some) > 4 else 2)
+        yield Page(stem.with_name(name), some, note, across=3 if len(some) > 4 else 2)
 
 
 def _differences(

@@ -131,7 +131,7 @@ def test_chaos_finds_a_programs_fault_and_says_how_to_see_it_again(c, capsys):
 
 
 def test_compare_and_sweep_take_a_program_and_a_sweep_notices_an_edit(monkeypatch):
-    monkeypatch.setattr(workflow, "plot_sweep", lambda *_: None)  # slow, and beside the point
+    monkeypatch.setattr(workflow, "draw_pages", lambda *_: None)  # slow, and beside the point
     options = {"algorithms": ["dm2s"], "programs": [script()], **QUICK}
     rows = nfp_emulate.compare(PAIR, **options)
     assert [(r["algorithm"], r["served"]) for r in rows] == [("dm2s", 1), ("program:sh node.sh", 0)]

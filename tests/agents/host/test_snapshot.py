@@ -92,7 +92,7 @@ def test_a_variable_changed_after_a_run_counts_in_the_next(cell):
 
 
 def test_a_sweep_runs_classes_and_resumes_in_a_new_process_unless_they_changed(cell, monkeypatch):
-    monkeypatch.setattr(workflow, "plot_sweep", lambda *_: None)  # slow, and beside the point
+    monkeypatch.setattr(workflow, "draw_pages", lambda *_: None)  # slow, and beside the point
     options = {"runs": 1, "jobs": 1, "optimum_seconds": 0, "out": "out"}
     rows = nfp_emulate.sweep(TWO, algorithms=[[cell(CAREFUL).Careful, SmbdaSc], "smbda"], **options)
     assert [(r["algorithm"], r["served"]) for r in rows] == [("Careful+SmbdaSc", 1), ("smbda", 2)]

@@ -10,12 +10,13 @@ from typer.testing import CliRunner
 import nfp_emulate
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.checking.instance import Instance
+from nfp_emulate.launcher.cli import sweep as commands
 from nfp_emulate.launcher.cli.app import build_app
 from nfp_emulate.launcher.experiments.figures.plans import EXPERIMENTS, plan_experiment
 from nfp_emulate.launcher.experiments.figures.running import served_at_optimum
 from nfp_emulate.launcher.inputs.protocols import choose_protocols
-from nfp_emulate.launcher.views.sweeps import figures as figure_views
-from nfp_emulate.launcher.views.sweeps.drawing import OPTIMUM
+from nfp_emulate.launcher.views.sweeps import drawing
+from nfp_emulate.launcher.views.sweeps.pages import OPTIMUM
 from nfp_emulate.link import Capacity, Link
 from support import ALGORITHMS, generated, run_inline
 from sweeping import read_csv, work_here
@@ -47,6 +48,7 @@ def test_figures_are_drawn_resumed_and_reproduced(monkeypatch):
         small = experiment._replace(tables=experiment.tables | {"generate": generate}, quick_xs=xs)
         monkeypatch.setitem(EXPERIMENTS, name, small)
     done, drawn = work_here(monkeypatch), {}
+    monkeypatch.setattr(commands, "draw_pages", lambda pages, _: [*map(drawing.draw, pages)])
     command = ["figures", "--quick", "--runs", "2", "--algorithms", "dm2s,smbda", "--out", "out"]
 
     def figures(*more):
@@ -64,7 +66,9 @@ def test_figures_are_drawn_resumed_and_reproduced(monkeypatch):
     assert float(row["recovery_ms"]) == again.faults[0].recovery_ms > 0
 
     monkeypatch.setattr(
-        figure_views, "draw", lambda stem, panels, *_: drawn.update({stem.name: panels})
+        commands,
+        "draw_pages",
+        lambda pages, _: drawn.update({p.stem.name: p.panels for p in pages}),
     )
     done["runs"].clear()
     done["optima"].clear()

@@ -14,7 +14,7 @@ from nfp_emulate.launcher.experiments.sweep.plan import parse_varied
 from nfp_emulate.launcher.experiments.workers import WorkerDied, Workers
 from nfp_emulate.launcher.inputs.protocols import choose_protocols
 from nfp_emulate.launcher.inputs.topology.overrides import parse_assignments
-from nfp_emulate.launcher.views.sweeps.drawing import OPTIMUM
+from nfp_emulate.launcher.views.sweeps.pages import OPTIMUM
 from nfp_emulate.launcher.views.sweeps.plots import panel_of
 from nfp_emulate.launcher.views.sweeps.table import summary_tables, sweep_progress
 from nfp_emulate.launcher.views.terminal import console

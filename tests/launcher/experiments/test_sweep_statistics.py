@@ -11,16 +11,17 @@ import nfp_emulate
 from nfp_emulate.launcher.experiments.sweep.estimates import Estimate
 from nfp_emulate.launcher.experiments.sweep.rows import pooled
 from nfp_emulate.launcher.views.charts import save_figure
-from nfp_emulate.launcher.views.sweeps import drawing, plots
-from nfp_emulate.launcher.views.sweeps.drawing import Dot, Panel
+from nfp_emulate.launcher.views.sweeps import drawing
+from nfp_emulate.launcher.views.sweeps.pages import Dot, Page, Panel
+from nfp_emulate.launcher.workflows import sweep as workflow
 from support import generated
 from sweeping import read_csv, work_here
 
 
 def test_a_study_of_failures_pairs_its_seeds_and_pools_its_distributions(monkeypatch):
     work_here(monkeypatch)
-    drawn = {}
-    monkeypatch.setattr(plots, "draw", lambda stem, panels, *_, **__: drawn.update({stem: panels}))
+    pages = []
+    monkeypatch.setattr(workflow, "draw_pages", lambda some, _: pages.extend(some))
     crash = {"kind": "crash", "role": "nfp", "count": 1, "at_ms": 150}
     tables = {**generated(), "radio": {"channels": 2}, "fault": [crash]}
     how = {"algorithms": ["smbda", "random"], "baseline": "random", "optimum_seconds": 0}
@@ -40,7 +41,7 @@ def test_a_study_of_failures_pairs_its_seeds_and_pools_its_distributions(monkeyp
     assert count == 2
     for column, total in (("sinr_db_counts", "served"), ("outage_ms_counts", "interruptions")):
         assert pooled(of("smbda", 2, column)).total() == sum(of("smbda", 2, total)) > 0
-    drawn = {stem.name: panels for stem, panels in drawn.items()}
+    drawn = {page.stem.name: page.panels for page in pages}
     assert drawn["availability"][0].x_label == "Failed NFPs"
     assert [dot.y.mean for dot in drawn["nfp-availability"][0].curves["random"]] == pytest.approx(
         [100 * (1 - count / 4 * 5000 / 5150) for count in (1, 2)]
@@ -65,7 +66,7 @@ def drawn(monkeypatch):
 
 def test_a_shares_interval_stops_at_its_bounds(drawn):
     dots = [Dot(1, Estimate(99, 5, 3)), Dot(2, Estimate(2, 5, 3))]
-    drawing.draw(Path("x"), [Panel("", "x", "y", {"a": dots}, bounds=(0, 100))], "")
+    drawing.draw(Page(Path("x"), [Panel("", "x", "y", {"a": dots}, bounds=(0, 100))], ""))
     (bars,) = drawn[0].axes[0].collections
     assert [list(bar[:, 1]) for bar in bars.get_segments()] == [[94, 100], [0, 7]]
 
@@ -77,7 +78,7 @@ def test_long_labels_many_points_and_many_algorithms_leave_room_for_the_curves(d
     names = [f"_{n}/a protocol of one's own with a very long name.py" for n in range(14)]
     curves = {name: [Dot(x, Estimate(n, 1, 3)) for x in xs] for n, name in enumerate(names)}
     panel = Panel("a long title " * 30, "a long key " * 30, "y", curves)
-    drawing.draw(Path("x"), [panel, panel._replace(shares_y=True)], "a note")
+    drawing.draw(Page(Path("x"), [panel, panel._replace(shares_y=True)], "a note"))
     (figure,) = drawn
     with warnings.catch_warnings(action="ignore"):  # of the glyphs, as they are measured again
         boxes = [each.get_tightbbox() for each in (*figure.axes, *figure.legends)]

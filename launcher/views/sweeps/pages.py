@@ -1,0 +1,46 @@
+"""What a plot shows, apart from how it is drawn."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from nfp_emulate.launcher.experiments.sweep.estimates import Estimate
+from nfp_emulate.launcher.experiments.sweep.plan import Label
+
+OPTIMUM = "optimum"
+PAIRS = "I × J"
+
+
+class Dot(NamedTuple):
+    """One point of a curve."""
+
+    x: Label
+    y: Estimate
+    troubled: bool = False  # some of its runs did not pass, or lack this figure
+    unproven: bool = False  # of the optimum: it is the best found, on some network
+    at_most: float | None = None  # and then the mean of the solver's bounds
+
+
+class Panel(NamedTuple):
+    """One pair of axes."""
+
+    title: str
+    x_label: str
+    y_label: str
+    curves: dict[str, list[Dot]]  # by algorithm, OPTIMUM or PAIRS
+    logarithmic: str = ""  # the axes that are: "x", "y" or "xy"
+    shares_y: bool = False  # with the panel before it
+    bounds: tuple[float, float] = (0, math.inf)  # of the measure, at which an interval stops
+    cumulative: bool = False  # each curve is a distribution, drawn in steps
+    if_empty: str = "no run has this figure"
+
+
+class Page(NamedTuple):
+    """STEM.png and STEM.pdf."""
+
+    stem: Path
+    panels: Sequence[Panel]
+    note: str
+    title: str = ""
+    across: int = 2
