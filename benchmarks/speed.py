@@ -1,10 +1,16 @@
 """Times whole commands and measures their memory, beside a floor and any peers.
 
     python benchmarks/speed.py [PART ...] [--repeats N] [--peer 'NAME=COMMAND']...
+        [--gradysim COMMAND] [--ns3 COMMAND] [--earlier COMMAND]
 
-The parts are dense, paper, large, largest, inline, chaos, knapsack and start. A peer's command is
-run with `50 200 1` after it, and prints one JSON line with `pss_mib` and the `probe_s` that
-measuring it took. Times are medians. Memory is taken in a run of its own, held once settled.
+The parts are dense, paper, large, largest, inline, flight, fleet, realtime, poisson, sweep, chaos,
+knapsack and start. Times are medians. Memory is taken in a run of its own, held once settled.
+
+    --peer      is run with `50 200 1`, and prints one JSON line with `pss_mib` and the `probe_s`
+                that measuring it took
+    --gradysim  is run with `30 100 60`: drones, cells and seconds
+    --ns3       is run with `--nfps=30 --scs=100 --rate=10 --seconds=10`
+    --earlier   is the `nfp-emulate` of another version, for `sweep` and `chaos`
 """
 
 import argparse
@@ -29,6 +35,21 @@ from nfp_emulate.agents.price.knapsack import pack_knapsack
 
 PRODUCT = str(Path(sys.executable).with_name("nfp-emulate"))
 FLOOR = [sys.executable, str(Path(__file__).resolve().with_name("floor.py"))]
+POISSON = str(Path(__file__).resolve().with_name("poisson.py"))
+FLYING = ("--set", "mobility.model=random-waypoint")
+CSMA = ("--set", "medium.access=csma")
+INLINE = ("--engine", "inline")
+CRASHES = """
+[[fault]]
+kind = "crash"
+node = "f1"
+at_ms = 1000
+until_ms = 4000
+[[fault]]
+kind = "crash"
+node = "f2"
+at_ms = 2000
+"""
 PARTS = {}
 
 
@@ -37,14 +58,15 @@ def part(function):
     return function
 
 
-def topology(nfps, scs, *, area_m=None, interference="full"):
+def topology(nfps, scs, *, area_m=None, interference="full", more=""):
     """By default at the paper's density: 30 NFPs to 16 square km."""
     area_m = area_m or round(4000 * math.sqrt(nfps / 30))
-    Path("network.toml").write_text(
+    path = Path(f"network-{nfps}.toml")
+    path.write_text(
         f"[generate]\nnfps = {nfps}\nscs = {scs}\narea_m = {area_m}\n"
-        f'[radio]\ninterference = "{interference}"\n'
+        f'[radio]\ninterference = "{interference}"\n{more}'
     )
-    return "network.toml"
+    return str(path)
 
 
 def run(path, *flags):
@@ -142,19 +164,86 @@ def largest(options):
 def inline(options):
     times = []
     for nfps in (500, 5000):
-        command = run(topology(nfps, 4 * nfps), "--engine", "inline")
+        command = run(topology(nfps, 4 * nfps), *INLINE)
         runs = [once(command) for _ in range(options.repeats or 3)]
         times.append(statistics.median(seconds for seconds, _, _ in runs))
         mib = statistics.median(mib for _, mib, _ in runs)
         row(f"{nfps:,} x {4 * nfps:,}, inline", times[-1], mib, f"{times[-1] / times[0]:.1f} x")
 
 
+def flying(nfps, scs, seconds, *flags):
+    return run(topology(nfps, scs), *FLYING, "--set", f"run.duration_ms={1000 * seconds}", *flags)
+
+
+def beside(options, work, command, name, peer, *arguments):
+    """One row for the product, and one for the peer if there is one."""
+    peers = [[*shlex.split(peer), *arguments]] if peer else []
+    seconds, *theirs = medians(options.repeats or 3, command, *peers)
+    row(work, seconds)
+    for their_s in theirs:
+        row(f"The same in {name}", their_s, remark=f"{their_s / seconds:.2f} x")
+
+
+@part
+def flight(options):
+    work, command = "30 x 100 flying for 60 s, inline", flying(30, 100, 60, *INLINE)
+    beside(options, work, command, "GrADyS-SIM", options.gradysim, "30", "100", "60")
+
+
+@part
+def fleet(options):
+    commands = [flying(30, 100, 60, *INLINE), flying(300, 1000, 60, *INLINE)]
+    rounds = [[once(command) for command in commands] for _ in range(options.repeats or 3)]
+    small_s, large_s = (statistics.median(runs[n][0] for runs in rounds) for n in (0, 1))
+    remark = f"{large_s / small_s:.1f} x 30 x 100 ({small_s:.2f} s)"
+    row("300 x 1,000 flying for 60 s, inline", large_s, rounds[0][1][1], remark)
+    row("The same for 15 s", *once(flying(300, 1000, 15, *INLINE))[:2])
+
+
+@part
+def realtime(options):
+    for access, flags in (("ideal", ()), ("csma", CSMA)):
+        (seconds,) = medians(options.repeats or 3, flying(30, 100, 60, *flags))
+        virtual_s = json.loads(Path("out/result.json").read_text())["ended_ms"] / 1000
+        remark = f"{virtual_s / seconds:.2f} x real time"
+        row(f"30 x 100 flying for 60 s, processes, {access}", seconds, remark=remark)
+
+
+@part
+def poisson(options):
+    talk = "[protocol]\nper_second = 10\nseconds = 10\n"
+    path = topology(30, 100, area_m=1, interference="none", more=talk)
+    command = run(path, *CSMA, *INLINE, "--algorithm", POISSON)
+    theirs = ("--nfps=30", "--scs=100", "--rate=10", "--seconds=10")
+    beside(options, "130 nodes' Poisson broadcasts, inline", command, "ns-3", options.ns3, *theirs)
+
+
+@part
+def sweep(options):
+    arguments = ["sweep", topology(10, 40, more=CRASHES), "--vary", "medium.loss=0,0.1,0.3"]
+    products = {"": [PRODUCT]}
+    if options.earlier:
+        products[", the earlier"] = shlex.split(options.earlier)
+    commands = [
+        [*product, *arguments, "--runs", seeds, "--force", "--out", f"sweep-{number}"]
+        for seeds in ("2", "20")
+        for number, product in enumerate(products.values())
+    ]
+    times = medians(options.repeats or 3, *commands)
+    for name, few_s, many_s in zip(products, times, times[len(products) :], strict=False):
+        remark = f"{240 / many_s:.1f} runs a second; {216 / (many_s - few_s):.1f} past the first 24"
+        row(f"sweep of 240 runs on 10 x 40{name}", many_s, remark=remark)
+
+
 @part
 def chaos(options):
-    command = [PRODUCT, "chaos", topology(10, 40), "--runs", "400"]
-    said = [once(command)[2] for _ in range(options.repeats or 3)]
-    rates = [float(re.search(r"([\d.]+) a second", text)[1]) for text in said]
-    row("chaos on 10 x 40", remark=f"{statistics.median(rates):.1f} schedules a second")
+    """Each version draws its own schedules, so these are not the same runs."""
+    for name, product in (("", PRODUCT), (", the earlier", options.earlier)):
+        if product:
+            command = [*shlex.split(product), "chaos", topology(10, 40), "--runs", "400"]
+            said = [once(command)[2] for _ in range(options.repeats or 3)]
+            rate = statistics.median(float(re.search(r"([\d.]+) a second", s)[1]) for s in said)
+            row(f"chaos on 10 x 40{name}", remark=f"{rate:.1f} schedules a second")
 
 
 @part
@@ -177,7 +266,7 @@ def knapsack(options):
 def start(options):
     needs = {
         ("--help",): "import typer",
-        ("validate", topology(4, 12)): "import typer, msgspec, msgpack, numpy, tomllib",
+        ("validate", topology(4, 12)): "import typer, msgspec, numpy, tomllib",
     }
     for arguments, imports in needs.items():
         commands = ([sys.executable, "-c", imports], [PRODUCT, *arguments])
@@ -190,6 +279,8 @@ def main():
     parser.add_argument("parts", nargs="*", default=list(PARTS))
     parser.add_argument("--repeats", type=int)
     parser.add_argument("--peer", action="append", default=[], help="with absolute paths")
+    for name in ("--gradysim", "--ns3", "--earlier"):
+        parser.add_argument(name, metavar="COMMAND", help="with absolute paths")
     options = parser.parse_args()
     if unknown := set(options.parts) - PARTS.keys():
         parser.error(f"no such part: {', '.join(unknown)}")

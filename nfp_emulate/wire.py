@@ -90,11 +90,6 @@ class Survey(NamedTuple):
     standing: Mapping[str, int]  # its own standing broadcasts, less those that are `background`
     contacts: Mapping[str, Contact]
 
-    @classmethod
-    def from_bytes(cls, data: bytes) -> "Survey":
-        boot, heartbeats, standing, contacts = unpack(data)
-        return cls(boot, heartbeats, standing, {n: Contact(*c) for n, c in contacts.items()})
-
 
 def ticks(ms: float) -> int:
     """The nearest whole number of the clock's microseconds."""
@@ -120,6 +115,7 @@ def _plain(value: object) -> object:
 pack: Callable[[object], bytes] = msgpack.Encoder(enc_hook=_plain).encode
 unpack: Callable[[bytes], Any] = msgpack.Decoder().decode
 _unpack_frame = msgpack.Decoder(Frame).decode
+unpack_survey = msgpack.Decoder(Survey).decode
 
 PROBE = pack({"probe": True})  # the body of a keep-alive that asks for one back
 

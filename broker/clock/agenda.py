@@ -12,7 +12,8 @@ class Agenda:
     def __init__(self) -> None:
         self._ticks: list[int] = []
         self._inputs: dict[int, list[tuple[bytes, Receivers]]] = {}
-        self._alarms: list[tuple[int, str]] = []
+        self._alarms: list[int] = []
+        self._sleepers: dict[int, list[str]] = {}  # by tick. Some have since chosen another
         self._wake_at: dict[str, int] = {}
         self.in_flight = 0
 
@@ -35,7 +36,11 @@ class Agenda:
             self._wake_at.pop(node, None)
         elif self._wake_at.get(node) != tick:
             self._wake_at[node] = tick
-            heapq.heappush(self._alarms, (tick, node))
+            if tick in self._sleepers:
+                self._sleepers[tick].append(node)
+            else:
+                self._sleepers[tick] = [node]
+                heapq.heappush(self._alarms, tick)
 
     def forget(self, node: str) -> None:
         """Drop all that was due for a node."""
@@ -47,12 +52,13 @@ class Agenda:
                 entries[place] = (head, others)
 
     def next_tick(self) -> int:
-        alarms = self._alarms
-        while alarms and self._wake_at.get(alarms[0][1]) != alarms[0][0]:
-            heapq.heappop(alarms)
-        if not alarms:
-            return self._ticks[0] if self._ticks else NEVER
-        return min(alarms[0][0], self._ticks[0]) if self._ticks else alarms[0][0]
+        soonest, alarms = self._ticks[0] if self._ticks else NEVER, self._alarms
+        while alarms and (tick := alarms[0]) < soonest:
+            for node in self._sleepers[tick]:
+                if self._wake_at.get(node) == tick:
+                    return tick
+            del self._sleepers[heapq.heappop(alarms)]
+        return soonest
 
     def take_inputs(self, until: int) -> dict[str, list[bytes]]:
         """Each node's input that is due before `until`."""
@@ -70,9 +76,9 @@ class Agenda:
         """An empty inbox for each node that has a timer due before `until`."""
         inboxes: dict[str, list[bytes]] = {}
         alarms, wake_at = self._alarms, self._wake_at
-        while alarms and alarms[0][0] < until:
-            tick, node = heapq.heappop(alarms)
-            if wake_at.get(node) == tick:
-                del wake_at[node]
-                inboxes[node] = []
+        while alarms and alarms[0] < until:
+            for node in self._sleepers.pop(tick := heapq.heappop(alarms)):
+                if wake_at.get(node) == tick:
+                    del wake_at[node]
+                    inboxes[node] = []
         return inboxes

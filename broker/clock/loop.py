@@ -94,10 +94,11 @@ class Loop:
             if self._steering and self._steering.steer(self._now, self._supervisor.actions()):
                 self._shown_at = 0.0
                 continue
-            deadline = NEVER if world.next_change() < NEVER else quiescence.deadline
+            change = world.next_change()
+            deadline = NEVER if change < NEVER else quiescence.deadline
             if self._now >= deadline:
                 return "timeout"
-            tick = min(world.next_tick(), world.next_change())
+            tick = min(world.next_tick(), change)
             pause = min(quiescence.survey_at, deadline, self._stop)
             if self._now < self._duration:
                 pause = min(pause, self._duration)
@@ -108,21 +109,24 @@ class Loop:
             self._now = min(tick, pause)
             if tick >= pause:
                 continue
-            world.apply_changes(self._now)
-            self._run_window(min(tick + faults.least_latency, world.next_change()))
+            if change <= tick:
+                world.apply_changes(tick)
+                change = world.next_change()
+            self._run_window(min(tick + faults.least_latency, change))
             if world.agenda.in_flight > MAX_IN_FLIGHT:
                 return "timeout"
             self._show_if_due()
 
     def _run_window(self, until: int) -> None:
-        batches = self._world.batches(self._now, until)
-        replies = self._engine.exchange(batches, milliseconds(self._now))
-        if len(replies) < len(batches):
-            self._crash_from_outside(self._engine.wait(0))
-            self._world.apply_changes(self._now)
-            replies = {n: r for n, r in replies.items() if n not in self._world.network.dead}
-        self._world.absorb(replies)
-        self._world.access.run_until(until)
+        world = self._world
+        if batches := world.batches(self._now, until):
+            replies = self._engine.exchange(batches, milliseconds(self._now))
+            if len(replies) < len(batches):
+                self._crash_from_outside(self._engine.wait(0))
+                world.apply_changes(self._now)
+                replies = {n: r for n, r in replies.items() if n not in world.network.dead}
+            world.absorb(replies)
+        world.access.run_until(until)
         self._now = until
         self._log.release(until)
 

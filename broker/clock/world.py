@@ -42,7 +42,17 @@ from nfp_emulate.log import (
     StartLine,
     StateLine,
 )
-from nfp_emulate.wire import Input, Output, Survey, encode_batch, milliseconds, pack, ticks, unpack
+from nfp_emulate.wire import (
+    Input,
+    Output,
+    Survey,
+    encode_batch,
+    milliseconds,
+    pack,
+    ticks,
+    unpack,
+    unpack_survey,
+)
 from nfp_emulate.words import describe_fault
 
 _SEND = int(Output.SEND)
@@ -130,7 +140,7 @@ class World:
         for node, waiting in held.items():
             waiting += inboxes.pop(node, ())
         self._inboxes = inboxes
-        batches, plain = {}, encode_batch(now, until, (), ())
+        batches, plain = {}, encode_batch(now, until, (), ()) if inboxes else b""
         for node, inputs in inboxes.items():
             waited = repeats.waiting.pop(node, ())
             batches[node] = encode_batch(now, until, inputs, waited) if inputs or waited else plain
@@ -185,7 +195,7 @@ class World:
         waiting = self._repeats.waiting
         batches = {n: encode_batch(now, now, asking, waiting.pop(n, ())) for n in running}
         replies = self._engine.exchange(batches, milliseconds(now))
-        return {node: Survey.from_bytes(replies[node]) for node in running if node in replies}
+        return {node: unpack_survey(replies[node]) for node in running if node in replies}
 
     # Flight and faults
 
