@@ -1,6 +1,7 @@
 // Asks the server for the run as it stands, draws that, and sends it what the viewer does.
 
 const LEAST_FRAME_MS = 70;
+const CALM_FRAME_MS = 250; // while only the clock moves
 const LOSS_SETTLES_MS = 120;
 const NUDGE_M = 200;
 const LIFT = { crash: "Restart", pause: "Resume" };
@@ -31,10 +32,27 @@ class Watch {
     this.map?.follow(this.run, this.timeline);
   }
 
+  // A whole drawing is costly, and one of a state with no news would only hold up the next.
+  show(data) {
+    this.take(data);
+    const { now, version, changes, rates, marks, ...rest } = data;
+    const news = JSON.stringify([rest, changes.at(-1), rates.at(-1)]);
+    const due = performance.now() - Math.max(this.drawnAt, this.actedAt ?? 0) > CALM_FRAME_MS;
+    const moving = this.run.recentMessages(now).length && data.speed < 1;
+    if (news !== this.news || due || moving || !data.speed) this.draw();
+    else showFigures(this.run, this.world, this.shownTick);
+    this.news = news;
+  }
+
+  get shownTick() {
+    const { now, speed } = this.run.data;
+    return speed >= 0.1 ? now - (now % TICKS_PER_MS) : now;
+  }
+
   draw() {
-    const { run, world } = this;
+    const { run, world, shownTick: rounded } = this;
     const { now, speed, warnings } = run.data;
-    const rounded = speed >= 0.1 ? now - (now % TICKS_PER_MS) : now;
+    this.drawnAt = performance.now();
     showFigures(run, world, rounded);
     this.whenChanged("warnings", warnings, () => replace(byId("warnings"), warnings.map((text) => html("li", {}, text))));
     const kinds = [...new Set(run.faults.map((row) => row[2].kind)), innerWidth];
@@ -197,9 +215,8 @@ async function follow() {
     }
     if (data) {
       version = data.version;
-      [byId("page").hidden, byId("loading").hidden] = [false, true];
-      window.watch?.take(data);
-      if (window.watch) watch.draw();
+      if (!window.watch) [byId("page").hidden, byId("loading").hidden] = [false, true];
+      if (window.watch) watch.show(data);
       else window.watch = new Watch(data);
     }
     // Just after an action it asks again at once. A hidden tab gets no frames, and so asks nothing.
