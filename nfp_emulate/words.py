@@ -26,7 +26,8 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """A suggestion to end a sentence with, or nothing."""
     by_folded = {choice.casefold(): choice for choice in choices}
     folded = word.casefold()
-    close = difflib.get_close_matches(folded, by_folded, n=1)
+    close = [choice for choice in by_folded if choice.startswith(f"{folded}-")]
+    close = close or difflib.get_close_matches(folded, by_folded, n=1)
     close = close or [choice for choice in by_folded if choice.startswith(f"{folded}_")]
     return f'; did you mean "{by_folded[close[0]]}"?' if close else ""
 

@@ -30,6 +30,11 @@ _BOXES = """() => {
     }
     return boxes;
 }"""
+_SPOT = """(id) => {
+    const { x, y } = watch.map.viewport.points[watch.run.ids.indexOf(id)];
+    const box = byId("map").getBoundingClientRect();
+    return [box.x + x, box.y + y];
+}"""
 
 
 def chromium_path():
@@ -55,3 +60,8 @@ def colliding_labels(page, redraw):
         for a, b in itertools.combinations(boxes, 2)
         if a[0] == b[0] and a[2] < b[3] and b[2] < a[3] and a[4] < b[5] and b[4] < a[5]
     ]
+
+
+def spot_of(page, node):
+    """Where a node is drawn on `watch`'s page."""
+    return page.evaluate(_SPOT, node)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from nfp_emulate import wire
 from nfp_emulate.agents.host.helpers import Helpers, print_to_stderr
-from nfp_emulate.agents.host.source import ProtocolSource, Snapshot
+from nfp_emulate.agents.host.source import ClassSnapshot, ProtocolSource
 from nfp_emulate.agents.interface import Controller, Nfp, Node, Sc
 from nfp_emulate.errors import InputError, ProgramError
 
@@ -135,7 +135,7 @@ def _import(source: ProtocolSource) -> types.ModuleType:
     return module
 
 
-def _restore(snapshot: Snapshot) -> Collection[object]:
+def _restore(snapshot: ClassSnapshot) -> Collection[object]:
     """A cell's source is in no file, so its lines are put where tracebacks look for them."""
     import pickle  # few protocols need it, and every spawner would pay for it
 

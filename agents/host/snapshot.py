@@ -25,7 +25,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from nfp_emulate.agents.host.source import Snapshot
+from nfp_emulate.agents.host.source import ClassSnapshot
 from nfp_emulate.errors import InputError
 
 Code = type | FunctionType | ModuleType
@@ -43,7 +43,7 @@ class Carried(NamedTuple):
     pickles: bool
 
 
-def take_snapshot(classes: Sequence[type]) -> tuple[Snapshot, list[Carried]]:
+def take_snapshot(classes: Sequence[type]) -> tuple[ClassSnapshot, list[Carried]]:
     """Raises InputError, naming the variable, if one cannot travel."""
     own, carried = _walk(classes)
     with _by_value(own):
@@ -55,7 +55,7 @@ def take_snapshot(classes: Sequence[type]) -> tuple[Snapshot, list[Carried]]:
             )
             raise InputError(f"{where}, which cannot go to another process: {error}") from None
     lines = {line for code in own if isinstance(code, FunctionType) for line in _source_of(code)}
-    return Snapshot(pickled, hashlib.sha256(digested).digest(), tuple(sorted(lines))), carried
+    return ClassSnapshot(pickled, hashlib.sha256(digested).digest(), tuple(sorted(lines))), carried
 
 
 def _walk(classes: Sequence[type]) -> tuple[list[Code], list[Carried]]:

@@ -29,7 +29,7 @@ class Program(NamedTuple):
         return max(self.hang_seconds, _LEAST_TIME_TO_START_S)
 
 
-class Snapshot(NamedTuple):
+class ClassSnapshot(NamedTuple):
     """Classes as they stood in the caller's memory."""
 
     pickled: bytes
@@ -44,7 +44,7 @@ class ProtocolSource(NamedTuple):
     location: str  # a module's name if it has none of the rest; or else what errors call it
     text: str | None = None
     helpers: Sources = ()
-    snapshot: Snapshot | None = None
+    snapshot: ClassSnapshot | None = None
     program: Program | None = None
 
     @classmethod
@@ -52,5 +52,5 @@ class ProtocolSource(NamedTuple):
         """As msgpack gives it back."""
         source, (snapshot, program) = cls(*fields), fields[-2:]
         return source._replace(
-            snapshot=snapshot and Snapshot(*snapshot), program=program and Program(*program)
+            snapshot=snapshot and ClassSnapshot(*snapshot), program=program and Program(*program)
         )

@@ -8,17 +8,12 @@ from pathlib import Path
 
 from PIL import Image, ImageDraw
 
-from browsing import chromium
+from browsing import chromium, spot_of
 from watching import Watched
 
 HERE = Path(__file__).resolve().parent
 TOPOLOGY = HERE.parent.parent / "topologies" / "demo.toml"
 SIZE, SHRUNK, COLOURS = (1280, 680), (960, 510), 64
-SPOT = """(id) => {
-    const { x, y } = watch.map.viewport.points[watch.run.ids.indexOf(id)];
-    const box = byId("map").getBoundingClientRect();
-    return [box.x + x, box.y + y];
-}"""
 
 
 class Camera:
@@ -76,11 +71,11 @@ def play(page):
     camera = Camera(page)
     camera.film(0.8)
     camera.press("[data-tool=kill]")
-    camera.click(*page.evaluate(SPOT, "f1"))
+    camera.click(*spot_of(page, "f1"))
     camera.film(2)
     camera.press("[data-tool=look]")
-    x, y = page.evaluate(SPOT, "f1")
-    camera.stroke(page.evaluate(SPOT, "f2"), (x + 25, y - 20))
+    x, y = spot_of(page, "f1")
+    camera.stroke(spot_of(page, "f2"), (x + 25, y - 20))
     camera.film(3.5)
     camera.press("[data-tool=cut]")
     camera.stroke((300, 200), (350, 520))

@@ -21,8 +21,8 @@ Algorithm = Annotated[
     str | None,
     typer.Option(
         metavar="NAME",
-        help="smbda, dm2s, hbca, price, an installed protocol, or path/to/mine.py. "
-        "Default: the topology's.",
+        help="smbda, dm2s, hbca, price, max-sinr, random, an installed protocol, or "
+        "path/to/mine.py. Default: the topology's.",
     ),
 ]
 Algorithms = Annotated[
@@ -68,8 +68,6 @@ Cluster = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, as tcp://host:8786.")
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace what an earlier run wrote.")]
-
-
 StartAgain = Annotated[
     bool, typer.Option("--force", help="Start again, and lose the rows that DIR holds.")
 ]

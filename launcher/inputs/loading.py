@@ -1,7 +1,7 @@
 """A checked topology: loading one, changing one, and writing one down."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -187,8 +187,12 @@ def _locate(
     for changed, key in reversed(overridden.items()):
         unknown_table = len(place) == 1 and place == changed[:1]
         if place[: len(changed)] == changed or unknown_table:
-            return f"{path}: --set {key}"
+            within = ".".join(map(str, place[len(changed) :]))  # of a row or table given whole
+            return f"{path}: --set {key}" + (within and f": {within}")
     line = line_of(text, place) if text and place else None
+    behind = [key for changed, key in overridden.items() if changed[:2] == place[:2]]
+    if behind and not line and len(place) == 2 and isinstance(place[1], int):  # a row that is new
+        return f"{path}: --set {behind[-1].rpartition('.')[0]}"
     file = f"{path}, line {line}" if line else str(path)
     return ": ".join(filter(None, (file, describe_place(place, raw))))
 
@@ -226,10 +230,26 @@ def _remarks(document: Document, nodes: tuple[NodeSpec, ...]) -> tuple[str, ...]
     generate = document.generate
     if generate.placement in ("uniform", "clusters") and generate.area_m != Generate().area_m:
         remarks.append(f'area_m has no effect, as placement is "{generate.placement}"')
+    remarks += _idle_keys(document)
     remarks += radio_remarks(document, nodes)
     if document.healing.enabled:
         remarks += filter(None, (timing_remark(document), probing_remark(document)))
     return (*remarks, *motion_remarks(document))
+
+
+def _idle_keys(document: Document) -> Iterator[str]:
+    """Keys that do nothing without another. A sweep over one would be flat, with no word why."""
+    still, ideal = not document.has_motion, document.medium.access == "ideal"
+    by_lease = document.healing.detector == "lease"
+    for is_idle, name, keys, needed in (
+        (still, "mobility", "roles speed_m_s pause_ms radius_m memory", "model, or a [[flight]]"),
+        (ideal, "medium", "bitrate_mbps capture_db sense_dbm queue_frames", 'access = "csma"'),
+        (by_lease, "healing", "probes probe_ms", 'detector = "probing"'),
+    ):
+        table = getattr(document, name)
+        for key in keys.split() if is_idle else ():
+            if getattr(table, key) != getattr(type(table)(), key):
+                yield f"{name}.{key} has no effect without {name}.{needed}"
 
 
 def load_with_flags(

@@ -104,8 +104,7 @@ def comparison_csv(results: Sequence[Result]) -> str:
 
 def comparison_row(result: Result) -> dict[str, object]:
     """The CSV's row with Python's own values, and `ok`."""
-    proven = result.optimum and result.optimum.proven
-    return _csv_row(result) | {"optimum_proven": proven, "ok": result.ok}
+    return _csv_row(result) | {"ok": result.ok}
 
 
 def _csv_row(result: Result) -> dict[str, object]:

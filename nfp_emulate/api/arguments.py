@@ -17,7 +17,7 @@ from nfp_emulate.launcher.inputs import protocols
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.inputs.topology.overrides import with_flags
 from nfp_emulate.launcher.inputs.topology.problems import Problem
-from nfp_emulate.launcher.inputs.topology.values import plain
+from nfp_emulate.launcher.inputs.topology.values import in_built_in_types
 
 PathLike = str | os.PathLike[str]
 Algorithm = PathLike | Sequence[type[Node]]
@@ -75,7 +75,7 @@ def by_key(name: str, given: Mapping[str, Any] | None) -> dict[str, Any]:
     if not (isinstance(given, Mapping) and all(isinstance(key, str) for key in given)):
         raise InputError(f'{name} must be a dict with keys such as "medium.loss", not {given!r}')
     try:
-        return {str(key): plain(value, (key,)) for key, value in given.items()}
+        return {str(key): in_built_in_types(value, (key,)) for key, value in given.items()}
     except Problem as problem:
         key, *within = problem.place
         raise InputError(f'{name}["{key}"]{subscripts(within)}: {problem.cause}') from None

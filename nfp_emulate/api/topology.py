@@ -14,7 +14,7 @@ from nfp_emulate.launcher.inputs.loading import CheckedTopology, check_tables
 from nfp_emulate.launcher.inputs.topology.problems import Problem
 from nfp_emulate.launcher.inputs.topology.reading import read_tables
 from nfp_emulate.launcher.inputs.topology.schema import Document
-from nfp_emulate.launcher.inputs.topology.values import plain
+from nfp_emulate.launcher.inputs.topology.values import in_built_in_types
 
 # A dict is read as a file of this name in the current folder would be.
 _A_DICT = Path("topology")
@@ -76,7 +76,7 @@ class Unchecked(NamedTuple):
                 f"a topology is a path, a dict or a Topology, not of type {type(given).__name__}"
             )
         try:
-            tables = plain(given)
+            tables = in_built_in_types(given)
         except Problem as problem:
             raise InputError(
                 f"{_A_DICT}{arguments.subscripts(problem.place)}: {problem.cause}"

@@ -1,4 +1,4 @@
-"""Run folders that releases wrote. Never regenerate them: add one for each new format."""
+"""Run folders that releases wrote. Never regenerate them: add one for each release."""
 
 import json
 import shutil
@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from nfp_emulate import __version__
 from support import ROOT, cli, read_log, read_result
 
 
@@ -24,7 +25,8 @@ def test_every_view_opens_it_whole(saved):
 def test_a_replay_that_differs_from_an_older_release_points_to_the_changelog(saved):
     log = Path(saved, "messages.jsonl")
     log.write_bytes(log.read_bytes().replace(b'"quiescent"', b'"timeout"'))
-    assert "CHANGELOG.md" in cli("replay", saved, status=1).stdout
+    is_older = read_result(saved)["version"] != __version__
+    assert ("CHANGELOG.md" in cli("replay", saved, status=1).stdout) == is_older
 
 
 def test_its_topology_gives_the_same_run(saved):

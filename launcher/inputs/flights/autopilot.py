@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 from nfp_emulate.launcher.inputs.flights.missions import Item, Mission
-from nfp_emulate.launcher.inputs.flights.recorded import Sample, Source, Trace
+from nfp_emulate.launcher.inputs.flights.recorded import FlightSource, Sample, Trace
 from nfp_emulate.launcher.inputs.topology.motion import MAX_POINTS
 from nfp_emulate.launcher.inputs.topology.schema import Spot
 from nfp_emulate.words import first_few
@@ -21,7 +21,7 @@ _ABOVE_SEA, _ABOVE_HOME, _ABOVE_TERRAIN = (0, 5), (3, 6), (10, 11)
 Project = Callable[[Sequence[Spot]], list[Spot]]
 
 
-def places_of(source: Source, mission: Mission) -> list[Spot]:
+def places_of(source: FlightSource, mission: Mission) -> list[Spot]:
     """Home, and then each place that an item names. An item at 0, 0 means "here"."""
     places = [mission.home] if mission.home else []
     for item in mission.items:
@@ -45,7 +45,7 @@ class Autopilot:
 
     def __init__(
         self,
-        source: Source,
+        source: FlightSource,
         mission: Mission,
         project: Project,
         speed_m_s: float,

@@ -13,7 +13,7 @@ from nfp_emulate.launcher.inputs.decoding import decode, gunzipped, read_bytes
 from nfp_emulate.launcher.inputs.flights import logs, missions, traces
 from nfp_emulate.launcher.inputs.flights.autopilot import Autopilot, places_of
 from nfp_emulate.launcher.inputs.flights.missions import Mission
-from nfp_emulate.launcher.inputs.flights.recorded import Source, Trace
+from nfp_emulate.launcher.inputs.flights.recorded import FlightSource, Trace
 from nfp_emulate.launcher.inputs.sites.projection import MAX_REACH_M, to_metres
 from nfp_emulate.launcher.inputs.topology.motion import check_flight
 from nfp_emulate.launcher.inputs.topology.nodes import is_sc, own_height_m
@@ -24,7 +24,7 @@ from nfp_emulate.words import did_you_mean
 
 # What each file held, by how it was asked for. It travels with the topology, so that a changed
 # topology reads no file again, even on a machine that lacks it.
-FlightFiles = dict[object, tuple[Source, Mission | Trace]]
+FlightFiles = dict[object, tuple[FlightSource, Mission | Trace]]
 
 _NOTABLY_UNDERGROUND_M = 1.0
 
@@ -49,14 +49,14 @@ def import_flights(
     return replace(document, flight=tuple(flights)), list(dict.fromkeys(remarks))
 
 
-def _read(place: Place, path: Path, flight: FlightTable) -> tuple[Source, Mission | Trace]:
+def _read(place: Place, path: Path, flight: FlightTable) -> tuple[FlightSource, Mission | Trace]:
     """The content tells the format, and the name does not."""
     for key in flight.columns:
         if key not in logs.COLUMN_KEYS:
             hint = did_you_mean(key, logs.COLUMN_KEYS) or f"; known: {', '.join(logs.COLUMN_KEYS)}"
             raise Problem((*place, "columns"), f"unknown key {key}{hint}")
     text = decode(path, gunzipped(path, read_bytes(path))).text
-    source, start = Source(path, text), text.lstrip()[:2000]
+    source, start = FlightSource(path, text), text.lstrip()[:2000]
     content: Mission | Trace
     if not start:
         raise source.error("the file is empty")
@@ -77,14 +77,18 @@ def _read(place: Place, path: Path, flight: FlightTable) -> tuple[Source, Missio
     return source._replace(text=""), content
 
 
-def _start_in_degrees(source: Source, content: Mission | Trace) -> Spot | None:
+def _start_in_degrees(source: FlightSource, content: Mission | Trace) -> Spot | None:
     if isinstance(content, Mission):
         return places_of(source, content)[0]
     return content.samples[0].spot if content.in_degrees else None
 
 
 def _as_track(
-    place: Place, document: Document, flight: FlightTable, source: Source, content: Mission | Trace
+    place: Place,
+    document: Document,
+    flight: FlightTable,
+    source: FlightSource,
+    content: Mission | Trace,
 ) -> tuple[FlightTable, list[str]]:
     project = functools.partial(_on_the_map, source, document.origin or (0.0, 0.0))
     if isinstance(content, Mission):
@@ -130,7 +134,7 @@ def _as_track(
     return made, notes
 
 
-def _on_the_map(source: Source, origin: Spot, places: Sequence[Spot]) -> list[Spot]:
+def _on_the_map(source: FlightSource, origin: Spot, places: Sequence[Spot]) -> list[Spot]:
     spots = to_metres(origin, places)
     for (latitude, longitude), spot in zip(places, spots, strict=True):
         if not math.hypot(*spot) <= MAX_REACH_M:

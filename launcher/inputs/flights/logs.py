@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from nfp_emulate.launcher.inputs.flights.recorded import Sample, Source, Trace
+from nfp_emulate.launcher.inputs.flights.recorded import FlightSource, Sample, Trace
 from nfp_emulate.launcher.inputs.flights.times import times_ms
 from nfp_emulate.launcher.inputs.topology.problems import show
 from nfp_emulate.words import count, did_you_mean, first_few
@@ -47,7 +47,7 @@ class _Point(NamedTuple):
     height_m: float | None
 
 
-def read_csv(source: Source, named: Mapping[str, str | int]) -> Trace:
+def read_csv(source: FlightSource, named: Mapping[str, str | int]) -> Trace:
     """`named` has the columns that the topology chooses, by name or by number from 1."""
     notes: list[str] = []
     rows, header, columns = _layout(source, named)
@@ -101,7 +101,7 @@ def _words(heading: str) -> tuple[str, str]:
 
 
 def _layout(
-    source: Source, named: Mapping[str, str | int]
+    source: FlightSource, named: Mapping[str, str | int]
 ) -> tuple[Iterator[tuple[int, list[str]]], list[str], dict[str, int]]:
     """The rows after the header, that header if there is one, and where each column is."""
     widest: list[str] = []
@@ -135,7 +135,7 @@ def _layout(
     )
 
 
-def _rows(source: Source, separator: str) -> Iterator[tuple[int, list[str]]]:
+def _rows(source: FlightSource, separator: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(source.text), delimiter=separator, skipinitialspace=True)
     try:
         for row in reader:
@@ -166,7 +166,7 @@ def _find(row: list[str], column: str | int) -> int | None:
     return names.index(name) if (name := column.strip().casefold()) in names else None
 
 
-def read_gpx(source: Source, wanted: int | None) -> Trace:
+def read_gpx(source: FlightSource, wanted: int | None) -> Trace:
     """One `trk`, all its segments joined."""
     try:
         root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", source.text))
@@ -206,7 +206,7 @@ def _above_start(points: list[_Point], notes: list[str]) -> list[_Point]:
 
 
 def _trace(
-    source: Source,
+    source: FlightSource,
     points: list[_Point],
     unit_ms: float | None,
     notes: list[str],

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from nfp_emulate.launcher.inputs.flights.recorded import Source
+from nfp_emulate.launcher.inputs.flights.recorded import FlightSource
 from nfp_emulate.launcher.inputs.topology.problems import show
 from nfp_emulate.launcher.inputs.topology.schema import Spot
 
@@ -33,7 +33,7 @@ class Mission(NamedTuple):
     notes: list[str]
 
 
-def read_plan(source: Source) -> Mission:
+def read_plan(source: FlightSource) -> Mission:
     """Home is no item here, and a survey's points lie within its own."""
     try:
         mission = json.loads(source.text).get("mission")
@@ -56,7 +56,9 @@ def read_plan(source: Source) -> Mission:
     return _mission(source, place, where, speed_m_s if speed_m_s > 0 else None, items, notes)
 
 
-def _plan_items(source: Source, entries: list[Any], name: str, notes: list[str]) -> Iterator[Item]:
+def _plan_items(
+    source: FlightSource, entries: list[Any], name: str, notes: list[str]
+) -> Iterator[Item]:
     for number, entry in enumerate(entries, 1):
         where = f"{name}{number}"
         if not isinstance(entry, dict):
@@ -82,7 +84,7 @@ def _plan_items(source: Source, entries: list[Any], name: str, notes: list[str])
         yield Item(where, label, command, frame, values)
 
 
-def read_wpl(source: Source) -> Mission:
+def read_wpl(source: FlightSource) -> Mission:
     """The first row is home, whatever its number."""
     lines = [(n, text.strip()) for n, text in enumerate(source.text.split("\n"), 1) if text.strip()]
     if not re.match(r'"?QGC\s+WPL\s+110\b', lines[0][1], re.IGNORECASE):
@@ -110,7 +112,7 @@ def read_wpl(source: Source) -> Mission:
 
 
 def _mission(
-    source: Source,
+    source: FlightSource,
     home: list[float],
     where: str,
     speed_m_s: float | None,

@@ -26,7 +26,7 @@ class Trace(NamedTuple):
     notes: list[str]
 
 
-class Source(NamedTuple):
+class FlightSource(NamedTuple):
     """A flight's file."""
 
     path: Path

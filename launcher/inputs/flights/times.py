@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from datetime import date
 
-from nfp_emulate.launcher.inputs.flights.recorded import Source
+from nfp_emulate.launcher.inputs.flights.recorded import FlightSource
 from nfp_emulate.launcher.inputs.topology.problems import show
 
 _DAY_MS = 86_400_000
@@ -19,7 +19,10 @@ _EPOCHS = ((1e17, "nanoseconds", 1e-6), (1e14, "microseconds", 1e-3), (1e11, "mi
 
 
 def times_ms(
-    source: Source, cells: Sequence[tuple[str | int, str]], unit_ms: float | None, notes: list[str]
+    source: FlightSource,
+    cells: Sequence[tuple[str | int, str]],
+    unit_ms: float | None,
+    notes: list[str],
 ) -> list[float]:
     """Each cell's time since the first. A cell comes with its place. `unit_ms` is a number's."""
     if ":" in cells[0][1]:
@@ -37,7 +40,7 @@ def times_ms(
     return [time - times[0] for time in times]
 
 
-def _clock_times(source: Source, cells: Sequence[tuple[str | int, str]]) -> list[float]:
+def _clock_times(source: FlightSource, cells: Sequence[tuple[str | int, str]]) -> list[float]:
     """A date that does not start with its year could be either way round. Such a one, or none,
     moves on a day when the time of day falls by more than half of one."""
     times: list[float] = []

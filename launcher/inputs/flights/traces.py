@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from typing import NamedTuple
 
-from nfp_emulate.launcher.inputs.flights.recorded import Sample, Source, Trace
+from nfp_emulate.launcher.inputs.flights.recorded import FlightSource, Sample, Trace
 from nfp_emulate.launcher.inputs.topology.problems import show
 from nfp_emulate.words import count
 
@@ -23,7 +23,7 @@ class _Order(NamedTuple):
     values: list[float]
 
 
-def read_ns2(source: Source, wanted: int | None) -> Trace:
+def read_ns2(source: FlightSource, wanted: int | None) -> Trace:
     """Starting places may come anywhere in the file, and orders in any order of time."""
     orders: dict[int, list[_Order]] = defaultdict(list)
     others = 0
@@ -52,7 +52,7 @@ def read_ns2(source: Source, wanted: int | None) -> Trace:
     return Trace(samples, in_degrees=False, notes=notes)
 
 
-def _order(source: Source, found: re.Match[str], line: int) -> _Order:
+def _order(source: FlightSource, found: re.Match[str], line: int) -> _Order:
     axis = _AXES.get(found["verb"][-2:].lower())
     values = [source.number(text, "each value", line) for text in found["values"].split()]
     at_s = None if found["at"] is None else source.number(found["at"], "the time", line)
@@ -83,7 +83,7 @@ def _follow(start: list[float], orders: list[_Order]) -> list[list[float]]:
     return points
 
 
-def read_bonnmotion(source: Source, wanted: int | None) -> Trace:
+def read_bonnmotion(source: FlightSource, wanted: int | None) -> Trace:
     """A line a node. Only a first line of `#3D` says that its points have a height."""
     lines = [(n, text.strip()) for n, text in enumerate(source.text.split("\n"), 1) if text.strip()]
     width = 4 if lines[0][1].upper().startswith("#3D") else 3

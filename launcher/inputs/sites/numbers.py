@@ -37,7 +37,7 @@ class Numbers:
         self, layout: Layout, key: str, field: Field, cells: Iterable[str], elsewhere: set[str]
     ) -> None:
         self._layout, self._key, self._field = layout, key, field
-        self._given = layout.source.settings.decimal
+        self._given, self._scale = layout.source.settings.decimal, layout.columns[key].scale
         self._marks = {self._given} if self._given else decimal_marks(cells) or elsewhere
         self._usual = {"."} if layout.reading.separator == "," else set()
         self.remark: str | None = None
@@ -64,7 +64,7 @@ class Numbers:
         if is_blank(cell):
             return None
         layout, key = self._layout, self._key
-        value = self.parse(cell, number, layout.columns[key].scale)
+        value = self.parse(cell, number, self._scale)
         try:
             whole = int(value) if value is not None and value.is_integer() else value
             checked: float = msgspec.convert(whole, self._field.type)

@@ -67,7 +67,7 @@ def _spots(document: Document, nodes: list[str]) -> dict[str, Spot]:
             )
             for node in nodes
         }
-    area = Area(_listed_spots(document.sc) or _listed_spots(document.nfp))
+    area = Hull(_listed_spots(document.sc) or _listed_spots(document.nfp))
     return {node: area.spot(chance, node) for node in nodes}
 
 
@@ -108,7 +108,7 @@ def _position(row: NodeTable, default_height_m: float) -> Position | None:
     return Position(row.x_m, row.y_m, default_height_m if row.height_m is None else row.height_m)
 
 
-class Area:
+class Hull:
     """The convex hull of some spots."""
 
     def __init__(self, spots: Sequence[Spot]) -> None:

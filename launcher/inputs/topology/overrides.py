@@ -1,5 +1,6 @@
 """`--set SECTION.KEY=VALUE`: changes made to a topology before it is checked."""
 
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -68,6 +69,10 @@ def _place_of(raw: dict[str, Any], path: str) -> Place:
     number = _find_row(rows, name) if isinstance(rows, list) else None
     if number is None:
         more = f"; the number {len(rows) + 1} adds one" if isinstance(rows, list) else ""
+        if section in ("nfp", "sc") and re.fullmatch(r"[fs]\d+", name):
+            more = "; a generated node has no row, and takes its values from [generate]"
+        elif not (key or name.isdecimal()) and section not in ("nfp", "sc"):
+            more = f"; a key comes after its row's number, as in {section}.1.{name}"
         raise InputError(f'--set {path}: no [[{section}]] has the id or number "{name}"{more}')
     return (section, number, key.lower()) if key else (section, number)
 

@@ -3,13 +3,14 @@
 import json
 import math
 import re
-from typing import Any
+from typing import Any, get_args
 
 import msgspec
 from msgspec import inspect
 
+from nfp_emulate.broker.faults.kinds import Fault
 from nfp_emulate.launcher.inputs.topology.schema import Document
-from nfp_emulate.words import did_you_mean
+from nfp_emulate.words import did_you_mean, first_few
 
 # Keys and indexes, from the top of the document down.
 Place = tuple[str | int, ...]
@@ -79,6 +80,8 @@ def explain_rejection(error: msgspec.ValidationError, raw: dict[str, Any]) -> Pr
         hint = f"; write [[{place[-1]}]], with two pairs of brackets"
     elif isinstance(value, list) and struct and len(place) == 1:
         hint = f"; write [{place[-1]}], with one pair of brackets"
+    elif struct and len(place) == 1:
+        hint = f"; its keys are {first_few([field.name for field in struct.fields])}"
     elif place[-1] in ("waypoints", "track"):
         shape = "[t_ms, x_m, y_m, height_m]" if place[-1] == "track" else "[x_m, y_m, height_m]"
         return Problem(place, f"must be a list of points, each {shape}, not {show(value)}")
@@ -97,11 +100,17 @@ def _wrong_keys(place: Place, table: dict[str, Any], struct: inspect.StructType)
             elsewhere = "" if struct.tag_field else _belongs_in(key)
             if not hint or (not place and not isinstance(table[key], dict | list)):
                 hint = elsewhere or hint or f"; known: {', '.join(names)}"
+                hint += _kinds_with(key) if struct.tag_field else ""
             elif place and elsewhere:
                 hint = f"{elsewhere}, or{hint.removeprefix(';')}"
             return Problem((*place, key), f"unknown key{hint}")
     missing = [field.name for field in struct.fields if field.required and field.name not in table]
     return Problem(place, f"needs {' and '.join(missing)}")
+
+
+def _kinds_with(key: str) -> str:
+    kinds = [k.__struct_config__.tag for k in get_args(Fault) if key in k.__struct_fields__]
+    return f". It is a key of {', '.join(kinds)}" if kinds else ""
 
 
 def _starts_alike(key: str, name: str) -> bool:

@@ -13,7 +13,7 @@ _AS_IN_A_FILE = (str, int, float, bool, datetime.date, datetime.datetime, dateti
 _IN_ORDER = (Sequence, Iterator, ValuesView)  # a set's order differs between processes
 
 
-def plain(value: Any, place: Place = ()) -> Any:
+def in_built_in_types(value: Any, place: Place = ()) -> Any:
     """A copy in built-in types. numpy and pandas are known by their methods, and not imported.
 
     A file has no None, so a key that holds one is left out.
@@ -30,7 +30,7 @@ def plain(value: Any, place: Place = ()) -> Any:
         return value  # a path loss function
     if isinstance(value, Mapping):
         return {
-            _key(key, place): plain(item, (*place, str(key)))
+            _key(key, place): in_built_in_types(item, (*place, str(key)))
             for key, item in value.items()
             if item is not None
         }
@@ -39,7 +39,7 @@ def plain(value: Any, place: Place = ()) -> Any:
     if isinstance(value, numbers.Real):
         return int(value) if isinstance(value, numbers.Integral) else float(value)
     if isinstance(value, _IN_ORDER) and not isinstance(value, bytes | bytearray):
-        items = [plain(item, (*place, number)) for number, item in enumerate(value)]
+        items = [in_built_in_types(item, (*place, number)) for number, item in enumerate(value)]
         if None in items:
             raise Problem(place, "a list cannot hold None")
         return items

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.running.result import Result
-from nfp_emulate.launcher.views.notebook.drawing import WIDTH_PX, Dot, draw_network
+from nfp_emulate.launcher.views.notebook.drawing import WIDTH_PX, NodeMark, draw_network
 from nfp_emulate.launcher.views.records.tables import Row
 from nfp_emulate.launcher.views.summary import summary_rows, summary_title
 from nfp_emulate.words import count, printable
@@ -25,7 +25,9 @@ def topology_card(topology: CheckedTopology) -> str:
     """Its nodes at the start, and any listed links."""
     document = topology.document
     dots = [
-        Dot(node.id, node.role == "nfp", node.role.upper(), node.position and node.position[:2])
+        NodeMark(
+            node.id, node.role == "nfp", node.role.upper(), node.position and node.position[:2]
+        )
         for node in topology.nodes
     ]
     nfps = sum(dot.is_nfp for dot in dots)
@@ -49,11 +51,11 @@ def result_card(result: Result, nodes: Sequence[Row], no_map: str | None = None)
     return _card(summary_title(result), rows, draw_network(dots, links) if dots else None)
 
 
-def _dot(node: Row) -> Dot:
+def _dot(node: Row) -> NodeMark:
     is_nfp = node["role"] == "nfp"
     state = "NFP" if is_nfp else "served SC" if node["nfp"] else "unserved SC"
     spot = None if node["x_m"] is None else (node["x_m"], node["y_m"])
-    return Dot(node["id"], is_nfp, state if node["alive"] else "dead", spot)
+    return NodeMark(node["id"], is_nfp, state if node["alive"] else "dead", spot)
 
 
 def _card(title: str, rows: Iterable[tuple[str, str, str]], picture: bytes | None) -> str:

@@ -28,7 +28,7 @@ _MARKS = {
 Spot = tuple[float, float]
 
 
-class Dot(NamedTuple):
+class NodeMark(NamedTuple):
     """One node to draw."""
 
     id: str
@@ -37,7 +37,7 @@ class Dot(NamedTuple):
     spot: Spot | None
 
 
-def draw_network(dots: Sequence[Dot], links: Collection[tuple[str, str]]) -> bytes:
+def draw_network(dots: Sequence[NodeMark], links: Collection[tuple[str, str]]) -> bytes:
     """A PNG, which a notebook shows even when it is not trusted."""
     placed = {dot.id: dot.spot for dot in dots if dot.spot}
     is_a_map = len(placed) == len(dots)
@@ -69,7 +69,7 @@ def draw_network(dots: Sequence[Dot], links: Collection[tuple[str, str]]) -> byt
     return content.getvalue()
 
 
-def _in_two_rows(dots: Sequence[Dot], links: Collection[tuple[str, str]]) -> dict[str, Spot]:
+def _in_two_rows(dots: Sequence[NodeMark], links: Collection[tuple[str, str]]) -> dict[str, Spot]:
     """NFPs above, and each SC below in the order of its NFP, so that few lines cross."""
     nfps = {dot.id: place for place, dot in enumerate(dot for dot in dots if dot.is_nfp)}
     under = {sc: nfps[nfp] for nfp, sc in links}
@@ -81,7 +81,7 @@ def _in_two_rows(dots: Sequence[Dot], links: Collection[tuple[str, str]]) -> dic
     }
 
 
-def _label(axes: Axes, dots: Sequence[Dot], spots: dict[str, Spot]) -> None:
+def _label(axes: Axes, dots: Sequence[NodeMark], spots: dict[str, Spot]) -> None:
     """Every node if they are few, or else the NFPs if those are."""
     named = dots if len(dots) <= _MOST_LABELS / 2 else [dot for dot in dots if dot.is_nfp]
     for dot in named if len(named) <= _MOST_LABELS else ():

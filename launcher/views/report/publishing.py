@@ -35,14 +35,14 @@ _HALVINGS = 4
 _OPEN = "import sys, webbrowser; sys.exit(not webbrowser.open(sys.argv[1]))"
 
 
-class Page(NamedTuple):
+class ReportPage(NamedTuple):
     """The report, and what it had to leave out."""
 
     html: str
     warnings: list[str]
 
 
-def build_page(log: RunLog, *, folder_is_kept: bool = True) -> Page:
+def build_page(log: RunLog, *, folder_is_kept: bool = True) -> ReportPage:
     """One HTML file that needs no other, and no network."""
     recording = Recording(log)
     whole = about(log) | ({} if folder_is_kept else {"commands": []})
@@ -61,7 +61,7 @@ def build_page(log: RunLog, *, folder_is_kept: bool = True) -> Page:
         script_hash=script_hash(script),
         data=data,
     )
-    return Page(text, warnings)
+    return ReportPage(text, warnings)
 
 
 def script_hash(script: str) -> str:

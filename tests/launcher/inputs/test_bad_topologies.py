@@ -151,12 +151,41 @@ def test_what_is_wrong_with_the_whole(text, said):
         ("nfp.hob.links=1", 'no [[nfp]] has the id or number "hob"'),
         ("seed.x=1", "must be a whole number"),
         ("radio.alpha.x=1", "unknown key"),
+        ("radio.model=uma", 'did you mean "uma-av"?'),
+        ("healing=false", "its keys are enabled"),
+        ("fault.kind=crash", "as in fault.1.kind"),
+        ("nfp.f1.links=1", "a generated node has no row"),
+        (
+            'fault.1={kind="degrade", node="hub", at_ms=5, rate_mbps=1}',
+            "It is a key of demand",
+        ),
     ],
 )
 def test_a_bad_override_is_named(assignment, said):
     message = refusal(GOOD, assignment)
     assert f"--set {assignment.partition('=')[0]}: " in message
     assert said in message
+
+
+def test_a_row_that_overrides_add_is_told_what_it_still_lacks():
+    given = ["fault.1.kind=crash"]
+    assert refusal(GOOD, *given) == "t.toml: --set fault.1: needs at_ms and node"
+    assert load(GOOD, *given, "fault.1.at_ms=5", "fault.1.node=hub").document.fault
+
+
+@pytest.mark.parametrize(
+    ("key", "needed"),
+    [
+        ("mobility.speed_m_s", ["mobility.model=hover", "run.duration_ms=10"]),
+        ("medium.bitrate_mbps", ["medium.access=csma"]),
+        ("healing.probes", ["healing.detector=probing"]),
+    ],
+)
+def test_a_key_that_does_nothing_without_another_says_so(key, needed):
+    def says_so(*assignments):
+        return any(f"{key} has no effect" in note for note in load(GOOD, *assignments).remarks)
+
+    assert (says_so(), says_so(f"{key}=3"), says_so(f"{key}=3", *needed)) == (False, True, False)
 
 
 def test_an_override_is_not_blamed_for_the_files_mistake():

@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from background import is_gone
-from browsing import colliding_labels
+from browsing import colliding_labels, spot_of
 from support import generated, read_log, wait_until, write_topology
 from watching import Watched
 
@@ -51,17 +51,6 @@ def tab(browser):
     assert not troubles
 
 
-def spot(page, node):
-    return page.evaluate(
-        """(id) => {
-            const { x, y } = watch.map.viewport.points[watch.run.ids.indexOf(id)];
-            const box = byId("map").getBoundingClientRect();
-            return [box.x + x, box.y + y];
-        }""",
-        node,
-    )
-
-
 def stroke(page, start, end):
     page.mouse.move(*start)
     page.mouse.down()
@@ -88,7 +77,7 @@ def test_a_viewer_kills_drags_cuts_and_heals_and_the_folder_replays(tab):
         assert (victim.name(), victim.cmdline()[0]) == ("nfp west", "nfp-emulate west")
 
         page.click("[data-tool=kill]")
-        page.mouse.click(*spot(page, "west"))
+        page.mouse.click(*spot_of(page, "west"))
         expect(page.locator("#in-force")).to_contain_text(f"pid {victim.pid}")
         wait_until(lambda: is_gone(victim))
         shows(page, "east", "east", "east", "east")
@@ -98,7 +87,7 @@ def test_a_viewer_kills_drags_cuts_and_heals_and_the_folder_replays(tab):
         assert watched.pid("west") != victim.pid
 
         page.click("[data-tool=cut]")
-        x, y = spot(page, NASTY)
+        x, y = spot_of(page, NASTY)
         stroke(page, (x - 15, y - 60), (x - 15, y))
         shows(page, "west", "west", "east", None)
         expect(page.locator("#in-force")).to_contain_text(NASTY)
@@ -106,7 +95,7 @@ def test_a_viewer_kills_drags_cuts_and_heals_and_the_folder_replays(tab):
         shows(page, "west", "west", "east", "east")
 
         page.click("[data-tool=look]")
-        stroke(page, spot(page, "west"), spot(page, "c"))
+        stroke(page, spot_of(page, "west"), spot_of(page, "c"))
         wait_until(lambda: links(page)["c"] == "west")
         watched.stop_and_replay()
         expect(page.locator("#warnings")).to_contain_text("The run has ended")
@@ -163,7 +152,7 @@ def test_the_controller_can_be_killed_and_no_labels_collide(tab):
         page = tab(watched)
         controller = psutil.Process(watched.pid("controller"))
         page.click("[data-tool=kill]")
-        page.mouse.click(*spot(page, "controller"))
+        page.mouse.click(*spot_of(page, "controller"))
         wait_until(lambda: is_gone(controller))
         for n in range(1, 7):
             assert watched.act("node", node=f"s{n}", what="pause")[0] == 204
