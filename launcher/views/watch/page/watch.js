@@ -2,6 +2,7 @@
 
 const LEAST_FRAME_MS = 70;
 const CALM_FRAME_MS = 250; // while only the clock moves
+const EAGER_MS = 300; // after an action
 const LOSS_SETTLES_MS = 120;
 const NUDGE_M = 200;
 const LIFT = { crash: "Restart", pause: "Resume" };
@@ -32,16 +33,28 @@ class Watch {
     this.map?.follow(this.run, this.timeline);
   }
 
-  // A whole drawing is costly, and one of a state with no news would only hold up the next.
+  // A whole drawing is costly, and holds up the next state. So one is skipped if only the clock has
+  // moved, or if an action is under way and has yet to show.
   show(data) {
     this.take(data);
     const { now, version, changes, rates, marks, ...rest } = data;
     const news = JSON.stringify([rest, changes.at(-1), rates.at(-1)]);
-    const due = performance.now() - Math.max(this.drawnAt, this.actedAt ?? 0) > CALM_FRAME_MS;
-    const moving = this.run.recentMessages(now).length && data.speed < 1;
-    if (news !== this.news || due || moving || !data.speed) this.draw();
-    else showFigures(this.run, this.world, this.shownTick);
+    const moving = data.speed < 1 && (!data.speed || this.run.recentMessages(now).length);
+    const due = performance.now() - this.drawnAt > CALM_FRAME_MS;
+    const awaited = this.isEager && data.speed && this.steering === this.beforeAction;
+    if (awaited || (news === this.news && !due && !moving)) return showFigures(this.run, this.world, this.shownTick);
     this.news = news;
+    this.draw();
+  }
+
+  // What the viewer's actions change.
+  get steering() {
+    const { inForce, goals, speed } = this.run.data;
+    return JSON.stringify([inForce, goals, speed]);
+  }
+
+  get isEager() {
+    return performance.now() - this.actedAt < EAGER_MS;
   }
 
   get shownTick() {
@@ -125,7 +138,7 @@ class Watch {
   // Actions
 
   async act(action, done = "") {
-    this.actedAt = performance.now();
+    [this.actedAt, this.beforeAction] = [performance.now(), this.steering];
     wake();
     try {
       const answer = await fetch("action", { method: "POST", body: JSON.stringify(action) });
@@ -220,8 +233,7 @@ async function follow() {
       else window.watch = new Watch(data);
     }
     // Just after an action it asks again at once. A hidden tab gets no frames, and so asks nothing.
-    const eager = performance.now() - (window.watch?.actedAt ?? -Infinity) < 300;
-    if (eager && !failures) continue;
+    if (window.watch?.isEager && !failures) continue;
     await new Promise((done) => setTimeout((wake = done), failures ? 500 : began + LEAST_FRAME_MS - performance.now()));
     if (document.hidden) await new Promise(requestAnimationFrame);
   }
