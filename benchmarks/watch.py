@@ -22,6 +22,7 @@ from browsing import chromium
 from watching import Watched
 
 PAPER = Path(__file__).parent.parent / "topologies" / "paper.toml"
+TARGET_MS = 200
 TIMED_CLICK = """async ([button, place]) => {
     const frame = () => new Promise(requestAnimationFrame);
     const seen = () => button === "fly"
@@ -57,7 +58,10 @@ def time_actions(watched, rounds):
                 page.wait_for_timeout(chance.uniform(400, 600))
                 times[name].append(page.evaluate(TIMED_CLICK, [button, [x_m + 200, y_m]]))
     for name, each in {**times, "all": [*itertools.chain(*times.values())]}.items():
-        print(f"{name:8} median {statistics.median(each):4.0f} ms, longest {max(each):4.0f} ms")
+        late = f"{sum(ms > TARGET_MS for ms in each)} of {len(each)} over {TARGET_MS} ms"
+        print(
+            f"{name:8} median {statistics.median(each):3.0f}, longest {max(each):3.0f} ms; {late}"
+        )
 
 
 def weigh(watched, minutes):

@@ -26,7 +26,7 @@ from nfp_emulate.launcher.views.watch.present import CHART_SPAN, Present
 from nfp_emulate.wire import ticks
 
 _ACTIONS_A_SECOND = 20
-_SOLVER_SECONDS, _SOLVER_RESTS_S = 1.0, 0.2
+_SOLVER_SECONDS, _SOLVER_WAITS_S = 1.0, 0.25
 _KEEPS_UP = 0.9
 _LIFTABLE = ("crash", "pause", "partition", "jam", "medium", "drift")
 _decode = msgspec.json.Decoder(schema.Line).decode
@@ -80,6 +80,7 @@ class Desk:
     def _solve(self) -> None:
         """The latest network, whenever there is a new one. In flight that makes it a sample."""
         while self._to_solve.wait():
+            time.sleep(_SOLVER_WAITS_S)  # so that the change itself is shown first
             with self._lock:
                 self._to_solve.clear()
                 assert self._unsolved
@@ -89,7 +90,6 @@ class Desk:
                 self._optima.append((ticks(since_ms), optimum))
                 while len(self._optima) > 1 and self._optima[1][0] < ticks(since_ms) - CHART_SPAN:
                     self._optima.popleft()
-            time.sleep(_SOLVER_RESTS_S)
 
     # The pages' side
 

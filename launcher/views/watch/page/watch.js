@@ -2,7 +2,7 @@
 
 const LEAST_FRAME_MS = 70;
 const CALM_FRAME_MS = 250; // while only the clock moves
-const EAGER_MS = 300; // after an action
+const AWAITED_MS = 300; // at most, as an action may be refused, or change none of `steering`
 const LOSS_SETTLES_MS = 120;
 const NUDGE_M = 200;
 const LIFT = { crash: "Restart", pause: "Resume" };
@@ -33,7 +33,7 @@ class Watch {
     this.map?.follow(this.run, this.timeline);
   }
 
-  // A whole drawing is costly, and holds up the next state. So one is skipped if only the clock has
+  // A drawing is costly, and holds up the next state. So one is skipped if only the clock has
   // moved, or if an action is under way and has yet to show.
   show(data) {
     this.take(data);
@@ -41,8 +41,7 @@ class Watch {
     const news = JSON.stringify([rest, changes.at(-1), rates.at(-1)]);
     const moving = data.speed < 1 && (!data.speed || this.run.recentMessages(now).length);
     const due = performance.now() - this.drawnAt > CALM_FRAME_MS;
-    const awaited = this.isEager && data.speed && this.steering === this.beforeAction;
-    if (awaited || (news === this.news && !due && !moving)) return showFigures(this.run, this.world, this.shownTick);
+    if ((this.awaitsAction && data.speed) || (news === this.news && !due && !moving)) return;
     this.news = news;
     this.draw();
   }
@@ -53,18 +52,14 @@ class Watch {
     return JSON.stringify([inForce, goals, speed]);
   }
 
-  get isEager() {
-    return performance.now() - this.actedAt < EAGER_MS;
-  }
-
-  get shownTick() {
-    const { now, speed } = this.run.data;
-    return speed >= 0.1 ? now - (now % TICKS_PER_MS) : now;
+  get awaitsAction() {
+    return performance.now() - this.actedAt < AWAITED_MS && this.steering === this.beforeAction;
   }
 
   draw() {
-    const { run, world, shownTick: rounded } = this;
+    const { run, world } = this;
     const { now, speed, warnings } = run.data;
+    const rounded = speed >= 0.1 ? now - (now % TICKS_PER_MS) : now;
     this.drawnAt = performance.now();
     showFigures(run, world, rounded);
     this.whenChanged("warnings", warnings, () => replace(byId("warnings"), warnings.map((text) => html("li", {}, text))));
@@ -232,8 +227,8 @@ async function follow() {
       if (window.watch) watch.show(data);
       else window.watch = new Watch(data);
     }
-    // Just after an action it asks again at once. A hidden tab gets no frames, and so asks nothing.
-    if (window.watch?.isEager && !failures) continue;
+    // Until an action shows, it asks again at once. A hidden tab gets no frames, and so asks nothing.
+    if (window.watch?.awaitsAction && !failures) continue;
     await new Promise((done) => setTimeout((wake = done), failures ? 500 : began + LEAST_FRAME_MS - performance.now()));
     if (document.hidden) await new Promise(requestAnimationFrame);
   }
