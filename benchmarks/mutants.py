@@ -30,11 +30,12 @@ from support import ALGORITHMS, ROOT
 DM2S, SMBDA, HEALING = "agents/dm2s.py", "agents/smbda.py", "agents/transport/healing.py"
 HBCA, SOLVER = "agents/hbca/__init__.py", "agents/hbca/solver.py"
 PRICE, KNAPSACK = "agents/price/__init__.py", "agents/price/knapsack.py"
-MEDIUM, TRAFFIC = "broker/access/ideal.py", "broker/observing/traffic.py"
+MEDIUM, NOISE = "broker/access/ideal.py", "broker/access/noise.py"
+TRAFFIC = "broker/observing/traffic.py"
 LEDGER, WORKING = "broker/observing/ledger.py", "broker/observing/working.py"
 CHECKS, REFERENCE = "launcher/checking/checks.py", "launcher/checking/reference.py"
 FILES = (DM2S, SMBDA, HBCA, SOLVER, PRICE, KNAPSACK, HEALING)
-FILES += (MEDIUM, TRAFFIC, LEDGER, WORKING, CHECKS, REFERENCE)
+FILES += (MEDIUM, NOISE, TRAFFIC, LEDGER, WORKING, CHECKS, REFERENCE)
 # Those that catch the most come first, as a mutant's turn ends at its first failure.
 TESTS = ["tests/launcher/checking/test_checks.py", "tests/agents", "tests/broker"]
 TESTS += ["tests/end_to_end/test_properties.py", "tests/end_to_end/test_known_answers.py"]
@@ -60,13 +61,13 @@ KNOWN = {
     ),
     "HBCA's part 1 is greedy": (
         SOLVER,
-        "for link in _hungarian(group):",
+        "for link in group if len(group) == 1 else _hungarian(group):",
         "for link in [min(group, key=lambda link: link.rank)]:",
     ),
     "HBCA has no part 1": (SOLVER, "while _match_one_round(plan)", "while False"),
     "HBCA has no part 2": (SOLVER, "while _swap_pairs(plan)", "while False"),
     "HBCA has no part 3": (SOLVER, "while _move_to_room(plan)", "while False"),
-    "each loss counts twice": (MEDIUM, '["lost"] += 1', '["lost"] += 2'),
+    "each loss counts twice": (NOISE, '["lost"] += 1', '["lost"] += 2'),
     "links count across a cut": (LEDGER, "if link and self._faults.two_way(*pair)", "if link"),
     "links count under the minimum SINR": (WORKING, " and link.sinr_db >= sinr_min_db", ""),
     "a change of books is no change": (LEDGER, "old:\n            self._changed(tick)", "old:"),
