@@ -1,4 +1,4 @@
-"""Settings of a whole process: its standard streams, and Python's cycle collector.
+"""Settings of a whole process: its standard streams, its priority, and Python's cycle collector.
 
 Only the processes that are ours take over their streams: the command, and the children of a run.
 The Python API runs in somebody else's, and leaves them alone.
@@ -11,6 +11,7 @@ import io
 import os
 import sys
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, TextIO
 
 _taken_over = False
@@ -72,6 +73,20 @@ def output_is_unread() -> bool:
 def output_to_stderr() -> contextlib.AbstractContextManager[object]:
     """For while a protocol's code runs in this process, if the process is ours."""
     return contextlib.redirect_stdout(sys.stderr) if _taken_over else contextlib.nullcontext()
+
+
+_NICENESS = 10
+
+
+def give_way() -> None:
+    """From here on, this process and its children get less of a processor that others want.
+
+    Linux may share the processor among sessions first, and has a niceness for each of those. So it
+    must lead a session of its own.
+    """
+    with contextlib.suppress(OSError):
+        os.nice(_NICENESS)
+        Path("/proc/self/autogroup").write_text(str(_NICENESS), encoding="ascii")
 
 
 # A run makes millions of small containers and almost no cycles. At the default of 700, a third of

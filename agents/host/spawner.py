@@ -5,7 +5,7 @@ safe. It takes orders on a pipe. When that closes, or its standard input does (t
 whoever started it), it kills its agents and ends. An agent that hosts a user's program leads a
 process group, and each signal goes to the whole group.
 
-    orders: ["setup", endpoint, protocol source], ["spawn", [credentials, ...]],
+    orders: ["setup", endpoint, protocol source], ["give way"], ["spawn", [credentials, ...]],
             ["signal", routing id, "SIGKILL" | "SIGSTOP" | "SIGCONT"]
     news:   ["spawned", [[routing id, pid], ...]], ["exited", routing id, exit code],
             ["failed", reason]
@@ -30,7 +30,7 @@ from nfp_emulate.agents.host.runtime import Runtime
 from nfp_emulate.agents.host.source import ProtocolSource
 from nfp_emulate.errors import InputError
 from nfp_emulate.pipe import Pipe, readable
-from nfp_emulate.process import seldom_collecting
+from nfp_emulate.process import give_way, seldom_collecting
 from nfp_emulate.wire import MAX_BATCH_BYTES, pack, unpack
 
 if TYPE_CHECKING:
@@ -127,6 +127,8 @@ class Spawner:
                 if self._protocol.programs:
                     self._keep_groups()
                 gc.freeze()  # or each child's collector would dirty every shared page
+            case ["give way"]:
+                give_way()
             case ["spawn", issued]:
                 spawned = [(each["routing_id"], self._fork(each)) for each in issued]
                 self._orders.send(pack(("spawned", spawned)))

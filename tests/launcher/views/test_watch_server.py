@@ -25,6 +25,11 @@ def nothing_was_done(watched):
     return not watched.until(lambda state: state["speed"] == 2)["inForce"]
 
 
+def test_the_agents_give_way_to_the_browser_and_the_broker_does_not(watched):
+    agent = psutil.Process(watched.pid("f1"))
+    assert agent.nice() > watched.child("broker").nice() == psutil.Process().nice()
+
+
 def test_it_answers_only_on_loopback_with_the_secret_and_to_its_own_page(watched):
     processes = [psutil.Process(watched.process.pid), *watched.family()]
     listening = [
