@@ -1,7 +1,7 @@
 """A checked topology: loading one, changing one, and writing one down."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +13,10 @@ from nfp_emulate.broker.channel import models
 from nfp_emulate.broker.channel.own_path_loss import OwnPathLoss
 from nfp_emulate.broker.settings import NodeSpec
 from nfp_emulate.errors import InputError
+from nfp_emulate.launcher.inputs.topology.defaults import with_defaults
 from nfp_emulate.launcher.inputs.topology.described import draw_faults, with_stand_ins
 from nfp_emulate.launcher.inputs.topology.line_numbers import line_of
-from nfp_emulate.launcher.inputs.topology.motion import check_flight, motion_remarks
+from nfp_emulate.launcher.inputs.topology.motion import check_flight
 from nfp_emulate.launcher.inputs.topology.nodes import build_nodes
 from nfp_emulate.launcher.inputs.topology.overrides import (
     apply_overrides,
@@ -28,23 +29,15 @@ from nfp_emulate.launcher.inputs.topology.problems import (
     describe_place,
     explain_rejection,
 )
-from nfp_emulate.launcher.inputs.topology.radio import radio_remarks
 from nfp_emulate.launcher.inputs.topology.reading import FileTables, read_tables, respelt
+from nfp_emulate.launcher.inputs.topology.remarks import remarks_on
 from nfp_emulate.launcher.inputs.topology.rules import check_document, check_nodes
-from nfp_emulate.launcher.inputs.topology.schema import FORMAT, Document, Generate
-from nfp_emulate.launcher.inputs.topology.timing import (
-    default_spread_ms,
-    probing_remark,
-    timing_remark,
-)
-from nfp_emulate.words import count, first_few, printable
+from nfp_emulate.launcher.inputs.topology.schema import FORMAT, Document
+from nfp_emulate.words import printable
 
 if TYPE_CHECKING:
     from nfp_emulate.launcher.inputs.flights.importing import FlightFiles
     from nfp_emulate.launcher.inputs.sites.importing import Imported
-
-
-_QUICK_ROUNDS = 25  # so that Price's repricing does not undo a quick detector, or fill a channel
 
 
 class CheckedTopology(msgspec.Struct, frozen=True):
@@ -121,7 +114,7 @@ def check_tables(
 
             flight_files = dict((earlier and earlier.flight_files) or {})
             document, flight_remarks = import_flights(path, document, flight_files)
-        document = with_defaults(document)
+        document = with_defaults(document, descriptions.values())
         check_document(document)
         nodes = build_nodes(document)
         drawn, fault_remarks = draw_faults(document, nodes, descriptions)
@@ -135,23 +128,11 @@ def check_tables(
         where = where or _locate(problem.place, path, raw, text, overridden)
         raise InputError(f"{where}: {problem.cause}") from None
     remarks = [*(imported.remarks if imported else ()), *flight_remarks, *fault_remarks]
-    remarks += _remarks(document, nodes)
+    remarks += remarks_on(document, nodes)
     if assumed_encoding:
         remarks.insert(0, f"{path.name}: not UTF-8, so read as {assumed_encoding}")
     read = (assumed_encoding, imported, flight_files)
     return CheckedTopology(path, raw, document, nodes, tuple(remarks), *read)
-
-
-def with_defaults(document: Document) -> Document:
-    """Decides the keys whose default depends on the rest, so that a saved topology has them."""
-    mobility, healing, price = document.mobility, document.healing, document.price
-    if mobility.keep_up is None:
-        mobility = replace(mobility, keep_up=document.has_motion and healing.enabled)
-    if healing.spread_ms is None:
-        healing = replace(healing, spread_ms=default_spread_ms(document))
-    if price.later_rounds is None and (healing.detector == "probing" or healing.spread_ms):
-        price = replace(price, later_rounds=min(price.rounds, _QUICK_ROUNDS))
-    return replace(document, mobility=mobility, healing=healing, price=price)
 
 
 def _with_own_path_loss(raw: dict[str, Any]) -> dict[str, Any]:
@@ -218,38 +199,6 @@ def _convert(raw: dict[str, Any]) -> Document:
         return msgspec.convert(raw, Document)
     except msgspec.ValidationError as error:
         raise explain_rejection(error, raw) from None
-
-
-def _remarks(document: Document, nodes: tuple[NodeSpec, ...]) -> tuple[str, ...]:
-    remarks = []
-    if vague := [row.id for row in document.nfp if row.links is None]:
-        remarks.append(f"links drawn from [generate] for {first_few(vague)}")
-    vague = [row.id for row in document.sc if not (row.rate_mbps or row.bandwidth_mhz)]
-    if vague and not document.link:
-        remarks.append(f"rates drawn from [generate] for {count(len(vague), 'listed SC')}")
-    generate = document.generate
-    if generate.placement in ("uniform", "clusters") and generate.area_m != Generate().area_m:
-        remarks.append(f'area_m has no effect, as placement is "{generate.placement}"')
-    remarks += _idle_keys(document)
-    remarks += radio_remarks(document, nodes)
-    if document.healing.enabled:
-        remarks += filter(None, (timing_remark(document), probing_remark(document)))
-    return (*remarks, *motion_remarks(document))
-
-
-def _idle_keys(document: Document) -> Iterator[str]:
-    """Keys that do nothing without another. A sweep over one would be flat, with no word why."""
-    still, ideal = not document.has_motion, document.medium.access == "ideal"
-    by_lease = document.healing.detector == "lease"
-    for is_idle, name, keys, needed in (
-        (still, "mobility", "roles speed_m_s pause_ms radius_m memory", "model, or a [[flight]]"),
-        (ideal, "medium", "bitrate_mbps capture_db sense_dbm queue_frames", 'access = "csma"'),
-        (by_lease, "healing", "probes probe_ms", 'detector = "probing"'),
-    ):
-        table = getattr(document, name)
-        for key in keys.split() if is_idle else ():
-            if getattr(table, key) != getattr(type(table)(), key):
-                yield f"{name}.{key} has no effect without {name}.{needed}"
 
 
 def load_with_flags(

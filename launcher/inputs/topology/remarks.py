@@ -1,0 +1,43 @@
+"""Notes for the user on a valid topology: what was assumed, and what will have no effect."""
+
+from collections.abc import Iterator
+
+from nfp_emulate.broker.settings import NodeSpec
+from nfp_emulate.launcher.inputs.topology.motion import motion_remarks
+from nfp_emulate.launcher.inputs.topology.radio import radio_remarks
+from nfp_emulate.launcher.inputs.topology.schema import Document, Generate
+from nfp_emulate.launcher.inputs.topology.timing import probing_remark, timing_remark
+from nfp_emulate.words import count, first_few
+
+
+def remarks_on(document: Document, nodes: tuple[NodeSpec, ...]) -> tuple[str, ...]:
+    """Each note is one sentence or two, which `validate` and every run show."""
+    remarks = []
+    if vague := [row.id for row in document.nfp if row.links is None]:
+        remarks.append(f"links drawn from [generate] for {first_few(vague)}")
+    vague = [row.id for row in document.sc if not (row.rate_mbps or row.bandwidth_mhz)]
+    if vague and not document.link:
+        remarks.append(f"rates drawn from [generate] for {count(len(vague), 'listed SC')}")
+    generate = document.generate
+    if generate.placement in ("uniform", "clusters") and generate.area_m != Generate().area_m:
+        remarks.append(f'area_m has no effect, as placement is "{generate.placement}"')
+    remarks += _idle_keys(document)
+    remarks += radio_remarks(document, nodes)
+    if document.healing.enabled:
+        remarks += filter(None, (timing_remark(document), probing_remark(document)))
+    return (*remarks, *motion_remarks(document))
+
+
+def _idle_keys(document: Document) -> Iterator[str]:
+    """Keys that do nothing without another. A sweep over one would be flat, with no word why."""
+    still, ideal = not document.has_motion, document.medium.access == "ideal"
+    by_lease = document.healing.detector == "lease"
+    for is_idle, name, keys, needed in (
+        (still, "mobility", "roles speed_m_s pause_ms radius_m memory", "model, or a [[flight]]"),
+        (ideal, "medium", "bitrate_mbps capture_db sense_dbm queue_frames", 'access = "csma"'),
+        (by_lease, "healing", "probes probe_ms", 'detector = "probing"'),
+    ):
+        table = getattr(document, name)
+        for key in keys.split() if is_idle else ():
+            if getattr(table, key) != getattr(type(table)(), key):
+                yield f"{name}.{key} has no effect without {name}.{needed}"
