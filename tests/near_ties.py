@@ -31,6 +31,20 @@ def near_tie(seed):
     return links, capacities
 
 
+def crowded_tie(seed):
+    """Two equal NFPs, and needs within a hair of a half, a third or a quarter of one. Most of the
+    solver's first answers then do not quite fit, so it has to solve again under added rules."""
+    chance = random.Random(seed)
+    capacities = {f"f{i}": Capacity(3, 100.0) for i in range(2)}
+    links = []
+    for nfp, sc in itertools.product(capacities, range(6)):
+        if chance.random() < 0.85:
+            hair_mhz = chance.choice((-1, 1)) * chance.choice((0, 1e-7, 1e-6, 1e-5))
+            need_mhz = 100 / chance.choice((2, 2, 3, 4, 4)) + hair_mhz
+            links.append(Link(nfp, f"s{sc}", 5, 30.0 * chance.randint(1, 4), need_mhz))
+    return links, capacities
+
+
 def instance_of(links, capacities):
     return eligible_instance(Snapshot(capacities=capacities, links=links))
 

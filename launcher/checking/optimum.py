@@ -6,6 +6,10 @@ So it never sees a real bandwidth. Each need is rounded *down* to a whole number
 its NFP's bandwidth, which leaves no near miss and keeps every set that truly fits. That problem's
 bound is therefore a true bound, and its optimum is ours whenever it passes the rule for "fits".
 If it does not, the sets that are too wide are ruled out and the problem is solved again.
+
+HiGHS can also report "optimal" for an answer that falls short of its own bound, when its presolve
+has gone wrong. So its status proves nothing here. An answer is proven only if it meets the bound,
+and one that does not is sought again with presolve off.
 """
 
 import math
@@ -26,6 +30,7 @@ from nfp_emulate.link import sum_rate_mbps
 
 _PARTS = 2**15  # of a bandwidth. One part is far above the solver's tolerance of a millionth
 _TOP_COST_BITS = 24  # rates are scaled to this size, as the solver's gap of 1e-6 is absolute
+_GAP = 1e-5  # in those scaled units, within which an answer counts as meeting the bound
 
 
 class _AtMost(NamedTuple):
@@ -44,20 +49,26 @@ def solve_optimum(instance: Instance, seconds: float) -> Optimum:
     scale = 2.0 ** min(_TOP_COST_BITS - math.frexp(top_mbps)[1], 64)  # a power of 2 rounds nothing
     deadline = time.monotonic() + seconds
     cuts: list[_AtMost] = []
+    presolve = True
     while best_mbps < bound_mbps and (left_s := deadline - time.monotonic()) > 0:
-        answer = _interruptibly(instance, scale, cuts, left_s)
+        answer = _interruptibly(instance, scale, cuts, left_s, presolve=presolve)
         if answer.x is None:
             break
         chosen = np.flatnonzero(answer.x > 0.5).tolist()
         carried = greedy_matching([links[column] for column in chosen], capacities)
         best_mbps = max(best_mbps, sum_rate_mbps(carried.values()))
-        if answer.status == 0 and len(carried) == len(chosen):
+        if answer.fun - answer.mip_dual_bound <= _GAP and len(carried) == len(chosen):
             bound_mbps = best_mbps
         elif math.isfinite(answer.mip_dual_bound):
             bound_mbps = min(bound_mbps, math.ceil(-answer.mip_dual_bound / scale * 1e6) / 1e6)
-        if answer.status != 0:
+        if answer.status != 0:  # its time is up
             break
-        cuts += _cuts_against(instance, chosen)
+        if more_cuts := _cuts_against(instance, chosen):
+            cuts += more_cuts
+        elif presolve:
+            presolve = False
+        else:
+            break
     return Optimum(best_mbps, max(best_mbps, bound_mbps), proven=best_mbps >= bound_mbps)
 
 
@@ -104,7 +115,7 @@ def _constraints(instance: Instance, cuts: list[_AtMost]) -> LinearConstraint:
 
 
 def _interruptibly(
-    instance: Instance, scale: float, cuts: list[_AtMost], seconds: float
+    instance: Instance, scale: float, cuts: list[_AtMost], seconds: float, *, presolve: bool
 ) -> OptimizeResult:
     """HiGHS does not look at signals, so it gets a thread and the caller stays free for Ctrl-C."""
     future: Future[OptimizeResult] = Future()
@@ -116,7 +127,7 @@ def _interruptibly(
                 integrality=np.ones(len(instance.links), dtype=int),
                 bounds=Bounds(0, 1),
                 constraints=_constraints(instance, cuts),
-                options={"time_limit": seconds, "mip_rel_gap": 0.0},
+                options={"time_limit": seconds, "mip_rel_gap": 0.0, "presolve": presolve},
             )
             future.set_result(answer)
         except Exception as error:
