@@ -4,7 +4,7 @@
 
 Half of the problems come from each of the two generators in tests/near_ties.py. The benchmark
 fails if any answer is wrong or unproven. It also lists the problems on which the solver called an
-answer optimal that fell short of its own bound, since those are the ones that put the guard to work.
+answer optimal that fell short of its own bound, since those put the guard to work.
 """
 
 import argparse

@@ -12,7 +12,9 @@ from nfp_emulate.broker.faults.schedule import FaultSchedule
 from nfp_emulate.broker.motion.mover import Motion, Mover
 from nfp_emulate.broker.settings import MediumSettings, Position
 from nfp_emulate.link import CONTROLLER, Capacity, Link
-from nfp_emulate.wire import NEVER
+from nfp_emulate.wire import NEVER, ticks
+
+AFTER_LAST_FAULT_MS = 5000  # more than twice the usual lease
 
 
 class Timing(NamedTuple):
@@ -23,6 +25,7 @@ class Timing(NamedTuple):
     spread_ms: float = 0.0  # the most that a frame is held back, so that answers do not collide
     probes: int = 0  # unanswered, before a neighbour is given up on. With none, the lease decides
     probe_ms: float = 0.0
+    random_phase: bool = False  # whether keep-alives are kept out of step with all else
 
     @property
     def lease_ms(self) -> float:
@@ -39,6 +42,7 @@ class Scenario(Struct, frozen=True, kw_only=True):
     faults: tuple[Fault, ...]
     motion: Motion
     duration_ms: float | None  # the run lasts at least this long
+    window_ms: float | None  # with no duration: how long the faults as written need to be watched
     timing: Timing
     healing: bool
     grace_ms: float | None  # of a handover, if protocols are to keep up with motion
@@ -48,6 +52,34 @@ class Scenario(Struct, frozen=True, kw_only=True):
     hang_seconds: float
     logs_upkeep: bool
 
+    @property
+    def fault_ticks(self) -> set[int]:
+        """The ticks at which a fault starts or ends."""
+        times_ms = (t_ms for fault in self.faults for t_ms in (fault.at_ms, fault.until_ms))
+        return {ticks(t_ms) for t_ms in times_ms if t_ms is not None}
+
+    @property
+    def window_end(self) -> int:
+        """The tick at which the measures over time end. No protocol has a say in it."""
+        last_fault, landing = max(self.fault_ticks, default=0), ticks(self.motion.until_ms)
+        if self.duration_ms:
+            return ticks(self.duration_ms)
+        if self.window_ms:
+            return max(ticks(self.window_ms), landing)
+        return landing if last_fault < landing else last_fault + ticks(AFTER_LAST_FAULT_MS)
+
+    @property
+    def load_end(self) -> int:
+        """The tick up to which the load on the control channel is measured.
+
+        A run stops once it has settled, which can be before the window's end. Its links would stay
+        as they are, but its keep-alives would go on, and those cannot be counted. No run that
+        sends any can stop within a lease of its last fault, so all runs cover this much.
+        """
+        earliest_rest = max(self.fault_ticks, default=0) + ticks(self.timing.lease_ms)
+        least_run = max(ticks(self.duration_ms or 0), ticks(self.motion.until_ms), earliest_rest)
+        return min(self.window_end, least_run)
+
 
 class Snapshot(Struct, frozen=True):
     """The truth at one moment, as the checker and the solver need it."""
@@ -56,7 +88,7 @@ class Snapshot(Struct, frozen=True):
     dead: set[str] = set()
     capacities: dict[str, Capacity] = {}  # of the living NFPs
     links: list[Link] = []  # of the living pairs that hear each other both ways
-    cut_off: set[tuple[str, str]] = set()  # in reach, but not both ways
+    cut_off: set[tuple[str, str]] = set()  # in reach, but a fault keeps them from carrying
     positions: dict[str, Position] = {}
 
     @classmethod
@@ -64,8 +96,8 @@ class Snapshot(Struct, frozen=True):
         living = {nfp: c for nfp, c in network.capacities.items() if nfp not in network.dead}
         links = [link for nfp in living for link in network.links_of(nfp).values()]
         links = [link for link in links if link.sc not in network.dead]
-        pairs = [link[:2] for link in links] + [(nfp, CONTROLLER) for nfp in living]
-        cut_off = {pair for pair in pairs if not faults.two_way(*pair)}
+        cut_off = {link[:2] for link in links if not faults.carries(*link[:2])}
+        cut_off |= {(nfp, CONTROLLER) for nfp in living if not faults.two_way(nfp, CONTROLLER)}
         links = [link for link in links if link[:2] not in cut_off]
         return cls(
             network.sinr_min_db, set(network.dead), living, links, cut_off, {**network.positions}

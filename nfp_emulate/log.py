@@ -185,6 +185,7 @@ class FaultLine(BaseLine, tag="fault"):
     rate_mbps: float | None = None
     factor: float | None = None
     power_w: float | None = None
+    carries: bool = True
 
     @property
     def named(self) -> list[str]:

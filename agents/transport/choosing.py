@@ -4,8 +4,8 @@ import random
 from typing import Any
 
 from nfp_emulate.agents.transport.bare import Station, Transport
-from nfp_emulate.agents.transport.healing import Healing
-from nfp_emulate.agents.transport.pacing import KEEPALIVE_JITTER, PacedHealing
+from nfp_emulate.agents.transport.healing import KEEPALIVE_JITTER, Healing
+from nfp_emulate.agents.transport.pacing import PacedHealing
 from nfp_emulate.agents.transport.probing import Prober
 from nfp_emulate.wire import ticks
 
@@ -16,13 +16,15 @@ def transport_for(station: Station, config: dict[str, Any]) -> Transport:
         return Transport(station)
     period, spread = ticks(given["keepalive_ms"]), ticks(given.get("spread_ms", 0))
     basics = (station, config["id"], config["boot"], period, given["lease_periods"])
-    healing: Healing
-    if spread:  # with chance of its own, so that the protocol's draws stay as they are
-        healing = PacedHealing(*basics, spread, random.Random(~config["seed"] % 2**64).random)
+    # It has chance of its own, so that the protocol's draws stay as they are.
+    is_random = spread or given.get("random_phase")
+    draw = random.Random(~config["seed"] % 2**64).random if is_random else None
+    if spread and draw:
+        healing: Healing = PacedHealing(*basics, spread, draw)
     else:
-        healing = Healing(*basics, brief="grace_ms" in config)
+        healing = Healing(*basics, brief="grace_ms" in config, draw=draw)
     if probes := given.get("probes"):
         gap = ticks(given["probe_ms"])
-        late = period + gap + (int(KEEPALIVE_JITTER * period) if spread else 0)
+        late = period + gap + (int(KEEPALIVE_JITTER * period) if draw else 0)
         healing.prober = Prober(period, late, gap, probes, patient=bool(spread))
     return healing

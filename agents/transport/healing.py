@@ -40,7 +40,7 @@ anything. Frames from an earlier boot of the neighbour are dropped unread.
 pacing.py adapts this to a channel on which frames collide, and probing.py notices a death sooner.
 """
 
-from collections.abc import Container
+from collections.abc import Callable, Container
 from typing import NamedTuple
 
 from nfp_emulate.agents.transport.bare import Station, Transport
@@ -60,6 +60,7 @@ from nfp_emulate.wire import (
     unpack,
 )
 
+KEEPALIVE_JITTER = 0.25  # of a period: the most that a keep-alive with a random phase comes late
 _EMPTY = pack({})
 _ACK = Frame(ACK, 0, _EMPTY, None)
 _MOST_RETRIES_AT_ONCE = 8
@@ -129,7 +130,9 @@ class Healing(Transport):
         periods: int,
         *,
         brief: bool = False,
+        draw: Callable[[], float] | None = None,
     ) -> None:
+        """`draw` gives random fractions. With it, the keep-alives have a random phase."""
         super().__init__(station)
         self._me = me
         self._boot = boot
@@ -144,7 +147,8 @@ class Healing(Transport):
         self._owed_an_ack: dict[str, Session] = {}
         self._standing: dict[str, Frame] = {}
         self._keepalive: bytes | None = None
-        self._keepalive_at = period
+        self._draw = draw
+        self._keepalive_at = 1 + int(draw() * period) if draw else period
         self._retry_at: int | None = None
         self.prober: Prober | None = None
 
@@ -270,7 +274,10 @@ class Healing(Transport):
             self._begin(peer, self._sessions[peer].boot, self._sessions[peer].generation + 1)
 
     def _next_keepalive(self) -> int:
-        return self.station.now + self._period
+        """A random phase also wanders, by as much early as late. If it were only drawn once, a
+        node would see every step of a flight equally soon, and keep that luck for the whole run."""
+        jitter = (2 * self._draw() - 1) * KEEPALIVE_JITTER if self._draw else 0
+        return self.station.now + self._period + int(jitter * self._period)
 
     def _send_keepalive(self, to: str | None) -> None:
         self.station.transmit(to, self._keepalive or self._make_keepalive())

@@ -20,10 +20,9 @@ And load must not feed on itself:
 from collections.abc import Callable
 
 from nfp_emulate.agents.transport.bare import Station
-from nfp_emulate.agents.transport.healing import Healing, Session
+from nfp_emulate.agents.transport.healing import KEEPALIVE_JITTER, Healing, Session
 from nfp_emulate.wire import NEVER, Frame
 
-KEEPALIVE_JITTER = 0.25  # of a period
 _MOST_DOUBLINGS = 3
 _MOST_RETRIES_AT_ONCE = 3
 _TRIES_OF_A_STALL, _STALLS_OF_A_CROWD = 2, 4
@@ -31,6 +30,8 @@ _TRIES_OF_A_STALL, _STALLS_OF_A_CROWD = 2, 4
 
 class PacedHealing(Healing):
     """`draw` gives fractions from the node's own chance."""
+
+    _draw: Callable[[], float]
 
     def __init__(
         self,
@@ -42,11 +43,10 @@ class PacedHealing(Healing):
         spread: int,
         draw: Callable[[], float],
     ) -> None:
-        super().__init__(station, me, boot, period, periods, brief=True)
+        super().__init__(station, me, boot, period, periods, brief=True, draw=draw)
         self._periods = periods
         self._spread = spread
-        self._draw = draw
-        self._beat = self._keepalive_at = 1 + int(draw() * period)
+        self._beat = self._keepalive_at
         self._broadcasts: dict[str, Frame] = {}
         self._addressed: dict[Session, dict[int, tuple[Frame, bool, bool]]] = {}  # by number
         self._release_at = NEVER

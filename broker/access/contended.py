@@ -6,11 +6,9 @@ together come within the capture ratio of it. What survives then meets the mediu
 controller's backhaul is apart from all this.
 """
 
-from collections import defaultdict
 from typing import NamedTuple
 
-import numpy as np
-
+from nfp_emulate.broker.access.air_meter import AirMeter
 from nfp_emulate.broker.access.interface import Deliver
 from nfp_emulate.broker.access.mac import Burst, Mac
 from nfp_emulate.broker.access.noise import Noise
@@ -23,9 +21,7 @@ from nfp_emulate.broker.observing.outcome import Air
 from nfp_emulate.broker.scenario import Scenario
 from nfp_emulate.link import CONTROLLER
 from nfp_emulate.log import Fate
-from nfp_emulate.wire import NEVER, Frame, milliseconds
-
-_MOST_SETS_UNCOUNTED = 4096
+from nfp_emulate.wire import NEVER, Frame
 
 
 class _Load(NamedTuple):
@@ -59,10 +55,8 @@ class ContendedAccess:
         self.run_until, self.next_tick = self._mac.run_until, self._mac.next_tick
         self._powers = powers_of(scenario, network)
         self._rows: dict[int, list[float]] = {}  # of the powers, as plain floats are quicker
-        self._tally: dict[str, int] = defaultdict(int)
-        self._changed_at = self._longest_wait = 0
-        self._together: dict[tuple[int, ...], int] = defaultdict(int)  # ticks, by set of senders
-        self._busy_ticks = np.zeros(len(self._radios))
+        self._meter = AirMeter(self._powers, self._alive(), scenario.load_end)
+        self.air_before = self._meter.air_before
 
     def transmit(
         self, tick: int, sender: str, to: str | None, frame: Frame, data: bytes, retry: bool
@@ -85,32 +79,22 @@ class ContendedAccess:
         for node in sorted(self._network.dead & self._radios.keys()):
             for burst in self._mac.switch_off(tick, self._radios[node]):
                 self._give_up(burst, "unsent")
+        self.air_changes(tick, self._mac.on_air)
         if radio_changed:
-            self.air_changes(tick, self._mac.on_air)
-            self._count_busy_time()
             self._noise.forget_tails()
             self._powers, self._rows = powers_of(self._scenario, self._network), {}
             self._mac.listen(tick)
+        self._meter.radios_change(self._powers, self._alive())
 
     def air(self, until: int) -> Air:
         """Call it once, at the end. Frames that are still held stay so for good."""
         for queue in self._mac.queues.values():
             for burst in queue:
                 self._give_up(burst, "in-flight")
-        self.air_changes(until, self._mac.on_air)
-        self._count_busy_time()
-        tally, shares = self._tally, self._busy_ticks / max(1, until)
-        collided = self.mishaps.get("collided", 0)
-        return Air(
-            busy_share=round(float(shares.mean()), 6),
-            busiest_share=round(float(shares.max()), 6),
-            frames=tally["frames"],
-            collisions=collided,
-            collided_share=round(collided / max(1, tally["copies"]), 6),
-            overflows=tally["overflows"],
-            mean_wait_ms=round(milliseconds(tally["waited"]) / max(1, tally["frames"]), 6),
-            longest_wait_ms=milliseconds(self._longest_wait),
-        )
+        return self._meter.finish(until, tuple(burst.sender for burst in self._mac.on_air))
+
+    def _alive(self) -> list[bool]:
+        return [node not in self._network.dead for node in self._radios]
 
     # Listener
 
@@ -121,17 +105,10 @@ class ContendedAccess:
         return level_w >= self._powers.sense_w
 
     def air_changes(self, tick: int, on_air: list[Burst[_Load]]) -> None:
-        if on_air and tick > self._changed_at:
-            self._together[tuple([burst.sender for burst in on_air])] += tick - self._changed_at
-            if len(self._together) > _MOST_SETS_UNCOUNTED:
-                self._count_busy_time()
-        self._changed_at = tick
+        self._meter.advance(tick, tuple([burst.sender for burst in on_air]))
 
     def ended(self, tick: int, burst: Burst[_Load]) -> None:
-        waited = burst.start - burst.handed
-        self._tally["frames"] += 1
-        self._tally["waited"] += waited
-        self._longest_wait = max(self._longest_wait, waited)
+        self._meter.frame_sent(burst.start - burst.handed)
         culprits: dict[str, tuple[str, str]] = {}
         copies = self._copies(tick, burst.load, burst, culprits)
         if line := burst.load.line:
@@ -140,7 +117,7 @@ class ContendedAccess:
             self._log.settle(line, len(burst.load.data), burst.start, culprits)
 
     def overflowed(self, burst: Burst[_Load]) -> None:
-        self._tally["overflows"] += 1
+        self._meter.overflows += 1
         self._give_up(burst, "overflow")
 
     # Fates
@@ -168,7 +145,7 @@ class ContendedAccess:
         sender, tails, dead = load.sender, self._noise.tails(load.sender), self._network.dead
         faults, receivers = self._faults, self._receivers(load, by_air=burst is not None)
         if burst and not (burst.overlaps or dead or faults.singles_out) and load.to is None:
-            self._tally["copies"] += len(receivers)  # most frames have nothing in their way
+            self._meter.copies += len(receivers)  # most frames have nothing in their way
             everyone = [(node, tails[node]) for node in receivers]
             self._noise.carry(tick, sender, everyone, self._scenario.medium, load.data, fates)
             return fates
@@ -176,7 +153,7 @@ class ContendedAccess:
             if node in dead or node not in tails:
                 fates.append((node, "dead" if node in dead else "out-of-reach", None))
                 continue
-            self._tally["copies"] += burst is not None
+            self._meter.copies += burst is not None
             if faults.cut(sender, node):
                 self.mishaps["partitioned"] += 1
                 fates.append((node, "partitioned", None))
@@ -186,6 +163,7 @@ class ContendedAccess:
                 assert culprits is not None
                 culprits[node] = (other.load.sender, other.load.kind)
                 self.mishaps["collided"] += 1
+                self._meter.collisions += 1
                 fates.append((node, "collided", None))
             else:
                 medium = faults.medium(sender, node, load.kind)
@@ -209,10 +187,3 @@ class ContendedAccess:
         if sender not in self._rows:
             self._rows[sender] = self._powers.watts[sender].tolist()
         return self._rows[sender]
-
-    def _count_busy_time(self) -> None:
-        table = self._powers.watts
-        for senders, length in self._together.items():
-            level_w = table[senders[0]] if len(senders) == 1 else table[[*senders]].sum(axis=0)
-            self._busy_ticks += length * (level_w >= self._powers.sense_w)
-        self._together.clear()

@@ -7,6 +7,7 @@ from nfp_emulate.broker.access.noise import Noise
 from nfp_emulate.broker.channel.network import Network
 from nfp_emulate.broker.faults.schedule import FaultSchedule
 from nfp_emulate.broker.observing.log_writer import Delivery, Fates, Log
+from nfp_emulate.broker.observing.outcome import Air
 from nfp_emulate.broker.scenario import Scenario
 from nfp_emulate.broker.settings import MediumSettings
 from nfp_emulate.wire import NEVER, Frame, Receivers, frame_input_head, ticks
@@ -44,6 +45,7 @@ class IdealAccess:
         self._routes: dict[tuple[str, str], _Route] = {}  # of broadcasts, by sender and kind
         self._outdated: dict[tuple[str, str], _Route] = {}  # a step of flight changes few fates
         self.mishaps = self._noise.mishaps
+        self.air_before: dict[int, Air] = {}
 
     def run_until(self, tick: int) -> None:
         """It holds no frame."""

@@ -20,6 +20,7 @@ class Access(Protocol):
     """
 
     mishaps: dict[str, int]  # the copies that it lost, damaged or doubled, by fate
+    air_before: dict[int, Air]  # as `air`, up to the scenario's `load_end`, by that tick
 
     def transmit(
         self, tick: int, sender: str, to: str | None, frame: Frame, data: bytes, retry: bool

@@ -19,6 +19,7 @@ class Noise:
     """Loses, doubles, damages and delays copies, and puts on the agenda those that arrive."""
 
     def __init__(self, chance: Chance, network: Network, deliver: Deliver) -> None:
+        self._seed = chance
         self._chance = chance.stream("medium")
         self._network = network
         self._deliver = deliver
@@ -89,12 +90,31 @@ class Noise:
         loss = medium.loss
         if loss == 1:
             return self._chance() < loss
+        memory_ticks = medium.loss_burst_ms * (1 - loss) * ticks(1)
+        if medium.same_bursts:
+            return _last_draw(self._seed, ("bursts", sender, receiver), tick / memory_ticks) < loss
         if seen := self._bursts.get((sender, receiver)):
-            memory_ticks = medium.loss_burst_ms * (1 - loss) * ticks(1)
             loss += (seen[1] - loss) * math.exp((seen[0] - tick) / memory_ticks)
         lost = self._chance() < loss
         self._bursts[sender, receiver] = (tick, lost)
         return lost
+
+
+def _last_draw(chance: Chance, labels: tuple[str, ...], time: float) -> float:
+    """A fraction that is drawn afresh at the events of a Poisson process of rate 1.
+
+    To be out while that is under `loss` is the same Markov chain as in `Noise._is_out`. But here it
+    follows from the seed and the time alone, so it does not matter which frames are sent. Each
+    whole unit of time has its own events, which are drawn backwards from its end.
+    """
+    unit = math.floor(time)
+    while True:
+        event, number = unit + 1.0, 0
+        while (event := event + math.log(1 - chance.fraction(*labels, f"{unit} {number}"))) >= unit:
+            if event <= time:
+                return chance.fraction(*labels, f"{unit} {number} draw")
+            number += 1
+        unit -= 1
 
 
 def _flip_bit(data: bytes, bit: int) -> bytes:

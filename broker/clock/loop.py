@@ -70,6 +70,8 @@ class Loop:
         except RunError as error:
             status, reason = "failed", str(error)
         world.ledger.finish_stretch(NEVER, settled=status == "quiescent", paused=world.held)
+        world.ledger.service.close()
+        world.traffic.pass_marks(NEVER)
         air, digest = world.access.air(self._now), None
         try:
             self._log.never_arrive(self._now, "in-flight")
@@ -85,6 +87,8 @@ class Loop:
         while True:
             if self._now >= quiescence.survey_at:
                 quiescence.survey(self._now)
+                if quiescence.reached:
+                    world.ledger.service.end_start_up(self._now)
             hurry_to = self._steering.hurries_to(self._now) if self._steering else 0
             acting = hurry_to == self._now + 1  # an action's tick is yet to be run
             if (self._supervisor.interrupted() and not acting) or self._now >= self._stop:
@@ -220,8 +224,12 @@ class Loop:
             upkeep=dict(world.traffic.upkeep),
             mishaps=dict(world.access.mishaps),
             recoveries=ledger.recovery.finished,
+            unsettled=ledger.recovery.unsettled,
             air=air,
+            sent_before=world.traffic.sent_before,
+            air_before=world.access.air_before,
             service=ledger.service,
+            doubted_mbps=ledger.doubts.rates_mbps,
             faults=world.faults.all,
             flights=world.added_flights,
             pids=self._engine.pids,

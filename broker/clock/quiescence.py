@@ -51,9 +51,10 @@ def quiet_ticks(scenario: Scenario) -> int:
     slowest = 1 - max([scenario.medium.drift_ppm, *drifts]) / 1e6
     # The last frame lands, the lease runs out, and the next period's check finds that it has. A
     # protocol's own detector may look as seldom as once a timeout, so it gets two.
-    keepalive_ms, lease_periods, spread_ms, *_ = scenario.timing
-    periods = lease_periods + 1 + bool(spread_ms)  # a check may then come a little late
-    detection_ms = max(periods * keepalive_ms, 2 * (scenario.detects_within_ms or 0))
+    timing = scenario.timing
+    may_be_late = bool(timing.spread_ms or timing.random_phase)  # that check, by part of a period
+    lease_ms = (timing.lease_periods + 1 + may_be_late) * timing.keepalive_ms
+    detection_ms = max(lease_ms, 2 * (scenario.detects_within_ms or 0))
     return ticks(2 * delay_ms + detection_ms / slowest) + 3
 
 

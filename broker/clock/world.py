@@ -94,7 +94,7 @@ class World:
         self._inboxes: dict[str, list[bytes]] = {}  # of this window
         self.access: Access = _scheme(scenario)(scenario, network, faults, self.agenda.add, log)
         self.changed_at = 0  # by a fault or by flight
-        self.traffic = Traffic()
+        self.traffic = Traffic([scenario.window_end, scenario.load_end])
         self.ledger = Ledger(network, faults, log)
         self.quiescence = Quiescence(
             scenario, network, faults, self.access, self.next_tick, self._survey
@@ -235,6 +235,7 @@ class World:
 
     def _follow_change(self, tick: int, *, radio_changed: bool) -> None:
         self.changed_at = tick
+        self.ledger.service.end_start_up(tick)
         self.quiescence.world_changed(tick)
         if radio_changed:
             self.network.measure()

@@ -45,6 +45,7 @@ class Pause(BaseFault, frozen=True, kw_only=True, tag="pause"):
 
     node: str
     until_ms: Milliseconds
+    carries: bool = True  # whether its links go on carrying traffic meanwhile
 
 
 class Partition(BaseFault, frozen=True, kw_only=True, tag="partition"):

@@ -104,6 +104,7 @@ class FaultSchedule:
         faults = self._in_force.values()
         self._crashed = {f.node for f in faults if isinstance(f, kinds.Crash)}
         self.paused = {f.node for f in faults if isinstance(f, kinds.Pause)}
+        self._frozen = {f.node for f in faults if isinstance(f, kinds.Pause) and not f.carries}
         self._drifts = {f.node: f.drift_ppm for f in faults if isinstance(f, kinds.Drift)}
         self._cuts = [
             (frozenset(f.nodes), f.one_way) for f in faults if isinstance(f, kinds.Partition)
@@ -154,3 +155,7 @@ class FaultSchedule:
     def two_way(self, a: str, b: str) -> bool:
         """Whether frames can pass in both directions between two nodes within reach."""
         return self.passes(a, b, None) and not self.cut(b, a)
+
+    def carries(self, nfp: str, sc: str) -> bool:
+        """Whether the faults in force let a link between two nodes within reach carry traffic."""
+        return self.two_way(nfp, sc) and nfp not in self._frozen and sc not in self._frozen

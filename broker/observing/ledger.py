@@ -7,6 +7,7 @@ from typing import Any
 
 from nfp_emulate.broker.channel.network import Network
 from nfp_emulate.broker.faults.schedule import FaultSchedule
+from nfp_emulate.broker.observing.doubts import Doubts
 from nfp_emulate.broker.observing.log_writer import Log
 from nfp_emulate.broker.observing.outcome import Violation
 from nfp_emulate.broker.observing.recovery import RecoveryMeter
@@ -36,6 +37,7 @@ class Ledger:
         self.changed_at = 0
         self.recovery = RecoveryMeter()
         self.service = Service()
+        self.doubts = Doubts(faults)
         self.latest: deque[tuple[int, str]] = deque(maxlen=12)
 
     @property
@@ -57,7 +59,7 @@ class Ledger:
         self._log.write(NoteLine(milliseconds(tick), node, values))
 
     def forget(self, tick: int, node: str) -> None:
-        self.service.end_outage(tick, node)
+        self.service.died(tick, node)
         self.books.pop(node, None)
         self.notes.pop(node, None)
 
@@ -88,7 +90,12 @@ class Ledger:
             yield from room_to_spare(usable, self.working, network.capacities)
 
         self.recovery.finish(
-            settled=settled, unnoticed=unnoticed, leaderless=leaderless, with_room=with_room()
+            tick,
+            self.working,
+            settled=settled,
+            unnoticed=unnoticed,
+            leaderless=leaderless,
+            with_room=with_room(),
         )
 
     def _check_safety(self, tick: int, node: str, books: dict[str, float], *, is_sc: bool) -> None:
@@ -119,14 +126,18 @@ class Ledger:
             if new := agreed_link(sc, self.books, self._true_link, self._network.sinr_min_db):
                 self._agreed[sc] = new
                 nfps.append(new.nfp)
-        affected, carried = dict.fromkeys(scs), {}
+        affected, carried, overfull = dict.fromkeys(scs), {}, set()
         for nfp in dict.fromkeys(nfps):
+            carried.update(carried_by(nfp, self._network.capacities[nfp], self.books, self._agreed))
             for sc in self.books.get(nfp, ()):
                 if (link := self._agreed.get(sc)) and link.nfp == nfp:
                     affected[sc] = None
-            carried.update(carried_by(nfp, self._network.capacities[nfp], self.books, self._agreed))
+                    if sc not in carried:
+                        overfull.add(nfp)
         for sc in affected:
-            self._set_working(tick, sc, carried.get(sc))
+            link = carried.get(sc)
+            self._set_working(tick, sc, link)
+            self.doubts.review(tick, sc, link, overfull=link is not None and link.nfp in overfull)
 
     def _set_working(self, tick: int, sc: str, new: Link | None) -> None:
         old = self.working.get(sc)
@@ -141,15 +152,16 @@ class Ledger:
         self._total += round(rate_mbps * _UNITS_PER_MBPS) - round(before[1] * _UNITS_PER_MBPS)
         self._changed(tick)
         self.recovery.link_changed(tick, sc, before[0], nfp, self.sum_rate_mbps)
-        self.service.link_changed(tick, sc, nfp, alive=sc not in self._network.dead)
-        self.service.totals_changed(tick, self.sum_rate_mbps, len(self.working))
+        self.service.link_changed(tick, sc, nfp)
+        self.service.rate_mbps.set(tick, self.sum_rate_mbps)
+        self.service.served.set(tick, len(self.working))
         self._log.write(AssociationLine(milliseconds(tick), sc, nfp, rate_mbps, self.sum_rate_mbps))
         if nfp != before[0]:
             self.latest.append((tick, f"{sc} is on {nfp}" if nfp else f"{sc} lost {before[0]}"))
 
     def _true_link(self, pair: tuple[str, str]) -> Link | None:
         link = self._network.link(*pair)
-        return link if link and self._faults.two_way(*pair) else None
+        return link if link and self._faults.carries(*pair) else None
 
     def _changed(self, tick: int) -> None:
         self.changed_at = tick

@@ -6,7 +6,8 @@ from msgspec import Struct, field
 
 from nfp_emulate.broker.faults.kinds import Fault
 from nfp_emulate.broker.motion.tables import FlightTable
-from nfp_emulate.broker.observing.service import Service
+from nfp_emulate.broker.observing.doubts import Doubt
+from nfp_emulate.broker.observing.service import Service, Steps
 from nfp_emulate.broker.scenario import Snapshot
 
 Status = Literal["quiescent", "timeout", "interrupted", "failed"]
@@ -42,10 +43,28 @@ class Recovery(Struct, frozen=True, kw_only=True):
     in_flight: bool = False  # nodes moved meanwhile, so its changes are not the fault's alone
 
 
-class Air(Struct, frozen=True, kw_only=True):
-    """The control channel over a whole run, where frames contend for it."""
+class Unsettled(NamedTuple):
+    """A stretch that ended with an SC stranded beside spare room, before the network could settle.
 
-    busy_share: float  # of the time that a radio sends or senses a frame: the mean over radios
+    The broker knows no algorithm, so it leaves to the checker whether that was by design.
+    """
+
+    since_ms: float
+    until: int  # the tick of the next fault's start or end
+    association: str  # the `association_name` of the links that worked just before then
+
+
+class Sent(NamedTuple):
+    """How many frames the agents had sent before some tick."""
+
+    messages: int  # the protocol's own
+    upkeep: int  # the healing layer's
+
+
+class Air(Struct, frozen=True, kw_only=True):
+    """The control channel from the start of a run, where frames contend for it."""
+
+    busy_share: float  # of the time that radios lived, the share in which they sent or sensed
     busiest_share: float
     frames: int  # that went on the air
     collisions: int  # copies that were lost to another frame
@@ -97,8 +116,12 @@ class Outcome(Struct, kw_only=True):
     upkeep: dict[str, int] = {}
     mishaps: dict[str, int] = {}
     recoveries: list[Recovery] = []
+    unsettled: list[Unsettled] = []
     air: Air | None = None
+    sent_before: dict[int, Sent] = {}  # by tick: the scenario's `window_end` and `load_end`
+    air_before: dict[int, Air] = {}  # the same, for `load_end` alone
     service: Service = field(default_factory=Service)
+    doubted_mbps: dict[Doubt, Steps] = {}
     faults: list[Fault] = []  # the scenario's, then any from outside
     flights: list[FlightTable] = []  # those given by hand
     pids: dict[str, list[int]] = {}

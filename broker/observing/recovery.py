@@ -5,10 +5,12 @@ a stretch, and so their figures. While nodes fly, links never stop changing, so 
 motion in it has no time to recover.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from nfp_emulate.broker.faults.schedule import Edge
-from nfp_emulate.broker.observing.outcome import Recovery
+from nfp_emulate.broker.observing.outcome import Recovery, Unsettled
+from nfp_emulate.broker.observing.working import association_name
+from nfp_emulate.link import Link
 from nfp_emulate.wire import milliseconds
 
 
@@ -17,6 +19,7 @@ class RecoveryMeter:
 
     def __init__(self) -> None:
         self.finished: list[Recovery] = []
+        self.unsettled: list[Unsettled] = []
         self._edges: list[Edge] = []
         self._quieter: set[int] = set()  # the faults that were followed by less interference
         self._rate_mbps = 0.0
@@ -62,9 +65,16 @@ class RecoveryMeter:
             self._dropped.add(sc)
 
     def finish(
-        self, *, settled: bool, unnoticed: bool, leaderless: bool, with_room: Iterable[str]
+        self,
+        until: int,
+        working: Mapping[str, Link],
+        *,
+        settled: bool,
+        unnoticed: bool,
+        leaderless: bool,
+        with_room: Iterable[str],
     ) -> None:
-        """Close the stretch, given the state that it ends in.
+        """Close the stretch at the tick `until`, given the state that it ends in.
 
         `unnoticed`: a running node still holds a link that does not work. `leaderless`: there is
         a controller, and it cannot reach every NFP. `with_room`: the unserved SCs that would fit.
@@ -73,6 +83,9 @@ class RecoveryMeter:
         stranded = sorted(self._dropped.intersection(with_room)) if self._dropped else []
         # Some algorithms leave such an SC by design, but only a network that has had its say does.
         recovered = not unnoticed and not (stranded and (leaderless or not settled))
+        if not (recovered or unnoticed or leaderless or self._in_flight):
+            since_ms = milliseconds(self._edges[0].tick)
+            self.unsettled.append(Unsettled(since_ms, until, association_name(working.values())))
         lowest_mbps = min(self._lowest_mbps, self._rate_mbps)
         for tick, starts, number, fault in self._edges:
             recovery = Recovery(

@@ -1,10 +1,12 @@
 """Which links work. The ledger asks at every step and the checker at the end, by this one rule.
 
 A link *works* when both ends are alive, both claim it, they hear each other both ways, its true
-SINR reaches the minimum, and its NFP can truly carry it. An SC that claims several gets the first
-that is sound. Of an NFP that has taken on too much, the links that fit in rank order count.
+SINR reaches the minimum, neither end is in a pause that carries nothing, and its NFP can truly
+carry it. An SC that claims several gets the first that is sound. Of an NFP that has taken on too
+much, the links that fit in rank order count.
 """
 
+import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping
 
@@ -46,3 +48,8 @@ def room_to_spare(
         if unserved and capacities[link.nfp].holds([*needs[link.nfp], link.bandwidth_mhz]):
             found[link.sc] = link
     return found
+
+
+def association_name(links: Iterable[Link]) -> str:
+    """A short text that is the same for two associations just if they pair the same nodes."""
+    return hashlib.sha256(repr(sorted(link[:2] for link in links)).encode()).hexdigest()[:16]

@@ -12,8 +12,13 @@ from msgspec.structs import replace
 
 from nfp_emulate.agents.host.loading import LoadedProtocol
 from nfp_emulate.broker.observing.outcome import Outcome, Recovery, Violation
-from nfp_emulate.broker.observing.working import agreed_link, carried_by, room_to_spare
-from nfp_emulate.broker.scenario import Scenario
+from nfp_emulate.broker.observing.working import (
+    agreed_link,
+    association_name,
+    carried_by,
+    room_to_spare,
+)
+from nfp_emulate.broker.scenario import Scenario, networks_at
 from nfp_emulate.launcher.checking.reference import REFERENCES
 from nfp_emulate.link import CONTROLLER, Link
 
@@ -154,22 +159,38 @@ class _FinalState:
                 yield Violation("fresh-run", [sc], text)
 
 
-def judge_recoveries(outcome: Outcome, verdict: Verdict) -> list[Recovery]:
+def judge_recoveries(
+    scenario: Scenario, outcome: Outcome, verdict: Verdict, ends_as: str | None
+) -> list[Recovery]:
     """The observer's entries, with `recovered` withdrawn where the checks do not bear it out.
 
     The time to the last change is no time to recover unless the change mended something: a protocol
     that never notices a fault changes nothing, at once.
     """
     # Only an algorithm that is known to end there may leave an SC stranded beside spare room.
-    by_design = "fresh-run" in verdict.applied or "fresh-run" in verdict.skipped
-    idle = verdict.unserved_with_room and not verdict.association and not by_design
+    idle = verdict.unserved_with_room and not verdict.association and not ends_as
     ended_well = not (verdict.violations or verdict.skipped or idle)
+    at_rest = set(_ended_as_a_fresh_run(scenario, outcome, ends_as)) if ends_as else set()
 
-    def holds(entry: Recovery) -> bool:
+    def recovered(entry: Recovery) -> bool | None:
         is_last = entry.at_ms == outcome.recoveries[-1].at_ms
-        return (by_design or not entry.scs_stranded) and (ended_well or not is_last)
+        holds = bool(ends_as or not entry.scs_stranded) and (ended_well or not is_last)
+        return (entry.at_ms in at_rest or entry.recovered) and holds
 
-    return [replace(each, recovered=each.recovered and holds(each)) for each in outcome.recoveries]
+    return [replace(each, recovered=recovered(each)) for each in outcome.recoveries]
+
+
+def _ended_as_a_fresh_run(scenario: Scenario, outcome: Outcome, ends_as: str) -> Iterator[float]:
+    """The start of each unsettled stretch that had reached the algorithm's own final answer.
+
+    To settle takes a lease of quiet, which churn seldom allows. Without this, an SC that the
+    algorithm strands by design would keep every such stretch from counting as recovered.
+    """
+    networks = networks_at(scenario, (stretch.until - 1 for stretch in outcome.unsettled))
+    for stretch, network in zip(outcome.unsettled, networks, strict=False):
+        fresh = REFERENCES[ends_as](network.usable, network.capacities)
+        if association_name(fresh.values()) == stretch.association:
+            yield stretch.since_ms
 
 
 def worst_recovery_ms(recoveries: Sequence[Recovery]) -> float | None:

@@ -1,111 +1,127 @@
-"""Measures over a run's window of time, and its share of the optimum of each moment.
+"""What a run did over its window of time, as opposed to the state that it ended in.
 
-The network changes only at a fault's edge or a step of flight, so the window falls into *spells*,
-each with one optimum. The share is the rate got over the rate possible, each summed over spells.
-
-Flight makes too many spells to solve, so some are sampled: the time in flight is cut into equal
-strata, and one moment is taken in each. Its place within the stratum goes round by the golden
-ratio, so the samples keep no step with keep-alives or with any other beat. A sample sets the whole
-of its spell against that spell's optimum, so a share can never pass 1.
+The window runs from 0 to the scenario's `window_end`. shares.py sets these measures against the
+optimum, and docs/run-folder.md describes each of them for users.
 """
 
-import hashlib
-import itertools
 import math
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Iterable
 
 from msgspec import Struct
-from msgspec.structs import replace
 
 from nfp_emulate.broker.faults.kinds import Crash, Join
 from nfp_emulate.broker.observing.outcome import Outcome
-from nfp_emulate.broker.observing.service import Service
-from nfp_emulate.broker.scenario import Scenario, networks_at
-from nfp_emulate.launcher.checking.bounds import Budget
-from nfp_emulate.launcher.checking.instance import Instance, Optimum, eligible_instance
+from nfp_emulate.broker.observing.service import Outage, Service
+from nfp_emulate.broker.scenario import Scenario
 from nfp_emulate.wire import milliseconds, ticks
-
-AFTER_LAST_FAULT_MS = 5000  # more than twice the usual lease
-SAMPLES = 100
-_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class OverTime(Struct, frozen=True, kw_only=True):
-    """From 0 to `to_ms`. The fields from `share_of_optimum` on are None with no solver."""
+    """The measures from 0 to `to_ms`."""
 
     to_ms: float
     mean_rate_mbps: float
     mean_served: float
     handovers: int
     interruptions: int
-    longest_outage_ms: float
+    longest_outage_ms: float  # only a floor, if the window cut that outage off
     availability: float | None  # of the time that SCs lived, the share in which they were served
     nfp_availability: float  # the share of the NFPs' time in which they were alive
+
+    # These are None if the solver was skipped.
     share_of_optimum: float | None = None  # of the best found, so too high if that is not proven
-    share_of_bound: float | None = None  # never too high
+    share_of_bound: float | None = None
     sampled: bool | None = None
     proven: bool | None = None
     optima: list[tuple[float, float, float]] | None = None  # from_ms, until_ms and Mbps
 
-
-# Those that need no solver.
-MEASURES = OverTime.__struct_fields__[: OverTime.__struct_fields__.index("share_of_optimum")]
-
-
-class Spell(NamedTuple):
-    """A time for which the network stays the same, and how much of the window it stands for."""
-
-    start: int
-    end: int
-    weight: float
-
-
-def _edges(scenario: Scenario) -> set[int]:
-    times_ms = (t_ms for fault in scenario.faults for t_ms in (fault.at_ms, fault.until_ms))
-    return {ticks(t_ms) for t_ms in times_ms if t_ms is not None}
-
-
-def window_end(scenario: Scenario) -> int:
-    """The run's duration, which by default is its flights'; else some time past the last fault."""
-    last_fault, landing = max(_edges(scenario), default=0), ticks(scenario.motion.until_ms)
-    if scenario.duration_ms or last_fault < landing:
-        return ticks(scenario.duration_ms or scenario.motion.until_ms)
-    return last_fault + ticks(AFTER_LAST_FAULT_MS)
+    # These are None in a folder from before release 1.2.0.
+    never_restored: int | None = None
+    longest_restored_ms: float | None = None  # also None if no interruption ended
+    later_interruptions: int | None = None  # these three leave out those of the start-up
+    later_never_restored: int | None = None
+    later_longest_restored_ms: float | None = None
+    paused_share: float | None = None  # of the traffic, for each kind of doubt in doubts.py
+    deaf_share: float | None = None
+    overfull_share: float | None = None
+    window_messages: int | None = None
+    load_to_ms: float | None = None  # the end of the span that the rest cover
+    load_upkeep: int | None = None
+    load_busy_share: float | None = None
+    load_collided_share: float | None = None
+    load_mean_wait_ms: float | None = None
 
 
-def measure_over_time(scenario: Scenario, outcome: Outcome) -> OverTime | None:
-    """None if the run stopped short of the window's end. One that has settled stays as it is."""
-    end, service = window_end(scenario), outcome.service
-    if outcome.status != "quiescent" and ticks(outcome.ended_ms) < end:
+# Those that need no solver, and that tables have under the same names. Tables keep the two groups
+# apart, since a new column must not move an older one.
+_FIELDS = OverTime.__struct_fields__
+FIRST_MEASURES = _FIELDS[: _FIELDS.index("share_of_optimum")]
+ADDED_MEASURES = _FIELDS[_FIELDS.index("never_restored") :]
+
+
+def measure_over_time(scenario: Scenario, outcome: Outcome, *, recurs: bool) -> OverTime | None:
+    """None if the run stopped short of the window's end. One that has settled stays as it is.
+
+    `recurs` says that the protocol has messages which it sends for ever. If such a run ends early,
+    then its count of messages in the window is not known.
+    """
+    end, load_end, service = scenario.window_end, scenario.load_end, outcome.service
+    ended_early = ticks(outcome.ended_ms) < end
+    if ended_early and outcome.status != "quiescent":
         return None
-    outages = outages_ms(scenario, service)
-    served = sum(length * served for length, _, served in service.pieces(0, end))
+    outages = [outage for outage in service.outages() if outage.since < end]
+    later = later_outages(service, end)
+    mean_mbps, mean_served = service.rate_mbps.mean(0, end), service.served.mean(0, end)
+    doubted = {name: share(s.mean(0, end), mean_mbps) for name, s in outcome.doubted_mbps.items()}
     lived = _ticks_alive(scenario, end)
     nfps = sum(node.role == "nfp" for node in scenario.deployment.nodes)
+    # A fault from outside moves both ends after the broker has counted up to them.
+    in_window, in_load = outcome.sent_before.get(end), outcome.sent_before.get(load_end)
+    air = outcome.air_before.get(load_end)
     return OverTime(
         to_ms=milliseconds(end),
-        mean_rate_mbps=round(_mean_mbps(service, 0, end), 9),
-        mean_served=round(served / end, 9),
+        mean_rate_mbps=round(mean_mbps, 9),
+        mean_served=round(mean_served, 9),
         handovers=sum(tick < end for tick in service.handovers),
         interruptions=len(outages),
-        longest_outage_ms=max(outages, default=0.0),
-        availability=share(served, lived["sc"]),
+        longest_outage_ms=max(lengths_ms(outages, end), default=0.0),
+        availability=share(mean_served * end, lived["sc"]),
         nfp_availability=round(lived["nfp"] / (nfps * end), 9),
+        never_restored=sum(outage.until > end for outage in outages),
+        longest_restored_ms=max(restored_ms(outages, end), default=None),
+        later_interruptions=len(later),
+        later_never_restored=sum(outage.until > end for outage in later),
+        later_longest_restored_ms=max(restored_ms(later, end), default=None),
+        paused_share=doubted["paused"],
+        deaf_share=doubted["deaf"],
+        overfull_share=doubted["overfull"],
+        window_messages=in_window.messages if in_window and not (recurs and ended_early) else None,
+        load_to_ms=milliseconds(load_end),
+        load_upkeep=in_load.upkeep if in_load else None,
+        load_busy_share=air.busy_share if air else None,
+        load_collided_share=air.collided_share if air else None,
+        load_mean_wait_ms=air.mean_wait_ms if air else None,
     )
 
 
-def outages_ms(scenario: Scenario, service: Service) -> list[float]:
-    """The length of each interruption, as far as it lies within the window."""
-    end = window_end(scenario)
-    return [
-        milliseconds(min(end, until) - since) for since, until in service.outages() if since < end
-    ]
+def later_outages(service: Service, end: int) -> list[Outage]:
+    """Those that began after the start-up, and within a window that ends at this tick."""
+    return [outage for outage in service.outages() if service.start_up_end <= outage.since < end]
+
+
+def lengths_ms(outages: Iterable[Outage], end: int) -> list[float]:
+    """Of each outage, the part that lies within the window."""
+    return [milliseconds(min(end, until) - since) for since, until in outages if since < end]
+
+
+def restored_ms(outages: Iterable[Outage], end: int) -> list[float]:
+    """The length of each outage that ended within the window. The others have no known length."""
+    return [milliseconds(until - since) for since, until in outages if until <= end]
 
 
 def _ticks_alive(scenario: Scenario, end: int) -> Counter[str]:
-    """Of each role's nodes together."""
+    """For each role, the time that its nodes lived within the window, added up."""
     down: dict[str, list[tuple[int, int]]] = defaultdict(list)
     for fault in scenario.faults:
         if isinstance(fault, Join):
@@ -129,101 +145,7 @@ def fairness(rates_mbps: Collection[float]) -> float | None:
     return round(math.fsum(rates_mbps) ** 2 / (len(rates_mbps) * squares), 9)
 
 
-def spells_of(scenario: Scenario) -> list[Spell]:
-    """In order of time. Their weights add up to 1."""
-    end, motion = window_end(scenario), scenario.motion
-    take_off, landing = ticks(motion.from_ms), min(end, ticks(motion.until_ms))
-    step = ticks(motion.settings.step_ms)
-    cuts = sorted(cut for cut in {0, take_off, landing, end, *_edges(scenario)} if cut <= end)
-    phases = (number * _GOLDEN % 1 for number in itertools.count(1))
-    spells = []
-    for start, until in itertools.pairwise(cuts):
-        moments, stratum = [start], float(until - start)
-        if not take_off <= start < landing:
-            spells.append(Spell(start, until, stratum / end))
-            continue
-        strata = max(1, round(SAMPLES * (until - start) / (landing - take_off)))
-        steps = range(start - start % step + step, until, step)
-        if sampled := len(steps) >= strata:
-            stratum /= strata
-            moments = [start + int((n + next(phases)) * stratum) for n in range(strata)]
-        for moment in moments if sampled else [start, *steps]:
-            first = moment - moment % step
-            first, last = max(start, first), min(until, first + step)
-            spells.append(Spell(first, last, (stratum if sampled else last - first) / end))
-    return spells
-
-
-def instances_of(scenario: Scenario, spells: Sequence[Spell]) -> Iterator[Instance]:
-    """Each spell's association problem."""
-    return map(eligible_instance, networks_at(scenario, (spell.start for spell in spells)))
-
-
-def world_name(scenario: Scenario) -> str:
-    """The same for any two runs that meet the same networks at the same times."""
-    deployment, medium = scenario.deployment, scenario.medium
-    radios = tuple(node for node in deployment.nodes if node.role != "controller")
-    world = (deployment._replace(nodes=radios), scenario.faults, scenario.motion[1:])
-    motion = replace(scenario.motion.settings, keep_up=None, grace_ms=None)
-    rest = (motion, window_end(scenario), medium.loss == 1, medium.corrupt == 1)
-    return "w" + hashlib.sha256(repr((world, rest)).encode()).hexdigest()[:16]
-
-
-def peak_mbps(service: Service, spell: Spell) -> float:
-    """The highest sum rate that a run held in the spell, which no optimum can be under."""
-    return max(rate_mbps for _, rate_mbps, _ in service.pieces(spell.start, spell.end))
-
-
-def sampled_rate_mbps(service: Service, spells: Sequence[Spell]) -> float:
-    """The run's mean rate over just these spells, to set against their mean optimum."""
-    return round(math.fsum(s.weight * _mean_mbps(service, s.start, s.end) for s in spells), 9)
-
-
-def mean_optimum(spells: Sequence[Spell], optima: Sequence[Optimum]) -> Optimum:
-    """Weighted as `sampled_rate_mbps` is."""
-    pairs = list(zip(spells, optima, strict=True))
-    return Optimum(
-        round(math.fsum(spell.weight * optimum.sum_rate_mbps for spell, optimum in pairs), 9),
-        round(math.fsum(spell.weight * optimum.bound_mbps for spell, optimum in pairs), 9),
-        all(optimum.proven for optimum in optima),
-    )
-
-
-def optimum_over_time(scenario: Scenario, seconds: float) -> Optimum:
-    """The `mean_optimum` of its spells, within that time in all."""
-    spells = spells_of(scenario)
-    budget = Budget(seconds, len(spells))
-    return mean_optimum(spells, [*map(budget.solve, instances_of(scenario, spells))])
-
-
 def share(got: float, possible: float) -> float | None:
-    """None where nothing was possible. Both are rounded, so the one may just pass the other."""
+    """None where nothing was possible. Rounding or sampling can put `got` above `possible`, and
+    the share then stops at 1."""
     return min(1.0, round(got / possible, 9)) if possible else None
-
-
-def is_sampled(spells: Sequence[Spell]) -> bool:
-    """Whether the spells leave any of the window out."""
-    end = spells[-1].end
-    return any(not math.isclose(s.weight * end, s.end - s.start) for s in spells)
-
-
-def with_shares(
-    measures: OverTime, service: Service, spells: Sequence[Spell], optima: Sequence[Optimum]
-) -> OverTime:
-    """`optima` has each spell's."""
-    rate_mbps, mean = sampled_rate_mbps(service, spells), mean_optimum(spells, optima)
-    rows = zip(spells, optima, strict=True)
-    curve = {(milliseconds(s.start), milliseconds(s.end), o.sum_rate_mbps): 0 for s, o in rows}
-    return replace(
-        measures,
-        share_of_optimum=share(rate_mbps, mean.sum_rate_mbps),
-        share_of_bound=share(rate_mbps, mean.bound_mbps),
-        sampled=is_sampled(spells),
-        proven=mean.proven,
-        optima=list(curve),
-    )
-
-
-def _mean_mbps(service: Service, start: int, end: int) -> float:
-    pieces = service.pieces(start, end)
-    return math.fsum(length * rate_mbps for length, rate_mbps, _ in pieces) / (end - start)

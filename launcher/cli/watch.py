@@ -16,6 +16,7 @@ from nfp_emulate.launcher import OPTIMUM_SECONDS
 from nfp_emulate.launcher.cli import exits, flags
 from nfp_emulate.launcher.inputs.loading import CheckedTopology, check_tables
 from nfp_emulate.launcher.inputs.protocols import choose_protocol
+from nfp_emulate.launcher.inputs.topology.defaults import as_if_moving
 from nfp_emulate.launcher.inputs.topology.overrides import parse_assignments, with_flags
 from nfp_emulate.launcher.inputs.topology.reading import read_tables
 from nfp_emulate.launcher.running.execute import Options, execute
@@ -82,8 +83,7 @@ def topology_to_watch(path: Path, overrides: dict[str, object]) -> CheckedTopolo
         usual["run.duration_ms"] = 1000  # any will do, as a watched run takes no notice of it
     usual = {key: value for key, value in usual.items() if key not in given}
     checked = check_tables(path, tables, {**usual, **overrides, "run.time_limit_ms": FOR_EVER_MS})
-    keep_up = {"mobility.keep_up": checked.document.healing.enabled}
-    return checked if "mobility.keep_up" in given else checked.changed(keep_up)
+    return checked.changed(as_if_moving(checked.document, checked.raw))
 
 
 def _announce(address: str, *, open_it: bool) -> None:

@@ -37,6 +37,7 @@ def build_scenario(topology: CheckedTopology, protocol: LoadedProtocol | None = 
         faults=document.fault,
         motion=motion,
         duration_ms=document.run.duration_ms,
+        window_ms=document.run.window_ms,
         timing=timing(document),
         grace_ms=_grace_ms(document),
         healing=protocol is not None and protocol.heals and document.healing.enabled,

@@ -25,6 +25,7 @@ from nfp_emulate.launcher.inputs.scenario import crowding_remarks
 from nfp_emulate.launcher.running.result import NodeResult, Result
 from nfp_emulate.link import CONTROLLER, Link, sum_rate_mbps
 from nfp_emulate.log import FORMAT
+from nfp_emulate.wire import milliseconds
 from nfp_emulate.words import did_you_mean
 
 
@@ -59,7 +60,7 @@ def conclude(
     served = verdict.association
     if bug := _timeline_differs(outcome, served):
         outcome = msgspec.structs.replace(outcome, status="failed", reason=bug)
-    recoveries = judge_recoveries(outcome, verdict)
+    recoveries = judge_recoveries(scenario, outcome, verdict, protocol.ends_as)
     instance = eligible_instance(outcome.network)
     priced = scenario.algorithm == "price" or any(PRICE in n for n in outcome.notes.values())
     certified = priced and outcome.status in ("quiescent", "timeout")
@@ -68,6 +69,8 @@ def conclude(
     scs = [node.id for node in scenario.deployment.nodes if node.role == "sc"]
     living = (sc for sc in scs if sc not in outcome.network.dead)
     rates_mbps = [served[sc].rate_mbps if sc in served else 0.0 for sc in living]
+    recurs = any(kind.background for kind in protocol.classes.values())
+    measures = over_time.measure_over_time(scenario, outcome, recurs=recurs)
     result = Result(
         format=FORMAT,
         version=__version__,
@@ -83,9 +86,10 @@ def conclude(
         optimum=None,
         certified_bound_mbps=bound_mbps,
         fairness=None if outcome.is_blank else over_time.fairness(rates_mbps),
-        over_time=over_time.measure_over_time(scenario, outcome),
+        over_time=measures,
         moved=scenario.motion.until_ms > scenario.motion.from_ms,
         converged_ms=outcome.converged_ms,
+        associated_ms=milliseconds(outcome.service.associated_at),
         ended_ms=outcome.ended_ms,
         stayed=pace.stay,
         messages=outcome.messages,

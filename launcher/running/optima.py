@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from nfp_emulate.launcher.checking import over_time
+from nfp_emulate.launcher.checking import shares
 from nfp_emulate.launcher.checking.bounds import Budget, risen_to, upheld
 from nfp_emulate.launcher.checking.instance import Instance, Optimum
 from nfp_emulate.launcher.running.concluding import Run
@@ -18,7 +18,7 @@ def with_optimum(
 ) -> list[Run]:
     """The runs are of one topology. Every claim is held against all that any of them reached."""
     timed = [run for run in runs if run.result.over_time]
-    spells = over_time.spells_of(timed[0].scenario) if timed else []
+    spells = shares.spells_of(timed[0].scenario) if timed else []
     finals = {run.instance.name: run.instance for run in runs}
     total = len(spells) + len(finals)
     solving(0, total)
@@ -32,7 +32,7 @@ def with_optimum(
 
     # A moment whose network is also the last waits for that one's answer, which gets most time.
     moments: list[tuple[float, Optimum | str]] = []
-    for instance in over_time.instances_of(timed[0].scenario, spells) if timed else ():
+    for instance in shares.instances_of(timed[0].scenario, spells) if timed else ():
         moments.append((instance.ceiling_mbps, _solved(budget, instance, finals, seconds)))
         solving(len(moments), total)
     at_end = {}
@@ -43,7 +43,7 @@ def with_optimum(
         risen(
             ceiling_mbps,
             at_end[found] if isinstance(found, str) else found,
-            max(over_time.peak_mbps(run.outcome.service, spell) for run in timed),
+            max(shares.peak_mbps(run.outcome.service, spell) for run in timed),
         )
         for spell, (ceiling_mbps, found) in zip(spells, moments, strict=True)
     ]
@@ -57,8 +57,7 @@ def with_optimum(
         return run.amended(
             optimum=optimum,
             certified_bound_mbps=bound_mbps,
-            over_time=measures
-            and over_time.with_shares(measures, run.outcome.service, spells, optima),
+            over_time=measures and shares.with_shares(measures, spells, optima),
             remarks=[*filter(None, (first_alarm, alarm)), *result.remarks],
         )
 

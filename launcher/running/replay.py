@@ -12,6 +12,7 @@ from nfp_emulate.launcher.inputs.loading import load_topology
 from nfp_emulate.launcher.inputs.protocols import PROGRAM_PREFIX, choose_protocol
 from nfp_emulate.launcher.running.execute import Options, execute
 from nfp_emulate.launcher.running.folder import LOG, RESULT, TOPOLOGY, read_result
+from nfp_emulate.launcher.running.migrations import as_released
 
 _SHOWN_CHARACTERS = 200
 
@@ -28,7 +29,7 @@ def replay_folder(
         )
     if not (folder / LOG).is_file():
         raise InputError(f"{folder} is not a whole run folder: {LOG} is missing")
-    topology = load_topology(folder / TOPOLOGY)
+    topology = load_topology(folder / TOPOLOGY, as_released(saved.version))
     source = choose_protocol(topology, algorithm, program)
     if source.program and saved.algorithm.startswith(PROGRAM_PREFIX):
         source = source._replace(name=saved.algorithm)  # so a port can be held to its original

@@ -42,6 +42,7 @@ class Result(Struct, frozen=True, kw_only=True, omit_defaults=True):
     over_time: OverTime | None = None
     moved: bool = False
     converged_ms: float
+    associated_ms: float | None = None  # None in a folder from before release 1.2.0
     ended_ms: float
     stayed: bool
     messages: dict[str, int]

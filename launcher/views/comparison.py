@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from rich import box
 from rich.table import Table
 
-from nfp_emulate.launcher.checking.over_time import MEASURES
+from nfp_emulate.launcher.checking.over_time import ADDED_MEASURES, FIRST_MEASURES
 from nfp_emulate.launcher.experiments.sweep.rows import AIR_MEASURES
 from nfp_emulate.launcher.files import csv_text
 from nfp_emulate.launcher.running.result import Result
@@ -13,7 +13,7 @@ from nfp_emulate.launcher.views.terminal import number, percent, plain
 from nfp_emulate.words import count
 
 # Named as a sweep's columns are.
-_OVER_TIME = {key: key for key in MEASURES} | {
+_OVER_TIME = {key: key for key in FIRST_MEASURES} | {
     "share_over_time": "share_of_optimum",
     "share_over_time_of_bound": "share_of_bound",
     "over_time_proven": "proven",
@@ -129,4 +129,6 @@ def _csv_row(result: Result) -> dict[str, object]:
         "fairness": result.fairness,
         **{column: getattr(result.over_time, key, None) for column, key in _OVER_TIME.items()},
         **{key: getattr(result.air, key, None) for key in AIR_MEASURES},
+        "associated_ms": result.associated_ms,
+        **{key: getattr(result.over_time, key, None) for key in ADDED_MEASURES},
     }

@@ -21,7 +21,7 @@ def draw_rates(axes: Axes, runs: Sequence[Run], colours: Mapping[str, str]) -> N
     end, second = ticks(measures[0].to_ms), ticks(1000)
     lowest_mbps, dashes = [], itertools.cycle(_DASHES)
     for run, each in zip(runs, measures, strict=True):
-        lengths, rates, _ = zip(*run.outcome.service.pieces(0, end), strict=True)
+        lengths, rates = zip(*run.outcome.service.rate_mbps.pieces(0, end), strict=True)
         edges = [tick / second for tick in itertools.accumulate(lengths, initial=0)]
         name, share = run.result.algorithm, each.share_of_bound
         label = "" if share is None else f" ({'' if each.proven else '≥ '}{percent(share)})"

@@ -21,6 +21,7 @@ from nfp_emulate.launcher.experiments.chaos.schedules import must_end, random_sc
 from nfp_emulate.launcher.experiments.workers import WorkerDied, Workers, map_unordered
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.inputs.scenario import build_scenario
+from nfp_emulate.launcher.inputs.topology.defaults import as_if_moving
 from nfp_emulate.launcher.inputs.topology.motion import build_motion
 from nfp_emulate.launcher.inputs.topology.nodes import build_nodes
 from nfp_emulate.launcher.inputs.topology.timing import timing
@@ -61,7 +62,9 @@ class Search(NamedTuple):
         changes: dict[str, object] = {}
         if topology.document.generate.seed is None:
             changes["generate.seed"] = seed
-        topology = topology.changed(changes | (_to_keep_up(topology) if self.flights else {}))
+        if self.flights:  # they are set outright, so they stay when the flights are shrunk away
+            changes |= as_if_moving(topology.document, topology.raw)
+        topology = topology.changed(changes)
         scenario = build_scenario(topology, load_checked(self.source))
         topology = topology.amended(fault=random_schedule(scenario, self.kinds, seed))
         if not self.flights:
@@ -115,14 +118,9 @@ def search_for(topology: CheckedTopology, source: ProtocolSource, *, flights: bo
         raise InputError(
             f"{topology.path}: flights would change no SINR, as those are not by place"
         )
-    kinds = message_kinds(topology.changed(_to_keep_up(topology) if flights else {}), source)
+    changes = as_if_moving(topology.document, topology.raw) if flights else {}
+    kinds = message_kinds(topology.changed(changes), source)
     return Search(topology, source, kinds, flights)
-
-
-def _to_keep_up(topology: CheckedTopology) -> dict[str, object]:
-    """The default of a moving world, held so that it stays when the flights are shrunk away."""
-    is_set = "keep_up" in topology.raw.get("mobility", ())
-    return {} if is_set else {"mobility.keep_up": topology.document.healing.enabled}
 
 
 def message_kinds(topology: CheckedTopology, source: ProtocolSource) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ import msgspec
 from nfp_emulate.agents.host.loading import ProtocolSource
 from nfp_emulate.broker.observing.outcome import Status
 from nfp_emulate.launcher import EngineName
-from nfp_emulate.launcher.checking import over_time
+from nfp_emulate.launcher.checking import over_time, shares
 from nfp_emulate.launcher.checking.bounds import ALARM
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.running.execute import Options, execute_whole
@@ -64,6 +64,22 @@ class Row(msgspec.Struct, frozen=True, kw_only=True):
     mean_wait_ms: float | None = None
     sinr_db_counts: str | None = None
     outage_ms_counts: str | None = None
+    associated_ms: float | None = None
+    never_restored: int | None = None
+    longest_restored_ms: float | None = None
+    later_interruptions: int | None = None
+    later_never_restored: int | None = None
+    later_longest_restored_ms: float | None = None
+    later_restored_ms_counts: str | None = None
+    paused_share: float | None = None
+    deaf_share: float | None = None
+    overfull_share: float | None = None
+    window_messages: int | None = None
+    load_to_ms: float | None = None
+    load_upkeep: int | None = None
+    load_busy_share: float | None = None
+    load_collided_share: float | None = None
+    load_mean_wait_ms: float | None = None
 
     @property
     def lost(self) -> bool:
@@ -109,6 +125,7 @@ def measure(topology: CheckedTopology, source: ProtocolSource, engine: EngineNam
         messages=sum(result.messages.values()),
         upkeep=sum(result.upkeep.values()),
         converged_ms=result.converged_ms,
+        associated_ms=result.associated_ms if result.status == "quiescent" else None,
         recovery_ms=result.faults[-1].recovery_ms if recovered else None,
         network=run.instance.name,
         checks_skipped=" ".join(result.checks_skipped) or None,
@@ -123,16 +140,26 @@ def measure(topology: CheckedTopology, source: ProtocolSource, engine: EngineNam
     )
     if result.over_time is None:
         return row
-    spells = over_time.spells_of(run.scenario)
-    outages_ms = over_time.outages_ms(run.scenario, run.outcome.service)
+    spells, service, end = (
+        shares.spells_of(run.scenario),
+        run.outcome.service,
+        run.scenario.window_end,
+    )
+    measures = (*over_time.FIRST_MEASURES, *over_time.ADDED_MEASURES)
+    restored_ms = over_time.restored_ms(over_time.later_outages(service, end), end)
     return msgspec.structs.replace(
         row,
-        **{key: getattr(result.over_time, key) for key in over_time.MEASURES},
-        over_time_sampled=over_time.is_sampled(spells),
-        sampled_rate_mbps=over_time.sampled_rate_mbps(run.outcome.service, spells),
-        outage_ms_counts=_counted(float(f"{ms:.3g}") for ms in outages_ms),
-        world=over_time.world_name(run.scenario) if result.eventful else row.network,
+        **{key: getattr(result.over_time, key) for key in measures},
+        over_time_sampled=shares.is_sampled(spells),
+        sampled_rate_mbps=shares.sampled_rate_mbps(service, spells),
+        outage_ms_counts=_lengths(over_time.lengths_ms(service.outages(), end)),
+        later_restored_ms_counts=_lengths(restored_ms),
+        world=shares.world_name(run.scenario) if result.eventful else row.network,
     )
+
+
+def _lengths(times_ms: Iterable[float]) -> str | None:
+    return _counted(float(f"{ms:.3g}") for ms in times_ms)
 
 
 def _counted(values: Iterable[float]) -> str | None:

@@ -13,7 +13,7 @@ from nfp_emulate.agents.host.loading import ProtocolSource
 from nfp_emulate.broker.scenario import Scenario, network_at
 from nfp_emulate.errors import RunError
 from nfp_emulate.launcher import EngineName
-from nfp_emulate.launcher.checking import over_time
+from nfp_emulate.launcher.checking import shares
 from nfp_emulate.launcher.checking.bounds import best_sum_rate, risen_to, upheld
 from nfp_emulate.launcher.checking.instance import Instance, Optimum, eligible_instance
 from nfp_emulate.launcher.experiments.sweep.folder import Journal, ShowProgress, holding_folder
@@ -97,7 +97,7 @@ def at_the_end(
 
 
 def _over_time(_: str, scenario: Scenario, seconds: float) -> Optimum:
-    return over_time.optimum_over_time(scenario, seconds)
+    return shares.optimum_over_time(scenario, seconds)
 
 
 def _seconds_each(sweep: Sweep) -> float:
@@ -141,13 +141,14 @@ def with_shares_over_time(
         if row.world == row.network and row.optimum_mbps is not None:
             bound_mbps = math.inf if row.optimum_bound_mbps is None else row.optimum_bound_mbps
             found = Optimum(row.optimum_mbps, bound_mbps, bool(row.optimum_proven))
-        if found and row.sampled_rate_mbps is not None:
+        if found and row.mean_rate_mbps is not None:
             optimum, alarm = risen_to(found, reached_mbps[row.world], math.inf)
+            got = shares.shares_over_time(row.mean_rate_mbps, optimum)
             row = msgspec.structs.replace(
                 row,
-                share_over_time=over_time.share(row.sampled_rate_mbps, optimum.sum_rate_mbps),
-                share_over_time_of_bound=over_time.share(row.sampled_rate_mbps, optimum.bound_mbps),
-                over_time_proven=optimum.proven,
+                share_over_time=got.of_optimum,
+                share_over_time_of_bound=got.of_bound,
+                over_time_proven=got.proven,
                 reason=alarm or row.reason,
             )
         yield case, row

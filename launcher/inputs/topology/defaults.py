@@ -1,23 +1,62 @@
 """The keys whose default depends on the rest of the topology."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 from msgspec.structs import replace
 
+from nfp_emulate.broker.faults.kinds import Churn
+from nfp_emulate.broker.scenario import AFTER_LAST_FAULT_MS
 from nfp_emulate.launcher.inputs.topology.described import Description
 from nfp_emulate.launcher.inputs.topology.schema import Document
 from nfp_emulate.launcher.inputs.topology.timing import default_spread_ms
 
 _QUICK_ROUNDS = 25  # so that Price's repricing does not undo a quick detector, or fill a channel
+_ON_IN_FLIGHT = (("mobility", "keep_up"), ("healing", "random_phase"))
 
 
 def with_defaults(document: Document, descriptions: Iterable[Description]) -> Document:
-    """Decides the keys whose default depends on the rest, so that a saved topology has them."""
-    mobility, healing, price = document.mobility, document.healing, document.price
+    """Decides those keys, so that a saved topology has them. The faults are yet to be drawn."""
+    mobility, healing, price, run = (
+        document.mobility,
+        document.healing,
+        document.price,
+        document.run,
+    )
+    moving = document.has_motion and healing.enabled
     if mobility.keep_up is None:
-        mobility = replace(mobility, keep_up=document.has_motion and healing.enabled)
+        mobility = replace(mobility, keep_up=moving)
+    if healing.random_phase is None:
+        healing = replace(healing, random_phase=moving)
     if healing.spread_ms is None:
         healing = replace(healing, spread_ms=default_spread_ms(document))
     if price.later_rounds is None and (healing.detector == "probing" or healing.spread_ms):
         price = replace(price, later_rounds=min(price.rounds, _QUICK_ROUNDS))
-    return replace(document, mobility=mobility, healing=healing, price=price)
+    if not (run.duration_ms or run.window_ms):
+        run = replace(run, window_ms=_window_ms(document, descriptions))
+    return replace(document, mobility=mobility, healing=healing, price=price, run=run)
+
+
+def _window_ms(document: Document, descriptions: Iterable[Description]) -> float | None:
+    """Where the faults' times are drawn, a window that followed the last would differ from seed to
+    seed. So it goes by the latest times that can be drawn. Churn is measured while it lasts."""
+    has_churn = any(isinstance(fault, Churn) for fault in document.fault)
+    if not (has_churn or any(described.at_ms for described in descriptions)):
+        return None
+    return max(
+        (fault.until_ms or fault.at_ms) + (0 if isinstance(fault, Churn) else AFTER_LAST_FAULT_MS)
+        for fault in document.fault
+    )
+
+
+def as_if_moving(document: Document, raw: Mapping[str, Any]) -> dict[str, object]:
+    """The overrides that give a topology the defaults of a world in which something moves, for
+    commands that add flights to it later. A key that `raw` sets is left as it is."""
+    unset = [(table, key) for table, key in _ON_IN_FLIGHT if key not in raw.get(table, ())]
+    return {f"{table}.{key}": document.healing.enabled for table, key in unset}
+
+
+def for_comparing(document: Document) -> dict[str, object]:
+    """The overrides with which several algorithms all meet the same world."""
+    is_open = document.has_bursts and document.medium.same_bursts is None
+    return {"medium.same_bursts": True} if is_open else {}

@@ -96,10 +96,13 @@ def _nfp(document: Document, row: NfpTable) -> NodeSpec:
 
 
 def _sc(document: Document, row: ScTable) -> NodeSpec:
-    generate, rate_mbps = document.generate, row.rate_mbps
-    if rate_mbps is None and row.bandwidth_mhz is None and generate.rates == "per-cell":
-        rate_mbps = document.network_chance.choice(generate.rates_mbps, "rate", row.id)
-    return NodeSpec(row.id, "sc", _position(row, 0.0), None, rate_mbps, row.bandwidth_mhz)
+    generate, rate_mbps, bandwidth_mhz = document.generate, row.rate_mbps, row.bandwidth_mhz
+    if rate_mbps is None and bandwidth_mhz is None:
+        if generate.rates == "per-cell":
+            rate_mbps = document.network_chance.choice(generate.rates_mbps, "rate", row.id)
+        elif generate.rates == "shannon":
+            bandwidth_mhz = generate.sc_bandwidth_mhz
+    return NodeSpec(row.id, "sc", _position(row, 0.0), None, rate_mbps, bandwidth_mhz)
 
 
 def _position(row: NodeTable, default_height_m: float) -> Position | None:

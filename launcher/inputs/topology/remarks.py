@@ -16,7 +16,7 @@ def remarks_on(document: Document, nodes: tuple[NodeSpec, ...]) -> tuple[str, ..
     if vague := [row.id for row in document.nfp if row.links is None]:
         remarks.append(f"links drawn from [generate] for {first_few(vague)}")
     vague = [row.id for row in document.sc if not (row.rate_mbps or row.bandwidth_mhz)]
-    if vague and not document.link:
+    if vague and not document.link and document.generate.rates != "shannon":
         remarks.append(f"rates drawn from [generate] for {count(len(vague), 'listed SC')}")
     generate = document.generate
     if generate.placement in ("uniform", "clusters") and generate.area_m != Generate().area_m:
@@ -31,11 +31,13 @@ def remarks_on(document: Document, nodes: tuple[NodeSpec, ...]) -> tuple[str, ..
 def _idle_keys(document: Document) -> Iterator[str]:
     """Keys that do nothing without another. A sweep over one would be flat, with no word why."""
     still, ideal = not document.has_motion, document.medium.access == "ideal"
-    by_lease = document.healing.detector == "lease"
+    by_lease, by_sinr = document.healing.detector == "lease", document.generate.rates == "shannon"
     for is_idle, name, keys, needed in (
         (still, "mobility", "roles speed_m_s pause_ms radius_m memory", "model, or a [[flight]]"),
         (ideal, "medium", "bitrate_mbps capture_db sense_dbm queue_frames", 'access = "csma"'),
         (by_lease, "healing", "probes probe_ms", 'detector = "probing"'),
+        (not by_sinr, "generate", "sc_bandwidth_mhz", 'rates = "shannon"'),
+        (by_sinr, "generate", "rates_mbps", 'rates = "per-link" or "per-cell"'),
     ):
         table = getattr(document, name)
         for key in keys.split() if is_idle else ():

@@ -101,7 +101,8 @@ class Generate(Table, frozen=True, kw_only=True):
     # A bounded int in a union with a tuple crashes msgspec 0.23, so rules.py bounds this one.
     links: int | tuple[LinkCount, LinkCount] = (2, 5)
     rates_mbps: Annotated[tuple[Amount, ...], Meta(min_length=1)] = (30.0, 60.0, 90.0, 120.0, 150.0)
-    rates: Literal["per-link", "per-cell"] = "per-link"
+    rates: Literal["per-link", "per-cell", "shannon"] = "per-link"
+    sc_bandwidth_mhz: Amount = 20.0
     sinr_db: tuple[Decibels, Decibels] | None = None
     seed: SeedNumber | None = None
 
@@ -113,6 +114,7 @@ class HealingTable(Table, frozen=True, kw_only=True):
     keepalive_ms: Interval | None = None
     lease_periods: Annotated[int, Meta(ge=2, le=10_000)] = 20
     spread_ms: Milliseconds | None = None  # loading decides, if the file does not
+    random_phase: bool | None = None  # the same
     detector: Literal["lease", "probing"] = "lease"
     probes: Annotated[int, Meta(ge=1, le=10_000)] = 32
     probe_ms: Interval | None = None
@@ -122,6 +124,7 @@ class RunTable(Table, frozen=True, kw_only=True):
     """`[run]`: how long it lasts, its limits on virtual and on wall time, and what it logs."""
 
     duration_ms: Interval | None = None
+    window_ms: Annotated[float, Meta(ge=0.001, le=1e10)] | None = None
     log: Literal["full", "protocol"] = "full"
     time_limit_ms: Interval | None = None
     hang_seconds: Annotated[float, Meta(ge=0.1, le=1e6)] = 15.0
@@ -175,6 +178,11 @@ class Document(Table, frozen=True, kw_only=True):
     @property
     def has_motion(self) -> bool:
         return bool(self.flight) or self.mobility.model != "none"
+
+    @property
+    def has_bursts(self) -> bool:
+        """Whether losses come in bursts, all the time or under some fault."""
+        return any(getattr(table, "loss_burst_ms", 0) for table in (self.medium, *self.fault))
 
     @property
     def floor_db(self) -> float:

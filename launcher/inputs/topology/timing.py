@@ -32,6 +32,7 @@ def timing(document: Document) -> Timing:
     healing = document.healing
     period_ms = healing.keepalive_ms or _default_period(document)[0]
     found = Timing(period_ms, healing.lease_periods, healing.spread_ms or 0.0)
+    found = found._replace(random_phase=bool(healing.random_phase))
     if healing.detector == "lease":
         return found
     return found._replace(probes=healing.probes, probe_ms=healing.probe_ms or _probe_ms(document))

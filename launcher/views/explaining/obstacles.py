@@ -28,13 +28,16 @@ class Finding(NamedTuple):
 
 
 def apart(known: Evidence, a: str, b: str) -> Iterator[Finding]:
-    """A death or a partition."""
+    """A death, a pause in which no link carries, or a partition."""
     standing = known.standing
     for node in (a, b):
         if standing.is_dead(node) and standing.down[node].state == "absent":
             yield Finding("absent", f"{node} has yet to join")
         elif standing.is_dead(node):
             yield Finding("dead", f"{node} has been dead since {moment(standing.down[node].t_ms)}")
+        elif frozen := [f for f in standing.faults.values() if f.node == node and not f.carries]:
+            text = f"{node} has been paused since {moment(frozen[0].t_ms)}"
+            yield Finding("paused", f"{text}, and its links carry nothing meanwhile")
     if cut := standing.partition_between(a, b):
         inside, outside = (a, b) if a in cut.nodes else (b, a)
         how = f"kept {outside} from hearing {inside}" if cut.one_way else f"cut {a} off from {b}"

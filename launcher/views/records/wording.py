@@ -107,13 +107,9 @@ def _message(line: schema.MessageLine) -> str:
 
 
 def _given(line: schema.Line, *said: str) -> dict[str, object]:
-    fields = msgspec.structs.asdict(line).items()
-    given = {key: value for key, value in fields if value is not None and value is not False}
-    return {
-        key: value
-        for key, value in given.items()
-        if key not in ("t_ms", "at_ms", "until_ms", *said)
-    }
+    """The keys that the log has for this line, less its times and those that are `said`."""
+    hidden = ("event", "t_ms", "at_ms", "until_ms", *said)
+    return {key: value for key, value in msgspec.to_builtins(line).items() if key not in hidden}
 
 
 def _value(value: object, room: int) -> str:
