@@ -94,7 +94,7 @@ def sweep(
     output, counts = console(), tally(list(rows.values()))
     output.print(plain(f"{checked.name}: {count(plan.size, 'run')}. {method_note(plan)}", "bold"))
     output.print(*summary_tables(plan, group_rows(rows)))
-    for remark in remarks_of(plan):
+    for remark in remarks_of(plan, rows):
         output.print(plain(f"note: {remark}", "yellow"))
     if troubles := counts.troubles():
         reason = next(row.reason for row in rows.values() if not row.ok)

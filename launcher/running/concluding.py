@@ -15,6 +15,7 @@ from nfp_emulate.launcher import EngineName
 from nfp_emulate.launcher.checking import over_time
 from nfp_emulate.launcher.checking.bounds import PRICE, certified_bound, upheld
 from nfp_emulate.launcher.checking.checks import Verdict, judge, judge_recoveries, worst_recovery_ms
+from nfp_emulate.launcher.checking.credit import credit_remarks
 from nfp_emulate.launcher.checking.instance import (
     Instance,
     eligible_instance,
@@ -69,8 +70,7 @@ def conclude(
     scs = [node.id for node in scenario.deployment.nodes if node.role == "sc"]
     living = (sc for sc in scs if sc not in outcome.network.dead)
     rates_mbps = [served[sc].rate_mbps if sc in served else 0.0 for sc in living]
-    recurs = any(kind.background for kind in protocol.classes.values())
-    measures = over_time.measure_over_time(scenario, outcome, recurs=recurs)
+    measures = over_time.measure_over_time(scenario, outcome, recurs=_recurs(protocol))
     result = Result(
         format=FORMAT,
         version=__version__,
@@ -106,6 +106,7 @@ def conclude(
             *filter(None, [alarm]),
             *topology.remarks,
             *_remarks(scenario, protocol, outcome, verdict),
+            *credit_remarks(scenario.algorithm, filter(None, [measures])),
         ],
         nodes={
             node.id: NodeResult(
@@ -135,6 +136,11 @@ def _timeline_differs(outcome: Outcome, served: dict[str, Link]) -> str | None:
     )
 
 
+def _recurs(protocol: LoadedProtocol) -> bool:
+    """Whether it has timers or messages that go on for ever."""
+    return any(kind.background for kind in protocol.classes.values())
+
+
 def _remarks(
     scenario: Scenario, protocol: LoadedProtocol, outcome: Outcome, verdict: Verdict
 ) -> list[str]:
@@ -143,8 +149,8 @@ def _remarks(
         remarks.append(f"{protocol.name} has no controller, so no fault can touch one")
     if scenario.healing and outcome.air:
         remarks += crowding_remarks(scenario)
-    recurs = any(kind.background for kind in protocol.classes.values())
-    if verdict.violations and recurs and scenario.faults and not protocol.detects_within_ms:
+    may_detect = _recurs(protocol) and not protocol.detects_within_ms
+    if verdict.violations and scenario.faults and may_detect:
         remarks.append(
             f"if {protocol.name} has a failure detector of its own, the run may have ended before "
             "that fired; declare its timeout as detects_within_ms"

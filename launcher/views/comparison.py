@@ -9,6 +9,7 @@ from nfp_emulate.launcher.checking.over_time import ADDED_MEASURES, FIRST_MEASUR
 from nfp_emulate.launcher.experiments.sweep.rows import AIR_MEASURES
 from nfp_emulate.launcher.files import csv_text
 from nfp_emulate.launcher.running.result import Result
+from nfp_emulate.launcher.views.summary import INTERRUPTION_COLUMNS, converged_ms
 from nfp_emulate.launcher.views.terminal import number, percent, plain
 from nfp_emulate.words import count
 
@@ -24,8 +25,8 @@ _OVER_TIME = {key: key for key in FIRST_MEASURES} | {
 def comparison_tables(results: Sequence[Result]) -> list[Table]:
     """Where anything moved or failed, the measures over time come first."""
     if not any(result.eventful and result.over_time for result in results):
-        return [_at_the_end(results, "algorithm")]
-    return [_over_time(results), _at_the_end(results, "at the end")]
+        return [_at_the_end(results, alone=True)]
+    return [_over_time(results), _at_the_end(results, alone=False)]
 
 
 def _table(first: str, headings: Sequence[str]) -> Table:
@@ -38,30 +39,32 @@ def _table(first: str, headings: Sequence[str]) -> Table:
 def _over_time(results: Sequence[Result]) -> Table:
     known = next(result.over_time for result in results if result.over_time)
     share = "share, sampled" if known.sampled else "share"
-    headings = ["mean Mbps", share, "mean SCs", "handovers", "interruptions", "longest outage ms"]
+    headings = ["mean Mbps", share, "mean SCs", "messages", "handovers", *INTERRUPTION_COLUMNS]
     table = _table(f"0 to {number(known.to_ms)} ms", headings)
     for result in results:
         cells = ["cut short"]
         if each := result.over_time:
             floor = "" if each.proven else "≥ "
+            figures = [each.mean_served, each.window_messages, each.handovers]
+            figures += [getattr(each, measure) for measure in INTERRUPTION_COLUMNS.values()]
             cells = [
                 number(each.mean_rate_mbps),
                 "" if each.share_of_bound is None else floor + percent(each.share_of_bound),
-                *map(number, (each.mean_served, each.handovers, each.interruptions)),
-                number(each.longest_outage_ms),
+                *("" if figure is None else number(figure) for figure in figures),
             ]
         table.add_row(*map(plain, (result.algorithm, *cells)))
     table.add_row()
     return table
 
 
-def _at_the_end(results: Sequence[Result], first: str) -> Table:
-    """A row an algorithm, and the optimum below them."""
+def _at_the_end(results: Sequence[Result], *, alone: bool) -> Table:
+    """A row an algorithm, and the optimum below them. It has the messages only if it is `alone`,
+    as the table over time counts them over one span for all."""
     faults = [entry for result in results for entry in result.faults]
     recovery = bool(faults) and not any(entry.in_flight for entry in faults)
-    headings = ["Mbps", "share", "SCs", "fairness", "messages", "converged ms"]
+    headings = ["Mbps", "share", "SCs", "fairness", *["messages"] * alone, "converged ms"]
     headings += ["worst recovery ms"] * recovery
-    table = _table(first, headings)
+    table = _table("algorithm" if alone else "at the end", headings)
     table.add_column("checks")
     for result in results:
         share, worst_ms = result.share_of_optimum, result.worst_recovery_ms
@@ -71,8 +74,8 @@ def _at_the_end(results: Sequence[Result], first: str) -> Table:
             "" if share is None else percent(share),
             f"{result.served:,}/{len(result.association):,}",
             "" if result.fairness is None else f"{result.fairness:.3f}",
-            f"{sum(result.messages.values()):,}",
-            number(result.converged_ms),
+            *[until_settled(result, sum(result.messages.values()))] * alone,
+            until_settled(result, converged_ms(result)),
             *["not recovered" if worst_ms is None else number(worst_ms)] * recovery,
             verdict(result),
         )
@@ -85,6 +88,11 @@ def _at_the_end(results: Sequence[Result], first: str) -> Table:
             table.add_row("best found", best, *gap, "not proven", style="bold")
             table.add_row("optimum, at most", number(optimum.bound_mbps), style="bold")
     return table
+
+
+def until_settled(result: Result, figure: float) -> str:
+    """A figure that grows until the run settles. It is only a floor if the run never did."""
+    return "≥ " * (result.status != "quiescent") + number(figure)
 
 
 def verdict(result: Result) -> str:

@@ -1,6 +1,6 @@
 """The chart that `compare` saves: each algorithm's sum rate, over time too, and what it cost."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -9,8 +9,9 @@ from nfp_emulate.launcher.checking.instance import Optimum
 from nfp_emulate.launcher.running.concluding import Run
 from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.views.charts import COLOURS, colours_of, new_figure, short
-from nfp_emulate.launcher.views.comparison import verdict
+from nfp_emulate.launcher.views.comparison import until_settled, verdict
 from nfp_emulate.launcher.views.rate_chart import draw_rates
+from nfp_emulate.launcher.views.summary import converged_ms
 from nfp_emulate.launcher.views.terminal import number, percent
 
 _CURVES_IN = 4.0
@@ -29,20 +30,13 @@ def comparison_chart(runs: Sequence[Run]) -> Figure:
     rate, messages, time = rows[-1].subplots(1, 3, sharey=True, width_ratios=(2.4, 1, 1))
     figure.suptitle(f"{short(results[0].name)}, seed {results[0].seed}", fontweight="bold")
     colours = list(colours_of(result.algorithm for result in results).values())
-    panels = {
-        f"Sum rate{' at the end' * bool(timed)} (Mbps)": (
-            rate,
-            [result.sum_rate_mbps for result in results],
-        ),
-        "Messages": (messages, [float(sum(result.messages.values())) for result in results]),
-    }
-    if len(timed) == len(runs) and results[0].moved:  # links change for as long as anything flies
-        spells = [float(r.over_time.interruptions) for r in results if r.over_time]
-        panels["Interruptions"] = (time, spells)
-    else:
-        panels["Converged (ms)"] = (time, [result.converged_ms for result in results])
+    rate_title = f"Sum rate{' at the end' * bool(timed)} (Mbps)"
+    panels = {rate_title: (rate, [(result.sum_rate_mbps, "") for result in results])}
+    for axes, (title, figures) in zip((messages, time), _costs(results).items(), strict=True):
+        panels[title] = (axes, figures)
     optimum = results[0].optimum
-    for title, (axes, values) in panels.items():
+    for title, (axes, figures) in panels.items():
+        values, labels = zip(*figures, strict=True)
         bars = axes.barh(range(len(results)), values, color=colours, height=0.62)
         axes.set_xlabel(title)
         axes.spines[["top", "right"]].set_visible(False)
@@ -50,7 +44,7 @@ def comparison_chart(runs: Sequence[Run]) -> Figure:
         axes.locator_params(axis="x", nbins=5 if axes is rate else 2)
         axes.xaxis.set_major_formatter(lambda value, _: number(value))
         if axes is not rate:
-            axes.bar_label(bars, [number(value) for value in values], padding=3)
+            axes.bar_label(bars, labels, padding=3)
             axes.set_xlim(0, 1.4 * max(values) or 1)
     # The rates' labels stand in a column, clear of the optimum's line.
     most_mbps = max(optimum.bound_mbps if optimum else 0, *(r.sum_rate_mbps for r in results)) or 1
@@ -63,6 +57,23 @@ def comparison_chart(runs: Sequence[Run]) -> Figure:
     if optimum:
         _mark(rate, optimum)
     return figure
+
+
+def _costs(results: Sequence[Result]) -> dict[str, list[tuple[float, str]]]:
+    """The two small panels, by title. Each run has a bar's length and its label."""
+
+    def whole_run(figures: Iterable[float]) -> list[tuple[float, str]]:
+        return [(f, until_settled(result, f)) for f, result in zip(figures, results, strict=True)]
+
+    def in_window(measure: str) -> list[tuple[float, str]]:
+        figures = (getattr(result.over_time, measure, None) for result in results)
+        return [(0, "not known") if f is None else (f, number(f)) for f in figures]
+
+    sent = whole_run(sum(result.messages.values()) for result in results)
+    costs = {"Messages": in_window("window_messages") if results[0].eventful else sent}
+    if results[0].moved:  # links change for as long as anything flies
+        return costs | {"Interruptions": in_window("later_interruptions")}
+    return costs | {"Converged (ms)": whole_run(map(converged_ms, results))}
 
 
 def _mark(axes: Axes, optimum: Optimum) -> None:

@@ -17,6 +17,12 @@ from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.views.terminal import number, percent, plain
 from nfp_emulate.words import count, describe_fault, first_few
 
+# The headings in the tables of `compare` and `sweep`, each with its measure.
+INTERRUPTION_COLUMNS = {
+    "interruptions after start-up": "later_interruptions",
+    "never restored": "later_never_restored",
+    "longest restored ms": "later_longest_restored_ms",
+}
 _MOST_LINES_OF_A_KIND = 8
 _MOST_VIOLATIONS = 5
 
@@ -61,14 +67,34 @@ def describe_over_time(measures: OverTime) -> list[str]:
         share = percent(best) if measures.proven else f"{percent(least)} to {percent(best)}"
         how = ["proven" if measures.proven else "not proven", *["sampled"] * bool(measures.sampled)]
         mean += f", {share} of each moment's optimum ({', '.join(how)})"
-    breaks = (
-        "" if measures.availability is None else f"availability {percent(measures.availability)}, "
-    )
-    breaks += f"{count(measures.handovers, 'handover')}, "
-    breaks += count(measures.interruptions, "interruption")
-    if measures.interruptions:
-        breaks += f", the longest {number(measures.longest_outage_ms)} ms"
-    return [mean, breaks]
+    service = count(measures.handovers, "handover")
+    if measures.availability is not None:
+        service = f"availability {percent(measures.availability)}, {service}"
+    return [mean, f"{service}, {_describe_interruptions(measures)}"]
+
+
+def _describe_interruptions(measures: OverTime) -> str:
+    later, longest = measures.later_interruptions, number(measures.longest_outage_ms)
+    if later is None:  # an older folder does not tell whether the window cut that outage off
+        text = count(measures.interruptions, "interruption")
+        return text + f", the longest at least {longest} ms" * bool(measures.interruptions)
+    text = count(later, "interruption")
+    if at_first := measures.interruptions - later:
+        text += f" after the start-up ({at_first:,} during it)"
+    facts = []
+    if (restored_ms := measures.later_longest_restored_ms) is not None:
+        facts.append(f"the longest that ended took {number(restored_ms)} ms")
+    if never := measures.later_never_restored:
+        is_cut_off = measures.longest_outage_ms != measures.longest_restored_ms
+        floor = f", so the longest outage is at least {longest} ms" * is_cut_off
+        facts.append(f"{never:,} never restored{floor}")
+    return "; ".join([text, *facts])
+
+
+def converged_ms(result: Result) -> float:
+    """What the views call converged: the last change of association. A folder from before that
+    was measured has only the last change to any node's books."""
+    return result.converged_ms if result.associated_ms is None else result.associated_ms
 
 
 def describe_air(air: Air) -> str:
@@ -109,7 +135,7 @@ def summary_title(result: Result) -> str:
 def summary_rows(result: Result, folder: Path | None) -> Iterator[tuple[str, str, str]]:
     """Each line's label, text and style."""
     if result.status == "quiescent":
-        yield "status", f"quiescent; converged at {number(result.converged_ms)} ms", "green"
+        yield "status", f"quiescent; converged at {number(converged_ms(result))} ms", "green"
     else:
         reason = f": {result.reason.splitlines()[0]}" if result.reason else ""
         yield "status", f"{result.status} at {number(result.ended_ms)} ms{reason}", "red"

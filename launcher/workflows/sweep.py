@@ -1,10 +1,11 @@
 """A sweep, from its first row to its plots."""
 
 import contextlib
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from nfp_emulate.errors import RunError
+from nfp_emulate.launcher.checking.credit import credit_remarks
 from nfp_emulate.launcher.experiments.sweep.estimates import (
     group_rows,
     tally,
@@ -18,7 +19,8 @@ from nfp_emulate.launcher.experiments.workers import WorkerDied, Workers, map_un
 from nfp_emulate.launcher.views.sweeps.pages import Page
 from nfp_emulate.launcher.views.sweeps.plots import PLOT_FILES, pages_of
 from nfp_emulate.launcher.views.sweeps.table import print_alarms, sweep_progress
-from nfp_emulate.launcher.views.terminal import print_notes, progress_bar
+from nfp_emulate.launcher.views.terminal import number, print_notes, progress_bar
+from nfp_emulate.words import count
 
 
 def fill_folder(plan: Sweep, out: Path, workers: Workers, *, force: bool) -> dict[Case, Row]:
@@ -52,16 +54,30 @@ def rows_only(plan: Sweep, scratch: Path, workers: Workers) -> dict[Case, Row]:
     return run_sweep(plan, scratch, workers, lambda _, *bar: progress_bar(*bar))
 
 
-def remarks_of(plan: Sweep) -> list[str]:
-    """What was assumed, at any point."""
-    return list(dict.fromkeys(r for topology in plan.topologies.values() for r in topology.remarks))
+def remarks_of(plan: Sweep, rows: Mapping[Case, Row]) -> list[str]:
+    """What was assumed at any point, and what a reader of the means must know about the runs."""
+    remarks = [remark for topology in plan.topologies.values() for remark in topology.remarks]
+    for name in plan.sources:
+        remarks += credit_remarks(name, (r for case, r in rows.items() if case.algorithm == name))
+    if cut_short := sum(row.status == "timeout" and row.to_ms is None for row in rows.values()):
+        remarks.append(
+            f"{cut_short:,} of {count(len(rows), 'run')} timed out before the window's end, and so "
+            "are left out of the measures over time. To keep every run, set run.duration_ms"
+        )
+    if len(ends_ms := {row.to_ms for row in rows.values() if row.to_ms}) > 1:
+        remarks.append(
+            f"the measures over time cover {number(min(ends_ms))} ms in some runs and "
+            f"{number(max(ends_ms))} ms in others, so they do not all compare. To give them one "
+            "window, set run.duration_ms"
+        )
+    return list(dict.fromkeys(remarks))
 
 
-def print_troubles(plan: Sweep, rows: Collection[Row]) -> None:
+def print_troubles(plan: Sweep, rows: Mapping[Case, Row]) -> None:
     """For a caller who gets only rows, whose means would pass over the failed ones in silence."""
-    print_alarms(rows)
-    notes = remarks_of(plan)
-    if tally(list(rows)).failed:
-        reason = next(row.reason for row in rows if row.status == "failed")
-        notes.append(f"{tally(list(rows)).troubles()}. The first to fail: {reason}")
+    print_alarms(rows.values())
+    notes, counts = remarks_of(plan, rows), tally(list(rows.values()))
+    if counts.failed:
+        reason = next(row.reason for row in rows.values() if row.status == "failed")
+        notes.append(f"{counts.troubles()}. The first to fail: {reason}")
     print_notes(notes)

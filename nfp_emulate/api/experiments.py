@@ -100,7 +100,7 @@ def sweep(
                 rows = workflow.rows_only(plan, folder, workers)
         else:
             rows = workflow.fill_folder(plan, arguments.path_of("out", out), workers, force=force)
-    workflow.print_troubles(plan, rows.values())
+    workflow.print_troubles(plan, rows)
     return [_sweep_row(case, varied, row) for case, row in rows.items()]
 
 

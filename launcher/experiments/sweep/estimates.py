@@ -3,17 +3,18 @@
 import math
 import statistics
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from nfp_emulate.launcher.checking.over_time import ADDED_MEASURES
 from nfp_emulate.launcher.experiments.sweep.plan import Case, Point
 from nfp_emulate.launcher.experiments.sweep.rows import AIR_MEASURES, Row
 from nfp_emulate.launcher.files import csv_text, write_whole
 
 SUMMARY = "summary.csv"
 DIFFERENCES = "differences.csv"
-MEASURES = (
+_FIRST_MEASURES = (
     "sum_rate_mbps",
     "optimum_mbps",
     "optimum_bound_mbps",
@@ -38,7 +39,9 @@ MEASURES = (
     "nfp_availability",
     *AIR_MEASURES,
 )
-_RELEASED_COUNTS = 6  # later counts go at the end of summary.csv, so that no column moves
+# Whatever a release adds goes at the end of summary.csv, so that no column moves.
+_FIRST_COUNTS = 6
+_ADDED_MEASURES = ("associated_ms", *(m for m in ADDED_MEASURES if m != "load_to_ms"))
 
 Groups = dict[tuple[Point, str], list[Row]]  # the seeds' rows, by point and algorithm
 
@@ -82,7 +85,8 @@ def estimate(values: Iterable[float | None]) -> Estimate:
 
 
 def estimate_of(measure: str, rows: Iterable[Row]) -> Estimate:
-    """A run that timed out or broke a check counts too: to drop it would flatter the protocol."""
+    """Every run that has the figure counts, even if it timed out or broke a check: to drop it
+    would flatter the protocol. Whoever shows the estimate must say how many runs lack it."""
     return estimate(getattr(row, measure) for row in rows)
 
 
@@ -128,27 +132,36 @@ def a_row_a_seed(groups: Groups, point: Point, algorithms: Iterable[str]) -> lis
     return [rows[0] for rows in solved if rows]
 
 
+def _columns(measures: Iterable[str]) -> list[str]:
+    return [f"{measure}_{field}" for measure in measures for field in Estimate._fields]
+
+
+def _cells(estimates: Iterable[Estimate]) -> list[float | None]:
+    return [None if figure is None else round(figure, 6) for each in estimates for figure in each]
+
+
 def write_summary(folder: Path, keys: Iterable[str], groups: Groups) -> None:
     """Write summary.csv. `keys` are the varied ones."""
-    columns = [f"{measure}_{field}" for measure in MEASURES for field in Estimate._fields]
-    early, late = Tally._fields[:_RELEASED_COUNTS], Tally._fields[_RELEASED_COUNTS:]
-    lines: list[list[object]] = [["algorithm", *keys, *early, *columns, *late]]
+
+    def in_order(
+        counts: Sequence[object], first: Sequence[object], added: Sequence[object]
+    ) -> list[object]:
+        return [*counts[:_FIRST_COUNTS], *first, *counts[_FIRST_COUNTS:], *added]
+
+    both = (_FIRST_MEASURES, _ADDED_MEASURES)
+    lines = [["algorithm", *keys, *in_order(Tally._fields, *map(_columns, both))]]
     for (point, algorithm), rows in groups.items():
-        figures = (figure for measure in MEASURES for figure in estimate_of(measure, rows))
-        rounded = (None if figure is None else round(figure, 6) for figure in figures)
-        counts = tally(rows)
-        lines.append([algorithm, *point, *counts[: len(early)], *rounded, *counts[len(early) :]])
+        first, added = (_cells(estimate_of(measure, rows) for measure in some) for some in both)
+        lines.append([algorithm, *point, *in_order(tally(rows), first, added)])
     write_whole(folder / SUMMARY, csv_text(lines))
 
 
 def write_differences(folder: Path, keys: Iterable[str], groups: Groups, baseline: str) -> None:
     """Write differences.csv: each other algorithm's figures less the baseline's."""
-    measures = [measure for measure in MEASURES if not measure.startswith("optimum")]
-    columns = [f"{measure}_{field}" for measure in measures for field in Estimate._fields]
-    lines: list[list[object]] = [["algorithm", "baseline", *keys, *columns]]
+    measures = [m for m in (*_FIRST_MEASURES, *_ADDED_MEASURES) if not m.startswith("optimum")]
+    lines: list[list[object]] = [["algorithm", "baseline", *keys, *_columns(measures)]]
     for (point, algorithm), rows in groups.items():
         if algorithm != baseline:
             found = (paired_difference(m, rows, groups[point, baseline]) for m in measures)
-            figures = (None if f is None else round(f, 6) for each in found for f in each)
-            lines.append([algorithm, baseline, *point, *figures])
+            lines.append([algorithm, baseline, *point, *_cells(found)])
     write_whole(folder / DIFFERENCES, csv_text(lines))

@@ -54,9 +54,3 @@ def as_if_moving(document: Document, raw: Mapping[str, Any]) -> dict[str, object
     commands that add flights to it later. A key that `raw` sets is left as it is."""
     unset = [(table, key) for table, key in _ON_IN_FLIGHT if key not in raw.get(table, ())]
     return {f"{table}.{key}": document.healing.enabled for table, key in unset}
-
-
-def for_comparing(document: Document) -> dict[str, object]:
-    """The overrides with which several algorithms all meet the same world."""
-    is_open = document.has_bursts and document.medium.same_bursts is None
-    return {"medium.same_bursts": True} if is_open else {}

@@ -180,11 +180,6 @@ class Document(Table, frozen=True, kw_only=True):
         return bool(self.flight) or self.mobility.model != "none"
 
     @property
-    def has_bursts(self) -> bool:
-        """Whether losses come in bursts, all the time or under some fault."""
-        return any(getattr(table, "loss_burst_ms", 0) for table in (self.medium, *self.fault))
-
-    @property
     def floor_db(self) -> float:
         """The SINR from which a frame is heard. A link that can work can always be heard."""
         return min(self.medium.decode_sinr_db, self.radio.sinr_min_db)

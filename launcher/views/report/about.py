@@ -11,6 +11,7 @@ from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.views.records.reader import RunLog
 from nfp_emulate.launcher.views.records.wording import moment
 from nfp_emulate.launcher.views.summary import (
+    converged_ms,
     describe_air,
     describe_over_time,
     describe_rate,
@@ -109,7 +110,7 @@ def _checks(result: Result) -> list[tuple[str, str, list[str]]]:
 
 def _facts(result: Result) -> list[tuple[str, list[str]]]:
     if result.status == "quiescent":
-        status = f"quiescent; converged at {moment(result.converged_ms)}"
+        status = f"quiescent; converged at {moment(converged_ms(result))}"
     else:
         status = f"{result.status} at {moment(result.ended_ms)}"
     bound = result.certified_bound_mbps

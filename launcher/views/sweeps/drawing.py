@@ -44,7 +44,8 @@ def draw(page: Page) -> None:
     width_in = max(4.6, _PANEL_IN[0] * across)
     names = {short(name, _LONGEST_NAME) for panel in panels for name in panel.curves}
     columns = 2 if across == 1 else 3 if len(names) > 5 or max(map(len, names)) > 12 else 5
-    legend_in = 0.55 + _LEGEND_ROW_IN * math.ceil((len(names) + 3) / columns)
+    note = textwrap.fill(literal(note), int(width_in * 18))
+    legend_in = 0.55 + _LEGEND_ROW_IN * (math.ceil((len(names) + 3) / columns) + note.count("\n"))
     slanted = any(_slant([dot.x for dots in p.curves.values() for dot in dots]) for p in panels)
     figure = new_figure(width_in, (_PANEL_IN[1] + 0.7 * slanted) * down + legend_in)
     legend: dict[str, Artist] = {}
@@ -64,7 +65,7 @@ def draw(page: Page) -> None:
             ncols=min(columns, 3) if len(labels) > 5 else columns,
             fontsize=_FONT_PT,
             frameon=False,
-            title=textwrap.fill(literal(note), int(width_in * 18)),
+            title=note,
             title_fontsize=_FONT_PT - 1,
         )
     if title:
@@ -106,6 +107,8 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
             _label_plainly(getattr(axes, f"{name}axis"))
     elif all(isinstance(label, int) for label in labels):
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    if panel.cumulative:
+        axes.set_ylim(-3, 103)
     if panel.bounds == (-math.inf, math.inf):
         axes.axhline(0, color="0.4", linewidth=0.7)
     if all(dot.y.mean is None for dots in panel.curves.values() for dot in dots):

@@ -17,7 +17,7 @@ from nfp_emulate.launcher.experiments.sweep.estimates import (
 from nfp_emulate.launcher.experiments.sweep.plan import Label, Point, Sweep
 from nfp_emulate.launcher.experiments.sweep.rows import Row
 from nfp_emulate.launcher.views.sweeps.pages import OPTIMUM, PAIRS, Dot, Page, Panel
-from nfp_emulate.launcher.views.sweeps.plots import method_note, panel_of, x_label_of
+from nfp_emulate.launcher.views.sweeps.plots import left_out_note, method_note, panel_of, x_label_of
 
 
 class Picture(NamedTuple):
@@ -47,7 +47,7 @@ PICTURES = {
     "access": Picture(
         "access",
         f"Channel access, with {SCS_PER_NFP} SCs to an NFP",
-        ("converged_ms", "busy_share"),
+        ("associated_ms", "load_busy_share"),
     ),
     "radio": Picture("radio", "Channels and beams, with 30 NFPs", ("share_of_bound",)),
     "detectors": Picture(
@@ -89,7 +89,8 @@ def figure_pages(measured: Measured, sweep: Sweep, out: Path) -> Iterator[Page]:
         if picture.experiment == measured.name:
             panels = list(_panels_of(picture, sweep, groups, measured.served))
             across = len(panels) // len(picture.measures)
-            yield Page(out / f"figure-{name}", panels, method_note(sweep), picture.title, across)
+            note = f"{method_note(sweep)} {left_out_note(groups, picture.measures[0])}".strip()
+            yield Page(out / f"figure-{name}", panels, note, picture.title, across)
 
 
 def _panels_of(
@@ -107,7 +108,7 @@ def _panels_of(
             elif picture.experiment == "detectors":
                 panel = _against_upkeep(sweep, groups, xs, panel)
             elif picture.experiment == "access":
-                logarithmic = "y" * (measure == "converged_ms")
+                logarithmic = "y" * (measure == "associated_ms")
                 panel = panel._replace(logarithmic=logarithmic, if_empty="frames take no time")
             if measure == "served" and served:
                 panel.curves[OPTIMUM] = [
@@ -122,9 +123,10 @@ def _against_upkeep(sweep: Sweep, groups: Groups, xs: dict[Point, Label], panel:
     for name, dots in panel.curves.items():
         for place, point in enumerate(xs):
             nodes = len(sweep.topologies[point].nodes)
-            rates = (1000 * (r.upkeep or 0) / r.ended_ms for r in groups[point, name] if r.ended_ms)
+            rows = groups[point, name]
+            rates = (1000 * (r.load_upkeep or 0) / r.load_to_ms for r in rows if r.load_to_ms)
             dots[place] = dots[place]._replace(x=(estimate(rates).mean or math.nan) / nodes)
-    return panel._replace(logarithmic="xy", x_label="Upkeep in the run (frames a second, per node)")
+    return panel._replace(logarithmic="xy", x_label="Upkeep (frames a second, per node)")
 
 
 def _against_pairs(sweep: Sweep, groups: Groups, xs: dict[Point, Label], title: str) -> Panel:

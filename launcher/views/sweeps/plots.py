@@ -3,7 +3,8 @@
 import itertools
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from nfp_emulate.launcher.experiments.sweep.estimates import (
@@ -18,16 +19,17 @@ from nfp_emulate.launcher.experiments.sweep.estimates import (
 from nfp_emulate.launcher.experiments.sweep.plan import Label, Point, Sweep, describe_point
 from nfp_emulate.launcher.experiments.sweep.rows import Row, pooled
 from nfp_emulate.launcher.views.sweeps.pages import OPTIMUM, Dot, Page, Panel
+from nfp_emulate.words import count, first_few
 
 _PLOTS = {
     "sum-rate": "sum_rate_mbps",
     "share": "share_of_bound",
     "served": "served",
     "messages": "messages",
-    "converged": "converged_ms",
+    "converged": "associated_ms",
     "recovery": "worst_recovery_ms",
     "fairness": "fairness",
-    "busy": "busy_share",
+    "busy": "load_busy_share",
 }
 _PLOTS_OVER_TIME = {  # where anything moves or fails
     "share-over-time": "share_over_time_of_bound",
@@ -35,12 +37,29 @@ _PLOTS_OVER_TIME = {  # where anything moves or fails
     "availability": "availability",
     "nfp-availability": "nfp_availability",
     "handovers": "handovers",
-    "interruptions": "interruptions",
-    "longest-outage": "longest_outage_ms",
+    "interruptions": "later_interruptions",
+    "never-restored": "later_never_restored",
+    "longest-outage": "later_longest_restored_ms",
+    "messages": "window_messages",
 }
-_DISTRIBUTIONS = {  # the column, and the labels of x and y
-    "sinr": ("sinr_db_counts", "SINR at the end (dB)", "Served SCs at or under it (%)"),
-    "outage": ("outage_ms_counts", "Outage (virtual ms)", "Interruptions no longer (%)"),
+_DISTRIBUTIONS = {  # the column, the column of the number that is 100%, and the labels of x and y
+    "sinr": ("sinr_db_counts", "served", "SINR at the end (dB)", "Served SCs at or under it (%)"),
+    "outage": (
+        "later_restored_ms_counts",
+        "later_interruptions",
+        "Time since the interruption (virtual ms)",
+        "Interruptions restored by then (%)",
+    ),
+}
+_NEVER_SERVED = "An SC that is never served has none, so read this beside the availability."
+_CAUTIONS = {  # by plot: what its reader might otherwise get wrong
+    "handovers": _NEVER_SERVED,
+    "interruptions": _NEVER_SERVED,
+    "never-restored": _NEVER_SERVED,
+    "longest-outage": "Outages that never ended are not here, but in the plot never-restored.",
+    "outage": "What a curve lacks of 100% was never restored. The start-up is left out.",
+    "sinr": "An SC that is not served is not here.",
+    "recovery": "A network has recovered once it has adapted, even if it then serves fewer SCs.",
 }
 PLOT_FILES = (
     rf"({'|'.join([*_PLOTS, *_PLOTS_OVER_TIME, *_DISTRIBUTIONS])}|difference)(-\d+)?\.(png|pdf)"
@@ -51,18 +70,27 @@ AXIS_LABELS = {
     "share_of_bound": "Share of the optimum (%)",
     "served": "Associated SCs",
     "messages": "Messages",
-    "converged_ms": "Time to converge (virtual ms)",
+    "window_messages": "Messages in the window",
+    "associated_ms": "Time to converge (virtual ms)",
     "worst_recovery_ms": "Worst time to recover (virtual ms)",
     "fairness": "Jain's index of the SCs' rates",
     "share_over_time_of_bound": "Share of the optimum over time (%)",
     "mean_rate_mbps": "Mean sum rate over time (Mbps)",
     "availability": "Availability of service to SCs (%)",
     "nfp_availability": "Availability of NFPs (%)",
-    "busy_share": "Channel busy (% of the time)",
+    "load_busy_share": "Channel busy (% of the time)",
     "handovers": "Handovers",
-    "interruptions": "Interruptions",
-    "longest_outage_ms": "Longest outage (virtual ms)",
+    "later_interruptions": "Interruptions after the start-up",
+    "later_never_restored": "Interruptions never restored",
+    "later_longest_restored_ms": "Longest outage that ended (virtual ms)",
     "passed": "Runs that pass every check (%)",
+}
+_AT_THE_END = {  # where anything moves or fails, these tell only of the last instant
+    "sum_rate_mbps": "Sum rate at the end (Mbps)",
+    "share_of_bound": "Share of the optimum at the end (%)",
+    "served": "Associated SCs at the end",
+    "fairness": "Jain's index of the rates at the end",
+    "associated_ms": "Last change of association (virtual ms)",
 }
 _KEY_LABELS = {  # of the keys that are most often varied; a fault's are without its number
     "generate.scs": "SCs",
@@ -99,12 +127,12 @@ def panel_of(
             unproven |= in_doubt
     if measure == "sum_rate_mbps" and optimum:
         curves[OPTIMUM] = optimum
-    y_label = AXIS_LABELS[measure]
-    if measure == "share_of_bound" and unproven:
-        y_label = "Share of the optimum, at least (%)"
+    y_label = (AXIS_LABELS | _AT_THE_END if sweep.eventful else AXIS_LABELS)[measure]
     rows = [row for point in xs for name in sweep.sources for row in groups[point, name]]
     if measure == "share_over_time_of_bound" and any(r.over_time_proven is False for r in rows):
         y_label = "Share over time, at least (%)"
+    if measure == "share_of_bound" and unproven:
+        y_label = f"Share {'at the end' if sweep.eventful else 'of the optimum'}, at least (%)"
     most = scale if scale == 100 or measure == "fairness" else math.inf
     panel = Panel(title, x_label, y_label, curves, bounds=(0, most))
     return panel._replace(if_empty="no run recovered") if measure == "worst_recovery_ms" else panel
@@ -141,22 +169,41 @@ def pages_of(sweep: Sweep, groups: Groups, folder: Path) -> Iterator[Page]:
         slices.setdefault(point[1:], {})[point] = point[0] if point else ""
     titled = [(describe_point(other_keys, others), xs) for others, xs in slices.items()]
     rows, note = list(itertools.chain.from_iterable(groups.values())), method_note(sweep)
-    for name, measure in (_PLOTS_OVER_TIME | _PLOTS if sweep.eventful else _PLOTS).items():
+    for name, measure in (_PLOTS | _PLOTS_OVER_TIME if sweep.eventful else _PLOTS).items():
         if any(getattr(row, measure) is not None for row in rows):
             panels = [panel_of(sweep, groups, measure, xs, title, x_label) for title, xs in titled]
-            yield from _paged(folder / name, panels, note)
+            notes = (note, left_out_note(groups, measure), _CAUTIONS.get(name, ""))
+            yield from _paged(folder / name, panels, notes)
     if len(sweep.sources) > 1:
-        panels = [_differences(sweep, groups, xs, title, x_label) for title, xs in titled]
-        yield from _paged(folder / "difference", panels, f"Paired by seed. {note}")
-    for name, (column, *labels) in _DISTRIBUTIONS.items():
+        measure = "mean_rate_mbps" if sweep.eventful else "sum_rate_mbps"
+        panels = [_differences(sweep, groups, measure, xs, title, x_label) for title, xs in titled]
+        notes = ("Paired by seed.", note, left_out_note(groups, measure))
+        yield from _paged(folder / "difference", panels, notes)
+    for name, (column, whole, *labels) in _DISTRIBUTIONS.items():
         if any(getattr(row, column) for row in rows):
-            panels = [_distribution(sweep, groups, p, column, *labels) for p in sweep.topologies]
+            panels = [
+                _distribution(sweep, groups, p, column, whole, *labels) for p in sweep.topologies
+            ]
             seeds = f"Seeds {sweep.seeds[0]} to {sweep.seeds[-1]} together."
-            yield from _paged(folder / name, panels, seeds)
+            notes = (seeds, left_out_note(groups, whole), _CAUTIONS[name])
+            yield from _paged(folder / name, panels, notes)
 
 
-def _paged(stem: Path, panels: list[Panel], note: str) -> Iterator[Page]:
+def left_out_note(groups: Groups, measure: str) -> str:
+    """How many runs lack this figure, if any do. The rest may be the ones that went well."""
+    lacking: Counter[str] = Counter()
+    for (_, algorithm), rows in groups.items():
+        lacking[algorithm] += sum(getattr(row, measure) is None for row in rows)
+    if not lacking.total():
+        return ""
+    runs = count(sum(map(len, groups.values())), "run")
+    whose = first_few([f"{number:,} of {name}" for name, number in lacking.items() if number])
+    return f"Left out, as they have no such figure: {lacking.total():,} of {runs} ({whose})."
+
+
+def _paged(stem: Path, panels: list[Panel], notes: Iterable[str]) -> Iterator[Page]:
     """The panels of a page are there to be compared, so they share their y axis."""
+    note = " ".join(filter(None, notes))
     for page, first in enumerate(range(0, len(panels), _PANELS_A_FILE), 1):
         some = panels[first : first + _PANELS_A_FILE]
         some[1:] = [panel._replace(shares_y=True) for panel in some[1:]]
@@ -165,9 +212,8 @@ def _paged(stem: Path, panels: list[Panel], note: str) -> Iterator[Page]:
 
 
 def _differences(
-    sweep: Sweep, groups: Groups, xs: Mapping[Point, Label], title: str, x_label: str
+    sweep: Sweep, groups: Groups, measure: str, xs: Mapping[Point, Label], title: str, x_label: str
 ) -> Panel:
-    measure = "mean_rate_mbps" if sweep.eventful else "sum_rate_mbps"
     curves = {
         name: [
             Dot(x, paired_difference(measure, groups[point, name], groups[point, sweep.baseline]))
@@ -181,15 +227,15 @@ def _differences(
 
 
 def _distribution(
-    sweep: Sweep, groups: Groups, point: Point, column: str, x_label: str, y_label: str
+    sweep: Sweep, groups: Groups, point: Point, column: str, whole: str, x_label: str, y_label: str
 ) -> Panel:
     curves = {}
     for name in sweep.sources:
         counts = pooled(getattr(row, column) for row in groups[point, name])
-        values, total = sorted(counts), counts.total()
+        values, total = sorted(counts), sum(getattr(row, whole) or 0 for row in groups[point, name])
         running = itertools.accumulate((counts[value] for value in values), initial=0)
         steps = zip([*values[:1], *values], running, strict=False)
         curves[name] = [Dot(x, Estimate(100 * so_far / total, None, total)) for x, so_far in steps]
-    logarithmic = "x" if column == "outage_ms_counts" else ""
+    logarithmic = "x" if column == "later_restored_ms_counts" else ""
     panel = Panel(describe_point(sweep.varied, point), x_label, y_label, curves, logarithmic)
     return panel._replace(cumulative=True, if_empty="there was none")

@@ -1,6 +1,7 @@
 """What a sweep prints: its progress, its summary, and any alarm."""
 
 import contextlib
+import itertools
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
@@ -18,20 +19,24 @@ from nfp_emulate.launcher.experiments.sweep.estimates import (
 )
 from nfp_emulate.launcher.experiments.sweep.plan import Point, Sweep
 from nfp_emulate.launcher.experiments.sweep.rows import Row
+from nfp_emulate.launcher.views.summary import INTERRUPTION_COLUMNS
 from nfp_emulate.launcher.views.terminal import console, percent, plain, progress_bar
 
 
 def summary_tables(sweep: Sweep, groups: Groups) -> list[Table]:
     """Where anything moves or fails, the measures over time come first."""
     recovery = any(row.recovered is not None for rows in groups.values() for row in rows)
-    headings = ["Mbps", _against(sweep), "share", "SCs served", "fairness", "messages"]
-    headings += ["worst recovery ms"] * recovery
+    headings = ["Mbps", _against(sweep), "share", "SCs served", "fairness"]
+    # The table over time has the messages, if there is one, as it counts over one span for all.
+    shown = {"messages": not sweep.eventful, "worst recovery ms": recovery}
+    headings += itertools.compress(shown, shown.values())
     table = _table(sweep, "at the end" if sweep.eventful else "algorithm", headings)
     table.add_column("runs", overflow="fold")
+    kept = [True] * 6 + [*shown.values(), True]
     for point in sweep.topologies:
         lines = [_line(sweep, groups, point, algorithm) for algorithm in sweep.sources]
         lines += _optimum_lines(a_row_a_seed(groups, point, sweep.sources))
-        _add(table, point, [(*cells, *[worst] * recovery, runs) for *cells, worst, runs in lines])
+        _add(table, point, [tuple(itertools.compress(cells, kept)) for cells in lines])
     return [_over_time(sweep, groups), table] if sweep.eventful else [table]
 
 
@@ -53,10 +58,11 @@ def _add(table: Table, point: Point, lines: list[tuple[str, ...]]) -> None:
 
 def _over_time(sweep: Sweep, groups: Groups) -> Table:
     sampled = any(row.over_time_sampled for rows in groups.values() for row in rows)
-    counts = {"handovers": "handovers", "interruptions": "interruptions"}
-    rest = {"mean SCs": "mean_served", **counts, "longest outage ms": "longest_outage_ms"}
+    rest = {"mean SCs": "mean_served", "messages": "window_messages", "handovers": "handovers"}
+    rest |= INTERRUPTION_COLUMNS
     first = ["mean Mbps", _against(sweep), "share" + ", sampled" * sampled]
-    table = _table(sweep, "over time", [*first, *rest])
+    any_left_out = any(row.to_ms is None for rows in groups.values() for row in rows)
+    table = _table(sweep, "over time", [*first, *rest, *["runs left out"] * any_left_out])
 
     def line(point: Point, algorithm: str) -> tuple[str, ...]:
         rows = groups[point, algorithm]
@@ -65,7 +71,8 @@ def _over_time(sweep: Sweep, groups: Groups) -> Table:
         figures = [_interval(measure, rows) for measure in ("mean_rate_mbps", *rest.values())]
         figures.insert(1, "" if share is None else at_least + percent(share))
         figures.insert(1, _difference("mean_rate_mbps", sweep, groups, point, algorithm))
-        return algorithm, *figures
+        left_out = sum(row.to_ms is None for row in rows)
+        return algorithm, *figures, *[f"{left_out:,} of {len(rows):,}"] * any_left_out
 
     for point in sweep.topologies:
         _add(table, point, [line(point, name) for name in sweep.sources])
@@ -97,7 +104,7 @@ def _line(sweep: Sweep, groups: Groups, point: Point, algorithm: str) -> tuple[s
         "" if share is None else at_least + percent(share),
         _interval("served", rows),
         _interval("fairness", rows),
-        _interval("messages", rows),
+        "≥ " * bool(counts.timed_out) + _interval("messages", rows),
         _interval("worst_recovery_ms", rows),
         ", ".join(filter(None, runs)),
     )
