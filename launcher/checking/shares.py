@@ -71,8 +71,8 @@ def spells_of(scenario: Scenario) -> list[Spell]:
 def _in_flight(
     start: int, until: int, step: int, strata: int, places: Iterator[float]
 ) -> Iterator[tuple[int, int, float]]:
-    """The spells to solve in a time of flight that no fault interrupts: all of them if they are no
-    more than the strata, or else one in each stratum. Each comes with the time that it stands for.
+    """The spells to solve in a time of flight that no fault interrupts: all of them if it has no
+    more steps than strata, or else one in each stratum. Each comes with the time it stands for.
     """
 
     def spell_around(moment: int) -> tuple[int, int]:
@@ -80,7 +80,7 @@ def _in_flight(
         return max(start, last_step), min(until, last_step + step)
 
     steps = range(start - start % step + step, until, step)
-    if len(steps) < strata:
+    if len(steps) <= strata:
         for first, last in map(spell_around, (start, *steps)):
             yield first, last, last - first
     else:

@@ -5,6 +5,7 @@ import tomllib
 import pytest
 
 import nfp_emulate
+from nfp_emulate.launcher.running.migrations import as_released
 from support import ROOT, write_topology
 
 PINNED = ROOT / "tests/released/logs"
@@ -14,12 +15,19 @@ DIGESTS, SCHEDULES = (
 )
 
 
+# Their results were flattered by keep-alives in step with the flight, so they now have a random
+# phase. The logs that 1.1.0 gave are still those of `replay`.
+CORRECTED = {"waypoints", "random-waypoint", "gauss-markov", "hover"}
+
+
 @pytest.mark.parametrize(
     ("name", "algorithm"), [(name, algorithm) for name in DIGESTS for algorithm in DIGESTS[name]]
 )
 def test_the_log_is_the_released_one(name, algorithm):
     path = write_topology(**SCHEDULES[name]) if name in SCHEDULES else PINNED / "shipped" / name
-    result = nfp_emulate.run(path, algorithm=algorithm, engine="inline", optimum_seconds=0)
+    overrides = as_released("1.1.0") if name in CORRECTED else {}
+    quick = {"engine": "inline", "optimum_seconds": 0}
+    result = nfp_emulate.run(path, algorithm=algorithm, overrides=overrides, **quick)
     assert result.log_digest == DIGESTS[name][algorithm]
 
 

@@ -219,3 +219,36 @@ def test_retries_and_repricing_do_not_feed_on_a_crowd_of_hidden_nodes():
     more = {"medium": {"access": "csma"}, "run": {"log": "protocol", "time_limit_ms": 30_000}}
     result = run_inline({**tables, **more, "radio": radio, "seed": 680}, algorithm="price")
     assert (result.ok, result.air.collided_share > 0.2) == (True, True)
+
+
+def test_a_dead_radio_is_neither_busy_nor_idle():
+    """The third cell would sense all that the NFP sends, and nothing that the others do."""
+    tables = {**CSMA, "run": {"duration_ms": 3000}}
+    crowded = measured({"f": (2, 100)}, [("f", sc, 10, 60, 10) for sc in "abc"])
+    dead = [{"kind": "crash", "node": "c", "at_ms": 0}]
+    without = measured({"f": (2, 100)}, [("f", sc, 10, 60, 10) for sc in "ab"])
+    shares = [
+        run_inline({**tables, **more}).over_time.load_busy_share
+        for more in ({**crowded, "fault": dead}, without)
+    ]
+    assert shares[0] == pytest.approx(shares[1], rel=0.01)
+
+
+def test_who_drowns_whom_follows_the_flight():
+    """Two cells send together all the time, and the nearer one's frame is captured."""
+    write_protocol("""
+        from nfp_emulate.protocol import Nfp, Sc
+        class Drone(Nfp): pass
+        class Cell(Sc):
+            def on_start(self):
+                self.set_timer("early", 50)
+                self.set_timer("late", 250)
+            def on_timer(self, name):
+                self.send("f1", name)
+    """)
+    across = {"node": "f1", "track": [[0, 0, 0], [200, 400, 0]]}
+    tables = {**placed(0, 400), "medium": {"access": "aloha"}, "flight": [across]}
+    run_inline(tables, algorithm="mine.py", out="out")
+    lines = read_log("out", "message")
+    heard = [(x["kind"], x["from"]) for x in lines if x["fates"][0][1] == "delivered"]
+    assert heard == [("early", "s1"), ("late", "s2")]

@@ -195,3 +195,14 @@ def test_a_function_of_ones_own_is_the_truth_in_both_engines_and_in_sweeps():
 def test_a_radio_that_cannot_work_is_named(radio, said):
     with pytest.raises(nfp_emulate.InputError, match=said):
         nfp_emulate.run({**generated(), "radio": radio}, engine="inline")
+
+
+@pytest.mark.parametrize(("given", "mhz"), [({}, 20), ({"sc_bandwidth_mhz": 5}, 5)])
+def test_with_shannon_rates_each_rate_follows_from_the_sinr(given, mhz):
+    own = [{"id": "own", "x_m": 100, "y_m": 100, "rate_mbps": 7}]
+    result = run_inline({**generated(2, 4, 600, rates="shannon", **given), "sc": own}, out="out")
+    links = [item for line in read_log("out", "radio") for item in line["links"].items()]
+    for sc, (sinr_db, rate_mbps, bandwidth_mhz) in links:
+        assert rate_mbps == pytest.approx(bandwidth_mhz * math.log2(1 + 10 ** (sinr_db / 10)))
+        assert rate_mbps == 7 if sc == "own" else bandwidth_mhz == mhz
+    assert (len(links) > 5, result.remarks) == (True, [])

@@ -137,3 +137,9 @@ def test_the_protocol_log_leaves_out_upkeep_and_nothing_else():
     run_inline(tables, out="lean", overrides={"run.log": "protocol"})
     kept = [line for line in read_log("full")[1:] if line.get("kind") not in ("keepalive", "ack")]
     assert read_log("lean")[1:] == kept != read_log("full")[1:]
+
+
+def test_each_node_draws_its_own_way():
+    """By then, each is waiting at its first waypoint."""
+    tables = wandering("random-waypoint", 10, speed_m_s=10_000, pause_ms=5000)
+    assert places(tables, "f1", [1000]) != places(tables, "f2", [1000])

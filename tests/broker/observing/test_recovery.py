@@ -6,7 +6,15 @@ import pytest
 
 from nfp_emulate.launcher.views.records.reader import RunLog
 from nfp_emulate.launcher.views.report.about import about
-from support import ALGORITHMS, NEAR_AND_FAR, cli, run_inline, write_protocol, write_topology
+from support import (
+    ALGORITHMS,
+    NEAR_AND_FAR,
+    cli,
+    measured,
+    run_inline,
+    write_protocol,
+    write_topology,
+)
 from sweeping import read_csv
 
 CRASH = {"at_ms": 1000, "kind": "crash", "node": "near"}
@@ -123,3 +131,25 @@ def test_a_keep_alive_period_that_a_late_fault_stretches_is_remarked_on():
     assert "the lasting delay of 2,000 ms in fault 2" in result.remarks[0]
     chosen = with_faults(CRASH, late, overrides={"healing.keepalive_ms": 800})
     assert chosen.remarks == with_faults(CRASH).remarks == []
+
+
+def test_an_sc_stranded_by_design_does_not_hold_up_recovery_under_churn():
+    """With `f` dead, both SCs ask `g`, which has one link. Under (DM)²S the loser never asks `h`.
+    The faults come too fast for the network to settle in between."""
+    links = [("f", "a", 20, 90, 10), ("g", "a", 10, 90, 10), ("h", "a", 0, 90, 10)]
+    tables = measured(dict.fromkeys("fgh", (1, 100)), [*links, ("g", "b", 10, 120, 10)])
+    idle = {"kind": "drift", "node": "h", "drift_ppm": 0}
+    faults = [{**CRASH, "node": "f", "until_ms": 4000}, {**idle, "at_ms": 2000, "until_ms": 3000}]
+    tables |= {"fault": faults, "healing": {"detector": "probing"}}
+    result = run_inline(tables, algorithm="dm2s")
+    assert [(e.scs_stranded, e.settled, e.recovered) for e in result.faults[:3]] == [
+        (["a"], False, True)
+    ] * 3
+    assert result.worst_recovery_ms < 200
+
+
+def test_an_sc_that_is_stranded_only_so_far_still_holds_it_up():
+    """The harmless edge comes after `a` has given up on `near`, and before it is on `far`."""
+    result = with_faults(CRASH, {"at_ms": 3001, "kind": "drift", "node": "far", "drift_ppm": 0})
+    assert (result.faults[0].scs_stranded, result.faults[0].recovered) == (["a"], False)
+    assert result.worst_recovery_ms == 2003

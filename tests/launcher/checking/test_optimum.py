@@ -2,9 +2,11 @@ import csv
 import itertools
 import random
 
+import numpy as np
 import pytest
+from scipy.optimize import milp
 
-from near_ties import brute_force, instance_of, near_tie
+from near_ties import brute_force, crowded_tie, instance_of, near_tie
 from nfp_emulate.launcher.checking import optimum as solver
 from nfp_emulate.launcher.checking.instance import Instance, Optimum
 from nfp_emulate.launcher.checking.optimum import solve_optimum
@@ -61,13 +63,38 @@ def test_it_equals_brute_force(seed):
     assert (optimum.sum_rate_mbps, optimum.bound_mbps, optimum.proven) == (best, best, True)
 
 
-@pytest.mark.parametrize("first", range(0, 2000, 250))
-def test_proven_is_true_on_near_ties(first):
-    for seed in range(first, first + 250):
-        links, capacities = near_tie(seed)
+@pytest.mark.parametrize(
+    ("generator", "seeds"),
+    [
+        (near_tie, range(250)),
+        (near_tie, range(250, 500)),
+        (crowded_tie, range(100)),
+        (crowded_tie, [6013, 9820]),  # on these, HiGHS's "optimal" falls short of its own bound
+    ],
+)
+def test_proven_is_true_on_near_ties(generator, seeds):
+    """benchmarks/optimum.py tries many more."""
+    for seed in seeds:
+        links, capacities = generator(seed)
         best = brute_force(links, capacities)
         optimum = solve_optimum(instance_of(links, capacities), 60)
         assert optimum == Optimum(best, best, proven=True), seed
+
+
+@pytest.mark.parametrize("always", [False, True])
+def test_an_answer_under_the_solvers_own_bound_is_never_proven(monkeypatch, always):
+    """Rank order takes the one wide link, and the optimum is the two narrow ones."""
+    links = [Link("f", "a", 9, 90, 100), Link("f", "b", 9, 60, 50), Link("f", "c", 9, 60, 50)]
+
+    def short_of_its_bound(costs, **given):
+        answer = milp(costs, **given)
+        if always or given["options"]["presolve"]:
+            answer.update(x=np.array([1, 0, 0]), fun=costs[0])
+        return answer
+
+    monkeypatch.setattr(solver, "milp", short_of_its_bound)
+    found = solve_optimum(Instance(links, {"f": Capacity(2, 100)}), 60)
+    assert found == (Optimum(90, 120, proven=False) if always else Optimum(120, 120, proven=True))
 
 
 def test_a_near_tie_that_fools_presolve():

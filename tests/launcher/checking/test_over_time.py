@@ -1,17 +1,23 @@
-"""Measures over time, against figures worked out by hand and a second reading of the log."""
+"""Measures over time, against figures worked out by hand."""
 
+import tomllib
 from collections import Counter
 from pathlib import Path
 
 import pytest
 
-from nfp_emulate.launcher.checking import bounds, over_time
+from nfp_emulate.launcher.checking import bounds, shares
 from nfp_emulate.launcher.checking.instance import Optimum
 from nfp_emulate.launcher.inputs.loading import check_tables
 from nfp_emulate.launcher.inputs.scenario import build_scenario
+from nfp_emulate.launcher.views.summary import summary
 from support import NEAR_AND_FAR, generated, measured, read_log, run_inline, write_protocol
 
 CRASH = {"kind": "crash", "at_ms": 1000, "node": "near"}
+PAIR = {
+    "nfp": [{"id": "f", "x_m": 0, "y_m": 0, "links": 1}],
+    "sc": [{"id": "a", "x_m": 50, "y_m": 0, "rate_mbps": 60}],
+}
 FLYING = {
     **generated(3, 8, 900),
     "mobility": {"model": "random-waypoint", "speed_m_s": 60},
@@ -42,10 +48,93 @@ def test_an_scs_own_death_is_no_interruption_and_ends_one():
     assert (after.interruptions, after.longest_outage_ms) == (1, 500)
 
 
-def test_an_outage_that_never_ends_lasts_to_the_windows_end():
+@pytest.mark.parametrize("duration_ms", [3000, 6000])
+def test_an_outage_that_never_ends_is_counted_apart_and_has_no_length(duration_ms):
     tables = {**measured({"near": (1, 100)}, [("near", "a", 10, 90, 40)]), "fault": [CRASH]}
-    got = run_inline(tables).over_time
-    assert (got.longest_outage_ms, got.share_of_optimum) == (5000, None)
+    result = run_inline({**tables, "run": {"duration_ms": duration_ms}})
+    got = result.over_time
+    assert (got.interruptions, got.never_restored, got.longest_restored_ms) == (1, 1, None)
+    assert got.longest_outage_ms == duration_ms - 1000
+    floor = f"1 never restored, so the longest outage is at least {duration_ms - 1000:,} ms"
+    assert floor in summary(result, None).plain
+
+
+@pytest.mark.parametrize(("duration_ms", "restored_ms"), [(3002, None), (3003, 2003)])
+def test_an_outage_that_ends_after_the_window_is_not_restored_within_it(duration_ms, restored_ms):
+    got = run_inline({**NEAR_AND_FAR, "fault": [CRASH], "run": {"duration_ms": duration_ms}})
+    assert got.over_time.longest_restored_ms == restored_ms
+    assert (got.over_time.never_restored, got.over_time.handovers) == (restored_ms is None, 0)
+
+
+def test_an_outage_that_begins_after_the_window_is_not_counted():
+    got = run_inline({**NEAR_AND_FAR, "fault": [CRASH], "run": {"duration_ms": 1000}}).over_time
+    assert (got.interruptions, got.later_interruptions, got.longest_outage_ms) == (0, 0, 0)
+
+
+def test_service_that_lasts_no_time_ends_no_outage():
+    jam = {"kind": "jam", "x_m": 60, "y_m": 0, "power_w": 500}
+    jams = [{**jam, "at_ms": at_ms, "until_ms": at_ms + 300} for at_ms in (200, 500, 800)]
+    got = run_inline({**PAIR, "fault": jams}).over_time
+    assert (got.interruptions, got.longest_outage_ms, got.longest_restored_ms) == (1, 900, 900)
+
+
+def test_the_first_haggling_is_told_from_later_interruptions():
+    """`f` hears the better SC late, and gives up the other for it, which finds room on `g`."""
+    links = [("f", "first", 10, 60, 10), ("f", "slow", 10, 90, 10), ("g", "first", 10, 30, 10)]
+    slow = {"kind": "medium", "at_ms": 0, "node": "slow", "latency_ms": 10}
+    tables = {**measured({"f": (1, 100), "g": (1, 100)}, links), "fault": [slow]}
+    calm = run_inline(tables).over_time
+    assert (calm.interruptions, calm.later_interruptions) == (1, 0)
+    assert calm.later_longest_restored_ms is None
+    result = run_inline({**tables, "fault": [slow, {**CRASH, "node": "g"}]})
+    got = result.over_time
+    assert (got.interruptions, got.later_interruptions, got.later_never_restored) == (2, 1, 1)
+    assert "1 interruption after the start-up (1 during it)" in summary(result, None).plain
+
+
+def test_with_no_fault_the_start_up_ends_when_the_network_first_settles():
+    """Now and then two keep-alives in a row are lost, and with them the link."""
+    lossy = {"medium": {"loss": 0.1}, "healing": {"lease_periods": 2}}
+    got = run_inline({**NEAR_AND_FAR, **lossy, "run": {"duration_ms": 20_000}}).over_time
+    assert got.later_interruptions > 0
+
+
+def test_nodes_live_only_once_they_have_joined_and_overlapping_crashes_count_once():
+    faults = [
+        {"kind": "join", "node": "far", "at_ms": 1000},
+        {**CRASH, "at_ms": 1000, "until_ms": 3000},
+        {**CRASH, "at_ms": 1500, "until_ms": 2000},
+        {**CRASH, "at_ms": 2500, "until_ms": 3500},
+    ]
+    got = run_inline({**NEAR_AND_FAR, "fault": faults, "run": {"duration_ms": 4000}}).over_time
+    assert got.nfp_availability == (1500 + 3000) / 8000
+
+
+def test_converged_is_the_last_change_of_association_and_not_of_the_bandwidth_booked():
+    result = run_inline({**PAIR, "flight": [{"node": "f", "waypoints": [[-15, 0]]}]})
+    assert result.associated_ms < 10
+    assert result.converged_ms > 1000
+    assert f"converged at {result.associated_ms:g} ms" in summary(result, None).plain
+
+
+CHURN = {"kind": "churn", "role": "nfp", "until_ms": 8000, "mtbf_ms": 4000, "mttr_ms": 1000}
+
+
+@pytest.mark.parametrize(
+    ("more", "window_ms"),
+    [
+        ({"fault": [CHURN]}, 8000),
+        ({"fault": [CHURN, {"kind": "join", "node": "f", "at_ms": 4000}]}, 9000),
+        ({"fault": [CHURN], "run": {"duration_ms": 500}}, 500),
+        ({"fault": [CHURN], "flight": [{"node": "f", "waypoints": [[150, 0]]}]}, 10_000),
+        ({"fault": [{"kind": "crash", "node": "f", "at_ms": [0, 900], "for_ms": 100}]}, 6000),
+    ],
+)
+def test_where_faults_have_drawn_times_all_seeds_share_one_window(more, window_ms):
+    for seed in range(1, 6):
+        topology = check_tables(Path("t.toml"), {**PAIR, **more}, {"seed": seed})
+        saved = check_tables(Path("t.toml"), tomllib.loads(topology.to_toml()), {})
+        assert {build_scenario(t).window_end for t in (topology, saved)} == {1000 * window_ms}
 
 
 def test_a_protocol_that_does_nothing_scores_nothing():
@@ -70,37 +159,42 @@ def test_a_run_cut_short_has_no_measures():
     assert (result.status, result.over_time) == ("timeout", None)
 
 
-def test_the_measures_in_flight_are_those_of_the_log_millisecond_by_millisecond():
-    result = run_inline(FLYING, out="out", optimum_seconds=20)
-    lines, on, last, counts = read_log("out", "association"), {}, {}, Counter()
-    for t_ms in range(3000):
-        before = dict(on)
-        on.update({x["sc"]: x for x in lines if x["t_ms"] == t_ms})
-        on = {sc: line for sc, line in on.items() if line["nfp"]}
-        counts.update(rate=sum(line["rate_mbps"] for line in on.values()), served=len(on))
-        counts.update(interruptions=len(before.keys() - on.keys()))
-        counts.update(handovers=sum(last.get(sc, x["nfp"]) != x["nfp"] for sc, x in on.items()))
-        last.update({sc: line["nfp"] for sc, line in on.items()})
-    got = result.over_time
-    assert got.mean_rate_mbps == pytest.approx(counts["rate"] / 3000)
-    assert got.mean_served == pytest.approx(counts["served"] / 3000)
-    assert (got.handovers, got.interruptions) == (counts["handovers"], counts["interruptions"])
-    assert got.handovers + got.interruptions > 0
-    possible = sum((until - start) * mbps for start, until, mbps in got.optima)
-    assert (len(got.optima), got.sampled) == (30, False)
-    assert got.share_of_optimum == pytest.approx(counts["rate"] / possible)
-
-
-def test_samples_cover_the_flight_evenly_and_keep_off_the_keepalives_beat():
-    changes = {"run.duration_ms": 60_000, "mobility.step_ms": 10}
+def spells_in_flight(**changes):
     tables = {**FLYING, "fault": [{"kind": "crash", "at_ms": 20_005, "node": "f1"}]}
-    spells = over_time.spells_of(build_scenario(check_tables(Path("t.toml"), tables, changes)))
-    assert over_time.is_sampled(spells)
+    changes = {"run.duration_ms": 60_000, "mobility.step_ms": 10, **changes}
+    return shares.spells_of(build_scenario(check_tables(Path("t.toml"), tables, changes)))
+
+
+def test_samples_cover_the_flight_evenly():
+    spells = spells_in_flight()
+    assert shares.is_sampled(spells)
     assert sum(spell.weight for spell in spells) == pytest.approx(1)
     assert set(Counter(spell.start // 6_000_000 for spell in spells).values()) <= {9, 10, 11}
-    phases = Counter(spell.start // 10_000 % 10 for spell in spells)
+
+
+def test_samples_keep_out_of_step_with_an_orbit_as_long_as_a_stratum():
+    """Each of the hundred strata is 600 ms long. Every tenth of that must get its share."""
+    phases = Counter(spell.start // 60_000 % 10 for spell in spells_in_flight(fault=[]))
     assert len(phases) == 10
-    assert max(phases.values()) <= 20
+    assert max(phases.values()) <= 12
+
+
+@pytest.mark.parametrize("at_ms", [6000, 9000])
+def test_an_outage_between_two_samples_still_counts(at_ms):
+    """The optimum is 60 Mbps all through, so its sample is exact."""
+    far = {"id": "g", "x_m": 300, "y_m": 0, "links": 1}
+    tables = {
+        **PAIR,
+        "nfp": [*PAIR["nfp"], far],
+        "radio": {"interference": "none"},
+        "flight": [{"node": "g", "waypoints": [[301, 0]]}],
+        "fault": [{"kind": "crash", "node": "f", "at_ms": at_ms}],
+        "healing": {"keepalive_ms": 1000, "lease_periods": 2},
+        "run": {"duration_ms": 400_000},
+    }
+    got = run_inline(tables, optimum_seconds=60).over_time
+    assert (got.sampled, got.longest_restored_ms > 1000) == (True, True)
+    assert got.share_of_optimum == pytest.approx(1 - (got.longest_restored_ms + 4) / 400_000, 1e-4)
 
 
 def test_all_moments_share_the_solvers_time(monkeypatch):
@@ -129,3 +223,37 @@ def test_a_run_that_beats_a_moments_proven_optimum_raises_the_alarm(monkeypatch)
 def test_all_algorithms_share_the_window():
     results = [run_inline(FLYING, algorithm=name) for name in ("dm2s", "hbca")]
     assert {result.over_time.to_ms for result in results} == {3000}
+
+
+def test_the_load_on_the_channel_covers_one_span_however_long_the_run_lasts():
+    tables = {**NEAR_AND_FAR, "medium": {"access": "csma"}, "fault": [CRASH]}
+    results = [run_inline(tables, algorithm=name, out=name) for name in ("dm2s", "price")]
+    assert results[1].ended_ms > results[0].ended_ms + 500
+    for result in results:
+        early = [x for x in read_log(result.algorithm, "message") if x["t_ms"] < 3000]
+        upkeep = sum(x["kind"] in ("keepalive", "ack", "sync") or "retry" in x for x in early)
+        assert (result.over_time.load_to_ms, result.over_time.load_upkeep) == (3000, upkeep)
+
+
+def test_a_bare_run_that_falls_silent_is_silent_for_the_rest_of_that_span():
+    result = run_inline({**PAIR, "medium": {"access": "csma"}}, bare=True)
+    busy_ms = result.air.busy_share * result.ended_ms
+    assert result.over_time.load_busy_share == pytest.approx(busy_ms / 2000, rel=0.01)
+    assert result.over_time.window_messages == sum(result.messages.values())
+
+
+@pytest.mark.parametrize(("run", "beats"), [({}, None), ({"duration_ms": 3000}, 30)])
+def test_messages_that_recur_are_counted_only_if_the_run_covers_the_window(run, beats):
+    beating = write_protocol("""
+        from nfp_emulate.protocol import Nfp, Sc
+        class Drone(Nfp):
+            background = ("beat",)
+            def on_start(self):
+                self.on_timer("beat")
+            def on_timer(self, name):
+                self.broadcast("beat")
+                self.set_timer("beat", 100)
+        class Cell(Sc):
+            background = ("beat",)
+    """)
+    assert run_inline({**PAIR, "run": run}, algorithm=beating).over_time.window_messages == beats

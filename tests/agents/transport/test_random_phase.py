@@ -1,0 +1,68 @@
+"""Where anything moves, keep-alives must keep no step with the steps of flight."""
+
+import itertools
+import json
+import statistics
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+from support import NEAR_AND_FAR, cli, generated, read_log, read_result, run_inline
+
+HOVERING = {
+    **generated(1, 1, 300),
+    "mobility": {"model": "hover"},
+    "run": {"duration_ms": 30_000},
+}
+
+
+def keepalives_ms(node):
+    lines = read_log("out", "message")
+    return [
+        x["t_ms"] for x in lines if (x["from"], x["kind"], x["to"]) == (node, "keepalive", None)
+    ]
+
+
+@pytest.mark.parametrize("period_ms", [99, 100])
+def test_in_flight_one_node_meets_every_phase_of_the_step_and_keeps_its_period(period_ms):
+    run_inline(HOVERING, out="out", overrides={"healing.keepalive_ms": period_ms})
+    times_ms = keepalives_ms("f1")
+    quarters = Counter(t_ms % 100 // 25 for t_ms in times_ms)
+    assert min(quarters[n] for n in range(4)) > len(times_ms) / 8
+    gaps_ms = [b - a for a, b in itertools.pairwise(times_ms)]
+    assert statistics.fmean(gaps_ms) == pytest.approx(period_ms, rel=0.03)
+    assert 0.75 * period_ms <= min(gaps_ms) < max(gaps_ms) <= 1.25 * period_ms
+
+
+def test_nodes_that_start_together_send_their_first_keep_alives_apart():
+    run_inline({**HOVERING, **generated(1, 12, 300), "run": {"duration_ms": 100}}, out="out")
+    firsts_ms = [keepalives_ms(f"s{n}")[0] for n in range(1, 13)]
+    assert min(firsts_ms) < 40 < 60 < max(firsts_ms) <= 100
+
+
+def test_a_keep_alive_that_is_only_late_by_its_phase_draws_no_probe():
+    short = {"healing.detector": "probing", "run.duration_ms": 3000}
+    assert "probe" not in run_inline(HOVERING, overrides=short).upkeep
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_run_still_outlasts_the_noticing_of_a_death(seed):
+    crash = {"kind": "crash", "node": "near", "at_ms": 300}
+    tables = {**NEAR_AND_FAR, "healing": {"random_phase": True, "lease_periods": 2}}
+    assert run_inline({**tables, "fault": [crash]}, seed=seed).association == {"a": "far"}
+
+
+def test_a_still_world_keeps_its_beat():
+    run_inline(NEAR_AND_FAR, out="out")
+    assert keepalives_ms("a")[:3] == [100, 200, 300]
+
+
+def test_a_folder_from_before_the_random_phase_replays_without_it():
+    before = {"healing.random_phase": False, "run.duration_ms": 300}
+    run_inline(HOVERING, out="out", overrides=before)
+    saved = Path("out", "topology.toml")
+    saved.write_text(saved.read_text().replace("random_phase = false\n", ""))
+    cli("replay", "out", status=1)
+    Path("out", "result.json").write_text(json.dumps({**read_result("out"), "version": "1.1.0"}))
+    assert "the same log" in cli("replay", "out").stdout
