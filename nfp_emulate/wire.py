@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-from msgspec import msgpack
+import msgpack
 
 TICKS_PER_MS = 1000
 NEVER = 2**62  # a tick that no run reaches
@@ -101,21 +101,11 @@ def milliseconds(tick: int) -> float:
     return tick / TICKS_PER_MS
 
 
-def _plain(value: object) -> object:
-    """The encoder takes no subclass of these, and numpy's scalars are such."""
-    if isinstance(value, float):
-        return float(value)
-    if isinstance(value, int):
-        return int(value)
-    if isinstance(value, str):
-        return str.__str__(value)
-    raise TypeError(f"a {type(value).__name__} cannot be sent")
-
-
-pack: Callable[[object], bytes] = msgpack.Encoder(enc_hook=_plain).encode
-unpack: Callable[[bytes], Any] = msgpack.Decoder().decode
-_unpack_frame = msgpack.Decoder(Frame).decode
-unpack_survey = msgpack.Decoder(Survey).decode
+# One packer serves every call, because making one takes as long as packing a frame. Threads may
+# share it only while it runs no Python code, so a protocol's body, which may hold a subclass of
+# dict or list with methods of its own, gets a new packer in `pack_body`.
+pack: Callable[[object], bytes] = msgpack.Packer().pack
+unpack: Callable[[bytes], Any] = msgpack.unpackb
 
 PROBE = pack({"probe": True})  # the body of a keep-alive that asks for one back
 
@@ -131,7 +121,14 @@ def decode_frame(data: bytes) -> Frame | None:
     packed = data[:-4]
     if zlib.crc32(packed) != int.from_bytes(data[-4:], "big"):
         return None
-    return _unpack_frame(packed)
+    return tuple.__new__(Frame, unpack(packed))  # quicker than Frame(...), which is Python code
+
+
+def unpack_survey(data: bytes) -> Survey:
+    """An agent's answer, with its fields named again, as msgpack gives back only lists."""
+    boot, heartbeats, standing, contacts = unpack(data)
+    named = {peer: Contact._make(fields) for peer, fields in contacts.items()}
+    return Survey(boot, heartbeats, standing, named)
 
 
 # Each receiver's id, with the half of the input that is its own.
@@ -163,7 +160,7 @@ def pack_body(body: dict[str, Any]) -> bytes:
     This raises at the sender, so that the traceback points at the line to mend.
     """
     _check_body(body)
-    packed = pack(body)
+    packed: bytes = msgpack.packb(body)
     if len(packed) > MAX_BODY_BYTES:
         raise ValueError(f"a body of {len(packed):,} bytes is over the limit, {MAX_BODY_BYTES:,}")
     return packed

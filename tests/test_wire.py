@@ -1,12 +1,13 @@
 import collections
 import enum
+import threading
 
 import msgpack
 import numpy as np
 import pytest
 
 from nfp_emulate.link import Link
-from nfp_emulate.wire import pack_body
+from nfp_emulate.wire import Contact, Survey, pack, pack_body, unpack, unpack_survey
 
 
 class Word(str):
@@ -32,3 +33,26 @@ Whole = type("Whole", (int,), {})
 def test_a_body_has_the_bytes_that_the_reference_msgpack_gives(value):
     """A frame's size decides its air time, and which bit a corruption flips."""
     assert pack_body({"x": value}) == msgpack.packb({"x": value})
+
+
+def test_an_ordered_dict_keeps_the_order_that_it_was_moved_into():
+    queue = collections.OrderedDict(first=1, second=2)
+    queue.move_to_end("first")
+    assert list(unpack(pack_body({"queue": queue}))["queue"]) == ["second", "first"]
+
+
+def test_a_body_is_not_spoilt_by_another_thread_that_packs_meanwhile():
+    class Yielding(list):
+        def __iter__(self):
+            other = threading.Thread(target=pack, args=["something else"])
+            other.start()
+            other.join()
+            return super().__iter__()
+
+    assert unpack(pack_body({"a": 1, "b": Yielding([2])})) == {"a": 1, "b": [2]}
+
+
+def test_a_survey_comes_back_with_its_names():
+    sent = Survey(3, ["beat"], {"beacon": 7}, {"s1": Contact(1, 2, retrying=True)})
+    received = unpack_survey(pack(sent))
+    assert (received, received.contacts["s1"].retrying) == (sent, True)

@@ -31,7 +31,7 @@ SNOOPS = """
                 ids |= {found.decode() for found in re.findall(rb"secre[t]-[a-z]{3}", data)}
                 numbers |= set(re.findall(rb"\\xcb\\x40\\x7e[\\x00-\\xff]{6}", data))
             numbers = [struct.unpack(">d", packed[1:])[0] for packed in numbers]
-            heavy = {"numpy", "scipy", "typer", "rich", "nfp_emulate.launcher"}
+            heavy = {"msgspec", "numpy", "scipy", "typer", "rich", "nfp_emulate.launcher"}
             self.note(ids=sorted(ids), numbers=numbers, heavy=sorted(heavy & set(sys.modules)))
 
     class SnoopingNfp(Snoop, Nfp): pass
