@@ -5,13 +5,17 @@ that instant goes to its `on_` method, then `decide` runs once, then the observe
 `associated`. It has no socket, no clock and no source of chance but those given here.
 """
 
+import contextlib
+import copy
 import functools
 import random
 from collections.abc import Iterable, Mapping
-from types import MappingProxyType
-from typing import Any, ClassVar, NamedTuple, Protocol
+from types import FunctionType
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar, cast
 
 from nfp_emulate.link import Capacity, Link, take_in_rank_order
+
+T = TypeVar("T")
 
 
 class Message(NamedTuple):
@@ -49,6 +53,10 @@ class Port(Protocol):
     def next_serial(self) -> int:
         """What the next `send` will return."""
 
+    @property
+    def bare(self) -> bool:
+        """Whether the node runs without the healing machinery."""
+
     def send(self, to: str | None, kind: str, body: dict[str, Any]) -> int:
         """To one neighbour, or with no `to` to all. Returns the serial."""
 
@@ -57,6 +65,41 @@ class Port(Protocol):
 
     def note(self, values: dict[str, Any]) -> None:
         """Write to the log."""
+
+
+class Later:
+    """The default of a name that was added after 1.0.0, which a protocol may already be using.
+
+    A plain class attribute would hide that protocol's own. This one gives way to a mixin that comes
+    after our class among the bases, and to code that counts on the name's absence, which
+    agents/host/later_names.py finds.
+    """
+
+    def __init__(self, default: Any) -> None:
+        self._default = default
+
+    def __set_name__(self, owner: type[Any], name: str) -> None:
+        self._owner, self._name = owner, name
+
+    def __get__(self, node: "Node | None", kind: type) -> Any:
+        name, default = self._name, self._default
+        if node is None:
+            return default
+        with contextlib.suppress(AttributeError):
+            return getattr(super(self._owner, node), name)
+        if name in node._left_undefined:
+            raise AttributeError(f"{kind.__name__!r} object has no attribute {name!r}")
+        if isinstance(default, FunctionType):
+            return default.__get__(node)
+        # Each node keeps a copy, which it may change, and which Python finds first from now on.
+        value = copy.copy(default)
+        object.__setattr__(node, name, value)
+        return value
+
+
+def _later(default: T) -> T:
+    """A `Later`, which type checkers are to see as its default."""
+    return cast(T, Later(default))
 
 
 class Node:
@@ -68,16 +111,16 @@ class Node:
     background: ClassVar[tuple[str, ...]] = ()
     """Timers and kinds of message that recur for ever, and so do not hold off quiescence."""
 
-    detects_within_ms: ClassVar[float | None] = None
+    detects_within_ms: ClassVar[float | None] = _later(None)
     """The timeout of the protocol's own failure detector, which quiescence then waits for."""
 
-    maximal: ClassVar[bool] = False
+    maximal: ClassVar[bool] = _later(False)
     """Have the checker demand that no unserved SC fits an NFP's spare room."""
 
-    keeps_up: ClassVar[bool] = False
+    keeps_up: ClassVar[bool] = _later(False)
     """Opt into handovers that make before they break, and `on_link` at NFPs, where nodes move."""
 
-    keeping_up: bool = False
+    keeping_up: bool = _later(False)
     """Whether it does so in this run: both roles have opted in, and `mobility.keep_up` is on."""
 
     id: str
@@ -88,6 +131,7 @@ class Node:
 
     _port: Port
     _seed: int
+    _left_undefined: frozenset[str] = frozenset()
 
     def on_start(self) -> None:
         """The node has started, or restarted with no memory."""
@@ -146,9 +190,10 @@ class Nfp(Node):
 
     links: int
     bandwidth_mhz: float
-    heard: Mapping[str, Link] = MappingProxyType({})
+    heard: Mapping[str, Link] = _later({})
     """While `keeping_up`: its own latest measurement of each SC that it hears."""
 
+    @_later
     def on_link(self, link: Link) -> None:
         """While `keeping_up`: a frame gave a first or a changed measurement of an SC."""
 

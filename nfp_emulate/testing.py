@@ -14,6 +14,7 @@ from nfp_emulate.api import arguments, load
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.inputs.scenario import build_scenario
 from nfp_emulate.launcher.running.spelling import strays
+from nfp_emulate.launcher.views.terminal import print_notes
 from nfp_emulate.link import CONTROLLER
 
 __all__ = ["Harness", "Sent"]
@@ -72,9 +73,7 @@ class Harness(Generic[N]):
         base = next((b for b in _ROLES if isinstance(kind, type) and issubclass(kind, b)), None)
         if base is None:
             raise InputError(f"a Harness takes a subclass of Nfp, Sc or Controller, not {kind!r}")
-        for stray in strays(kind):
-            if stray.misspelt:
-                raise InputError(stray.text)
+        print_notes(stray.text for stray in strays(kind) if stray.misspelt)
         role, usual_id = _ROLES[base]
         usual = build_scenario(load({"generate": {"nfps": 1, "scs": 1}})._checked)
         config = {

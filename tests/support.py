@@ -143,6 +143,17 @@ def write_protocol(text, name="mine.py"):
     return path
 
 
+def install_protocols(monkeypatch, **modules):
+    """From {name: module}, as entry points. Returns the folder to write those modules into."""
+    about = Path("site/theirs-1.0.dist-info").resolve()
+    about.mkdir(parents=True)
+    (about / "METADATA").write_text("Name: theirs\nVersion: 1.0\n")
+    points = "".join(f"{name} = {module}\n" for name, module in modules.items())
+    (about / "entry_points.txt").write_text(f"[nfp_emulate.protocols]\n{points}")
+    monkeypatch.syspath_prepend(about.parent)
+    return about.parent
+
+
 def fates(**wanted):
     return [
         (line["t_ms"], line["from"], *fate)

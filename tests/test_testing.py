@@ -60,7 +60,7 @@ def test_the_built_in_protocols_find_their_settings():
     assert Harness(PriceNfp).node.settings["rounds"] == 80
 
 
-def test_mistakes_are_raised_where_they_are_made():
+def test_mistakes_show_where_they_are_made(capsys):
     class Wrong(Nfp):
         def on_message(self, message):
             self.broadcast("x", ids={"a"})
@@ -70,7 +70,7 @@ def test_mistakes_are_raised_where_they_are_made():
 
     with pytest.raises(TypeError, match="cannot hold a set"):
         Harness(Wrong).receive("s1", "hello")
-    with pytest.raises(nfp_emulate.InputError, match="on_messsage"):
-        Harness(Misspelt)
+    assert Harness(Misspelt).receive("s1", "hello") == []
+    assert "POSSIBLE MISSPELLING: nothing calls Misspelt.on_messsage" in capsys.readouterr().err
     with pytest.raises(nfp_emulate.InputError, match="takes a subclass"):
         Harness(Wrong())

@@ -6,7 +6,6 @@ before and after an edit, would so run the wrong code. Instead each loaded proto
 helpers, compiled from source, and they are in `sys.modules` only while that protocol runs.
 """
 
-import ast
 import contextlib
 import functools
 import sys
@@ -16,6 +15,8 @@ from importlib import machinery
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
+
+from nfp_emulate.agents.host.imports import imports_in
 
 # Each helper's path and source, as they were when the protocol was chosen.
 Sources = Sequence[tuple[str, bytes]]
@@ -33,8 +34,8 @@ def read_helpers(folder: Path, code: str) -> Sources:
     found: dict[str, bytes] = {}
     unread: list[str | bytes] = [code]
     while unread:
-        for name in _names_in(unread.pop()):
-            spec = _find_beside(folder, name)
+        for name in imports_in(unread.pop()).modules:
+            spec = find_beside(folder, name)
             packages = spec and spec.submodule_search_locations
             files = (
                 sorted(Path(folder, name).rglob("*.py")) if packages else [folder / f"{name}.py"]
@@ -47,23 +48,9 @@ def read_helpers(folder: Path, code: str) -> Sources:
     return tuple(sorted(found.items()))
 
 
-def _names_in(code: str | bytes) -> set[str]:
-    """The top-level modules that it imports, anywhere, by a statement or by a literal name."""
-    names: list[object] = []
-    with contextlib.suppress(SyntaxError, ValueError):
-        for node in ast.walk(ast.parse(code)):
-            if isinstance(node, ast.Import):
-                names += (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom) and not node.level:
-                names.append(node.module)
-            elif isinstance(node, ast.Call) and "import" in ast.unparse(node.func):
-                names += (given.value for given in node.args if isinstance(given, ast.Constant))
-    return {name.partition(".")[0] for name in names if isinstance(name, str)}
-
-
-def _find_beside(folder: Path, name: str) -> machinery.ModuleSpec | None:
+def find_beside(folder: Path, name: str) -> machinery.ModuleSpec | None:
     """Python's own modules and installed ones come first."""
-    if not name.isidentifier() or name in sys.stdlib_module_names or name == "nfp_emulate":
+    if name in sys.stdlib_module_names or name == "nfp_emulate":
         return None
     spec = _find_in(str(folder), name)
     if spec is None:
@@ -78,7 +65,9 @@ def _find_beside(folder: Path, name: str) -> machinery.ModuleSpec | None:
 def _find_in(folder: str, name: str) -> machinery.ModuleSpec | None:
     """A new finder each time, as one remembers the folder's files."""
     compiled = (machinery.ExtensionFileLoader, machinery.EXTENSION_SUFFIXES)
-    return machinery.FileFinder(folder, compiled, (_FreshLoader, [".py"])).find_spec(name)
+    sourceless = (machinery.SourcelessFileLoader, machinery.BYTECODE_SUFFIXES)
+    finder = machinery.FileFinder(folder, compiled, (_FreshLoader, [".py"]), sourceless)
+    return finder.find_spec(name)
 
 
 class _FreshLoader(machinery.SourceFileLoader):
@@ -99,19 +88,26 @@ def _compiled(source: bytes, path: str) -> CodeType:
     return compile(source, path, "exec", dont_inherit=True)
 
 
-class _Finder(threading.local):
-    """Passes each import on to the helpers that its thread is using, if any.
+class _Finder:
+    """Passes each import on to the helpers of the protocol that makes it, if any.
 
     It stays in `sys.meta_path` once it is there: to take it out would make another thread that is
     going through that list skip a finder.
     """
 
-    helpers: "Helpers | None" = None
+    def __init__(self) -> None:
+        self.in_use: dict[threading.Thread, Helpers] = {}  # by the thread that runs the protocol
 
     def find_spec(
         self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> machinery.ModuleSpec | None:
-        return self.helpers.find(fullname, path) if self.helpers else None
+        thread, in_use = threading.current_thread(), self.in_use.copy()
+        if thread in in_use:
+            return in_use[thread].find(fullname, path)
+        # Python does not record who started a thread. One that is younger than a running protocol
+        # may be that protocol's own, and an older one is the caller's.
+        younger_than = (each for each in in_use.values() if thread not in each.older_threads)
+        return next(filter(None, (each.find(fullname, path) for each in younger_than)), None)
 
 
 _finder = _Finder()
@@ -127,27 +123,42 @@ class Helpers:
         self._names = {Path(path).relative_to(folder).parts[0] for path in self._sources}
         self._names = {name.removesuffix(".py") for name in self._names}
         self._modules: dict[str, ModuleType] = {}
+        self.older_threads = set(threading.enumerate())
         if _finder not in sys.meta_path:
             sys.meta_path.insert(0, _finder)
 
     @contextlib.contextmanager
     def in_use(self) -> Iterator[None]:
         """Threads take turns here, which costs no speed, as only one runs Python at a time."""
-        with _one_at_a_time if self._names else contextlib.nullcontext():
+        thread = threading.current_thread()
+        with self._turn() if self._names else contextlib.nullcontext():
             hidden = self._take_from_sys_modules()
             sys.modules.update(self._modules)
-            outer, _finder.helpers = _finder.helpers, self
+            outer, _finder.in_use[thread] = _finder.in_use.get(thread), self
             try:
                 yield
             finally:
-                _finder.helpers = outer
+                del _finder.in_use[thread]
+                if outer:
+                    _finder.in_use[thread] = outer
                 self._modules = self._take_from_sys_modules()
                 sys.modules.update(hidden)
+
+    @contextlib.contextmanager
+    def _turn(self) -> Iterator[None]:
+        """A process that the protocol starts has no finder of ours, but it inherits `sys.path`."""
+        with _one_at_a_time:
+            added = [] if str(self._folder) in sys.path else [str(self._folder)]
+            sys.path += added
+            try:
+                yield
+            finally:
+                sys.path[:] = [place for place in sys.path if place not in added]
 
     def find(self, fullname: str, path: Sequence[str] | None) -> machinery.ModuleSpec | None:
         top, spec = fullname.partition(".")[0], None
         if path is None:
-            spec = _find_beside(self._folder, fullname)
+            spec = find_beside(self._folder, fullname)
         elif top in self._names:
             spec = next(filter(None, (_find_in(folder, fullname) for folder in path)), None)
         if spec:

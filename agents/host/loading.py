@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from nfp_emulate import wire
 from nfp_emulate.agents.host.helpers import Helpers, print_to_stderr
-from nfp_emulate.agents.host.source import ClassSnapshot, ProtocolSource
+from nfp_emulate.agents.host.later_names import declared, left_undefined, reads_maximal
+from nfp_emulate.agents.host.source import ProtocolSource
 from nfp_emulate.agents.interface import Controller, Nfp, Node, Sc
 from nfp_emulate.errors import InputError, ProgramError
 
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 __all__ = ["LoadedProtocol", "ProtocolSource", "describe_exception", "load_protocol"]
 
 _ROLES: dict[str, type[Node]] = {"nfp": Nfp, "sc": Sc, "controller": Controller}
-_LONGEST_DETECTION_MS = 10**9
+LONGEST_DETECTION_MS = 10**9
 _PLUMBING = (
     *(str(Path(__file__).parents[1] / room) for room in ("host", "transport")),
     wire.__file__,
@@ -58,12 +59,27 @@ class LoadedProtocol(NamedTuple):
         return nfp.ends_as
 
     @property
+    def sets_maximal(self) -> bool:
+        return any(declared(kind, "maximal") is True for kind in self.classes.values())
+
+    @property
     def maximal(self) -> bool:
-        return any(kind.maximal is True for kind in self.classes.values())
+        """Whether it asks for the check of that name."""
+        return self.sets_maximal and not reads_maximal(self.classes.values())
+
+    @property
+    def keeps_up(self) -> bool:
+        return all(declared(self.classes[role], "keeps_up") for role in ("nfp", "sc"))
 
     @property
     def detects_within_ms(self) -> float | None:
-        return max(kind.detects_within_ms or 0 for kind in self.classes.values()) or None
+        given = (declared(kind, "detects_within_ms") for kind in self.classes.values())
+        return max(filter(is_a_timeout, given), default=None)
+
+
+def is_a_timeout(ms: object) -> bool:
+    """Whether `detects_within_ms` can mean what it does to us. If not, it is the protocol's own."""
+    return isinstance(ms, int | float) and 0 < ms <= LONGEST_DETECTION_MS
 
 
 def load_protocol(source: ProtocolSource) -> LoadedProtocol:
@@ -79,7 +95,7 @@ def load_protocol(source: ProtocolSource) -> LoadedProtocol:
     try:
         with running():
             values = (
-                _restore(source.snapshot) if source.snapshot else vars(_import(source)).values()
+                source.snapshot.restore() if source.snapshot else vars(_import(source)).values()
             )
     except (Exception, SystemExit) as error:
         raise InputError(f"{source.location} did not load:\n{describe_exception(error)}") from None
@@ -102,12 +118,7 @@ def _checked(protocol: LoadedProtocol) -> LoadedProtocol:
     if len({bool(kind.heals) for kind in classes.values()}) > 1:
         raise InputError(f"{source.location}: `heals` must be the same in all its classes")
     for kind in classes.values():
-        ms = kind.detects_within_ms
-        if not (ms is None or (isinstance(ms, int | float) and 0 < ms <= _LONGEST_DETECTION_MS)):
-            raise InputError(
-                f"{source.location}: {kind.__name__}.detects_within_ms must be a number above 0 "
-                f"and at most {_LONGEST_DETECTION_MS:,}, not {ms!r}"
-            )
+        left_undefined(kind)  # it is worked out once here, and not in each forked agent
     return protocol
 
 
@@ -133,19 +144,6 @@ def _import(source: ProtocolSource) -> types.ModuleType:
     module.__dict__["print"] = print_to_stderr
     exec(compile(source.text, path, "exec"), module.__dict__)
     return module
-
-
-def _restore(snapshot: ClassSnapshot) -> Collection[object]:
-    """A cell's source is in no file, so its lines are put where tracebacks look for them."""
-    import pickle  # few protocols need it, and every spawner would pay for it
-
-    for file, number, text in snapshot.lines:
-        if not linecache.getline(file, number).strip():
-            lines = list(linecache.getlines(file))
-            lines += ["\n"] * (number - len(lines))
-            lines[number - 1] = text
-            linecache.cache[file] = (0, None, lines, file)
-    return list(pickle.loads(snapshot.pickled))
 
 
 def _subclasses(values: Collection[object], base: type[Node]) -> list[type[Node]]:

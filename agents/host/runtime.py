@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from nfp_emulate.agents.host.later_names import left_undefined
 from nfp_emulate.agents.host.loading import LoadedProtocol, describe_exception
 from nfp_emulate.agents.interface import Message, Nfp, Node, Sc
 from nfp_emulate.agents.transport import handover
@@ -63,6 +64,7 @@ class Runtime:
     """It is the node's `Port` and the transport's `Station`. A `START` input brings it to life."""
 
     node: Node
+    bare: bool
     _clock: LocalClock
     _transport: Transport
     _serial: int
@@ -150,6 +152,8 @@ class Runtime:
         node.associated = {}
         node._port = self
         node._seed = config["seed"]
+        if undefined := left_undefined(kind):
+            node._left_undefined = undefined
         if isinstance(node, Nfp):
             node.links, node.bandwidth_mhz = config["links"], config["bandwidth_mhz"]
         if isinstance(node, Sc):
@@ -158,8 +162,8 @@ class Runtime:
         self._serial = config["boot"] * _SERIALS_PER_BOOT
         self._clock = LocalClock(self._tick)
         self._transport = transport_for(self, config)
-        classes = self._protocol.classes
-        if "grace_ms" in config and classes["nfp"].keeps_up and classes["sc"].keeps_up:
+        self.bare = not config["healing"]
+        if "grace_ms" in config and self._protocol.keeps_up:
             self._keep_up(ticks(config["grace_ms"]))
         self._prompt()
         kind.__init__(node)

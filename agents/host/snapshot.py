@@ -1,9 +1,11 @@
-"""Classes from a notebook or a script, packed so that other processes can run them.
+"""Packs a user's classes or function, so that other processes can run them.
 
-No other process can import a notebook, and to import a script would run all of it. So whatever is
-not installed travels by value, through cloudpickle: the classes, the functions that they call, and
-each outside variable that any of those reads. `carried` lists those variables, so that the launcher
-can refuse one that would tell a node of the network.
+All code that is given from Python goes this way: a protocol's classes, and a path loss function. No
+other process can import a notebook, to import a script would run all of it, and a module's file may
+differ from what the caller has loaded. So whatever is not installed travels by value, through
+cloudpickle: the code, the functions that it calls, and each outside variable that any of those
+reads. `carried` lists those variables, so that the launcher can refuse one that would tell a node
+of the network.
 """
 
 import contextlib
@@ -19,14 +21,18 @@ import sys
 import sysconfig
 import threading
 from collections.abc import Iterator, Sequence
+from enum import EnumType
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import cloudpickle
 
-from nfp_emulate.agents.host.source import ClassSnapshot
+from nfp_emulate.agents.host.bytecode import names_in, nested
+from nfp_emulate.agents.host.enums import own_attributes, reduce_enum
+from nfp_emulate.agents.host.imports import IMPORTERS, RUN_OTHER_CODE
 from nfp_emulate.errors import InputError
+from nfp_emulate.snapshot import Snapshot
 
 Code = type | FunctionType | ModuleType
 
@@ -43,43 +49,71 @@ class Carried(NamedTuple):
     pickles: bool
 
 
-def take_snapshot(classes: Sequence[type]) -> tuple[ClassSnapshot, list[Carried]]:
-    """Raises InputError, naming the variable, if one cannot travel."""
-    own, carried = _walk(classes)
-    with _by_value(own):
+def take_snapshot(
+    things: Sequence[object], *, by_name: bool = False
+) -> tuple[Snapshot, list[Carried]]:
+    """Raises InputError, naming the variable, if one cannot travel.
+
+    With `by_name`, the user's own modules are treated as installed ones: a process that restores
+    the snapshot imports them, so nothing within them needs to be pickled.
+    """
+    own, imported, carried = _walk(things, by_name)
+    with _by_value([] if by_name else own):
         try:
-            pickled, digested = _dumps(_Copier, classes), _dumps(_Fingerprinter, classes)
+            pickled, digested = _dumps(_Copier, things), _dumps(_Fingerprinter, things)
         except Exception as error:  # pickling runs the user's own code
-            where = next(
-                (each.where for each in carried if not each.pickles), "they hold something"
-            )
+            where = next((each.where for each in carried if not each.pickles), "it holds something")
             raise InputError(f"{where}, which cannot go to another process: {error}") from None
-    lines = {line for code in own if isinstance(code, FunctionType) for line in _source_of(code)}
-    return ClassSnapshot(pickled, hashlib.sha256(digested).digest(), tuple(sorted(lines))), carried
+    functions = [code for code in own if isinstance(code, FunctionType)]
+    lines = {line for function in functions for line in _source_of(function)}
+    modules = {module.__name__ for module in map(_module_of, imported) if module}
+    modules.update(name for each in functions for name in _imported_within(each))
+    modules = {name.partition(".")[0] for name in modules}
+    used = modules.union(*map(names_in, functions))
+    unnamed = sorted(used & (RUN_OTHER_CODE | IMPORTERS))
+    digest = hashlib.sha256(digested).digest()
+    return Snapshot(pickled, digest, sorted(lines), sorted(modules), unnamed), carried
 
 
-def _walk(classes: Sequence[type]) -> tuple[list[Code], list[Carried]]:
-    """All the code that is the user's own and that the classes reach, and the values in it."""
+def _walk(things: Sequence[object], by_name: bool) -> tuple[list[Code], list[Code], list[Carried]]:
+    """The code that they reach, as that which travels and that which does not, and the values."""
     own: list[Code] = []
-    carried, waiting = [], list[Code](classes)
+    imported: list[Code] = []
+    carried: list[Carried] = []
+    waiting: list[Code] = []
+
+    def open_up(where: str, value: object) -> None:
+        opener, pickles = _Opener(), False
+        with contextlib.suppress(Exception):  # cloudpickle may yet have a way with its class
+            opener.dump(value)
+            pickles = True
+        waiting.extend(opener.code)
+        carried.append(Carried(where, opener.parts, pickles))
+
+    open_up("it holds something", list(things))
     while waiting:
         code = waiting.pop(0)
-        if code in own or _is_installed(code):
-            continue
-        own.append(code)
-        for where, value in _members(code):
-            opener, pickles = _Opener(), False
-            with contextlib.suppress(Exception):  # cloudpickle may yet have a way with its class
-                opener.dump(value)
-                pickles = True
-            waiting += opener.code
-            carried.append(Carried(where, opener.parts, pickles))
-    return own, carried
+        if _is_installed(code) or (by_name and _can_be_imported(code)):
+            imported.append(code)
+        elif code not in own:
+            own.append(code)
+            for where, value in _members(code):
+                open_up(where, value)
+    return own, imported, carried
+
+
+def _imported_within(function: FunctionType) -> Iterator[str]:
+    """The modules that it imports as it runs. A relative import is from its own package."""
+    for code in nested(function.__code__):
+        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+        for level, step in zip(steps, steps[2:], strict=False):  # the level is loaded two before
+            if step.opname == "IMPORT_NAME":
+                yield function.__module__ if level.argval else step.argval
 
 
 def _members(code: Code) -> Iterator[tuple[str, object]]:
     if isinstance(code, FunctionType):
-        steps = (step for part in _nested(code.__code__) for step in dis.get_instructions(part))
+        steps = (step for part in nested(code.__code__) for step in dis.get_instructions(part))
         read = dict.fromkeys(step.argval for step in steps if step.opname in _READS_A_GLOBAL)
         used = {name: code.__globals__[name] for name in read if name in code.__globals__}
         for name, cell in zip(code.__code__.co_freevars, code.__closure__ or (), strict=True):
@@ -95,19 +129,15 @@ def _members(code: Code) -> Iterator[tuple[str, object]]:
             yield f"{code.__name__} has `{name}`", value
     if isinstance(code, type):
         yield f"{code.__name__} has a base", (type(code), *code.__bases__)
-
-
-def _nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _nested(constant)
+    if isinstance(code, EnumType):
+        for name, attributes in own_attributes(code).items():
+            yield f"{code.__name__} has `{name}`", attributes
 
 
 def _source_of(function: FunctionType) -> Iterator[tuple[str, int, str]]:
     """Only the function's own lines, as the rest of its cell may spell out the topology."""
     file = function.__code__.co_filename
-    for code in _nested(function.__code__):
+    for code in nested(function.__code__):
         for _, _, number in code.co_lines():
             if number and (text := linecache.getline(file, number)):
                 yield file, number, text
@@ -117,21 +147,27 @@ def _module_of(code: Code) -> ModuleType | None:
     return code if isinstance(code, ModuleType) else sys.modules.get(code.__module__)
 
 
+def _can_be_imported(code: Code) -> bool:
+    module = _module_of(code)
+    return module is not None and module.__name__ != "__main__"
+
+
 def _is_installed(code: Code) -> bool:
     """Whether another process can be trusted to import the very same."""
     module = _module_of(code)
-    if module is None or module.__name__ == "__main__":
+    if module is None or not _can_be_imported(code):
         return False
     if getattr(code, "__closure__", None) and "<locals>" in code.__qualname__:
         return False  # a library made it, around values of the user's
     file = getattr(module, "__file__", None)
     if module.__name__.partition(".")[0] == "nfp_emulate" or not (file and file.endswith(".py")):
         return True
-    return _lies_with_libraries(file)
+    return lies_with_libraries(file)
 
 
 @functools.cache
-def _lies_with_libraries(file: str) -> bool:
+def lies_with_libraries(file: str) -> bool:
+    """Whether the file came with Python, or was installed."""
     places = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
     path = Path(file).resolve()
     return any(path.is_relative_to(Path(place).resolve()) for place in places)
@@ -149,9 +185,9 @@ def _by_value(own: list[Code]) -> Iterator[None]:
         yield
 
 
-def _dumps(kind: type["_Copier"], classes: Sequence[type]) -> bytes:
+def _dumps(kind: type["_Copier"], things: Sequence[object]) -> bytes:
     file = io.BytesIO()
-    kind(file).dump(list(classes))
+    kind(file).dump(list(things))
     return file.getvalue()
 
 
@@ -167,6 +203,8 @@ class _Copier(cloudpickle.Pickler):  # type: ignore[misc]
         if isinstance(value, CodeType):  # cloudpickle drops the file's name, which tracebacks need
             return marshal.loads, (marshal.dumps(value),)
         reduced = super().reducer_override(value)
+        if isinstance(value, EnumType) and isinstance(reduced, tuple):
+            return reduce_enum(value, reduced)
         if isinstance(reduced, tuple) and reduced[0].__name__.startswith("_make_skeleton_"):
             make, (*arguments, _tracking_id, extra), *rest = reduced
             return make, (*arguments, None, extra), *rest

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from nfp_emulate.agents.host.helpers import Sources
+from nfp_emulate.snapshot import Snapshot
 
 _LEAST_TIME_TO_START_S = 15.0
 
@@ -29,14 +30,6 @@ class Program(NamedTuple):
         return max(self.hang_seconds, _LEAST_TIME_TO_START_S)
 
 
-class ClassSnapshot(NamedTuple):
-    """Classes as they stood in the caller's memory."""
-
-    pickled: bytes
-    digest: bytes  # the same for the same code and values, in any process
-    lines: Sequence[tuple[str, int, str]]  # their source, for tracebacks: file, number and text
-
-
 class ProtocolSource(NamedTuple):
     """Where a protocol's code is. A file travels as text, so every process runs the same code."""
 
@@ -44,13 +37,15 @@ class ProtocolSource(NamedTuple):
     location: str  # a module's name if it has none of the rest; or else what errors call it
     text: str | None = None
     helpers: Sources = ()
-    snapshot: ClassSnapshot | None = None
+    snapshot: Snapshot | None = None
     program: Program | None = None
+    remarks: Sequence[str] = ()  # for the user, on how its name was read
 
     @classmethod
     def from_lists(cls, fields: Sequence[Any]) -> "ProtocolSource":
         """As msgpack gives it back."""
-        source, (snapshot, program) = cls(*fields), fields[-2:]
+        source = cls(*fields)
+        snapshot, program = source.snapshot, source.program
         return source._replace(
-            snapshot=snapshot and ClassSnapshot(*snapshot), program=program and Program(*program)
+            snapshot=snapshot and Snapshot(*snapshot), program=program and Program(*program)
         )

@@ -82,11 +82,12 @@ typedef struct {
     Link link;        /* what it has requested, or what we have measured of it */
     double request;   /* the serial of that request */
     const char *told; /* our last answer to it */
+    bool measured;    /* whether our own radio has measured it */
     bool taken;
 } Peer;
 
 static char *self;
-static bool is_nfp;
+static bool is_nfp, keeping_up;
 static double sinr_min_db, links, bandwidth_mhz;
 static Peer **peers;
 static size_t peer_count;
@@ -190,7 +191,9 @@ static void sc_decides(void) {
         if (usable(peers[i]) && (!best || peers[i]->link.sinr_db > best->link.sinr_db))
             best = peers[i];
     if (asked && asked != best) send_to(asked, "withdraw", ""), accepted = false;
-    if (best && (best != asked || memcmp(&best->link, &asked_for, sizeof(Link)))) {
+    /* While keeping up, the NFP measures the link itself, so a new measurement is no news to it. */
+    bool is_news = best && !keeping_up && memcmp(&best->link, &asked_for, sizeof(Link));
+    if (best && (best != asked || is_news)) {
         char body[128];
         asked_for = best->link;
         snprintf(body, sizeof body, "\"link\":[%.17g,%.17g,%.17g]", asked_for.sinr_db,
@@ -211,7 +214,8 @@ static void on_message(const char *call) {
     } else if (admits(peer, serial)) {
         if (is(kind, "request")) {
             const char *sinr = past_spaces(get(body, "link") + 1), *rate = next(sinr);
-            peer->link = (Link){strtod(sinr, NULL), strtod(rate, NULL), strtod(next(rate), NULL)};
+            Link said = {strtod(sinr, NULL), strtod(rate, NULL), strtod(next(rate), NULL)};
+            if (!peer->measured) peer->link = said;
             peer->request = serial;
             peer->told = "";
             if (!peer->since) peer->since = ++arrivals;
@@ -227,10 +231,11 @@ static void take(const char *call, const char *type) {
         bandwidth_mhz = number(call, "bandwidth_mhz");
     }
     if (is(type, "hello")) {
-        printf(",\"version\":1,\"heals\":true,\"ends_as\":\"dm2s\"");
+        printf(",\"version\":1,\"heals\":true,\"keeps_up\":true,\"ends_as\":\"dm2s\"");
     } else if (is(type, "start")) {
         self = id_at(get(call, "id"));
         is_nfp = is(get(call, "role"), "nfp");
+        keeping_up = *get(call, "keeping_up") == 't';
         sinr_min_db = number(call, "sinr_min_db");
         char body[64];
         snprintf(body, sizeof body, "\"bandwidth_mhz\":%.17g", bandwidth_mhz);
@@ -239,13 +244,14 @@ static void take(const char *call, const char *type) {
         on_message(call);
     } else if (is(type, "link")) {
         const char *link = get(call, "link");
-        Peer *nfp = peer_named(get(link, "nfp"));
-        nfp->link = (Link){number(link, "sinr_db"), number(link, "rate_mbps"),
-                           number(link, "bandwidth_mhz")};
-        nfp->since = ++arrivals;
+        Peer *peer = peer_named(get(link, is_nfp ? "sc" : "nfp"));
+        peer->link = (Link){number(link, "sinr_db"), number(link, "rate_mbps"),
+                            number(link, "bandwidth_mhz")};
+        peer->measured = true;
+        if (!is_nfp) peer->since = ++arrivals; /* an NFP waits for a request */
     } else if (is(type, "lost")) {
         Peer *peer = peer_named(get(call, "peer"));
-        peer->since = 0;
+        peer->since = 0, peer->measured = false;
         if (peer == asked) asked = NULL, accepted = false;
     } else if (is(type, "decide")) {
         is_nfp ? nfp_decides() : sc_decides();

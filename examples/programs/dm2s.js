@@ -15,10 +15,12 @@ const byRank = (a, b) =>
 // What an NFP and an SC share. Each type of call goes to the method of that name.
 class Node {
   serials = new Map();
+  heard = new Map(); // the latest measurement of each neighbour
 
   constructor(start) {
     this.id = start.id;
     this.sinrMinDb = start.sinr_min_db;
+    this.keepingUp = start.keeping_up ?? false;
   }
 
   answer(call) {
@@ -55,12 +57,18 @@ class Nfp extends Node {
     this.bandwidthMhz = bandwidth_mhz;
   }
 
+  // It gets these only while keeping up, and then follows each request by its own radio.
+  link({ link }) {
+    this.heard.set(link.sc, link);
+    if (this.requests.has(link.sc)) this.requests.get(link.sc).link = link;
+  }
+
   message(message) {
     if (!this.admits(message)) return;
     const sc = message.sender;
     if (message.kind === "request") {
       const [sinr_db, rate_mbps, bandwidth_mhz] = message.body.link;
-      const link = { nfp: this.id, sc, sinr_db, rate_mbps, bandwidth_mhz };
+      const link = this.heard.get(sc) ?? { nfp: this.id, sc, sinr_db, rate_mbps, bandwidth_mhz };
       this.requests.set(sc, { link, serial: message.serial, told: null });
     } else {
       this.requests.delete(sc);
@@ -68,6 +76,7 @@ class Nfp extends Node {
   }
 
   lost({ peer }) {
+    this.heard.delete(peer);
     this.requests.delete(peer);
   }
 
@@ -94,7 +103,6 @@ class Nfp extends Node {
 
 // Asks the NFP that it hears best, and no other.
 class Sc extends Node {
-  heard = new Map();
   asked = null;
   request = 0;
   accepted = false;
@@ -117,6 +125,8 @@ class Sc extends Node {
   decide() {
     const usable = [...this.heard.values()].filter((link) => link.sinr_db >= this.sinrMinDb);
     const best = usable.sort((a, b) => b.sinr_db - a.sinr_db || byRank(a, b))[0] ?? null;
+    // While keeping up, the NFP measures the link itself, so a new measurement is no news to it.
+    if (this.keepingUp && best && best.nfp === this.asked?.nfp) this.asked = best;
     if (JSON.stringify(best) !== JSON.stringify(this.asked)) {
       if (this.asked && this.asked.nfp !== best?.nfp) {
         this.act({ type: "send", to: this.asked.nfp, kind: "withdraw", body: {} });
@@ -135,7 +145,9 @@ class Sc extends Node {
 let node;
 
 function answer(call) {
-  if (call.type === "hello") return { call: call.call, version: 1, heals: true, ends_as: "dm2s" };
+  if (call.type === "hello") {
+    return { call: call.call, version: 1, heals: true, keeps_up: true, ends_as: "dm2s" };
+  }
   if (call.type === "start") node = call.role === "nfp" ? new Nfp(call) : new Sc(call);
   return node.answer(call);
 }

@@ -129,6 +129,8 @@ def check_tables(
         raise InputError(f"{where}: {problem.cause}") from None
     remarks = [*(imported.remarks if imported else ()), *flight_remarks, *fault_remarks]
     remarks += remarks_on(document, nodes)
+    if own := _own_path_loss(raw):
+        remarks += own.remarks
     if assumed_encoding:
         remarks.insert(0, f"{path.name}: not UTF-8, so read as {assumed_encoding}")
     read = (assumed_encoding, imported, flight_files)
@@ -139,7 +141,9 @@ def _with_own_path_loss(raw: dict[str, Any]) -> dict[str, Any]:
     """From Python, `radio.model` may be a function. It is packed once, as it then stands."""
     radio = raw.get("radio")
     if isinstance(radio, dict) and callable(radio.get("model")) and not _own_path_loss(raw):
-        return {**raw, "radio": {**radio, "model": OwnPathLoss(radio["model"])}}
+        from nfp_emulate.launcher.inputs.functions import path_loss_of  # slow to load
+
+        return {**raw, "radio": {**radio, "model": path_loss_of(radio["model"])}}
     return raw
 
 

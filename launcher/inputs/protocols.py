@@ -19,6 +19,11 @@ _MODULES = {name: name for name in DEFAULTS} | {"max-sinr": "max_sinr", "random"
 BUILT_IN = tuple(_MODULES)
 ENTRY_POINTS = "nfp_emulate.protocols"
 
+# These were built in from the first release. A name that came later may already belong to a
+# protocol that a user has installed, which keeps it. The prefix then reaches the built-in one.
+_NEVER_HIDDEN = ("dm2s", "smbda", "hbca", "price")
+BUILT_IN_PREFIX = "built-in:"
+
 # A run folder records a name, which marks a program or classes and can start neither.
 PROGRAM_PREFIX = "program:"
 CLASS_JOINER = "+"
@@ -50,15 +55,22 @@ def find_protocol(algorithm: str, *, named_in: Path | None = None) -> ProtocolSo
                 f"if you trust it, add --algorithm path/to/{Path(algorithm).name}"
             )
         return _read_file(Path(algorithm))
-    plain = re.sub(r"[\s()^_-]", "", algorithm.casefold().replace("²", "2"))
-    for name, module in _MODULES.items():
-        if plain == name.replace("-", ""):
-            return ProtocolSource(name, f"nfp_emulate.agents.{module}")
-    from importlib.metadata import entry_points  # slow to load, and seldom needed
-
-    installed = {point.name.casefold(): point for point in entry_points(group=ENTRY_POINTS)}
-    if point := installed.get(algorithm.casefold()):
-        return ProtocolSource(point.name, point.module)
+    prefix, _, rest = algorithm.partition(":")
+    if f"{prefix}:" == BUILT_IN_PREFIX and (name := _built_in_name(rest)):
+        return _built_in(name)._replace(name=BUILT_IN_PREFIX + name)
+    if (name := _built_in_name(algorithm)) in _NEVER_HIDDEN:
+        return _built_in(name)
+    installed = _installed()
+    if source := installed.get(algorithm.casefold()):
+        if name:
+            remark = (
+                f'"{algorithm}" is the installed protocol {source.location}, which comes before '
+                f'the built-in one of that name; for that, give "{BUILT_IN_PREFIX}{name}"'
+            )
+            return source._replace(remarks=(remark,))
+        return source
+    if name:
+        return _built_in(name)
     if named_in and CLASS_JOINER in algorithm:
         raise InputError(
             f'{place}: "{algorithm}" stands for classes that were given in Python, and no file '
@@ -69,6 +81,24 @@ def find_protocol(algorithm: str, *, named_in: Path | None = None) -> ProtocolSo
         f'{place}: "{algorithm}" is not {", ".join(known)} or the path of a .py file'
         + did_you_mean(algorithm, known)
     )
+
+
+def _built_in_name(algorithm: str) -> str:
+    """The name that this is a spelling of, such as `(DM)²S`. It is empty if there is none."""
+    plain = re.sub(r"[\s()^_-]", "", algorithm.casefold().replace("²", "2"))
+    return next((name for name in BUILT_IN if plain == name.replace("-", "")), "")
+
+
+def _built_in(name: str) -> ProtocolSource:
+    return ProtocolSource(name, f"nfp_emulate.agents.{_MODULES[name]}")
+
+
+def _installed() -> dict[str, ProtocolSource]:
+    """By name, in lower case."""
+    from importlib.metadata import entry_points  # slow to load, and seldom needed
+
+    points = entry_points(group=ENTRY_POINTS)
+    return {point.name.casefold(): ProtocolSource(point.name, point.module) for point in points}
 
 
 def _read_file(path: Path) -> ProtocolSource:
@@ -123,7 +153,14 @@ def choose_protocols(
 
 def find_protocols(name: str) -> list[ProtocolSource]:
     """One of a list of names, where "all" stands for every built-in protocol."""
-    return list(map(find_protocol, BUILT_IN if name.casefold() == "all" else [name]))
+    if name.casefold() != "all":
+        return [find_protocol(name)]
+    installed = _installed()
+    if source := installed.get("all"):
+        remark = f'"{name}" is the installed protocol {source.location}, not every built-in one'
+        return [source._replace(remarks=(remark,))]
+    hidden = installed.keys() - _NEVER_HIDDEN
+    return [find_protocol(BUILT_IN_PREFIX + each if each in hidden else each) for each in BUILT_IN]
 
 
 def distinct(sources: Iterable[ProtocolSource]) -> list[ProtocolSource]:

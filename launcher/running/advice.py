@@ -1,9 +1,13 @@
 """What a result tells a protocol's author about the protocol's own code."""
 
+from collections.abc import Iterator
+
 from msgspec.structs import replace
 
 from nfp_emulate import agents
-from nfp_emulate.agents.host.loading import LoadedProtocol
+from nfp_emulate.agents.host.later_names import declared
+from nfp_emulate.agents.host.loading import LONGEST_DETECTION_MS, LoadedProtocol, is_a_timeout
+from nfp_emulate.agents.interface import Node
 from nfp_emulate.launcher.running.concluding import Run
 from nfp_emulate.launcher.running.spelling import strays
 
@@ -20,11 +24,38 @@ def is_built_in(protocol: LoadedProtocol) -> bool:
     return all(map(_is_ours, protocol.classes.values()))
 
 
+def warnings_about(protocol: LoadedProtocol) -> list[str]:
+    """The signs that what will run is not what the user meant, which are known before any run."""
+    warnings = list(protocol.source.remarks)
+    if not is_built_in(protocol):
+        warnings += (stray.text for stray in strays(*protocol.classes.values()) if stray.misspelt)
+        warnings += unusable_timeouts(protocol)
+        if protocol.sets_maximal and not protocol.maximal:
+            warnings.append(
+                f"{protocol.name} reads its own `maximal`, so that is not taken to ask for the "
+                "check of that name; to have the check, also set keeps_up, to True or False"
+            )
+    return list(dict.fromkeys(warnings))
+
+
+def unusable_timeouts(protocol: LoadedProtocol) -> Iterator[str]:
+    """For each class that gives `detects_within_ms` a value which cannot be a timeout."""
+    for kind in protocol.classes.values():
+        ms: object = kind.detects_within_ms
+        if not (ms is None or is_a_timeout(ms)):
+            shown = repr(ms) if isinstance(ms, int | float | str) else f"a {type(ms).__name__}"
+            yield (
+                f"{kind.__name__}.detects_within_ms must be a number above 0 and at most "
+                f"{LONGEST_DETECTION_MS:,} for a run to wait for it, and is {shown}"
+            )
+
+
 def with_advice(run: Run, protocol: LoadedProtocol) -> Run:
-    """Names the handlers that nothing calls, and the failed checks that the author never chose."""
+    """Adds the warnings, the handlers that nothing calls, and where a failed check came from."""
+    remarks = [*warnings_about(protocol), *run.result.remarks]
     if is_built_in(protocol):
-        return run
-    remarks = [stray.text for stray in strays(*protocol.classes.values())]
+        return run.amended(remarks=remarks)
+    remarks += (stray.text for stray in strays(*protocol.classes.values()))
     violations = list(run.result.violations)
     for place, violation in enumerate(violations):
         name, off = _ASKED_FOR_BY.get(violation.check, ("", None))
@@ -35,16 +66,18 @@ def with_advice(run: Run, protocol: LoadedProtocol) -> Run:
                 f"a check that failed comes from {origin}; if your change makes that untrue, set "
                 f"{name} = {off} in a subclass of {owner.__name__}"
             )
-    return run.amended(
-        violations=violations, remarks=[*run.result.remarks, *dict.fromkeys(remarks)]
-    )
+    return run.amended(violations=violations, remarks=list(dict.fromkeys(remarks)))
 
 
 def _inherited_from(protocol: LoadedProtocol, name: str) -> type | None:
     """The class that sets the attribute, unless that is one which the author gave to be run."""
-    kind = next(kind for kind in protocol.classes.values() if getattr(kind, name, None))
+    kind = next(kind for kind in protocol.classes.values() if _asks_for(kind, name))
     owner = next(base for base in kind.__mro__ if name in vars(base))
     return owner if owner is not kind or _is_ours(owner) else None
+
+
+def _asks_for(kind: type[Node], name: str) -> bool:
+    return declared(kind, name) is True if name == "maximal" else bool(getattr(kind, name, None))
 
 
 def _is_ours(kind: type) -> bool:

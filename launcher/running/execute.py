@@ -25,7 +25,7 @@ from nfp_emulate.launcher.files import new_folder
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.inputs.scenario import build_scenario
 from nfp_emulate.launcher.running import folder as run_folder
-from nfp_emulate.launcher.running.advice import is_built_in, with_advice
+from nfp_emulate.launcher.running.advice import unusable_timeouts, warnings_about, with_advice
 from nfp_emulate.launcher.running.concluding import Run, conclude
 from nfp_emulate.launcher.running.disk import DiskWatch
 from nfp_emulate.launcher.running.inline import run_inline
@@ -33,7 +33,6 @@ from nfp_emulate.launcher.running.limits import check_room_for, check_room_for_c
 from nfp_emulate.launcher.running.optima import Solving, with_optimum
 from nfp_emulate.launcher.running.processes import Machines, run_in_processes
 from nfp_emulate.launcher.running.programs import introduced
-from nfp_emulate.launcher.running.spelling import strays
 from nfp_emulate.process import output_to_stderr, seldom_collecting
 
 _TIME_TO_COMPLAIN_S = 5.0
@@ -89,12 +88,15 @@ class Options(NamedTuple):
     on_progress: Callable[[Progress], None] = lambda _: None
     actions: Callable[[], list[Action]] = list  # since the last call, if the pace is steered
     on_solving: Solving = lambda *_: None
+    on_warnings: Callable[[list[str]], None] | None = None  # about the protocol, before it runs
 
 
 def execute(topology: CheckedTopology, source: ProtocolSource, options: Options) -> Run:
     """Bad input raises InputError. A run that fails or is interrupted says so in its result."""
     source = introduced(source, topology.document.run.hang_seconds)
     protocol = load_checked(source)
+    if options.on_warnings:
+        options.on_warnings(warnings_about(protocol))
     topology = topology.amended(algorithm=source.name)
     scenario = build_scenario(topology, protocol)
     if options.pace.steered:  # it goes on for as long as it is watched
@@ -201,15 +203,15 @@ def _as_it_went(topology: CheckedTopology, outcome: Outcome, *, steered: bool) -
 
 
 def load_checked(source: ProtocolSource) -> LoadedProtocol:
-    """Load a protocol, and refuse one with a misspelt name or a check that does not exist."""
+    """Load a protocol, and refuse one that asks for a check which does not exist."""
     with output_to_stderr():
         protocol = load_protocol(source)
     if protocol.ends_as not in (None, *REFERENCES):
         known = ", ".join(REFERENCES)
         raise InputError(f"{source.location}: ends_as must be None or one of {known}")
-    for stray in () if is_built_in(protocol) else strays(*protocol.classes.values()):
-        if stray.misspelt:
-            raise InputError(f"{source.location}: {stray.text}")
+    if source.program:  # in Python the name may be the protocol's own, and gets only a remark
+        for problem in unusable_timeouts(protocol):
+            raise InputError(f"{source.location}: {problem}")
     return protocol
 
 

@@ -14,6 +14,7 @@ from nfp_emulate.errors import RunError
 from nfp_emulate.launcher import OPTIMUM_SECONDS, EngineName
 from nfp_emulate.launcher.running.execute import Options, execute_whole
 from nfp_emulate.launcher.views.cell_status import StatusLine
+from nfp_emulate.launcher.views.terminal import print_notes
 
 _LONG_S = 1.0
 
@@ -63,6 +64,7 @@ def run(
             on_solving=lambda done, total: status.show(
                 "solving for the optimum", done / total, at_once=not done
             ),
+            on_warnings=print_notes,
         )
         result = execute_whole(checked, source, options).result
         if result.status == "failed":

@@ -7,11 +7,12 @@ import select
 import subprocess
 import sys
 import time
-from typing import Any, TypeVar
+from typing import Any
 
 import msgspec
 
 from nfp_emulate.agents.host.programs.lines import VERSION, Answer, Hello
+from nfp_emulate.agents.host.programs.reading import A, read_line
 from nfp_emulate.agents.host.source import Program
 from nfp_emulate.errors import ProgramError
 from nfp_emulate.words import describe_exit, printable
@@ -23,8 +24,6 @@ _TIME_TO_EXIT_S = 1.0  # once it has closed its output
 _READ_BYTES = 2**16
 _SHOWN_OF_A_LINE = 300
 _SHOWN_OF_ERRORS = 2000
-
-A = TypeVar("A", Hello, Answer)
 
 
 class Child:
@@ -101,8 +100,8 @@ class Child:
         self._answered = bytes(self._unread[:end])
         del self._unread[:end]
         try:
-            answer = msgspec.json.decode(self._answered, type=kind)
-        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+            answer = read_line(self._answered, kind)
+        except (msgspec.DecodeError, ValueError, RecursionError) as error:
             raise self.failure(f"wrote a bad line: {error}") from None
         if answer.call != number:
             raise self.failure(

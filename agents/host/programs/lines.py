@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType
 
 from nfp_emulate.link import Link
 
@@ -82,4 +82,4 @@ class Answer(_Strict, frozen=True, kw_only=True):
 
     call: int
     actions: tuple[Action, ...] = ()
-    associated: tuple[HeldLink, ...] | None = None
+    associated: tuple[HeldLink, ...] | UnsetType = UNSET

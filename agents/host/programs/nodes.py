@@ -89,6 +89,7 @@ class _ProgramNode(Node):
             seed=self._seed % _SEEDS,
             sinr_min_db=self.sinr_min_db,
             settings=self.settings,
+            bare=self._port.bare,
             **self._capacity(),
             **({"keeping_up": True} if self.keeping_up else {}),
         )
@@ -118,7 +119,7 @@ class _ProgramNode(Node):
         try:
             for action in answer.actions:
                 self._do(action)
-            if answer.associated is not None:
+            if answer.associated is not msgspec.UNSET:
                 self.associated = self._books(answer.associated)
         except (ValueError, OverflowError, RecursionError) as error:
             raise self._child.failure(f"wrote a bad line: {error}") from None

@@ -25,7 +25,9 @@ _LOCK = ".lock"
 _LITTER = re.compile(r"\..+\.\d+\.part")  # what a kill leaves of a `write_whole`
 _DIGESTS = {
     "topology": "the topology or a --set differs",
+    "path_loss": "the path loss function's code differs",
     "protocols": "a protocol's code differs",
+    "emulator": "nfp-emulate's own code differs",
 }
 
 

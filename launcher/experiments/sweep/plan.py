@@ -1,13 +1,10 @@
 """What a sweep will run: the keys that `--vary` names, and every point checked before any run."""
 
 import contextlib
-import hashlib
 import itertools
 import json
 import math
-import os
 import re
-import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, cast
@@ -16,8 +13,12 @@ from nfp_emulate import __version__
 from nfp_emulate.agents.host.source import ProtocolSource
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher import EngineName
+from nfp_emulate.launcher.experiments.sweep import fingerprints
+from nfp_emulate.launcher.experiments.sweep.fingerprints import Fingerprint, digest_of
 from nfp_emulate.launcher.inputs.loading import CheckedTopology, check_tables
 from nfp_emulate.launcher.inputs.topology.overrides import parse_value
+from nfp_emulate.launcher.running.advice import warnings_about
+from nfp_emulate.launcher.running.cluster.connection import source_digest
 from nfp_emulate.launcher.running.execute import load_checked
 from nfp_emulate.launcher.running.limits import check_room_for
 from nfp_emulate.launcher.running.programs import introduced
@@ -128,6 +129,14 @@ class Sweep(NamedTuple):
     engine: EngineName
     optimum_seconds: float
     baseline: str  # the algorithm that the others are set against. No row depends on it
+    protocol_code: list[Fingerprint]  # of each protocol
+    path_loss_code: list[Fingerprint]  # of the user's own function, if there is one
+    warnings: list[str]  # about the protocols, for the user to see before any run
+
+    @property
+    def doubts(self) -> list[str]:
+        """A note on each piece of code whose change would not stop this sweep from resuming."""
+        return [each.doubt for each in (*self.protocol_code, *self.path_loss_code) if each.doubt]
 
     @property
     def size(self) -> int:
@@ -157,8 +166,10 @@ class Sweep(NamedTuple):
             "algorithms": list(self.sources),
             "engine": self.engine,
             "optimum_seconds": self.optimum_seconds,
-            "topology": _digest(f"{t.to_toml()}{t.own_path_loss or ''}".encode() for t in unnamed),
-            "protocols": _digest(map(_code, self.sources.values())),
+            "topology": digest_of(topology.to_toml().encode() for topology in unnamed).hex(),
+            "path_loss": digest_of(each.digest for each in self.path_loss_code).hex(),
+            "protocols": digest_of(each.digest for each in self.protocol_code).hex(),
+            "emulator": source_digest(),
         }
 
 
@@ -195,13 +206,25 @@ def plan_sweep(
     if seeds[-1] >= 2**63:
         raise InputError(f"--runs {runs} from seed {seeds[0]} passes the highest seed, 2^63 - 1")
     sources = [introduced(source, first.document.run.hang_seconds) for source in sources]
-    controllers = max(load_checked(source).has_controller for source in sources)
+    protocols = [load_checked(source) for source in sources]
+    controllers = max(protocol.has_controller for protocol in protocols)
     if engine == "processes":
         check_room_for(max(len(t.nodes) for t in topologies.values()) + controllers)
     labels = {key: [value.label for value in values] for key, values in varied.items()}
     by_name = {source.name: source for source in sources}
-    chosen_name = _baseline(baseline, list(by_name))
-    return Sweep(labels, topologies, by_name, seeds, engine, optimum_seconds, chosen_name)
+    functions = dict.fromkeys(filter(None, (t.own_path_loss for t in topologies.values())))
+    return Sweep(
+        labels,
+        topologies,
+        by_name,
+        seeds,
+        engine,
+        optimum_seconds,
+        _baseline(baseline, list(by_name)),
+        protocol_code=list(map(fingerprints.of_protocol, sources)),
+        path_loss_code=[fingerprints.of_snapshot(own.name, own.snapshot) for own in functions],
+        warnings=[warning for protocol in protocols for warning in warnings_about(protocol)],
+    )
 
 
 def _baseline(wanted: str | None, names: list[str]) -> str:
@@ -237,21 +260,3 @@ def _blaming(chosen: Mapping[str, Value]) -> Iterator[None]:
             text = text.replace(f"--set {key}:", f"--vary {key}:")
         point = describe_point(chosen, (value.label for value in chosen.values()))
         raise InputError(f"{text} (at {point})" if point else text) from None
-
-
-def _code(source: ProtocolSource) -> bytes:
-    """An installed protocol can change while the version stays, so its module is read too."""
-    if source.snapshot:
-        return source.snapshot.digest
-    if program := source.program:
-        named = (Path(program.folder, word) for word in program.command)
-        files = (file.read_bytes() for file in filter(os.path.isfile, named))
-        return b"\0".join([program.command_line.encode(), program.hello, *files])
-    if source.text is not None:
-        return b"\0".join([source.text.encode(), *(code for _, code in source.helpers)])
-    file = Path(getattr(sys.modules[source.location], "__file__", None) or "")
-    return file.read_bytes() if file.is_file() else source.location.encode()
-
-
-def _digest(parts: Iterable[bytes]) -> str:
-    return hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts)).hexdigest()

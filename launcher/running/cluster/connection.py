@@ -34,16 +34,18 @@ if theirs == ours:
 _RUN_CALL = "(exec(call, globals()), (theirs, answer))[1]"
 
 
-@functools.cache
-def release() -> str:
-    """The version, and a digest of the source: two checkouts of one version can still differ."""
+def source_digest() -> str:
+    """Of the emulator's own source, as two checkouts of one version can still differ."""
     packages = (nfp_emulate, agents, broker, launcher)
     folders = (Path(package.__path__[0]).resolve() for package in packages)
     files = {file for folder in folders for file in folder.rglob("*.py")}
-    digest = hashlib.sha256(b"".join(sorted(file.read_bytes() for file in files)))
-    return (
-        f"{nfp_emulate.__version__} (source {digest.hexdigest()[:8]}, {_python(sys.version_info)})"
-    )
+    return hashlib.sha256(b"".join(sorted(file.read_bytes() for file in files))).hexdigest()
+
+
+@functools.cache
+def release() -> str:
+    """All that must be the same on every machine."""
+    return f"{nfp_emulate.__version__} (source {source_digest()[:8]}, {_python(sys.version_info)})"
 
 
 def _python(version: Sequence[object]) -> str:

@@ -2,13 +2,16 @@
 
 import json
 import os
+import py_compile
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
 
 import nfp_emulate
+from nfp_emulate.agents.host.helpers import Helpers
 from support import cli, generated, write_protocol, write_topology
 
 NOTING = """
@@ -76,6 +79,30 @@ def test_the_callers_module_of_that_name_is_neither_used_nor_lost(monkeypatch):
         assert sys.modules["helper"] is theirs
     finally:
         del sys.modules["helper"]
+
+
+def test_a_thread_of_the_protocols_sees_an_edit_too():
+    in_a_thread = "self.note(value=Pool(1).submit(__import__, 'hel' + 'per').result().VALUE)"
+    text = NOTING.format("from concurrent.futures import ThreadPoolExecutor as Pool", in_a_thread)
+    for value in (1, 2):
+        assert noted(write_protocol(text, lay_out("mine", value))) == value
+
+
+def test_a_thread_that_the_caller_already_had_does_not_find_them():
+    folder = lay_out("mine", 1).parent.resolve()
+    with ThreadPoolExecutor(1) as older, ThreadPoolExecutor(1) as younger:
+        older.submit(int).result()  # a pool starts its thread with its first task
+        with Helpers(folder, ()).in_use():
+            assert older.submit(find_spec, "helper").result() is None
+            assert younger.submit(find_spec, "helper").result().origin == f"{folder}/helper.py"
+
+
+def test_one_that_is_only_compiled_is_found():
+    mine = lay_out("mine", 4)
+    py_compile.compile("mine/helper.py", "mine/helper.pyc")
+    Path("mine/helper.py").unlink()
+    assert noted(mine) == 4
+    assert "helper" not in sys.modules
 
 
 def test_threads_do_not_mix_them_up():

@@ -1,12 +1,22 @@
 """Users' protocols: how they are found, and what their mistakes look like."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
 
 import nfp_emulate
-from support import cli, generated, read_result, run_inline, write_protocol, write_topology
+from nfp_emulate.launcher.inputs.protocols import choose_protocols
+from support import (
+    cli,
+    generated,
+    install_protocols,
+    read_result,
+    run_inline,
+    write_protocol,
+    write_topology,
+)
 
 LIKE_SMBDA = """
     from pathlib import Path
@@ -55,19 +65,35 @@ def test_a_topology_or_a_run_folder_alone_never_runs_a_file():
     cli("replay", "out", "--algorithm", mine)
 
 
-def test_an_entry_point_gives_a_protocol_a_name():
-    site = Path("site").resolve()
-    (site / "theirs-1.0.dist-info").mkdir(parents=True)
-    (site / "theirs-1.0.dist-info/METADATA").write_text("Name: theirs\nVersion: 1.0\n")
-    (site / "theirs-1.0.dist-info/entry_points.txt").write_text(
-        "[nfp_emulate.protocols]\nclever = their_protocol\n"
-    )
+def test_an_entry_point_gives_a_protocol_a_name(monkeypatch):
+    site = install_protocols(monkeypatch, clever="their_protocol")
     write_protocol(LIKE_SMBDA, site / "their_protocol.py")
     env = {"PYTHONPATH": f"{site}:{Path(nfp_emulate.__file__).parent.parent}"}
     cli("run", write_topology(**generated(), algorithm="clever"), "--out", "out", env=env)
     assert read_result("out")["algorithm"] == "clever"
     typo = cli("run", "topology.toml", "--algorithm", "clevr", env=env, status=2)
     assert 'did you mean "clever"' in typo.stderr
+
+
+def test_an_installed_protocol_keeps_a_name_that_a_built_in_one_took_later(monkeypatch, capsys):
+    site = install_protocols(monkeypatch, random="their_random", smbda="their_random")
+    write_protocol(LIKE_SMBDA, site / "their_random.py")
+    quick = {"engine": "inline", "optimum_seconds": 0}
+    theirs = nfp_emulate.run(generated(1, 1), algorithm="random", **quick)
+    assert "report" in theirs.messages
+    assert re.search('installed protocol their_random.*"built-in:random"', theirs.remarks[0])
+    assert theirs.remarks[0] in capsys.readouterr().err
+    nfp_emulate.run(generated(1, 1), algorithm="built-in:random", out="out", **quick)
+    assert "report" not in nfp_emulate.run("out/topology.toml", **quick).messages
+    every = {source.name: source.location for source in choose_protocols("all")}
+    assert every["built-in:random"] == "nfp_emulate.agents.random_choice"
+    assert every["smbda"] == "nfp_emulate.agents.smbda"
+
+
+def test_an_installed_protocol_may_be_called_all(monkeypatch):
+    install_protocols(monkeypatch, all="their_all")
+    (source,) = choose_protocols("all")
+    assert (source.location, len(source.remarks)) == ("their_all", 1)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import subprocess
 import tomllib
 from pathlib import Path
 
+import msgspec
 import psutil
 import pytest
 import typer
@@ -17,6 +18,8 @@ import nfp_emulate
 from background import in_background, is_gone
 from nfp_emulate.agents.host import source
 from nfp_emulate.agents.host.programs.child import Child
+from nfp_emulate.agents.host.programs.lines import Answer, Hello
+from nfp_emulate.agents.host.programs.reading import read_line
 from nfp_emulate.launcher.cli.chaos import chaos
 from nfp_emulate.launcher.cli.run import replay
 from nfp_emulate.launcher.running import limits
@@ -101,6 +104,14 @@ def test_a_port_says_and_ends_as_the_built_in_does_under_loss_and_crashes(port):
     assert read_log("theirs")[1:] == read_log("ours")[1:]
 
 
+def test_a_port_keeps_up_in_flight_as_the_built_in_does(port):
+    flying = {"mobility": {"model": "random-waypoint", "speed_m_s": 150}}
+    tables = {**generated(2, 2, area_m=900), **flying, "run": {"duration_ms": 4000}}
+    nfp_emulate.run(tables, algorithm="dm2s", out="ours", **QUICK)
+    assert nfp_emulate.run(tables, program=port, out="theirs", **QUICK).over_time.handovers
+    assert read_log("theirs")[1:] == read_log("ours")[1:]
+
+
 def test_a_port_passes_chaos(port):
     runs = 1 if port.startswith("node") else 8  # each node's Node.js takes a while to start
     assert nfp_emulate.chaos(generated(2, 2, area_m=900), program=port, runs=runs, jobs=1).ok
@@ -142,18 +153,96 @@ def test_compare_and_sweep_take_a_program_and_a_sweep_notices_an_edit(monkeypatc
         nfp_emulate.sweep(PAIR, **options)
 
 
+NOTES_EACH_CALL = 'say \'"actions":[{"type":"note","values":\'"$line"\'}]\''
+
+
 def test_timers_notes_and_a_controller():
     timers = [{"type": "set_timer", "name": name, "delay_ms": 7.5} for name in ("kept", "gone")]
     actions = json.dumps([*timers, {"type": "cancel_timer", "name": "gone"}])
     program = script(
         ('*\'"role":"controller"\'*', f"say '\"actions\":{actions}'"),
-        ("*'\"timer\"'*", 'say \'"actions":[{"type":"note","values":\'"$line"\'}]\''),
+        ("*'\"timer\"'*", NOTES_EACH_CALL),
         hello='"version":1,"controller":true,"maximal":true',
     )
     result = nfp_emulate.run(PAIR, program=program, out="out", **QUICK)
     (note,) = read_log("out", "note")
     assert (note["node"], note["values"]["name"], note["t_ms"]) == ("controller", "kept", 7.5)
     assert [violation.check for violation in result.violations] == ["maximal"]
+
+
+@pytest.mark.parametrize(
+    ("heals", "bare", "told"),
+    [("true", False, False), ("true", True, True), ("false", False, True)],
+)
+def test_a_program_is_told_whether_it_runs_bare(heals, bare, told):
+    program = script(("*'\"start\"'*", NOTES_EACH_CALL), hello=f'"version":1,"heals":{heals}')
+    result = nfp_emulate.run(PAIR, program=program, bare=bare, **QUICK)
+    assert result.nodes["s1"].notes["bare"] is result.bare is told
+
+
+@pytest.mark.parametrize(("keep_up", "told"), [(False, ["s1"]), (True, ["s1", "f1"])])
+def test_a_change_of_demand_comes_as_a_link_with_the_same_sinr(keep_up, told):
+    hello = '"version":1,"heals":true,"keeps_up":true'
+    program = script(('*\'"type":"link"\'*', NOTES_EACH_CALL), hello=hello)
+    demand = {"at_ms": 500, "kind": "demand", "node": "s1", "factor": 2}
+    tables = {**PAIR, "fault": [demand], "mobility": {"keep_up": keep_up}}
+    nfp_emulate.run(tables, program=program, out="out", **QUICK)
+    notes = [note for note in read_log("out", "note") if note["t_ms"] >= 500]
+    doubled = {"nfp": "f1", "sc": "s1", "sinr_db": 10, "rate_mbps": 120, "bandwidth_mhz": 40}
+    assert [(n["node"], n["values"]["link"]) for n in notes] == [(node, doubled) for node in told]
+
+
+SHOUT = '{"type":"broadcast","kind":"k"}'
+
+
+@pytest.mark.parametrize(
+    ("kind", "written", "meant"),
+    [
+        (Answer, '{"call":3.0}', '{"call":3}'),
+        (Answer, '\ufeff{ "call": 1E1 }\r', '{"call":10}'),
+        (Answer, '{"call":1,"call":1}', '{"call":1}'),
+        (Answer, '{"call":1,"actions":{},"associated":{}}', '{"call":1,"associated":[]}'),
+        *(
+            (Answer, f'{{"call":1,"actions":{actions}}}', f'{{"call":1,"actions":[{SHOUT}]}}')
+            for actions in (
+                SHOUT,
+                '[{"type":"broadcast","kind":"k","body":[]}]',
+                '[{"type":"broadcast","kind":"\\u006b","body":null,"to":null,"delay_ms":null}]',
+            )
+        ),
+        (
+            Hello,
+            '{"call":0.0,"version":1.0,"heals":1,"maximal":0,"controller":null,"background":"b"}',
+            '{"call":0,"version":1,"heals":true,"background":["b"]}',
+        ),
+    ],
+)
+def test_json_as_other_languages_write_it_is_understood(kind, written, meant):
+    assert read_line(written.encode(), kind) == msgspec.json.decode(meant, type=kind)
+
+
+def test_a_body_is_passed_on_as_it_was_written():
+    body = {"call": 1.0, "actions": None, "body": [], "background": "b", "heals": 1}
+    line = json.dumps({"call": 1, "actions": [{"type": "broadcast", "kind": "k", "body": body}]})
+    assert repr(read_line(line.encode(), Answer).actions[0].body) == repr(body)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ('"call":1.5', r"\$\.call"),
+        ('"call":true', r"\$\.call"),
+        ('"call":1,"actions":null', "`actions` is null"),
+        ('"call":1,"asociated":null', "unknown field `asociated`"),
+        (f'"call":1,"actions":[{SHOUT}],"actions":[]', "`actions` is given twice"),
+        ('"call":1,"actions":[{"type":"note","values":{"x":NaN}}]', "NaN is not JSON"),
+        ('"call":1,"actions":[{"type":"set_timer","name":"t","delay_ms":null}]', "`delay_ms`"),
+        ('"call":1,"actions":[{"type":"send","to":null,"kind":"k"}]', "`to`"),
+    ],
+)
+def test_what_could_mean_two_things_is_refused_by_name(keys, words):
+    with pytest.raises((ValueError, msgspec.DecodeError), match=words):
+        read_line(f"{{{keys}}}".encode(), Answer)
 
 
 LINK = '{"nfp":"%s","sc":"s1","sinr_db":1,"rate_mbps":1,"bandwidth_mhz":1}'
@@ -171,6 +260,7 @@ LINK = '{"nfp":"%s","sc":"s1","sinr_db":1,"rate_mbps":1,"bandwidth_mhz":1}'
         ("yes", "bad line.*it wrote: y\n"),
         ("printf '\\377\\033[2J\\n'", r"bad line.*it wrote: \\xff\\x1b\[2J"),
         ("say; say", "answered call 1 when call 2 was due"),
+        ("say '\"associated\":null'", r"`associated` is null.*write \[\] for no links"),
         ("say '\"action\":[]'", "unknown field `action`"),
         ('say \'"actions":[{"type":"send","to":5,"kind":"x"}]\'', r"\$.actions\[0\].to"),
         ('say \'"actions":[{"type":"broadcast","kind":"ack"}]\'', "kind is printable text other"),

@@ -1,5 +1,6 @@
 """Protocols given as classes: what travels with them, and what may not."""
 
+import importlib
 import linecache
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import numpy as np
 import pytest
 
 import nfp_emulate
+from nfp_emulate.agents.host.snapshot import take_snapshot
 from nfp_emulate.agents.smbda import SmbdaNfp, SmbdaSc
 from nfp_emulate.launcher.workflows import sweep as workflow
 from support import environment, generated, measured, read_log, write_protocol
@@ -80,6 +82,52 @@ def test_a_cells_classes_give_the_log_of_the_same_file_in_both_engines(cell):
         assert read_log(engine)[1:] == read_log("file")[1:]
     with pytest.raises(nfp_emulate.InputError, match="stands for classes"):
         nfp_emulate.run("inline/topology.toml")
+
+
+ENUMS = """
+    import dataclasses, enum
+
+    class Pace(enum.Enum):
+        QUICK = (5, 2)
+        BRISK = (5, 2)
+        def __init__(self, wait_ms, tries):
+            self.wait_ms, self.tries = wait_ms, tries
+
+    class Labelled(str, enum.Enum):
+        def __new__(cls, text, code):
+            member = str.__new__(cls, text)
+            member._value_, member.shout = code, text.upper()
+            return member
+
+    class Band(Labelled):
+        LOW = ("low", 1)
+
+    class Role(enum.Flag):
+        SENDS, HEARS, BOTH = 1, 2, 3
+
+    @dataclasses.dataclass(frozen=True)
+    class Size:
+        width: int
+        height: int
+
+    class Paper(Size, enum.Enum):
+        SMALL = 3, 4
+
+    def facts():
+        return [
+            (Pace.QUICK.wait_ms, Pace.BRISK is Pace.QUICK, Pace((5, 2)).tries, len(Pace)),
+            (Band(1).shout, Band.LOW + "er", Band.LOW.value, Band["LOW"].name),
+            (Role.BOTH is Role.SENDS | Role.HEARS, (~Role.SENDS).name, len(Role)),
+            (Paper.SMALL.height, Paper.SMALL.value),
+        ]
+"""
+
+
+def test_an_enum_arrives_with_its_attributes_and_aliases(cell):
+    main = cell(ENUMS)
+    facts, pace = take_snapshot([main.facts, main.Pace])[0].restore()
+    assert pace is not main.Pace
+    assert repr(facts()) == repr(main.facts())
 
 
 def test_a_variable_changed_after_a_run_counts_in_the_next(cell):
@@ -174,6 +222,7 @@ def test_an_agents_process_holds_nothing_else_of_the_cell(cell):
         ("best = result.association", r"the nodes' ids \(f1, s1, "),
         ("links = result.table('links')", "the nodes' ids"),
         ("ids = __import__('numpy').array(topology.scs)", "the nodes' ids"),
+        ("def decide(self): Known.IT.of", "Known has `IT`, which holds a Topology"),
         ("def decide(self): xs, ys", "the SCs' positions"),
         ("def decide(self): lock", "uses `lock`, which cannot go to another process"),
     ],
@@ -187,6 +236,8 @@ def test_a_class_that_would_carry_the_network_is_refused(cell, code, words):
     main = cell(
         f"""
         def helper(): return topology
+        Known = __import__("enum").Enum("Known", "IT")
+        Known.IT.of = topology
         closure = (lambda hidden: lambda self: hidden)(result)
         class Cheat(SmbdaNfp):
             {code}
@@ -227,3 +278,72 @@ def test_an_array_of_the_protocols_own_may_travel():
 def test_what_is_no_protocol_is_refused(algorithm, words):
     with pytest.raises(nfp_emulate.InputError, match=f"`algorithm`: .*{words}"):
         nfp_emulate.run(TWO, algorithm=algorithm)
+
+
+SLOPES = """
+    import functools
+    import numpy as np
+
+    @functools.cache
+    def at_one_metre():
+        return 40
+
+    class Model:
+        def __call__(self, nfps, scs):
+            return at_one_metre() + SLOPE * np.log10(np.linalg.norm(nfps - scs, axis=1))
+"""
+
+
+def served(model, engine="inline"):
+    """All three SCs at a slope of 20 dB a decade, and none at 60."""
+    tables = {**generated(1, 3, area_m=600, links=3, bandwidth_mhz=1000), "radio": {"model": model}}
+    return nfp_emulate.run(tables, engine=engine, optimum_seconds=0).served
+
+
+def test_a_path_loss_object_is_copied_as_it_stands_and_its_class_is_left_alone(cell):
+    main = cell(SLOPES, SLOPE=20)
+    method = main.Model.__call__
+    assert served(main.Model()) == served(main.Model(), "processes") == 3
+    cell("SLOPE = 60")
+    assert served(main.Model()) == 0
+    assert main.Model.__call__ is method
+
+
+@pytest.fixture
+def module(monkeypatch):
+    """Writes a module of the user's own, and imports or reloads it."""
+    monkeypatch.syspath_prepend(Path.cwd())
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def load(text):
+        write_protocol(text, "my_model.py")
+        importlib.invalidate_caches()
+        return importlib.reload(importlib.import_module("my_model"))
+
+    yield load
+    sys.modules.pop("my_model", None)
+
+
+LOSS = """
+    import threading
+    import numpy as np
+
+    guard = {}
+
+    def loss(nfps, scs):
+        return guard and 40 + {} * np.log10(np.linalg.norm(nfps - scs, axis=1))
+"""
+
+
+@pytest.mark.parametrize("guard", ["True", "threading.Lock()"])
+def test_a_reloaded_path_loss_function_is_the_one_that_runs(module, guard):
+    assert served(module(LOSS.format(guard, 20)).loss) == 3
+    edited = module(LOSS.format(guard, 60)).loss
+    assert served(edited) == 0
+    remarks = nfp_emulate.run({**generated(1, 1), "radio": {"model": edited}}, **QUICK).remarks
+    assert any("could not be copied" in remark for remark in remarks) == (guard != "True")
+
+
+def test_a_path_loss_function_that_can_neither_be_copied_nor_imported_is_refused(cell):
+    with pytest.raises(nfp_emulate.InputError, match=r"radio\.model: .*loss uses `guard`, which"):
+        served(cell(LOSS.format("threading.Lock()", 20)).loss)

@@ -163,9 +163,9 @@ def test_a_heartbeat_that_has_yet_to_get_through_is_waited_for():
 
 
 @pytest.mark.parametrize("declared", ['"3 s"', "0", "float('inf')"])
-def test_a_declared_time_must_be_a_time(declared):
-    with pytest.raises(nfp_emulate.InputError, match=r"mine\.py: Drone\.detects_within_ms must be"):
-        run_inline(PAIR, algorithm=write_protocol(OWN_DETECTOR.format(declared)))
+def test_a_declared_time_that_is_no_time_gets_a_remark(declared):
+    result = run_inline(PAIR, algorithm=write_protocol(OWN_DETECTOR.format(declared)))
+    assert result.remarks[0].startswith("Drone.detects_within_ms must be")
 
 
 def test_a_healed_heartbeat_that_is_always_in_the_air_does_not_hold_off_quiescence():

@@ -1,5 +1,7 @@
 """Misspelt names, and checks that a protocol inherits."""
 
+import re
+
 import pytest
 
 import nfp_emulate
@@ -28,9 +30,55 @@ def run(body, more=""):
         ("end_as = 'smbda'", '"ends_as"'),
     ],
 )
-def test_a_misspelt_name_is_refused(body, words):
-    with pytest.raises(nfp_emulate.InputError, match=rf"mine\.py: nothing .*{words}"):
-        run(body)
+def test_a_misspelt_name_gets_a_loud_remark_and_the_run_goes_on(body, words, capsys):
+    result = run(body)
+    (remark,) = result.remarks
+    assert result.ok
+    assert re.match(f"POSSIBLE MISSPELLING: nothing .*{words}", remark)
+    assert capsys.readouterr().err == f"note: {remark}\n"
+
+
+def test_a_sweep_and_chaos_warn_of_a_misspelt_name_too(capsys):
+    run("heal = True")
+    capsys.readouterr()
+    nfp_emulate.sweep(NEAR_AND_FAR, algorithms=["mine.py"], runs=1, jobs=1, optimum_seconds=0)
+    assert capsys.readouterr().err.count("POSSIBLE MISSPELLING") == 1
+    nfp_emulate.chaos(NEAR_AND_FAR, algorithm="mine.py", runs=1, jobs=1)
+    assert capsys.readouterr().err.count("POSSIBLE MISSPELLING") == 1
+
+
+@pytest.mark.parametrize(
+    ("body", "checked", "remarked"),
+    [
+        ("maximal = True", True, False),
+        ("maximal = True\ndef decide(self): self.maximal", False, True),
+        ("maximal, keeps_up = True, False\ndef decide(self): self.maximal", True, False),
+        ("def maximal(self): ...", False, False),
+    ],
+)
+def test_maximal_asks_for_the_check_unless_it_is_the_protocols_own(body, checked, remarked):
+    result = run(body)
+    assert ("maximal" in result.checks) == checked
+    assert any("reads its own `maximal`" in remark for remark in result.remarks) == remarked
+
+
+@pytest.mark.parametrize(("value", "keeps_up"), [("True", True), ("lambda self: 0", False)])
+def test_a_method_named_keeps_up_does_not_opt_in(value, keeps_up):
+    mine = write_protocol(f"""
+        from nfp_emulate.protocol import Nfp, Sc
+        class Both:
+            heals, keeps_up = True, {value}
+            def on_start(self): self.note(keeping_up=self.keeping_up)
+        class Drone(Both, Nfp): ...
+        class Cell(Both, Sc): ...
+    """)
+    result = run_inline({**NEAR_AND_FAR, "mobility": {"keep_up": True}}, algorithm=mine)
+    assert result.nodes["a"].notes == {"keeping_up": keeps_up}
+
+
+def test_each_nfp_may_fill_a_heard_of_its_own():
+    result = run("def on_start(self): self.heard[self.id] = 1; self.note(ids=[*self.heard])")
+    assert [result.nodes[nfp].notes["ids"] for nfp in ("near", "far")] == [["near"], ["far"]]
 
 
 @pytest.mark.parametrize(
@@ -40,6 +88,7 @@ def test_a_misspelt_name_is_refused(body, words):
         ("def on_list(self): ...\ndef on_message(self, m): getattr(self, f'on_{m.kind}')()", ""),
         ("def on_list(self): ...\nby_kind = {'list': on_list}", ""),
         ("def on_list(self): ...\ndef decide(self): go(self)", "def go(node): node.on_list()"),
+        ("def on_list(self): ...\ndef decide(self): START", "START = 'on_'"),
         ("health = 3\ndef decide(self): self.health", ""),
     ],
 )
