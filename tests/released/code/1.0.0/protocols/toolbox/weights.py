@@ -1,0 +1,3 @@
+from . import BASE
+
+WEIGHT = BASE + 1
