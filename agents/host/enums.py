@@ -23,14 +23,21 @@ def reduce_enum(kind: Any, reduced: tuple[Any, ...]) -> tuple[Any, ...]:
     """Mends what cloudpickle's reducer gave for the class."""
     _, _, (attributes, slots), _, _, set_state = reduced
     members = kind.__members__
-    # A member of a class such as `Colour(str, Enum)` is a str too, which need not be its value.
-    contents = getattr(kind._member_type_, "__getnewargs__", lambda _: ())
-    made_from = {name: (member._value_, contents(member)) for name, member in members.items()}
+    made_from = {name: (member._value_, _contents(member)) for name, member in members.items()}
     attributes = {name: value for name, value in attributes.items() if name not in members}
     attributes["__qualname__"] = kind.__qualname__
     state = (set_state, (attributes, slots), own_attributes(kind))
     given = (type(kind), kind.__name__, kind.__bases__, kind._member_type_, made_from)
     return _make, given, state, None, None, _fill
+
+
+def _contents(member: Any) -> tuple[object, ...]:
+    """A member of `Colour(str, Enum)` is a str too. These are the arguments that make that str."""
+    mixin = member._member_type_
+    if hasattr(mixin, "__getnewargs__"):
+        return tuple(mixin.__getnewargs__(member))
+    # A plain class keeps all in its attributes, which are filled in later.
+    return () if mixin.__new__ is object.__new__ else (member._value_,)
 
 
 def _make(
@@ -41,6 +48,8 @@ def _make(
     def new(kind: type, *_: object) -> Any:
         value, contents = next(waiting)
         member = mixin.__new__(kind, *contents)
+        if isinstance(member, list | dict | set):  # these start empty
+            mixin.__init__(member, *contents)
         member._value_ = value
         return member
 

@@ -170,6 +170,8 @@ def lies_with_libraries(file: str) -> bool:
     """Whether the file came with Python, or was installed."""
     places = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
     path = Path(file).resolve()
+    if {"site-packages", "dist-packages"}.intersection(path.parts):
+        return True  # on many clusters each package has such a folder of its own, on PYTHONPATH
     return any(path.is_relative_to(Path(place).resolve()) for place in places)
 
 

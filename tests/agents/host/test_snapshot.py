@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import nfp_emulate
-from nfp_emulate.agents.host.snapshot import take_snapshot
+from nfp_emulate.agents.host.snapshot import lies_with_libraries, take_snapshot
 from nfp_emulate.agents.smbda import SmbdaNfp, SmbdaSc
 from nfp_emulate.launcher.workflows import sweep as workflow
 from support import environment, generated, measured, read_log, write_protocol
@@ -113,12 +113,15 @@ ENUMS = """
     class Paper(Size, enum.Enum):
         SMALL = 3, 4
 
+    class Route(list, enum.Enum):
+        HOME = [7, 8]
+
     def facts():
         return [
             (Pace.QUICK.wait_ms, Pace.BRISK is Pace.QUICK, Pace((5, 2)).tries, len(Pace)),
             (Band(1).shout, Band.LOW + "er", Band.LOW.value, Band["LOW"].name),
             (Role.BOTH is Role.SENDS | Role.HEARS, (~Role.SENDS).name, len(Role)),
-            (Paper.SMALL.height, Paper.SMALL.value),
+            (Paper.SMALL.height, Paper.SMALL.value, Route.HOME[1]),
         ]
 """
 
@@ -167,6 +170,11 @@ def test_a_module_beside_the_notebook_travels_as_it_was_imported(monkeypatch):
     Path("beside.py").write_text("raise SystemExit")
     result = nfp_emulate.run(TWO, algorithm=[beside.Careful, SmbdaSc], optimum_seconds=0)
     assert result.served == 1
+
+
+def test_a_package_is_installed_in_any_folder_of_packages():
+    assert lies_with_libraries("/modules/numpy/lib/python3.11/site-packages/numpy/__init__.py")
+    assert not lies_with_libraries("/home/me/models/loss.py")
 
 
 def test_a_traceback_from_an_agents_process_shows_the_cells_line(cell):
