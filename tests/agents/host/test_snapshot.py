@@ -116,12 +116,17 @@ ENUMS = """
     class Route(list, enum.Enum):
         HOME = [7, 8]
 
+    class Doubling(enum.Enum):
+        def __init__(self, number):
+            self.twice = 2 * number
+
     def facts():
         return [
             (Pace.QUICK.wait_ms, Pace.BRISK is Pace.QUICK, Pace((5, 2)).tries, len(Pace)),
             (Band(1).shout, Band.LOW + "er", Band.LOW.value, Band["LOW"].name),
             (Role.BOTH is Role.SENDS | Role.HEARS, (~Role.SENDS).name, len(Role)),
             (Paper.SMALL.height, Paper.SMALL.value, Route.HOME[1]),
+            Doubling("MadeLater", "ONE TWO").TWO.twice,
         ]
 """
 
@@ -343,7 +348,10 @@ LOSS = """
 """
 
 
-@pytest.mark.parametrize("guard", ["True", "threading.Lock()"])
+# The last of these pickles, and then fails to load.
+@pytest.mark.parametrize(
+    "guard", ["True", "threading.Lock()", "type('T', (), {'__reduce__': lambda _: (int, ('',))})()"]
+)
 def test_a_reloaded_path_loss_function_is_the_one_that_runs(module, guard):
     assert served(module(LOSS.format(guard, 20)).loss) == 3
     edited = module(LOSS.format(guard, 60)).loss

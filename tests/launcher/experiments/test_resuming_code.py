@@ -94,6 +94,26 @@ def test_an_installed_protocol_is_its_whole_package_and_what_that_imports(
     assert_resumes_until(f"site/{edited}", algorithms=["mine"])
 
 
+def test_an_installed_protocol_is_read_however_large_and_other_libraries_are_not(
+    monkeypatch, capsys
+):
+    monkeypatch.setattr(fingerprints, "lies_with_libraries", lambda _: True)
+    monkeypatch.setattr(fingerprints, "_MOST_FILES_FOLLOWED", 0)
+    install_protocols(monkeypatch, mine="lab_nodes")
+    write({"site/lab_nodes.py": f"import lab_maths\n{IDLE}", "site/lab_maths.py": "import ctypes"})
+    assert_resumes_until("site/lab_maths.py", algorithms=["mine"])
+    assert "cannot tell" not in capsys.readouterr().err
+
+
+def test_a_function_includes_what_it_imports_from_its_own_package(monkeypatch):
+    monkeypatch.syspath_prepend(Path("site").resolve())
+    loss = "def loss(a, b):\n    from .terms import DB\n    return a[:, 2] + DB"
+    write({"site/lab_radio/__init__.py": loss, "site/lab_radio/terms.py": "DB = 1"})
+    model = {"radio.model": importlib.import_module("lab_radio").loss}
+    edited = "site/lab_radio/terms.py"
+    assert_resumes_until(edited, "path loss", algorithms=["dm2s"], overrides=model)
+
+
 def test_a_file_includes_a_module_that_it_finds_by_a_path_of_its_own(monkeypatch):
     monkeypatch.setattr(sys, "path", [*sys.path])
     finds = f"import sys\nsys.path.append({str(Path('lib').resolve())!r})\nimport lab_far\n"

@@ -76,6 +76,16 @@ def test_a_method_named_keeps_up_does_not_opt_in(value, keeps_up):
     assert result.nodes["a"].notes == {"keeping_up": keeps_up}
 
 
+def test_a_built_in_nfp_keeps_its_heard_though_a_subclass_asks_whether_there_is_one():
+    class Asking(SmbdaNfp):
+        def on_start(self):
+            super().on_start()
+            self.note(has=hasattr(self, "heard"))
+
+    result = run_inline(NEAR_AND_FAR, algorithm=[Asking, SmbdaSc])
+    assert (result.served, result.nodes["near"].notes) == (1, {"has": True})
+
+
 def test_each_nfp_may_fill_a_heard_of_its_own():
     result = run("def on_start(self): self.heard[self.id] = 1; self.note(ids=[*self.heard])")
     assert [result.nodes[nfp].notes["ids"] for nfp in ("near", "far")] == [["near"], ["far"]]
