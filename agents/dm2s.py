@@ -28,7 +28,8 @@ class Dm2sNfp(Nfp):
         if not self.newest.admits(message):
             return
         if message.kind == "request":
-            link = self.heard.get(sc) or Link(self.id, sc, *message.body["link"])
+            own = self.heard.get(sc) if self.keeping_up else None
+            link = own or Link(self.id, sc, *message.body["link"])
             self.requests[sc] = (message.serial, link)
         else:
             self.on_lost(sc)

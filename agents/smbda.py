@@ -56,7 +56,8 @@ class SmbdaNfp(Nfp):
         before = (self.reported.get(sc), self.holds_better(sc))
         self.report_serial[sc] = message.serial
         if measured := message.body["links"].get(self.id):
-            self.reported[sc] = self.heard.get(sc) or Link(self.id, sc, *measured)
+            own = self.heard.get(sc) if self.keeping_up else None
+            self.reported[sc] = own or Link(self.id, sc, *measured)
         else:
             self.reported.pop(sc, None)
         self.stale |= before != (self.reported.get(sc), self.holds_better(sc))

@@ -172,7 +172,7 @@ class World:
                     transmit(tick, node, to, count(tick, node, data, retry), data, retry)
                 else:
                     self._observe(tick, node, output)
-        except (ValueError, TypeError, LookupError, msgspec.DecodeError) as error:
+        except (ValueError, TypeError, LookupError) as error:
             raise RunError(f"{node} gave an answer that could not be used: {error!r}") from None
 
     def _observe(self, tick: int, node: str, output: list[Any]) -> None:

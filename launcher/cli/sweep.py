@@ -31,7 +31,7 @@ from nfp_emulate.launcher.views.sweeps.figures import (
 )
 from nfp_emulate.launcher.views.sweeps.plots import method_note
 from nfp_emulate.launcher.views.sweeps.table import print_alarms, summary_tables, sweep_progress
-from nfp_emulate.launcher.views.terminal import console, plain
+from nfp_emulate.launcher.views.terminal import console, plain, print_notes
 from nfp_emulate.launcher.workflows.sweep import draw_pages, fill_folder, remarks_of
 from nfp_emulate.words import count, printable
 
@@ -86,6 +86,7 @@ def sweep(
         optimum_seconds=optimum_seconds,
         baseline=baseline,
     )
+    print_notes([*plan.warnings, *plan.doubts])
     checked = next(iter(plan.topologies.values()))
     out = out or new_folder(checked.name, "sweep")
     with saying_how_to_resume(out):
@@ -165,6 +166,7 @@ def figures(
         )
         for name in experiments_for(only)
     }
+    print_notes(note for plan in sweeps.values() for note in (*plan.warnings, *plan.doubts))
     out = out or new_folder("figures")
     output, surprises = console(), []
     holding = holding_figures_folder(sweeps, out, FIGURE_FILES, quick=quick, force=force)

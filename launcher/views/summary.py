@@ -14,6 +14,7 @@ from nfp_emulate.launcher.checking.over_time import OverTime
 from nfp_emulate.launcher.inputs.loading import to_tables
 from nfp_emulate.launcher.running.concluding import Run
 from nfp_emulate.launcher.running.result import Result
+from nfp_emulate.launcher.running.spelling import MISSPELT
 from nfp_emulate.launcher.views.terminal import number, percent, plain
 from nfp_emulate.words import count, describe_fault, first_few
 
@@ -105,8 +106,8 @@ def describe_air(air: Air) -> str:
 
 
 def remark_style(remark: str) -> str:
-    """An alarm stands out from the other remarks."""
-    return "bold red" if remark.startswith(ALARM) else "yellow"
+    """An alarm, or a guess at a misspelling, stands out from the other remarks."""
+    return "bold red" if remark.startswith((ALARM, MISSPELT)) else "yellow"
 
 
 def describe_recovery(recovery: Recovery) -> str:

@@ -20,8 +20,7 @@ from nfp_emulate.errors import InputError
 from nfp_emulate.launcher import OPTIMUM_SECONDS, EngineName
 from nfp_emulate.launcher.experiments.sweep.plan import Case, Value, plan_sweep, varied_from
 from nfp_emulate.launcher.experiments.sweep.rows import Row
-from nfp_emulate.launcher.running.advice import warnings_about
-from nfp_emulate.launcher.running.execute import Options, load_checked
+from nfp_emulate.launcher.running.execute import Options
 
 # The functions below load their workflows, with the solver and the plots, only when called.
 
@@ -174,7 +173,6 @@ def chaos(
     failure are kept there.
     """
     from nfp_emulate.launcher.views.summary import describe_caveats
-    from nfp_emulate.launcher.views.terminal import print_notes
     from nfp_emulate.launcher.workflows.chaos import plan_search, run_search, save_smallest
 
     with naming_arguments(), folder_for(out) as folder:
@@ -182,7 +180,6 @@ def chaos(
         checked = Unchecked.of(topology).checked(arguments.changes(overrides, seed, bare))
         source = arguments.protocol(checked, algorithm, program)
         search = plan_search(checked, source, folder, force=force, flights=flights)
-        print_notes(warnings_about(load_checked(search.source)))
         failing, counts = run_search(search, runs, workers)
         if failing is None:
             remarks = [caveat.removeprefix("note: ") for caveat in describe_caveats(counts)]

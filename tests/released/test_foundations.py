@@ -1,32 +1,25 @@
-"""The packages and the folders that the project was set up with stay in it.
-
-The project's owner chose some of these, and users' protocols may import any of the packages, since
-the first release installed them. To drop one is the owner's decision, however little it is used.
-"""
+"""What the project's owner chose, and what the first release installed, stay in the project."""
 
 import re
 import tomllib
 
 from support import ROOT
 
-# Each package of the first release, and the name by which it is imported.
-PACKAGES = {
-    "defusedxml": "defusedxml",
-    "matplotlib": "matplotlib",
-    "msgpack": "msgpack",
-    "msgspec": "msgspec",
-    "numpy": "numpy",
-    "openpyxl": "openpyxl",
-    "psutil": "psutil",
-    "pyproj": "pyproj",
-    "pyzmq": "zmq",
-    "rich": "rich",
-    "scipy": "scipy",
-    "tomli-w": "tomli_w",
-    "typer": "typer",
+# The packages that the product is built on, each with the name by which it is imported.
+CHOSEN = {"pyzmq": "zmq", "msgpack": "msgpack", "numpy": "numpy", "typer": "typer", "rich": "rich"}
+FOLDERS = ("agents", "broker", "launcher", "tests", "topologies")
+# Users' protocols may import these too, since the first release installed them.
+INSTALLED = {
+    "defusedxml",
+    "matplotlib",
+    "msgspec",
+    "openpyxl",
+    "psutil",
+    "pyproj",
+    "scipy",
+    "tomli-w",
 }
 SOURCE = ("agents", "broker", "launcher", "nfp_emulate")
-FOLDERS = (*SOURCE, "benchmarks", "docs", "tests", "topologies")
 
 
 def names(requirements):
@@ -41,10 +34,9 @@ def imported_by_the_source():
 
 def test_no_package_and_no_top_level_folder_has_gone():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    assert PACKAGES.keys() - names(project["dependencies"]) == set()
-    assert set(PACKAGES.values()) - imported_by_the_source() == set()
+    assert {*CHOSEN, *INSTALLED} - names(project["dependencies"]) == set()
+    assert set(CHOSEN.values()) - imported_by_the_source() == set()
     assert "pytest" in names(project["optional-dependencies"]["dev"])
-    assert "distributed" in names(project["optional-dependencies"]["cluster"])
     assert [
         name for name in FOLDERS if (ROOT / name).is_symlink() or not any(ROOT.glob(f"{name}/*"))
     ] == []

@@ -13,6 +13,7 @@ from nfp_emulate import __version__
 from nfp_emulate.agents.host.source import ProtocolSource
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher import EngineName
+from nfp_emulate.launcher.experiments.same_world import for_comparing
 from nfp_emulate.launcher.experiments.sweep import fingerprints
 from nfp_emulate.launcher.experiments.sweep.fingerprints import Fingerprint, digest_of
 from nfp_emulate.launcher.inputs.loading import CheckedTopology, check_tables
@@ -201,7 +202,8 @@ def plan_sweep(
     topologies = {}
     for chosen in points:
         with _blaming(chosen):  # from the first, so that a file of sites is not read again
-            topologies[tuple(v.label for v in chosen.values())] = first.changed(_overrides(chosen))
+            topology = for_comparing(first.changed(_overrides(chosen)))
+        topologies[tuple(value.label for value in chosen.values())] = topology
     seeds = range(first.document.seed, first.document.seed + runs)
     if seeds[-1] >= 2**63:
         raise InputError(f"--runs {runs} from seed {seeds[0]} passes the highest seed, 2^63 - 1")

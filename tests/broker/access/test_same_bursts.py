@@ -7,6 +7,7 @@ import pytest
 
 import nfp_emulate
 from support import measured, read_log, run_inline, write_protocol
+from sweeping import work_here
 
 PAIR = measured({"f": (1, 100)}, [("f", "a", 10, 90, 10)])
 BURSTS = {"loss": 0.3, "loss_burst_ms": 20}
@@ -65,3 +66,12 @@ def test_compare_turns_the_key_on_and_says_so(bursty, capsys):
         tables, algorithms=["smbda"], overrides={"medium.same_bursts": False}, **quick
     )
     assert row["load_upkeep"] == off.over_time.load_upkeep
+
+
+def test_a_sweep_turns_the_key_on_wherever_a_point_has_bursts(monkeypatch, capsys):
+    work_here(monkeypatch)
+    tables, vary = {**PAIR, "medium": {"loss": 0.3}}, {"medium.loss_burst_ms": [0, 20]}
+    _, row = nfp_emulate.sweep(tables, vary=vary, algorithms=["smbda"], runs=1, optimum_seconds=0)
+    assert "medium.same_bursts is turned on" in capsys.readouterr().err
+    on = run_inline({**PAIR, "medium": {**BURSTS, "same_bursts": True}})
+    assert row["load_upkeep"] == on.over_time.load_upkeep

@@ -5,12 +5,13 @@ import re
 import pytest
 
 import nfp_emulate
+from nfp_emulate.agents.dm2s import Dm2sNfp, Dm2sSc
 from nfp_emulate.agents.smbda import SmbdaNfp, SmbdaSc
 from nfp_emulate.launcher.inputs.protocols import choose_protocols
 from nfp_emulate.launcher.running.advice import is_built_in
 from nfp_emulate.launcher.running.execute import load_checked
 from nfp_emulate.launcher.running.spelling import strays
-from support import NEAR_AND_FAR, run_inline, write_protocol
+from support import NEAR_AND_FAR, cli, run_inline, write_protocol
 
 
 def run(body, more=""):
@@ -84,6 +85,23 @@ def test_a_built_in_nfp_keeps_its_heard_though_a_subclass_asks_whether_there_is_
 
     result = run_inline(NEAR_AND_FAR, algorithm=[Asking, SmbdaSc])
     assert (result.served, result.nodes["near"].notes) == (1, {"has": True})
+
+
+def test_the_commands_warn_before_a_sweep_or_chaos_too():
+    run("heal = True", "import subprocess")
+    mine = ("topology.toml", "--runs", 1, "--jobs", 1)
+    said = cli("sweep", *mine, "--algorithms", "mine.py", "--optimum-seconds", 0).stderr
+    assert "POSSIBLE MISSPELLING" in said
+    assert "a sweep cannot tell" in said
+    assert "POSSIBLE MISSPELLING" in cli("chaos", *mine, "--algorithm", "mine.py").stderr
+
+
+@pytest.mark.parametrize(("nfp", "sc"), [(SmbdaNfp, SmbdaSc), (Dm2sNfp, Dm2sSc)])
+def test_a_subclass_of_a_built_in_nfp_may_have_a_heard_of_its_own(nfp, sc):
+    class Listing(nfp):
+        heard = ("a",)
+
+    assert run_inline(NEAR_AND_FAR, algorithm=[Listing, sc]).served == 1
 
 
 def test_each_nfp_may_fill_a_heard_of_its_own():
