@@ -252,3 +252,35 @@ def test_who_drowns_whom_follows_the_flight():
     lines = read_log("out", "message")
     heard = [(x["kind"], x["from"]) for x in lines if x["fates"][0][1] == "delivered"]
     assert heard == [("early", "s1"), ("late", "s2")]
+
+
+def test_each_fault_gives_its_copies_their_own_fate_and_the_shares_count_only_those_in_reach():
+    links = [("f", sc, 10, 60, 10) for sc in "abc"] + [("g", "far", 10, 60, 10)]
+    faults = [
+        {"kind": "crash", "node": "b", "at_ms": 0},
+        {"kind": "partition", "nodes": ["c"], "at_ms": 0},
+    ]
+    write_protocol("""
+        from nfp_emulate.protocol import Nfp, Sc
+        class Drone(Nfp):
+            def on_start(self):
+                for sc in ("a", "b", "c", "far") if self.id == "f" else ():
+                    self.send(sc, "word")
+        class Cell(Sc):
+            def on_message(self, message):
+                self.send("f", "answer")
+            def on_start(self):
+                if self.id == "a":
+                    self.send("f", "early")
+    """)
+    tables = measured({"f": (3, 100), "g": (1, 100)}, links) | {"medium": {"access": "aloha"}}
+    result = run_inline({**tables, "fault": faults}, algorithm="mine.py", out="out")
+    assert [tuple(line["fates"][0]) for line in read_log("out", "message")] == [
+        ("a", "collided"),
+        ("b", "dead"),
+        ("c", "partitioned"),
+        ("far", "out-of-reach"),
+        ("f", "collided"),
+    ]
+    assert result.mishaps == {"collided": 2, "partitioned": 1}
+    assert result.air.collided_share == pytest.approx(2 / 3, abs=1e-6)

@@ -37,6 +37,21 @@ def test_two_protocols_meet_the_same_outages_only_with_the_key(same):
     assert (seldom.items() <= often.items()) == same
 
 
+def test_they_are_the_same_on_a_contended_channel():
+    """At this bit rate a frame ends 24 µs after it is sent, long before a burst does."""
+    tables = {**PAIR, "medium": {**BURSTS, "same_bursts": True, "loss_burst_ms": 1000}}
+    tables |= {"healing": {"spread_ms": 0, "random_phase": True}, "run": {"duration_ms": 8000}}
+    tables["fault"] = [{"kind": "medium", "at_ms": 0, "latency_ms": 1}]
+    lost = []
+    for access in ("ideal", "aloha"):
+        run_inline(
+            tables, out=access, overrides={"medium.access": access, "medium.bitrate_mbps": 1e3}
+        )
+        beats = [x for x in read_log(access, "message") if x["kind"] == "keepalive"]
+        lost.append({x["t_ms"] for x in beats if x["t_ms"] < 8000 and x["fates"][0][1] == "lost"})
+    assert lost[0] == lost[1] != set()
+
+
 def test_each_direction_and_each_seed_has_its_own():
     one, back, other = (
         losses(f"out-{sender}-{seed}", 10, 600, sender, seed, same_bursts=True)

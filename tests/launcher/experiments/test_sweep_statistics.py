@@ -193,3 +193,9 @@ def test_the_summary_counts_each_way_in_which_runs_end_and_moves_no_released_col
     assert (line["served_mean"], line["served_n"]) == ("3.111111", "9")
     assert (line["never_restored_mean"], line["handovers_mean"]) == ("0.555556", "")
     assert tally(rows).troubles() == "5 failed, 4 timed out, 3 violated"
+
+
+def test_points_that_differ_only_in_how_protocols_keep_up_share_one_world(monkeypatch):
+    vary = {"mobility.keep_up": [False, True], "mobility.grace_ms": [5, 9]}
+    rows, _ = sweep_here(monkeypatch, {**NEAR_AND_FAR, "fault": [CRASH]}, vary=vary)
+    assert len({row["world"] for row in rows}) == 1
