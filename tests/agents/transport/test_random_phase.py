@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from support import NEAR_AND_FAR, cli, generated, read_log, read_result, run_inline
+from nfp_emulate.launcher.cli.watch import topology_to_watch
+from support import NEAR_AND_FAR, cli, generated, read_log, read_result, run_inline, write_topology
 
 HOVERING = {
     **generated(1, 1, 300),
@@ -46,11 +47,17 @@ def test_a_keep_alive_that_is_only_late_by_its_phase_draws_no_probe():
     assert "probe" not in run_inline(HOVERING, overrides=short).upkeep
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_a_run_still_outlasts_the_noticing_of_a_death(seed):
-    crash = {"kind": "crash", "node": "near", "at_ms": 300}
-    tables = {**NEAR_AND_FAR, "healing": {"random_phase": True, "lease_periods": 2}}
-    assert run_inline({**tables, "fault": [crash]}, seed=seed).association == {"a": "far"}
+def test_a_run_waits_a_period_longer_for_a_check_of_leases_that_may_come_late():
+    fixed, random = (
+        run_inline({**NEAR_AND_FAR, "healing": {"random_phase": on}}) for on in (False, True)
+    )
+    assert random.ended_ms - fixed.ended_ms == pytest.approx(100, abs=1)
+
+
+@pytest.mark.parametrize(("given", "phase"), [({}, True), ({"random_phase": False}, False)])
+def test_watch_gives_a_random_phase_unless_the_topology_has_chosen(given, phase):
+    watched = topology_to_watch(write_topology(**NEAR_AND_FAR, healing=given), {})
+    assert watched.document.healing.random_phase is phase
 
 
 def test_a_still_world_keeps_its_beat():

@@ -72,3 +72,11 @@ def test_an_nfp_that_leaves_admission_control_to_the_observer_gets_a_remark():
     assert result.sum_rate_mbps == careful.sum_rate_mbps == 120
     assert (result.over_time.overfull_share, careful.over_time.overfull_share) == (0.75, 0)
     assert any("taken on more than they could truly carry" in r for r in result.remarks)
+
+
+def test_an_nfp_that_is_overfull_only_until_it_hears_of_it_gets_no_remark():
+    tables = measured({"f": (2, 100)}, [("f", "a", 10, 90, 40), ("f", "b", 10, 60, 40)])
+    result = run_inline(
+        {**tables, "fault": [{"kind": "demand", "node": "a", "at_ms": 500, "factor": 2}]}
+    )
+    assert (0 < result.over_time.overfull_share < 0.01, result.remarks) == (True, [])

@@ -257,3 +257,8 @@ def test_messages_that_recur_are_counted_only_if_the_run_covers_the_window(run, 
             background = ("beat",)
     """)
     assert run_inline({**PAIR, "run": run}, algorithm=beating).over_time.window_messages == beats
+
+
+def test_in_flight_the_load_covers_the_whole_window():
+    got = run_inline({**PAIR, "flight": [{"node": "f", "waypoints": [[45, 0]]}]}).over_time
+    assert got.load_to_ms == got.to_ms == 3000

@@ -199,3 +199,12 @@ def test_points_that_differ_only_in_how_protocols_keep_up_share_one_world(monkey
     vary = {"mobility.keep_up": [False, True], "mobility.grace_ms": [5, 9]}
     rows, _ = sweep_here(monkeypatch, {**NEAR_AND_FAR, "fault": [CRASH]}, vary=vary)
     assert len({row["world"] for row in rows}) == 1
+
+
+def test_plots_show_the_figures_that_cover_one_span(monkeypatch):
+    tables = {**generated(2, 4, 600), "medium": {"access": "csma"}, "run": {"duration_ms": 500}}
+    tables["fault"] = [{"kind": "crash", "node": "f1", "at_ms": 450}]
+    (row,), pages = sweep_here(monkeypatch, tables)
+    busy, messages = (pages[name].panels[0].curves["smbda"][0].y for name in ("busy", "messages"))
+    assert busy.mean == 100 * row["load_busy_share"] != 100 * row["busy_share"]
+    assert messages.mean == row["window_messages"] != row["messages"]

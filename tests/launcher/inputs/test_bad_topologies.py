@@ -179,6 +179,7 @@ def test_a_row_that_overrides_add_is_told_what_it_still_lacks():
         ("mobility.speed_m_s", ["mobility.model=hover", "run.duration_ms=10"]),
         ("medium.bitrate_mbps", ["medium.access=csma"]),
         ("healing.probes", ["healing.detector=probing"]),
+        ("generate.sc_bandwidth_mhz", ["generate.rates=shannon"]),
     ],
 )
 def test_a_key_that_does_nothing_without_another_says_so(key, needed):
