@@ -56,6 +56,10 @@ def draw(page: Page) -> None:
         _draw_panel(axes, panel)
         handles, labels = axes.get_legend_handles_labels()
         legend.update(zip(labels, handles, strict=True))
+    for axes, panel in zip(figure.axes, panels, strict=True):  # now that shared axes are whole
+        low, high = axes.get_ylim()
+        if high > (most := panel.bounds[1]) > low:  # no tick may suggest more than is possible
+            axes.set_ylim(low, min(high, most + 0.05 * (most - low)))
     labels = sorted(legend, key=lambda label: label == _RINGED)
     if labels:
         figure.legend(

@@ -19,6 +19,7 @@ from nfp_emulate.launcher.experiments.sweep.estimates import (
 from nfp_emulate.launcher.experiments.sweep.plan import Label, Point, Sweep, describe_point
 from nfp_emulate.launcher.experiments.sweep.rows import Row, pooled
 from nfp_emulate.launcher.views.sweeps.pages import OPTIMUM, Dot, Page, Panel
+from nfp_emulate.launcher.views.terminal import number
 from nfp_emulate.words import count, first_few
 
 _PLOTS = {
@@ -42,23 +43,33 @@ _PLOTS_OVER_TIME = {  # where anything moves or fails
     "longest-outage": "later_longest_restored_ms",
     "messages": "window_messages",
 }
-_DISTRIBUTIONS = {  # the column, the column of the number that is 100%, and the labels of x and y
-    "sinr": ("sinr_db_counts", "served", "SINR at the end (dB)", "Served SCs at or under it (%)"),
+# Each has its column, the column of the number that is 100%, the labels of x and y, and a caution.
+_DISTRIBUTIONS = {
+    "sinr": (
+        "sinr_db_counts",
+        "served",
+        "SINR at the end (dB)",
+        "Served SCs at or under it (%)",
+        "An SC that is not served is not here, so to serve fewer can look better.",
+    ),
     "outage": (
         "later_restored_ms_counts",
         "later_interruptions",
         "Time since the interruption (virtual ms)",
         "Interruptions restored by then (%)",
+        "What a curve lacks of 100% was never restored. The start-up is left out.",
     ),
 }
 _NEVER_SERVED = "An SC that is never served has none, so read this beside the availability."
-_CAUTIONS = {  # by plot: what its reader might otherwise get wrong
+_OF_WHAT_IS_LEFT = "The optimum is that of the network as faults and flight leave it."
+_CAUTIONS = {  # by plot, where anything moves or fails: what its reader might otherwise get wrong
+    "converged": "It counts from the start of the run, and not from a fault.",
+    "share": _OF_WHAT_IS_LEFT,
+    "share-over-time": _OF_WHAT_IS_LEFT,
     "handovers": _NEVER_SERVED,
     "interruptions": _NEVER_SERVED,
     "never-restored": _NEVER_SERVED,
     "longest-outage": "Outages that never ended are not here, but in the plot never-restored.",
-    "outage": "What a curve lacks of 100% was never restored. The start-up is left out.",
-    "sinr": "An SC that is not served is not here.",
     "recovery": "A network has recovered once it has adapted, even if it then serves fewer SCs.",
 }
 PLOT_FILES = (
@@ -168,25 +179,35 @@ def pages_of(sweep: Sweep, groups: Groups, folder: Path) -> Iterator[Page]:
     for point in sweep.topologies:
         slices.setdefault(point[1:], {})[point] = point[0] if point else ""
     titled = [(describe_point(other_keys, others), xs) for others, xs in slices.items()]
+    notes: tuple[str, ...]
     rows, note = list(itertools.chain.from_iterable(groups.values())), method_note(sweep)
     for name, measure in (_PLOTS | _PLOTS_OVER_TIME if sweep.eventful else _PLOTS).items():
         if any(getattr(row, measure) is not None for row in rows):
             panels = [panel_of(sweep, groups, measure, xs, title, x_label) for title, xs in titled]
-            notes = (note, left_out_note(groups, measure), _CAUTIONS.get(name, ""))
+            span = _window_note(rows) if measure in _PLOTS_OVER_TIME.values() else ""
+            caution = _CAUTIONS.get(name, "") if sweep.eventful else ""
+            notes = (note, span, left_out_note(groups, measure), caution)
             yield from _paged(folder / name, panels, notes)
     if len(sweep.sources) > 1:
         measure = "mean_rate_mbps" if sweep.eventful else "sum_rate_mbps"
         panels = [_differences(sweep, groups, measure, xs, title, x_label) for title, xs in titled]
-        notes = ("Paired by seed.", note, left_out_note(groups, measure))
+        span = _window_note(rows) if sweep.eventful else ""
+        notes = (f"Paired by seed. {note}", span, left_out_note(groups, measure))
         yield from _paged(folder / "difference", panels, notes)
-    for name, (column, whole, *labels) in _DISTRIBUTIONS.items():
+    for name, (column, whole, *labels, caution) in _DISTRIBUTIONS.items():
         if any(getattr(row, column) for row in rows):
             panels = [
                 _distribution(sweep, groups, p, column, whole, *labels) for p in sweep.topologies
             ]
             seeds = f"Seeds {sweep.seeds[0]} to {sweep.seeds[-1]} together."
-            notes = (seeds, left_out_note(groups, whole), _CAUTIONS[name])
-            yield from _paged(folder / name, panels, notes)
+            yield from _paged(folder / name, panels, (seeds, left_out_note(groups, whole), caution))
+
+
+def _window_note(rows: Iterable[Row]) -> str:
+    """A slow start weighs more in a short window, so a reader needs to know its length."""
+    ends_ms = sorted({row.to_ms for row in rows if row.to_ms})
+    shown = " to ".join(dict.fromkeys(number(ms) for ms in (*ends_ms[:1], *ends_ms[-1:])))
+    return shown and f"The window is the first {shown} ms of each run."
 
 
 def left_out_note(groups: Groups, measure: str) -> str:
@@ -197,7 +218,7 @@ def left_out_note(groups: Groups, measure: str) -> str:
     if not lacking.total():
         return ""
     runs = count(sum(map(len, groups.values())), "run")
-    whose = first_few([f"{number:,} of {name}" for name, number in lacking.items() if number])
+    whose = first_few([f"{some:,} of {name}" for name, some in lacking.items() if some])
     return f"Left out, as they have no such figure: {lacking.total():,} of {runs} ({whose})."
 
 
@@ -236,6 +257,10 @@ def _distribution(
         running = itertools.accumulate((counts[value] for value in values), initial=0)
         steps = zip([*values[:1], *values], running, strict=False)
         curves[name] = [Dot(x, Estimate(100 * so_far / total, None, total)) for x, so_far in steps]
+    # Each curve goes on to the panel's edge, so that the level at which it stops can be seen.
+    edge = max((float(dots[-1].x) for dots in curves.values() if dots), default=0)
+    for dots in filter(None, curves.values()):
+        dots.append(dots[-1]._replace(x=edge))
     logarithmic = "x" if column == "later_restored_ms_counts" else ""
     panel = Panel(describe_point(sweep.varied, point), x_label, y_label, curves, logarithmic)
     return panel._replace(cumulative=True, if_empty="there was none")

@@ -207,4 +207,5 @@ def test_plots_show_the_figures_that_cover_one_span(monkeypatch):
     (row,), pages = sweep_here(monkeypatch, tables)
     busy, messages = (pages[name].panels[0].curves["smbda"][0].y for name in ("busy", "messages"))
     assert busy.mean == 100 * row["load_busy_share"] != 100 * row["busy_share"]
+    assert "The window is the first 500 ms of each run." in pages["messages"].note
     assert messages.mean == row["window_messages"] != row["messages"]
