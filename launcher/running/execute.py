@@ -197,7 +197,9 @@ def _run_and_save(
 def _as_it_went(topology: CheckedTopology, outcome: Outcome, *, steered: bool) -> CheckedTopology:
     """With all that came from outside, so that it gives the same log."""
     document = topology.document
-    run = replace(document.run, duration_ms=outcome.ended_ms) if steered else document.run
+    run = document.run
+    if steered:
+        run = replace(run, duration_ms=outcome.ended_ms, window_ms=None)
     flights = (*document.flight, *outcome.flights)
     return topology.amended(fault=tuple(outcome.faults), flight=flights, run=run)
 

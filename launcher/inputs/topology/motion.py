@@ -129,10 +129,13 @@ def check_motion(document: Document, nodes: Sequence[NodeSpec]) -> None:
 def motion_remarks(document: Document) -> Iterator[str]:
     """What a user who asked for this motion may not expect."""
     duration_ms = document.run.duration_ms or math.inf
+    # With a flight and no duration, the window may go on past `window_ms`.
+    key = "duration_ms" if document.run.duration_ms or document.flight else "window_ms"
+    end_ms = getattr(document.run, key) or math.inf
     edges = ((n, f.until_ms or f.at_ms) for n, f in enumerate(document.fault, 1))
-    if late := [str(number) for number, edge_ms in edges if edge_ms > duration_ms]:
+    if late := [str(number) for number, edge_ms in edges if edge_ms > end_ms]:
         yield (
-            f"fault {first_few(late)} starts or ends after duration_ms. It still does, but the "
+            f"fault {first_few(late)} starts or ends after {key}. It still does, but the "
             "measures over time stop before that"
         )
     if late_flights := sum(flight.start_ms >= duration_ms for flight in document.flight):

@@ -22,6 +22,8 @@ def remarks_on(document: Document, nodes: tuple[NodeSpec, ...]) -> tuple[str, ..
     if generate.placement in ("uniform", "clusters") and generate.area_m != Generate().area_m:
         remarks.append(f'area_m has no effect, as placement is "{generate.placement}"')
     remarks += _idle_keys(document)
+    if document.run.window_ms and document.run.duration_ms:
+        remarks.append("run.window_ms has no effect, as run.duration_ms sets the window")
     remarks += radio_remarks(document, nodes)
     if document.healing.enabled:
         remarks += filter(None, (timing_remark(document), probing_remark(document)))

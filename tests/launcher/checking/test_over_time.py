@@ -262,3 +262,16 @@ def test_messages_that_recur_are_counted_only_if_the_run_covers_the_window(run, 
 def test_in_flight_the_load_covers_the_whole_window():
     got = run_inline({**PAIR, "flight": [{"node": "f", "waypoints": [[45, 0]]}]}).over_time
     assert got.load_to_ms == got.to_ms == 3000
+
+
+@pytest.mark.parametrize(
+    ("run", "said"),
+    [
+        ({"window_ms": 1000}, None),
+        ({"window_ms": 999}, "fault 1 starts or ends after window_ms"),
+        ({"window_ms": 999, "duration_ms": 2000}, "run.window_ms has no effect"),
+    ],
+)
+def test_a_window_that_misses_a_fault_or_has_no_effect_gets_a_note(run, said):
+    topology = check_tables(Path("t.toml"), {**NEAR_AND_FAR, "fault": [CRASH], "run": run}, {})
+    assert [remark.startswith(said) for remark in topology.remarks] == [True] * bool(said)
