@@ -60,15 +60,17 @@ _DISTRIBUTIONS = {
         "What a curve lacks of 100% was never restored. The start-up is left out.",
     ),
 }
-_NEVER_SERVED = "An SC that is never served has none, so read this beside the availability."
+_STAYS_UNSERVED = "An SC that stays unserved has no more of these, so see the availability too."
+_ONLY_THE_END = "This is the state after the last fault, repair or flight, and not the time before."
 _OF_WHAT_IS_LEFT = "The optimum is that of the network as faults and flight leave it."
 _CAUTIONS = {  # by plot, where anything moves or fails: what its reader might otherwise get wrong
     "converged": "It counts from the start of the run, and not from a fault.",
-    "share": _OF_WHAT_IS_LEFT,
+    **dict.fromkeys(("sum-rate", "served", "fairness"), _ONLY_THE_END),
+    "share": f"{_ONLY_THE_END} {_OF_WHAT_IS_LEFT}",
     "share-over-time": _OF_WHAT_IS_LEFT,
-    "handovers": _NEVER_SERVED,
-    "interruptions": _NEVER_SERVED,
-    "never-restored": _NEVER_SERVED,
+    "handovers": _STAYS_UNSERVED,
+    "interruptions": _STAYS_UNSERVED,
+    "never-restored": "These were under way as the window ended. An SC never served has none.",
     "longest-outage": "Outages that never ended are not here, but in the plot never-restored.",
     "recovery": "A network has recovered once it has adapted, even if it then serves fewer SCs.",
 }
