@@ -13,8 +13,8 @@ from nfp_emulate.words import count
 _REMARKS: dict[Doubt, tuple[float, str]] = {
     "paused": (
         0.0,
-        "over links of a paused node. A protocol that ignores a pause is thus not penalised. If a "
-        "paused node should carry nothing, add carries = false to the pause",
+        "over links of a paused node, which the optimum may use too, so ignoring a pause scores "
+        "better than reacting to it. If a paused node should carry nothing, add carries = false",
     ),
     "deaf": (
         0.0,

@@ -55,6 +55,8 @@ def compare(
         output = console()
         output.print(plain(f"{checked.name}, seed {checked.document.seed}", "bold"))
         output.print(*comparison_tables(results))
+        for result in (result for result in results if result.status == "timeout"):
+            output.print(plain(f"{result.algorithm} timed out: {result.reason}", "red"))
         for remark in dict.fromkeys(remark for result in results for remark in result.remarks):
             output.print(plain(f"note: {remark}", remark_style(remark)))
     if csv:

@@ -9,7 +9,7 @@ from nfp_emulate.launcher.checking.over_time import ADDED_MEASURES, FIRST_MEASUR
 from nfp_emulate.launcher.experiments.sweep.rows import AIR_MEASURES
 from nfp_emulate.launcher.files import csv_text
 from nfp_emulate.launcher.running.result import Result
-from nfp_emulate.launcher.views.summary import INTERRUPTION_COLUMNS, converged_ms
+from nfp_emulate.launcher.views.summary import INTERRUPTION_COLUMNS, converged_ms, leads_with_time
 from nfp_emulate.launcher.views.terminal import number, percent, plain
 from nfp_emulate.words import count
 
@@ -23,8 +23,8 @@ _OVER_TIME = {key: key for key in FIRST_MEASURES} | {
 
 
 def comparison_tables(results: Sequence[Result]) -> list[Table]:
-    """Where anything moved or failed, the measures over time come first."""
-    if not any(result.eventful and result.over_time for result in results):
+    """Where anything moved, failed or came and went, the measures over time come first."""
+    if not any(map(leads_with_time, results)):
         return [_at_the_end(results, alone=True)]
     return [_over_time(results), _at_the_end(results, alone=False)]
 
@@ -39,7 +39,14 @@ def _table(first: str, headings: Sequence[str]) -> Table:
 def _over_time(results: Sequence[Result]) -> Table:
     known = next(result.over_time for result in results if result.over_time)
     share = "share, sampled" if known.sampled else "share"
-    headings = ["mean Mbps", share, "mean SCs", "messages", "handovers", *INTERRUPTION_COLUMNS]
+    headings = [
+        "mean Mbps",
+        share,
+        "mean SCs",
+        "messages in window",
+        "handovers",
+        *INTERRUPTION_COLUMNS,
+    ]
     table = _table(f"0 to {number(known.to_ms)} ms", headings)
     for result in results:
         cells = ["cut short"]

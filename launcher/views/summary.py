@@ -21,7 +21,7 @@ from nfp_emulate.words import count, describe_fault, first_few
 # The headings in the tables of `compare` and `sweep`, each with its measure.
 INTERRUPTION_COLUMNS = {
     "interruptions after start-up": "later_interruptions",
-    "never restored": "later_never_restored",
+    "never restored in window": "later_never_restored",
     "longest restored ms": "later_longest_restored_ms",
 }
 _MOST_LINES_OF_A_KIND = 8
@@ -84,12 +84,26 @@ def _describe_interruptions(measures: OverTime) -> str:
         text += f" after the start-up ({at_first:,} during it)"
     facts = []
     if (restored_ms := measures.later_longest_restored_ms) is not None:
-        facts.append(f"the longest that ended took {number(restored_ms)} ms")
+        facts.append(f"the longest restored one lasted {number(restored_ms)} ms")
     if never := measures.later_never_restored:
         is_cut_off = measures.longest_outage_ms != measures.longest_restored_ms
         floor = f", so the longest outage is at least {longest} ms" * is_cut_off
-        facts.append(f"{never:,} never restored{floor}")
+        facts.append(f"{never:,} never restored within the window{floor}")
     return "; ".join([text, *facts])
+
+
+def is_unsteady(status: str, later_interruptions: int | None) -> bool:
+    """Whether links came and went although no fault was needed for that, as under bursts of loss.
+    The last instant then tells no more than it does after faults. The second argument is None for
+    a run that has no measures over time."""
+    return later_interruptions is not None and (later_interruptions > 0 or status == "timeout")
+
+
+def leads_with_time(result: Result) -> bool:
+    """Whether the measures over time tell more of this run than the state that it ended in."""
+    if result.over_time is None:
+        return False
+    return result.eventful or is_unsteady(result.status, result.over_time.later_interruptions)
 
 
 def converged_ms(result: Result) -> float:
@@ -149,7 +163,7 @@ def summary_rows(result: Result, folder: Path | None) -> Iterator[tuple[str, str
 
 def _figures(result: Result) -> Iterator[tuple[str, str, str]]:
     mean, breaks = describe_over_time(result.over_time) if result.over_time else ("", "")
-    if leads := bool(mean and result.eventful):
+    if leads := leads_with_time(result):
         yield from (("over time", mean, "bold"), ("", breaks, ""))
     yield "sum rate", describe_rate(result) + " at the end" * leads, "" if leads else "bold"
     if (bound := result.certified_bound_mbps) and result.ok:

@@ -85,10 +85,19 @@ def test_the_files_that_a_page_names_exist(page):
     assert [path for path in named if not (ROOT / path).exists()] == []
 
 
+# These take long, and most of that time is more of the same.
+SHORTENED = {
+    "churn": ["run.duration_ms=3000", "fault.1.until_ms=3000"],
+    "city": ["run.duration_ms=1500", "fault.1.at_ms=500", "fault.1.until_ms=1000"],
+    "relief": ["flight.1.speed_m_s=300"],
+}
+
+
 @pytest.mark.parametrize("path", sorted(TOPOLOGIES.glob("*.toml")), ids=lambda path: path.name)
 def test_every_example_topology_runs_and_is_commented(path):
     assert path.read_text(encoding="utf-8").startswith("# ")
-    quick = ("--engine", "inline", "--optimum-seconds", 0)
+    quick = ["--engine", "inline", "--optimum-seconds", 0]
+    quick += [f"--set={change}" for change in SHORTENED.get(path.stem, ())]
     result = json.loads(cli("run", path, "--json", *quick).stdout)
     assert result["sum_rate_mbps"] > 0
 

@@ -19,25 +19,27 @@ from nfp_emulate.launcher.experiments.sweep.estimates import (
 )
 from nfp_emulate.launcher.experiments.sweep.plan import Point, Sweep
 from nfp_emulate.launcher.experiments.sweep.rows import Row
-from nfp_emulate.launcher.views.summary import INTERRUPTION_COLUMNS
+from nfp_emulate.launcher.views.summary import INTERRUPTION_COLUMNS, is_unsteady
 from nfp_emulate.launcher.views.terminal import console, percent, plain, progress_bar
 
 
 def summary_tables(sweep: Sweep, groups: Groups) -> list[Table]:
-    """Where anything moves or fails, the measures over time come first."""
-    recovery = any(row.recovered is not None for rows in groups.values() for row in rows)
+    """Where anything moves, fails or comes and goes, the measures over time come first."""
+    rows = [row for some in groups.values() for row in some]
+    timed = sweep.eventful or any(is_unsteady(r.status, r.later_interruptions) for r in rows)
+    recovery = any(row.recovered is not None for row in rows)
     headings = ["Mbps", _against(sweep), "share", "SCs served", "fairness"]
     # The table over time has the messages, if there is one, as it counts over one span for all.
-    shown = {"messages": not sweep.eventful, "worst recovery ms": recovery}
+    shown = {"messages": not timed, "worst recovery ms": recovery}
     headings += itertools.compress(shown, shown.values())
-    table = _table(sweep, "at the end" if sweep.eventful else "algorithm", headings)
+    table = _table(sweep, "at the end" if timed else "algorithm", headings)
     table.add_column("runs", overflow="fold")
     kept = [True] * 6 + [*shown.values(), True]
     for point in sweep.topologies:
         lines = [_line(sweep, groups, point, algorithm) for algorithm in sweep.sources]
         lines += _optimum_lines(a_row_a_seed(groups, point, sweep.sources))
         _add(table, point, [tuple(itertools.compress(cells, kept)) for cells in lines])
-    return [_over_time(sweep, groups), table] if sweep.eventful else [table]
+    return [_over_time(sweep, groups), table] if timed else [table]
 
 
 def _table(sweep: Sweep, first: str, headings: Iterable[str]) -> Table:
@@ -58,8 +60,8 @@ def _add(table: Table, point: Point, lines: list[tuple[str, ...]]) -> None:
 
 def _over_time(sweep: Sweep, groups: Groups) -> Table:
     sampled = any(row.over_time_sampled for rows in groups.values() for row in rows)
-    rest = {"mean SCs": "mean_served", "messages": "window_messages", "handovers": "handovers"}
-    rest |= INTERRUPTION_COLUMNS
+    rest = {"mean SCs": "mean_served", "messages in window": "window_messages"}
+    rest |= {"handovers": "handovers", **INTERRUPTION_COLUMNS}
     first = ["mean Mbps", _against(sweep), "share" + ", sampled" * sampled]
     any_left_out = any(row.to_ms is None for rows in groups.values() for row in rows)
     table = _table(sweep, "over time", [*first, *rest, *["runs left out"] * any_left_out])

@@ -55,7 +55,7 @@ def test_an_outage_that_never_ends_is_counted_apart_and_has_no_length(duration_m
     got = result.over_time
     assert (got.interruptions, got.never_restored, got.longest_restored_ms) == (1, 1, None)
     assert got.longest_outage_ms == duration_ms - 1000
-    floor = f"1 never restored, so the longest outage is at least {duration_ms - 1000:,} ms"
+    floor = f"within the window, so the longest outage is at least {duration_ms - 1000:,} ms"
     assert floor in summary(result, None).plain
 
 
