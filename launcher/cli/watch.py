@@ -83,7 +83,10 @@ def topology_to_watch(path: Path, overrides: dict[str, object]) -> CheckedTopolo
         usual["run.duration_ms"] = 1000  # any will do, as a watched run takes no notice of it
     usual = {key: value for key, value in usual.items() if key not in given}
     checked = check_tables(path, tables, {**usual, **overrides, "run.time_limit_ms": FOR_EVER_MS})
-    return checked.changed(as_if_moving(checked.document, checked.raw))
+    moving = as_if_moving(checked.document, checked.raw)
+    # A random phase would take over twice the work, and a watched run must keep pace with the wall.
+    moving.pop("healing.random_phase", None)
+    return checked.changed(moving)
 
 
 def _announce(address: str, *, open_it: bool) -> None:

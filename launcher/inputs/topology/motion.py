@@ -148,3 +148,13 @@ def motion_remarks(document: Document) -> Iterator[str]:
         yield "bare nodes send no keep-alives, so they learn of flight only from their own messages"
     elif not document.mobility.keep_up:
         yield "mobility.keep_up is off, so the protocols act as in a world that stands still"
+    healing = document.healing
+    if (
+        document.uses_geometry
+        and healing.enabled
+        and not (healing.random_phase or healing.spread_ms)
+    ):
+        yield (
+            "healing.random_phase is off, so keep-alives can fall in step with the flight, which "
+            "flatters every protocol; set it to true for figures that you will publish"
+        )

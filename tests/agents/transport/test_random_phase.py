@@ -9,6 +9,9 @@ from pathlib import Path
 import pytest
 
 from nfp_emulate.launcher.cli.watch import topology_to_watch
+from nfp_emulate.launcher.experiments.chaos.search import Search
+from nfp_emulate.launcher.inputs.loading import check_tables
+from nfp_emulate.launcher.inputs.protocols import find_protocol
 from support import NEAR_AND_FAR, cli, generated, read_log, read_result, run_inline, write_topology
 
 HOVERING = {
@@ -54,10 +57,29 @@ def test_a_run_waits_a_period_longer_for_a_check_of_leases_that_may_come_late():
     assert random.ended_ms - fixed.ended_ms == pytest.approx(100, abs=1)
 
 
+@pytest.mark.parametrize(("tables", "phase"), [(NEAR_AND_FAR, False), (HOVERING, True)])
+def test_watch_has_a_random_phase_only_if_its_topology_moves(tables, phase):
+    assert topology_to_watch(write_topology(**tables), {}).document.healing.random_phase is phase
+
+
 @pytest.mark.parametrize(("given", "phase"), [({}, True), ({"random_phase": False}, False)])
-def test_watch_gives_a_random_phase_unless_the_topology_has_chosen(given, phase):
-    watched = topology_to_watch(write_topology(**NEAR_AND_FAR, healing=given), {})
-    assert watched.document.healing.random_phase is phase
+def test_chaos_flies_with_a_random_phase_unless_the_topology_has_chosen(given, phase):
+    topology = check_tables(Path("t.toml"), {**generated(1, 1), "healing": given}, {})
+    case = Search(topology, find_protocol("dm2s"), (), flights=True).case(1)
+    assert case.document.healing.random_phase is phase
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ({}, False),
+        ({"healing.random_phase": False}, True),
+        ({"healing.random_phase": False, "medium.access": "csma"}, False),
+    ],
+)
+def test_flight_without_it_gets_a_note(changes, said):
+    remarks = check_tables(Path("t.toml"), HOVERING, changes).remarks
+    assert any("flatters every protocol" in remark for remark in remarks) == said
 
 
 def test_a_still_world_keeps_its_beat():

@@ -38,9 +38,9 @@ def test_the_figures_of_a_run_that_never_settled_are_floors():
 
 def test_links_that_come_and_go_under_steady_loss_are_shown_over_time():
     lossy = {"medium": {"loss": 0.4}, "healing": {"lease_periods": 2}}
-    run = {"duration_ms": 3000, "time_limit_ms": 1}
+    run = {"duration_ms": 2550, "time_limit_ms": 1}
     path = write_topology(**NEAR_AND_FAR, **lossy, run=run)
     flags = ("--algorithms=dm2s", "--engine=inline", "--optimum-seconds=0")
     said = cli("compare", path, *flags, status=1).stdout
-    assert ("0 to 3,000 ms" in said, "dm2s timed out: not settled" in said) == (True, True)
+    assert ("0 to 2,550 ms" in said, "dm2s timed out: not settled" in said) == (True, True)
     assert "over time" in cli("sweep", path, *flags, "--runs=1", status=1).stdout
