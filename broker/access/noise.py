@@ -92,7 +92,8 @@ class Noise:
             return self._chance() < loss
         memory_ticks = medium.loss_burst_ms * (1 - loss) * ticks(1)
         if medium.same_bursts:
-            return _last_draw(self._seed, ("bursts", sender, receiver), tick / memory_ticks) < loss
+            time = tick / max(memory_ticks, 1e-3)  # any shorter memory is as good as none
+            return _last_draw(self._seed, ("bursts", sender, receiver), time) < loss
         if seen := self._bursts.get((sender, receiver)):
             loss += (seen[1] - loss) * math.exp((seen[0] - tick) / memory_ticks)
         lost = self._chance() < loss
