@@ -162,7 +162,10 @@ class _FinalState:
 def judge_recoveries(
     scenario: Scenario, outcome: Outcome, verdict: Verdict, ends_as: str | None
 ) -> list[Recovery]:
-    """The observer's entries, with `recovered` withdrawn where the checks do not bear it out.
+    """The observer's entries, with `recovered` put right by what only the checker knows.
+
+    It is withdrawn where the checks do not bear it out, and granted where the algorithm had
+    reached its own final answer before the network could settle.
 
     The time to the last change is no time to recover unless the change mended something: a protocol
     that never notices a fault changes nothing, at once.

@@ -140,11 +140,8 @@ def measure(topology: CheckedTopology, source: ProtocolSource, engine: EngineNam
     )
     if result.over_time is None:
         return row
-    spells, service, end = (
-        shares.spells_of(run.scenario),
-        run.outcome.service,
-        run.scenario.window_end,
-    )
+    spells = shares.spells_of(run.scenario)
+    service, end = run.outcome.service, run.scenario.window_end
     measures = (*over_time.FIRST_MEASURES, *over_time.ADDED_MEASURES)
     restored_ms = over_time.restored_ms(over_time.later_outages(service, end), end)
     return msgspec.structs.replace(

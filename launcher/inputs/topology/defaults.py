@@ -17,12 +17,8 @@ _ON_IN_FLIGHT = (("mobility", "keep_up"), ("healing", "random_phase"))
 
 def with_defaults(document: Document, descriptions: Iterable[Description]) -> Document:
     """Decides those keys, so that a saved topology has them. The faults are yet to be drawn."""
-    mobility, healing, price, run = (
-        document.mobility,
-        document.healing,
-        document.price,
-        document.run,
-    )
+    mobility, healing = document.mobility, document.healing
+    price, run = document.price, document.run
     moving = document.has_motion and healing.enabled
     if mobility.keep_up is None:
         mobility = replace(mobility, keep_up=moving)
