@@ -6,11 +6,11 @@ import linecache
 import sys
 import traceback
 import types
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from nfp_emulate import wire
+from nfp_emulate import agents, wire
 from nfp_emulate.agents.host.helpers import Helpers, print_to_stderr
 from nfp_emulate.agents.host.later_names import declared, left_undefined, reads_maximal
 from nfp_emulate.agents.host.source import ProtocolSource
@@ -39,6 +39,14 @@ class LoadedProtocol(NamedTuple):
     running: Callable[[], contextlib.AbstractContextManager[None]]
     """Its code runs within this, so that an import finds its own helpers."""
     programs: "Programs | None" = None  # if its nodes are copies of a program
+    variants: Mapping[str, dict[str, type[Node]]] = {}
+    """A built-in protocol may have other classes, which run where the setting of this name is on.
+    They must declare the same as `classes` do."""
+
+    def class_for(self, role: str, settings: Mapping[str, Any]) -> type[Node]:
+        """The class that plays this role in a run with these settings."""
+        chosen = (classes for name, classes in self.variants.items() if settings.get(name))
+        return next(chosen, self.classes)[role]
 
     @property
     def name(self) -> str:
@@ -110,14 +118,16 @@ def load_protocol(source: ProtocolSource) -> LoadedProtocol:
             )
         if found:
             classes[role] = found[0]
-    return _checked(LoadedProtocol(source, classes, running))
+    is_built_in = source.location.startswith(f"{agents.__name__}.") and not source.text
+    variants = getattr(sys.modules.get(source.location), "VARIANTS", {}) if is_built_in else {}
+    return _checked(LoadedProtocol(source, classes, running, variants=variants))
 
 
 def _checked(protocol: LoadedProtocol) -> LoadedProtocol:
     source, classes = protocol.source, protocol.classes
     if len({bool(kind.heals) for kind in classes.values()}) > 1:
         raise InputError(f"{source.location}: `heals` must be the same in all its classes")
-    for kind in classes.values():
+    for kind in [kind for some in (classes, *protocol.variants.values()) for kind in some.values()]:
         left_undefined(kind)  # it is worked out once here, and not in each forked agent
     return protocol
 

@@ -143,7 +143,7 @@ class Runtime:
                 self._finish_step()
 
     def _start(self, config: dict[str, Any]) -> None:
-        kind = self._protocol.classes[config["role"]]
+        kind = self._protocol.class_for(config["role"], config["settings"])
         # The attributes are there before `__init__` runs, so a subclass need not call up.
         node = self.node = kind.__new__(kind)
         node.id = config["id"]

@@ -1,5 +1,8 @@
 """Price: the Lagrangian relaxation of "one NFP per SC", as a protocol between neighbours.
 
+It has two forms. With the setting `serve_first`, the classes of trading.py and bidding.py run.
+This file has the other form, which prices first and serves afterwards.
+
 Each SC tells its neighbours one number, what it would cost to take it. Each NFP packs its own
 knapsack with rates net of those costs.
 
@@ -17,32 +20,22 @@ can improve on what it holds at every beat, from the first, whether or not a pri
 A changed measurement restarts no pricing. It only earns another one a little later.
 """
 
-import math
 from collections.abc import Callable, Iterable
 
-from nfp_emulate.agents.interface import Node
+from nfp_emulate.agents.price import bidding
 from nfp_emulate.agents.price.knapsack import add_in_order, pack_knapsack
+from nfp_emulate.agents.price.steps import appeal, next_price, set_beat
 from nfp_emulate.agents.smbda import SmbdaNfp, SmbdaSc
 from nfp_emulate.protocol import Link, Message, Newest
 
-_FIRST_STEP = 0.2  # of the SC's best rate
-_LAST_STEP = 0.002
-_LOYALTY = 0.01  # of a link's rate, in favour of a bid already made
-_THRIFT = 0.02  # of a link's rate, against one that would take the NFP's whole bandwidth
+VARIANTS = {"serve_first": {"nfp": bidding.BiddingNfp, "sc": bidding.BiddingSc}}
+
 _SEARCH_STEPS = 2000
 _CHANCE_TO_MOVE = 0.5  # so that two NFPs after one SC seldom both give something up for it
 _MOST_TRADES = 20  # after each pricing. Then an NFP only adds, which is sure to end.
-_ONE_TICK_MS = 0.001  # a timer is rounded to one, and so can fire just before its beat
 _LEAST_GAIN_MBPS = 1e-7
 _REPRICE_EVERY_MS = 5000  # while links keep changing
 _RATE_WORTH_TELLING = 0.02  # the least change in the rate of an SC that stays on one NFP
-
-
-def _set_beat(node: Node, phase: float) -> None:
-    """SCs act on the beat and NFPs off it, which leaves a frame half a round to arrive."""
-    round_ms, now_ms = node.settings["round_ms"], node.now_ms
-    beats = math.floor((now_ms + _ONE_TICK_MS) / round_ms - phase) + 1
-    node.set_timer("beat", (beats + phase) * round_ms - now_ms)
 
 
 class PriceNfp(SmbdaNfp):
@@ -111,7 +104,7 @@ class PriceNfp(SmbdaNfp):
         """Make sure of acting on the next beat."""
         if not self.beating:
             self.beating = True
-            _set_beat(self, 0.5)
+            set_beat(self, 0.5)
 
     def on_timer(self, name: str) -> None:
         if name == "drift":
@@ -142,12 +135,10 @@ class PriceNfp(SmbdaNfp):
         return link.rate_mbps - (0 if link.sc in self.associated else self.rates.get(link.sc, 0))
 
     def appeal(self, link: Link) -> float:
-        """Rates tie all the time, and tied NFPs would all jump to one SC and off it together."""
-        loyalty = _LOYALTY if link.sc in self.bids else 0.0
-        thrift = _THRIFT * link.bandwidth_mhz / max(self.bandwidth_mhz, link.bandwidth_mhz)
+        """An SC that is not pricing counts for what it would add to the sum rate."""
         priced = self.pricing.get(link.sc)
         net_mbps = link.rate_mbps - self.costs[link.sc] if priced else self.gain(link)
-        return net_mbps + link.rate_mbps * (loyalty - thrift)
+        return appeal(link, net_mbps, self.bandwidth_mhz, is_bid_for=link.sc in self.bids)
 
     def bid(self, scs: list[str]) -> None:
         """Bid for just these SCs."""
@@ -248,7 +239,7 @@ class PriceSc(SmbdaSc):
         if self.steps_left and self.settings.get("contended"):
             return
         if not self.steps_left:
-            _set_beat(self, 0.0)
+            set_beat(self, 0.0)
         if self.priced and not self.steps_left:
             self.rounds = self.settings.get("later_rounds", self.rounds)
         self.steps_left, self.priced = self.rounds + 1, True
@@ -262,14 +253,9 @@ class PriceSc(SmbdaSc):
         if best_mbps is None or not self.steps_left:
             self.note(price_mbps=0.0 if best_mbps is None else self.price_mbps)
             return
-        excess = sum(self.bidders.values()) - 1
-        moves = excess > 0 or (excess < 0 and self.price_mbps > 0)  # on most beats it does not
-        if moves or self.price_mbps > best_mbps:
-            done = (self.rounds - self.steps_left) / max(1, self.rounds - 1)
-            step_mbps = best_mbps * _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** done
-            price_mbps = min(max(0.0, self.price_mbps + step_mbps * excess), best_mbps)
-            self.price_mbps = float(f"{price_mbps:.9g}")
-        _set_beat(self, 0.0)
+        done = (self.rounds - self.steps_left) / max(1, self.rounds - 1)
+        self.price_mbps = next_price(self.price_mbps, sum(self.bidders.values()), best_mbps, done)
+        set_beat(self, 0.0)
 
     def decide(self) -> None:
         accepted = self.accepted

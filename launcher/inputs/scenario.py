@@ -74,5 +74,6 @@ def _settings(document: Document) -> dict[str, Any]:
         "round_ms": document.price.round_ms or max(1.0, 4 * delay_ms),
         **({} if later_rounds is None else {"later_rounds": later_rounds}),
         **({} if document.medium.access == "ideal" else {"contended": True}),
+        **({"serve_first": True} if document.price.serve_first else {}),
         **document.protocol,
     }

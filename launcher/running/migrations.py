@@ -8,7 +8,7 @@ import re
 
 # For each release, the keys that it added, with the values that behave as the releases before it.
 _BEFORE: dict[tuple[int, ...], dict[str, object]] = {
-    (1, 2, 0): {"healing.random_phase": False},
+    (1, 2, 0): {"healing.random_phase": False, "price.serve_first": False},
 }
 
 

@@ -28,16 +28,23 @@ def with_defaults(document: Document, descriptions: Iterable[Description]) -> Do
         healing = replace(healing, spread_ms=default_spread_ms(document))
     if price.later_rounds is None and (healing.detector == "probing" or healing.spread_ms):
         price = replace(price, later_rounds=min(price.rounds, _QUICK_ROUNDS))
+    if price.serve_first is None:
+        price = replace(
+            price, serve_first=document.medium.access != "ideal" or _has_churn(document)
+        )
     if not (run.duration_ms or run.window_ms):
         run = replace(run, window_ms=_window_ms(document, descriptions))
     return replace(document, mobility=mobility, healing=healing, price=price, run=run)
 
 
+def _has_churn(document: Document) -> bool:
+    return any(isinstance(fault, Churn) for fault in document.fault)
+
+
 def _window_ms(document: Document, descriptions: Iterable[Description]) -> float | None:
     """Where the faults' times are drawn, a window that followed the last would differ from seed to
     seed. So it goes by the latest times that can be drawn. Churn is measured while it lasts."""
-    has_churn = any(isinstance(fault, Churn) for fault in document.fault)
-    if not (has_churn or any(described.at_ms for described in descriptions)):
+    if not (_has_churn(document) or any(described.at_ms for described in descriptions)):
         return None
     return max(
         (fault.until_ms or fault.at_ms) + (0 if isinstance(fault, Churn) else AFTER_LAST_FAULT_MS)

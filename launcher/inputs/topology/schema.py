@@ -142,6 +142,7 @@ class PriceTable(Table, frozen=True, kw_only=True):
     rounds: Annotated[int, Meta(ge=0, le=100_000)] = 80
     later_rounds: Annotated[int, Meta(ge=0, le=100_000)] | None = None
     round_ms: Interval | None = None
+    serve_first: bool | None = None  # loading decides, if the file does not
 
 
 class Document(Table, frozen=True, kw_only=True):

@@ -98,7 +98,7 @@ def _price(known: Evidence, link: Link) -> Iterator[Finding]:
     """Its requests and answers are SMBDA's, but an NFP packs a knapsack and follows no rank."""
     yield from _any(known, link)
     price = known.between(link.sc, link.nfp).newest_arrived("price")
-    if price and price.body.get("settled") is False:
+    if price and price.body.get("mbps") is not None and not price.body.get("settled"):
         asks = f"{number(price.body['mbps'])} Mbps at {moment(price.sent_ms)}"
         yield Finding("still pricing", f"{link.sc} asked {asks}, and had not settled")
     yield from _last_refusal(known, link)
