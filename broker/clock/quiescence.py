@@ -26,6 +26,7 @@ It ends as `timeout` if the time limit, counted from the last of those, comes fi
 
 from collections.abc import Callable, Iterator
 
+from nfp_emulate.broker.access.false_alarms import settings_against_bursts
 from nfp_emulate.broker.access.interface import Access
 from nfp_emulate.broker.channel.network import Network
 from nfp_emulate.broker.faults.kinds import Drift, MediumChange
@@ -77,13 +78,13 @@ class Quiescence:
         next_event: Callable[[], int],
         ask: AskAgents,
     ) -> None:
+        self._scenario = scenario
         self._network = network
         self._faults = faults
         self._access = access
         self._next_event = next_event
         self._ask = ask
         self._healing = scenario.healing
-        self._patience = "probes" if scenario.timing.probes else "lease_periods"
         self._period = ticks(scenario.timing.keepalive_ms)
         self._quiet = quiet_ticks(scenario)
         self._lately = ticks(scenario.detects_within_ms or 0) or self._quiet
@@ -140,7 +141,7 @@ class Quiescence:
         if self._chance_losses:
             parts.append(
                 f"losses made a node give up on a neighbour {count(self._chance_losses, 'time')}, "
-                f"which a higher healing.{self._patience} makes rarer"
+                + self._against_losses()
             )
         spoke = sorted(last_spoke.items(), key=lambda item: -item[1][0])
         if talking := [f"{n} ({kind})" for n, (at, kind) in spoke if at >= now - self._quiet]:
@@ -152,6 +153,12 @@ class Quiescence:
         elif not self._chance_losses:
             parts.append("no message was being sent, but leases or links were still changing")
         return "; ".join(parts)
+
+    def _against_losses(self) -> str:
+        if settings := settings_against_bursts(self._scenario, self._network):
+            return f"so set {settings}"
+        patience = "probes" if self._scenario.timing.probes else "lease_periods"
+        return f"which a higher healing.{patience} makes rarer"
 
     def _unfinished(self, now: int) -> Iterator[str]:
         """Each piece of unfinished business, in words."""

@@ -16,7 +16,7 @@ from nfp_emulate.launcher.cli import flags
 from nfp_emulate.launcher.files import refuse_to_overwrite, write_whole
 from nfp_emulate.launcher.inputs.loading import load_with_flags
 from nfp_emulate.launcher.inputs.protocols import find_protocol, stands_for_code
-from nfp_emulate.launcher.inputs.scenario import build_scenario, crowding_remarks
+from nfp_emulate.launcher.inputs.scenario import build_scenario, medium_remarks
 from nfp_emulate.words import count, printable
 
 
@@ -45,7 +45,7 @@ def validate(
     # What the radio allows at the start, whatever the faults and the medium then do.
     network = network_at(replace(scenario, faults=(), medium=MediumSettings()), 0)
     links, eligible = network.links, eligible_instance(network).links
-    remarks = [*checked.remarks, *(crowding_remarks(scenario) if document.healing.enabled else ())]
+    remarks = [*checked.remarks, *(medium_remarks(scenario) if document.healing.enabled else ())]
     if why := why_nobody_is_served(network):
         when = " at the start" * document.has_motion
         remarks.append(f"no pair is eligible, so nobody can be served{when}: {why}")

@@ -3,8 +3,9 @@
 from typing import Any
 
 from nfp_emulate.agents.host.loading import LoadedProtocol
+from nfp_emulate.broker.access.false_alarms import bursts_remark
 from nfp_emulate.broker.chance import Chance
-from nfp_emulate.broker.channel.network import Deployment
+from nfp_emulate.broker.channel.network import Deployment, Network
 from nfp_emulate.broker.scenario import Scenario
 from nfp_emulate.broker.settings import NodeSpec
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
@@ -49,13 +50,20 @@ def build_scenario(topology: CheckedTopology, protocol: LoadedProtocol | None = 
     )
 
 
-def crowding_remarks(scenario: Scenario) -> list[str]:
-    """One, if frames contend and healing's keep-alives alone would be too many."""
-    if scenario.medium.access == "ideal":
+def medium_remarks(scenario: Scenario) -> list[str]:
+    """Where the healing layer's settings do not suit the medium, what to change them to."""
+    contended = scenario.medium.access != "ideal"
+    if not (contended or scenario.medium.loss_burst_ms):
         return []
-    from nfp_emulate.broker.access.upkeep import upkeep_remark  # loads numpy
+    network = Network(scenario.deployment)
+    network.measure()
+    remarks = [bursts_remark(scenario, network)]
+    if contended:
+        from nfp_emulate.broker.access.crowd import Crowd  # loads numpy
 
-    return [*filter(None, [upkeep_remark(scenario)])]
+        crowd = Crowd(scenario, network)
+        remarks += [crowd.upkeep_remark(), crowd.crawl_remark()]
+    return [*filter(None, remarks)]
 
 
 def _grace_ms(document: Document) -> float | None:

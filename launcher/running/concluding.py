@@ -7,6 +7,7 @@ import msgspec
 
 from nfp_emulate import __version__
 from nfp_emulate.agents.host.loading import LoadedProtocol
+from nfp_emulate.agents.price import PriceNfp
 from nfp_emulate.broker.clock.engine import Pace
 from nfp_emulate.broker.faults.kinds import MediumChange
 from nfp_emulate.broker.observing.outcome import Outcome
@@ -21,8 +22,9 @@ from nfp_emulate.launcher.checking.instance import (
     eligible_instance,
     why_nobody_is_served,
 )
+from nfp_emulate.launcher.checking.shortfall import late_remarks
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
-from nfp_emulate.launcher.inputs.scenario import crowding_remarks
+from nfp_emulate.launcher.inputs.scenario import medium_remarks
 from nfp_emulate.launcher.running.result import NodeResult, Result
 from nfp_emulate.link import CONTROLLER, Link, sum_rate_mbps
 from nfp_emulate.log import FORMAT
@@ -106,6 +108,7 @@ def conclude(
             *filter(None, [alarm]),
             *topology.remarks,
             *_remarks(scenario, protocol, outcome, verdict),
+            *late_remarks(scenario, outcome),
             *credit_remarks(scenario.algorithm, filter(None, [measures])),
         ],
         nodes={
@@ -147,8 +150,14 @@ def _remarks(
     remarks = []
     if not protocol.has_controller and any(CONTROLLER in f.named for f in scenario.faults):
         remarks.append(f"{protocol.name} has no controller, so no fault can touch one")
-    if scenario.healing and outcome.air:
-        remarks += crowding_remarks(scenario)
+    if scenario.healing:
+        remarks += medium_remarks(scenario)
+    extends_price = issubclass(protocol.classes["nfp"], PriceNfp) and not protocol.variants
+    if extends_price and scenario.settings.get("serve_first"):
+        remarks.append(
+            f"price.serve_first has no effect on {protocol.name}, as PriceNfp and PriceSc are the "
+            "form of Price that prices first"
+        )
     may_detect = _recurs(protocol) and not protocol.detects_within_ms
     if verdict.violations and scenario.faults and may_detect:
         remarks.append(

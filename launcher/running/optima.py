@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from nfp_emulate.launcher.checking import shares
 from nfp_emulate.launcher.checking.bounds import Budget, risen_to, upheld
 from nfp_emulate.launcher.checking.instance import Instance, Optimum
+from nfp_emulate.launcher.checking.shortfall import poor_remarks
 from nfp_emulate.launcher.running.concluding import Run
 
 # Is told how many problems are done, and of how many.
@@ -53,12 +54,13 @@ def with_optimum(
         result, optimum = run.result, at_end[run.instance.name]
         bound_mbps, alarm = upheld(result.certified_bound_mbps, optimum.sum_rate_mbps)
         first_alarm = next(filter(None, alarms), None)
-        measures = result.over_time
+        measures = result.over_time and shares.with_shares(result.over_time, spells, optima)
+        poor = poor_remarks(result.algorithm, [measures.share_of_optimum] if measures else [])
         return run.amended(
             optimum=optimum,
             certified_bound_mbps=bound_mbps,
-            over_time=measures and shares.with_shares(measures, spells, optima),
-            remarks=[*filter(None, (first_alarm, alarm)), *result.remarks],
+            over_time=measures,
+            remarks=[*filter(None, (first_alarm, alarm)), *result.remarks, *poor],
         )
 
     return [amended(run) for run in runs]

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from nfp_emulate.errors import RunError
 from nfp_emulate.launcher.checking.credit import credit_remarks
+from nfp_emulate.launcher.checking.shortfall import poor_remarks
 from nfp_emulate.launcher.experiments.sweep.estimates import (
     group_rows,
     tally,
@@ -58,7 +59,9 @@ def remarks_of(plan: Sweep, rows: Mapping[Case, Row]) -> list[str]:
     """What was assumed at any point, and what a reader of the means must know about the runs."""
     remarks = [remark for topology in plan.topologies.values() for remark in topology.remarks]
     for name in plan.sources:
-        remarks += credit_remarks(name, (r for case, r in rows.items() if case.algorithm == name))
+        its_rows = [row for case, row in rows.items() if case.algorithm == name]
+        remarks += credit_remarks(name, its_rows)
+        remarks += poor_remarks(name, [row.share_over_time for row in its_rows])
     if cut_short := sum(row.status == "timeout" and row.to_ms is None for row in rows.values()):
         remarks.append(
             f"{cut_short:,} of {count(len(rows), 'run')} timed out before the window's end, and so "
