@@ -28,10 +28,12 @@ def measure(options, task):
     run = functools.partial(nfp_emulate.run, engine="inline", optimum_seconds=0)
     found = {}
     for name in DEFAULTS:
-        result, bare = run(contended, algorithm=name), run(contended, algorithm=name, bare=True)
+        result = run(contended, algorithm=name, optimum_seconds=60)
+        bare = run(contended, algorithm=name, bare=True)
         answer = run(ideal, algorithm=name, bare=True)
         found[name] = {
             "right": result.ok and (name == "price" or result.association == answer.association),
+            "share over time, %": 100 * result.over_time.share_of_bound,
             "converged, ms": result.converged_ms,
             "of the ideal sum rate, %": 100 * result.sum_rate_mbps / answer.sum_rate_mbps,
             "the same bare, %": 100 * bare.sum_rate_mbps / answer.sum_rate_mbps,

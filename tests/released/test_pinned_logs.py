@@ -18,6 +18,8 @@ DIGESTS, SCHEDULES = (
 # Their results were flattered by keep-alives in step with the flight, so they now have a random
 # phase. The logs that 1.1.0 gave are still those of `replay`.
 CORRECTED = {"waypoints", "random-waypoint", "gauss-markov", "hover"}
+# Price starved where frames contend and under churn, so there it now serves first.
+CORRECTED_FOR_PRICE = {"orbit-under-csma", "aloha", "described-faults"}
 
 
 @pytest.mark.parametrize(
@@ -25,7 +27,8 @@ CORRECTED = {"waypoints", "random-waypoint", "gauss-markov", "hover"}
 )
 def test_the_log_is_the_released_one(name, algorithm):
     path = write_topology(**SCHEDULES[name]) if name in SCHEDULES else PINNED / "shipped" / name
-    overrides = as_released("1.1.0") if name in CORRECTED else {}
+    corrected = name in CORRECTED or (algorithm == "price" and name in CORRECTED_FOR_PRICE)
+    overrides = as_released("1.1.0") if corrected else {}
     quick = {"engine": "inline", "optimum_seconds": 0}
     result = nfp_emulate.run(path, algorithm=algorithm, overrides=overrides, **quick)
     assert result.log_digest == DIGESTS[name][algorithm]
