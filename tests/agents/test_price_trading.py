@@ -17,7 +17,7 @@ def bodies(sent, kind):
     return [each.body for each in sent if each.kind == kind]
 
 
-def report(drone, sc, mbps, mhz=10, **quote):
+def report(drone, sc, mbps, mhz=10, /, **quote):
     return drone.receive(sc, "report", links={"f1": [10, mbps, mhz]}, quote=quote)
 
 
@@ -214,3 +214,66 @@ def test_an_sc_whose_bids_come_late_skips_steps(late_ms, skipped):
 def test_the_steps_of_the_first_pricing_and_of_the_next(settings, steps):
     cell = served({"f1": 90, "f2": 150}, rounds=6, **settings)
     assert [sum("mbps" in body for body in prices(cell, 0)) for _ in range(2)] == steps
+
+
+def test_an_nfp_passes_over_what_an_sc_has_since_overruled():
+    drone = Harness(BiddingNfp)
+    drone.receive("s1", "report", 10, links={"f1": [10, 90, 10]}, quote={"gets": 120})
+    assert drone.receive("s1", "report", 9, links={"f1": [10, 150, 10]}) == []
+    assert drone.receive("s1", "price", 9) == []
+    (first,) = drone.receive("s1", "price")
+    answer(drone, "s1", "reject")  # it asks again
+    drone.receive("s1", "accept", request=first.serial)
+    assert drone.node.associated == {}
+
+
+def test_an_sc_passes_over_a_request_that_has_since_been_released():
+    cell = served({"f1": 30, "f2": 90})
+    cell.receive("f2", "release", 10)
+    assert cell.receive("f2", "request", 9, cost=0) == []
+
+
+def test_an_nfp_keeps_its_best_links_when_its_capacity_falls():
+    drone = holding({"s1": 30, "s2": 60})
+    assert kinds(drone.set_capacity(1, 250)) == [("release", "s1")]
+
+
+def test_a_request_for_several_takes_none_of_them_from_another_nfp():
+    drone = holding({"s1": 150}, mhz=200, links=2)
+    report(drone, "s2", 90, 120)
+    request = bodies(report(drone, "s3", 90, 120), "request")[0]
+    cell = served({"f2": 30, "f1": 90})
+    assert kinds(cell.receive("f1", "request", **request)) == [("reject", "f1")]
+
+
+def test_an_nfp_whose_discounts_keep_failing_stops_giving_them_until_an_award():
+    drone, given = holding({"s1": 100}), 0
+    report(drone, "s2", 90, gets=30)
+    while bodies(drone.advance(2 * ROUND_MS), "discount") and given < 1000:
+        answer(drone, "s1", "disassociate")  # it leaves, and is at once the best to have again
+        answer(drone, "s1")
+        given += 1
+    assert given == MOST_TRADES
+    assert kinds(drone.receive("s2", "price", gets=30, award="f1")) == [("request", "s2")]
+
+
+def test_an_nfp_forgets_the_quote_and_the_bid_of_an_sc_that_it_has_lost():
+    drone = Harness(BiddingNfp)
+    for gets in (120, 0):
+        report(drone, "s1", 90, gets=gets, mbps=0)
+        assert ("bid", "s1") in kinds(drone.advance(ROUND_MS))
+        drone.lose("s1")
+    drone.receive("s1", "price", gets=120)
+    drone.lose("s1")
+    assert kinds(drone.receive("s1", "report", links={"f1": [10, 90, 10]})) == [("request", "s1")]
+
+
+def test_an_sc_forgets_a_lost_nfps_bid_and_prices_for_no_nfp_that_cannot_serve_it():
+    cell = served({"f1": 90, "f2": 150}, rounds=2)
+    cell.receive("f2", "bid", at_ms=0)
+    cell.lose("f2")
+    cell.hear("f2", 10, rate_mbps=150)
+    cell.hear("f3", -8)
+    assert cell.receive("f3", "reprice") == []
+    cell.receive("f1", "reprice")
+    assert bodies(cell.advance(100), "price") == [{"gets": 90}]  # with no award

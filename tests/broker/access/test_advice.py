@@ -59,3 +59,18 @@ def test_a_detector_that_bursts_defeat_is_warned_of_and_the_advice_lets_it_settl
 def test_bursts_that_the_detector_outlasts_are_not_warned_of(tables):
     assert not warnings(tables, "bursts")
     assert run_inline(tables).ok
+
+
+def test_a_radio_that_is_fast_already_is_not_told_to_slow_down():
+    fast = DENSE | {
+        "medium": {"access": "csma", "bitrate_mbps": 100},
+        "healing": {"spread_ms": 0.1},
+    }
+    (warning,) = warnings(fast, "hear each other")
+    assert following(warning, fast)["medium"] == fast["medium"]
+
+
+def test_a_medium_that_loses_everything_has_no_bursts_to_warn_of():
+    assert not warnings(
+        bursty(100, "lease") | {"medium": {"loss": 1, "loss_burst_ms": 9}}, "bursts"
+    )
