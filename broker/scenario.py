@@ -10,7 +10,7 @@ from nfp_emulate.broker.channel.network import Deployment, Network
 from nfp_emulate.broker.faults.kinds import Fault
 from nfp_emulate.broker.faults.schedule import FaultSchedule
 from nfp_emulate.broker.motion.mover import Motion, Mover
-from nfp_emulate.broker.settings import MediumSettings, Position
+from nfp_emulate.broker.settings import MediumSettings, NodeSpec, Position
 from nfp_emulate.link import CONTROLLER, Capacity, Link
 from nfp_emulate.wire import NEVER, ticks
 
@@ -32,6 +32,35 @@ class Timing(NamedTuple):
         return self.keepalive_ms * self.lease_periods
 
 
+class Briefing(NamedTuple):
+    """What all nodes are told alike as they start. It says nothing about any one of them."""
+
+    chance: Chance
+    sinr_min_db: float
+    healing: Timing | None
+    settings: dict[str, Any]
+    grace_ms: float | None
+
+    def start_config(self, spec: NodeSpec, boot: int) -> dict[str, Any]:
+        """The configuration in a `START` input, which tells a node of itself and of no other."""
+        config = {
+            "id": spec.id,
+            "role": spec.role,
+            "boot": boot,
+            "seed": self.chance.number("agent", spec.id, str(boot)),
+            "sinr_min_db": self.sinr_min_db,
+            "healing": self.healing and self.healing._asdict(),
+            "settings": self.settings,
+        }
+        if self.grace_ms is not None:
+            config["grace_ms"] = self.grace_ms
+        if spec.role == "nfp":
+            config.update(links=spec.links, bandwidth_mhz=spec.bandwidth_mhz)
+        elif spec.role == "sc":
+            config.update(rate_mbps=spec.rate_mbps, bandwidth_mhz=spec.bandwidth_mhz)
+        return config
+
+
 class Scenario(Struct, frozen=True, kw_only=True):
     """All that decides a run's log, besides the protocol's code."""
 
@@ -51,6 +80,11 @@ class Scenario(Struct, frozen=True, kw_only=True):
     time_limit_ms: float | None
     hang_seconds: float
     logs_upkeep: bool
+
+    @property
+    def briefing(self) -> Briefing:
+        healing, least_db = self.timing if self.healing else None, self.deployment.sinr_min_db
+        return Briefing(self.chance, least_db, healing, self.settings, self.grace_ms)
 
     @property
     def fault_ticks(self) -> set[int]:

@@ -4,4 +4,5 @@ from typing import Literal
 
 # What the command line must know without loading the code that uses it.
 OPTIMUM_SECONDS = 5.0  # the solver's time, by default
-EngineName = Literal["processes", "inline"]
+UDP_PORT = 24680  # of nodes that run by themselves, by default
+EngineName = Literal["processes", "inline", "udp"]

@@ -11,10 +11,16 @@ from pathlib import Path
 from nfp_emulate.errors import InputError, RunError
 
 
-def write_whole(path: Path, content: str | bytes) -> None:
-    """The file is either the old one or the whole new one, even if the disk fills."""
+def write_whole(path: Path, content: str | bytes, *, private: bool = False) -> None:
+    """The file is either the old one or the whole new one, even if the disk fills.
+
+    A `private` file can be read only by its owner, from the moment that it exists.
+    """
     partial = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
+        if private:
+            partial.unlink(missing_ok=True)
+            partial.touch(0o600, exist_ok=False)
         partial.write_bytes(content.encode() if isinstance(content, str) else content)
         partial.replace(path)
     except OSError as error:

@@ -179,11 +179,15 @@ class Spawner:
                     os.setpgid(0, 0)  # as the parent does, since either may run first
                     self._groups.lifeline.close()
                 with self._protocol.running():
-                    serve(self._protocol, self._endpoint, credentials)
+                    self._live(credentials)
         except BaseException:
             traceback.print_exc()
         finally:
             os._exit(1)
+
+    def _live(self, credentials: dict[str, Any]) -> None:
+        """What a child does once it has been forked."""
+        serve(self._protocol, self._endpoint, credentials)
 
     def _reap(self) -> None:
         with contextlib.suppress(ChildProcessError):

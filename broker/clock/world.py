@@ -203,7 +203,7 @@ class World:
         """Those that are due. At one tick faults go first, so that a `move` gets its figures."""
         while self.next_change() <= now:
             if self.faults.next_tick() <= self.mover.next_tick:
-                self._apply_next_fault()
+                self.apply_next_fault()
             else:
                 self._fly(self.mover.next_tick)
 
@@ -243,7 +243,7 @@ class World:
         self.access.world_changed(tick, radio_changed=radio_changed)
         self.ledger.review_all(tick)
 
-    def _apply_next_fault(self) -> None:
+    def apply_next_fault(self) -> None:
         tick, starts, number, fault = self.faults.pending[0]
         self.ledger.finish_stretch(tick, settled=self.quiescence.reached, paused=self.held)
         self.ledger.recovery.fault(self.faults.pending[0])
@@ -298,23 +298,10 @@ class World:
         return "paused" if node in self.held else "running"
 
     def _boot(self, tick: int, node: str) -> None:
-        """A node is told of itself and of no other."""
-        scenario, spec, boot = self._scenario, self.network.nodes[node], self._boots[node]
-        config = {
-            "id": node,
-            "role": spec.role,
-            "boot": boot,
-            "seed": scenario.chance.number("agent", node, str(boot)),
-            "sinr_min_db": self.network.sinr_min_db,
-            "healing": scenario.timing._asdict() if scenario.healing else None,
-            "settings": scenario.settings,
-        }
-        if scenario.grace_ms is not None:
-            config["grace_ms"] = scenario.grace_ms
-        if spec.role == "nfp":
-            config.update(self.network.capacities[node]._asdict())
-        elif spec.role == "sc":
-            config.update(rate_mbps=spec.rate_mbps, bandwidth_mhz=spec.bandwidth_mhz)
+        spec = self.network.nodes[node]
+        if capacity := self.network.capacities.get(node):  # a fault may have changed it
+            spec = spec._replace(links=capacity.links, bandwidth_mhz=capacity.bandwidth_mhz)
+        config = self._scenario.briefing.start_config(spec, self._boots[node])
         self._tell(tick, node, Input.START, config)
         demand = self.network.demands.get(node)
         if demand and (demand.overrides or demand.factor != 1):

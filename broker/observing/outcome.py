@@ -74,6 +74,17 @@ class Air(Struct, frozen=True, kw_only=True):
     longest_wait_ms: float
 
 
+class OverUdp(Struct, frozen=True, kw_only=True):
+    """How well the machine kept up with a run that had no broker."""
+
+    fell_behind: bool  # by enough to change what the protocol did
+    late_ms: float  # the most by which a step, a frame or a fault came late
+    late_at_ms: float
+    late_node: str | None  # None if it was the launcher, with a fault
+    dropped: int  # the copies that never reached a running node's socket
+    rejected: dict[str, int]  # the datagrams that nodes ignored, by reason
+
+
 class Watched(NamedTuple):
     """What a page that watches a run needs besides its progress."""
 
@@ -126,6 +137,8 @@ class Outcome(Struct, kw_only=True):
     flights: list[FlightTable] = []  # those given by hand
     pids: dict[str, list[int]] = {}
     machines: dict[str, str] = {}  # where each node ran, on a cluster
+    udp: OverUdp | None = None
+    remarks: list[str] = []  # the engine's own
     log_digest: str | None = None
 
     @property

@@ -25,6 +25,8 @@ _COMMANDS = {
     "init": ("topology", "Write a commented starter topology."),
     "validate": ("topology", "Check a topology and count its links."),
     "run": ("run", "Run a topology until it settles, and check it."),
+    "split": ("standalone", "Write a file for each node, to run with no broker."),
+    "node": ("standalone", "Run one node by itself, over UDP."),
     "watch": ("watch", "Break a running network by hand, in a browser."),
     "compare": ("compare", "Put every algorithm beside the optimum."),
     "replay": ("run", "Run a run folder again, and compare the logs."),
@@ -108,7 +110,7 @@ def _suspend(*_: object) -> None:
 
 def _head_start(arguments: Sequence[str]) -> contextlib.AbstractContextManager[None]:
     """Where a run in processes looks likely. A wrong guess costs only a little time."""
-    unlikely = ("inline", "--cluster", "--help")
+    unlikely = ("inline", "udp", "--cluster", "--help")
     if "run" not in arguments[:1] or any(word in a for a in arguments for word in unlikely):
         return contextlib.nullcontext()
     from nfp_emulate.launcher.running.starting import head_start  # which no other command loads

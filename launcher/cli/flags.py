@@ -50,7 +50,10 @@ Set = Annotated[
 ]
 EngineFlag = Annotated[
     EngineName,
-    typer.Option(case_sensitive=False, help="A process for each node, or all in this one."),
+    typer.Option(
+        case_sensitive=False,
+        help="A process for each node; all in this one; or, for `run` only, no broker at all.",
+    ),
 ]
 OptimumSeconds = Annotated[
     float,

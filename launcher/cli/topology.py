@@ -17,6 +17,7 @@ from nfp_emulate.launcher.files import refuse_to_overwrite, write_whole
 from nfp_emulate.launcher.inputs.loading import load_with_flags
 from nfp_emulate.launcher.inputs.protocols import find_protocol, stands_for_code
 from nfp_emulate.launcher.inputs.scenario import build_scenario, crowding_remarks
+from nfp_emulate.launcher.inputs.topology.reading import is_node_file, read_tables
 from nfp_emulate.words import count, printable
 
 
@@ -37,6 +38,11 @@ def validate(
     as_json: flags.Json = False,
 ) -> None:
     """Check a topology and count its links. No agent is started."""
+    if is_node_file(read_tables(topology)):
+        from nfp_emulate.launcher.cli.standalone import validate_node_file  # seldom used
+
+        validate_node_file(topology, assignments, seed, as_json=as_json)
+        return
     checked = load_with_flags(topology, assignments, seed)
     document = checked.document
     if not stands_for_code(document.algorithm):

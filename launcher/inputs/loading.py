@@ -29,7 +29,12 @@ from nfp_emulate.launcher.inputs.topology.problems import (
     describe_place,
     explain_rejection,
 )
-from nfp_emulate.launcher.inputs.topology.reading import FileTables, read_tables, respelt
+from nfp_emulate.launcher.inputs.topology.reading import (
+    FileTables,
+    is_node_file,
+    read_tables,
+    respelt,
+)
 from nfp_emulate.launcher.inputs.topology.remarks import remarks_on
 from nfp_emulate.launcher.inputs.topology.rules import check_document, check_nodes
 from nfp_emulate.launcher.inputs.topology.schema import FORMAT, Document
@@ -194,6 +199,8 @@ def _prune(value: Any) -> Any:
 
 
 def _convert(raw: dict[str, Any]) -> Document:
+    if is_node_file(raw):
+        raise Problem((), "this is one node's file and not a topology; `nfp-emulate node` runs it")
     written_as = raw.get("format", FORMAT)
     if isinstance(written_as, int) and written_as != FORMAT:
         raise Problem(("format",), f"is {written_as}, and this release reads format {FORMAT}")

@@ -133,13 +133,20 @@ def choose_protocol(
     topology: CheckedTopology, algorithm: str | None, program: str | None = None
 ) -> ProtocolSource:
     """`algorithm` or `program` is what the user asked for directly. Only those can name code."""
+    return choose_named(topology.document.algorithm, topology.path, algorithm, program)
+
+
+def choose_named(
+    named: str, named_in: Path, algorithm: str | None, program: str | None
+) -> ProtocolSource:
+    """What the user asked for directly, or else the protocol that a file names."""
     if program is not None:
         if algorithm is not None:
             raise InputError("--program takes the place of --algorithm; give one of the two")
         return find_program(program)
     if algorithm is not None:
         return find_protocol(algorithm)
-    return find_protocol(topology.document.algorithm, named_in=topology.path)
+    return find_protocol(named, named_in=named_in)
 
 
 def choose_protocols(

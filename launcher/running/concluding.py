@@ -96,6 +96,7 @@ def conclude(
         upkeep=outcome.upkeep,
         mishaps=outcome.mishaps,
         air=outcome.air,
+        udp=outcome.udp,
         checks=verdict.applied,
         checks_skipped=verdict.skipped,
         violations=verdict.violations,
@@ -104,6 +105,7 @@ def conclude(
         worst_recovery_ms=worst_recovery_ms(recoveries),
         remarks=[
             *filter(None, [alarm]),
+            *outcome.remarks,
             *topology.remarks,
             *_remarks(scenario, protocol, outcome, verdict),
             *credit_remarks(scenario.algorithm, filter(None, [measures])),

@@ -74,7 +74,7 @@ class SignalSupervisor:
 
 
 class Options(NamedTuple):
-    """How to run. None of it changes the log, but for the actions."""
+    """How to run. None of it changes the log, but for the actions and the `udp` engine."""
 
     engine: EngineName = "processes"
     optimum_seconds: float = OPTIMUM_SECONDS
@@ -93,6 +93,8 @@ class Options(NamedTuple):
 
 def execute(topology: CheckedTopology, source: ProtocolSource, options: Options) -> Run:
     """Bad input raises InputError. A run that fails or is interrupted says so in its result."""
+    if options.engine == "udp":
+        _check_for_udp(topology, options)
     source = introduced(source, topology.document.run.hang_seconds)
     protocol = load_checked(source)
     if options.on_warnings:
@@ -119,12 +121,34 @@ def execute(topology: CheckedTopology, source: ProtocolSource, options: Options)
     return run
 
 
+def refuse_udp(engine: EngineName | None, command: str) -> None:
+    """For the commands that rest on one seed giving one log."""
+    if engine == "udp":
+        raise InputError(
+            f"{command} cannot use --engine udp, because a run on real clocks never comes out the "
+            "same twice; only `run` has that engine"
+        )
+
+
 def execute_whole(topology: CheckedTopology, source: ProtocolSource, options: Options) -> Run:
     """As `execute`, for a caller with no use for half a run: an interrupt is raised."""
     run = execute(topology, source, options)
     if run.result.status == "interrupted" or run.solver_interrupted:
         raise KeyboardInterrupt
     return run
+
+
+def _check_for_udp(topology: CheckedTopology, options: Options) -> None:
+    from nfp_emulate.launcher.standalone.splitting import refuse_what_needs_a_broker  # seldom used
+
+    if options.cluster:
+        raise InputError(
+            "--cluster needs the broker, so it cannot go with --engine udp; to use several "
+            "computers, run `nfp-emulate node` on each"
+        )
+    if options.pace.speed not in (None, 1):
+        raise InputError("--speed needs the broker's clock, so it cannot go with --engine udp")
+    refuse_what_needs_a_broker(topology, with_faults=True)
 
 
 def _machines(
@@ -134,7 +158,7 @@ def _machines(
         raise InputError("--listen goes with --cluster; without one, nothing listens on tcp")
     if options.cluster and options.engine == "inline":
         raise InputError("--cluster spreads processes, so it cannot go with --engine inline")
-    if options.engine == "processes":
+    if options.engine != "inline":
         check_room_for(agents, on_this_machine=not options.cluster)
     if program and not options.cluster:
         check_room_for_copies(program, agents, inline=options.engine == "inline")
@@ -175,8 +199,14 @@ def _run_and_save(
             run_folder.write_result(out, concluded(cut_short).result)
         given = (scenario, protocol, options.pace, log, supervisor)
         try:
-            inline = options.engine == "inline"
-            outcome = run_inline(*given) if inline else run_in_processes(*given, machines)
+            if options.engine == "udp":
+                from nfp_emulate.launcher.running.udp.engine import run_over_udp  # seldom used
+
+                outcome = run_over_udp(topology, *given)
+            elif options.engine == "inline":
+                outcome = run_inline(*given)
+            else:
+                outcome = run_in_processes(*given, machines)
         except RunError as error:
             outcome = Outcome(status="failed", reason=str(error))
         except KeyboardInterrupt:

@@ -10,7 +10,7 @@ from nfp_emulate.errors import InputError, RunError
 from nfp_emulate.launcher import EngineName
 from nfp_emulate.launcher.inputs.loading import load_topology
 from nfp_emulate.launcher.inputs.protocols import PROGRAM_PREFIX, choose_protocol
-from nfp_emulate.launcher.running.execute import Options, execute
+from nfp_emulate.launcher.running.execute import Options, execute, refuse_udp
 from nfp_emulate.launcher.running.folder import LOG, RESULT, TOPOLOGY, read_result
 from nfp_emulate.launcher.running.migrations import as_released
 
@@ -21,7 +21,14 @@ def replay_folder(
     folder: Path, engine: EngineName | None, algorithm: str | None, program: str | None = None
 ) -> tuple[bool, str]:
     """Whether all is the same, and the verdict in words. The folder is left untouched."""
+    refuse_udp(engine, "`replay`")
     saved = read_result(folder)
+    if saved.engine == "udp":
+        raise InputError(
+            f"{folder} cannot be replayed: its nodes ran over UDP on their own clocks, so the "
+            "order and the times of their messages came from the machine, and not from the seed. "
+            f"`nfp-emulate run {folder / TOPOLOGY}` runs the same network with the broker"
+        )
     if saved.log_digest is None:
         raise InputError(
             f"{folder}: the run was cut off before its log was complete, so there is nothing to "

@@ -5,7 +5,7 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
-from nfp_emulate.broker.observing.outcome import Air, Recovery, Status, Violation
+from nfp_emulate.broker.observing.outcome import Air, OverUdp, Recovery, Status, Violation
 from nfp_emulate.launcher import EngineName
 from nfp_emulate.launcher.checking.instance import Optimum
 from nfp_emulate.launcher.checking.over_time import OverTime
@@ -49,6 +49,7 @@ class Result(Struct, frozen=True, kw_only=True, omit_defaults=True):
     upkeep: dict[str, int]
     mishaps: dict[str, int]
     air: Air | None = None
+    udp: OverUdp | None = None
     checks: list[str]
     checks_skipped: dict[str, str]
     violations: list[Violation]

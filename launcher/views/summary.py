@@ -8,7 +8,7 @@ from rich.text import Text
 
 from nfp_emulate.broker.faults.kinds import Fault
 from nfp_emulate.broker.motion.tables import FlightTable
-from nfp_emulate.broker.observing.outcome import Air, Recovery
+from nfp_emulate.broker.observing.outcome import Air, OverUdp, Recovery
 from nfp_emulate.launcher.checking.bounds import ALARM
 from nfp_emulate.launcher.checking.over_time import OverTime
 from nfp_emulate.launcher.inputs.loading import to_tables
@@ -119,6 +119,12 @@ def describe_air(air: Air) -> str:
     return text + f"{number(air.mean_wait_ms)} ms, at most {number(air.longest_wait_ms)}"
 
 
+def describe_udp(udp: OverUdp) -> str:
+    """How punctual the machine was, and how many datagrams the nodes ignored."""
+    ignored = count(sum(udp.rejected.values()), "datagram")
+    return f"in real time, at most {number(udp.late_ms)} ms late; {ignored} ignored"
+
+
 def remark_style(remark: str) -> str:
     """An alarm, or a guess at a misspelling, stands out from the other remarks."""
     return "bold red" if remark.startswith((ALARM, MISSPELT)) else "yellow"
@@ -178,6 +184,8 @@ def _figures(result: Result) -> Iterator[tuple[str, str, str]]:
             yield label, _by_kind(counts), ""
     if result.air:
         yield "air", describe_air(result.air), ""
+    if result.udp:
+        yield "udp", describe_udp(result.udp), ""
     yield from _first("fault", [describe_recovery(each) for each in result.faults], "")
     if result.worst_recovery_ms is not None and len(result.faults) > 1:
         yield "recovery", f"{number(result.worst_recovery_ms)} ms at worst", ""
@@ -214,7 +222,8 @@ def _processes(result: Result) -> str:
     started = sum(len(node.pids) for node in result.nodes.values())
     restarts = sum(len(node.pids[1:]) for node in result.nodes.values())
     again = f", {count(restarts, 'restart')}" if restarts else ""
-    return f"{started:,} for agents ({agents}{again}), and the broker"
+    broker = "no broker" if result.engine == "udp" else "the broker"
+    return f"{started:,} for agents ({agents}{again}), and {broker}"
 
 
 def _by_kind(counts: Mapping[str, int]) -> str:

@@ -7,7 +7,7 @@ from nfp_emulate.errors import RunError
 from nfp_emulate.launcher.experiments.same_world import for_comparing
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.running.concluding import Run
-from nfp_emulate.launcher.running.execute import Options, execute_whole, load_checked
+from nfp_emulate.launcher.running.execute import Options, execute_whole, load_checked, refuse_udp
 from nfp_emulate.launcher.running.optima import with_optimum
 from nfp_emulate.launcher.running.programs import introduced
 from nfp_emulate.launcher.views.terminal import progress_bar, solver_bar
@@ -20,6 +20,7 @@ def run_comparison(
 
     A program or classes that cannot start say so before the others have been run.
     """
+    refuse_udp(options.engine, "`compare`")
     sources = [introduced(source, topology.document.run.hang_seconds) for source in sources]
     for source in sources:
         if source.program or source.snapshot:

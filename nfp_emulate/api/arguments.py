@@ -42,8 +42,8 @@ def solver_seconds(value: object) -> float:
 
 def engine_name(value: EngineName) -> EngineName:
     """`engine`."""
-    if value not in ("processes", "inline"):
-        raise InputError(f'engine must be "processes" or "inline", not {value!r}')
+    if value not in ("processes", "inline", "udp"):
+        raise InputError(f'engine must be "processes", "inline" or "udp", not {value!r}')
     return value
 
 

@@ -14,7 +14,7 @@ _RULES = [
         (r"--set\b", "key of `overrides`"),
         (r"--vary (.+?)(?=: | is given)", r'vary["\1"]'),
         (r"--(force|bare)\b", r"\1=True"),
-        (r"--engine inline", 'engine="inline"'),
+        (r"--engine (inline|udp)", r'engine="\1"'),
         (r"--algorithm (path/to/.+)", r'algorithm="\1"'),
         (r"--(cluster|listen) (\S+)(?=: )", r'\1="\2"'),
         (r"--runs (\d+)", r"runs=\1"),

@@ -20,7 +20,7 @@ from nfp_emulate.launcher.inputs.loading import CheckedTopology, check_tables
 from nfp_emulate.launcher.inputs.topology.overrides import parse_value
 from nfp_emulate.launcher.running.advice import warnings_about
 from nfp_emulate.launcher.running.cluster.connection import source_digest
-from nfp_emulate.launcher.running.execute import load_checked
+from nfp_emulate.launcher.running.execute import load_checked, refuse_udp
 from nfp_emulate.launcher.running.limits import check_room_for
 from nfp_emulate.launcher.running.programs import introduced
 
@@ -191,6 +191,7 @@ def plan_sweep(
 
     `earlier` is the topology that the tables are from, if they have been checked before.
     """
+    refuse_udp(engine, "`sweep`")
     size = math.prod(map(len, varied.values())) * runs * len(sources)
     if size > MAX_RUNS:
         raise InputError(f"{size:,} runs are over the limit of {MAX_RUNS:,}; split the sweep")

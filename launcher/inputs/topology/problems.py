@@ -49,14 +49,16 @@ def show(value: object) -> str:
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
-def explain_rejection(error: msgspec.ValidationError, raw: dict[str, Any]) -> Problem:
+def explain_rejection(
+    error: msgspec.ValidationError, raw: dict[str, Any], schema: type = Document
+) -> Problem:
     """msgspec says where a document fails. The wording comes from the schema at that place."""
     message, _, path = str(error).rpartition(" - at `$")
     if not message or "`" in path[:-1]:
         message, path = str(error), ""
     place: Place = ()
     value: Any = raw
-    expected: inspect.Type = inspect.type_info(Document)
+    expected: inspect.Type = inspect.type_info(schema)
     for key, index in re.findall(r"\.(\w+)|\[(\d+)\]", path):
         struct = _struct_for(expected, value)
         if key == "kind" and (kinds := _tags(expected)):
@@ -70,7 +72,7 @@ def explain_rejection(error: msgspec.ValidationError, raw: dict[str, Any]) -> Pr
         place, value = (*place, key or int(index)), value[key or int(index)]
     struct = _struct_for(expected, value)
     if isinstance(value, dict) and struct:
-        return _wrong_keys(place, value, struct)
+        return _wrong_keys(place, value, struct, schema)
     if isinstance(value, dict) and (kinds := _tags(expected)):
         return Problem(place, f"needs a kind, one of {', '.join(kinds)}")
     if isinstance(only := _options(expected)[0], inspect.LiteralType):
@@ -90,14 +92,16 @@ def explain_rejection(error: msgspec.ValidationError, raw: dict[str, Any]) -> Pr
     return Problem(place, f"must be {_describe(expected)}, not {show(value)}{hint}")
 
 
-def _wrong_keys(place: Place, table: dict[str, Any], struct: inspect.StructType) -> Problem:
+def _wrong_keys(
+    place: Place, table: dict[str, Any], struct: inspect.StructType, schema: type
+) -> Problem:
     names = [field.name for field in struct.fields]
     for key in table:
         if key not in names and key != struct.tag_field:
             names += DESCRIBING if struct.tag_field else ()
             # Many keys end alike, in their unit, and that says nothing of what was meant.
             hint = did_you_mean(key, [name for name in names if _starts_alike(key, name)])
-            elsewhere = "" if struct.tag_field else _belongs_in(key)
+            elsewhere = "" if struct.tag_field else _belongs_in(key, schema)
             if not hint or (not place and not isinstance(table[key], dict | list)):
                 hint = elsewhere or hint or f"; known: {', '.join(names)}"
                 hint += _kinds_with(key) if struct.tag_field else ""
@@ -117,8 +121,8 @@ def _starts_alike(key: str, name: str) -> bool:
     return key[:1] == name[:1] or key[1:3] == name[1:3] or key[1:] == name or name[1:] == key
 
 
-def _belongs_in(key: str) -> str:
-    document = inspect.type_info(Document)
+def _belongs_in(key: str, schema: type) -> str:
+    document = inspect.type_info(schema)
     assert isinstance(document, inspect.StructType)
     for table in document.fields:
         if table.name == key:

@@ -44,6 +44,11 @@ def read_tables(path: Path) -> FileTables:
     return tables
 
 
+def is_node_file(tables: dict[str, Any]) -> bool:
+    """Whether the tables describe one node, as `split` writes them, and not a whole topology."""
+    return {"id", "role"} <= {key.lower() for key in tables}
+
+
 def named_file(topology: Path, place: Place, file: str) -> Path:
     """The file that a key names: relative to the topology, with either kind of slash."""
     texts = (file, file.replace("\\", "/"))

@@ -47,17 +47,22 @@ def check_document(document: Document) -> None:
         raise Problem(("generate", "sinr_db"), "cannot go with [[link]], which gives every SINR")
     if document.name is not None and not is_printable(document.name):
         raise Problem(("name",), "must be printable text")
-    for key, value in document.protocol.items():
-        try:
-            pack_body({key: value})
-        except (TypeError, ValueError, OverflowError):
-            cause = f"must hold only text, finite numbers, lists and tables, not {show(value)}"
-            raise Problem(("protocol", key), cause) from None
+    check_settings("protocol", document.protocol)
     _check_listed_nodes(document)
     check_radio(document)
     among = generate.placement not in (None, "square")
     if among and all(row.x_m is None for row in (*document.sc, *document.nfp)):
         raise Problem(("generate", "placement"), "needs [sites], or listed nodes with positions")
+
+
+def check_settings(table: str, settings: Mapping[str, object]) -> None:
+    """A protocol's settings must be values that a message could carry."""
+    for key, value in settings.items():
+        try:
+            pack_body({key: value})
+        except (TypeError, ValueError, OverflowError):
+            cause = f"must hold only text, finite numbers, lists and tables, not {show(value)}"
+            raise Problem((table, key), cause) from None
 
 
 def check_nodes(document: Document, nodes: Sequence[NodeSpec], channel: Channel) -> None:

@@ -17,6 +17,7 @@ from nfp_emulate.launcher.views.summary import (
     describe_rate,
     describe_recovery,
     describe_served,
+    describe_udp,
 )
 from nfp_emulate.launcher.views.terminal import number
 from nfp_emulate.words import count
@@ -124,6 +125,7 @@ def _facts(result: Result) -> list[tuple[str, list[str]]]:
         "Upkeep": [", ".join(f"{n:,} {kind}" for kind, n in result.upkeep.items())],
         "Mishaps": [", ".join(f"{n:,} {kind}" for kind, n in result.mishaps.items())],
         "Air": [describe_air(result.air)] if result.air else [],
+        "UDP": [describe_udp(result.udp)] if result.udp else [],
         "Faults": _first([describe_recovery(recovery) for recovery in result.faults]),
         "Notes": result.remarks,
     }
@@ -141,9 +143,9 @@ def _commands(log: RunLog, result: Result | None) -> list[tuple[str, str]]:
     more = ["--algorithm", f"path/to/{algorithm}"] if is_file(algorithm) else []
     more = ["--program", "COMMAND"] if algorithm.startswith(PROGRAM_PREFIX) else more
     more = more or ["--algorithm", "path/to/classes.py"] * (CLASS_JOINER in algorithm)
-    engine = ["--engine", "inline"] if result and result.engine == "inline" else []
+    engine = ["--engine", result.engine] if result and result.engine != "processes" else []
     folder = f"./{log.folder}" if str(log.folder).startswith("-") else str(log.folder)
     commands = {"Run it again": ["run", f"{folder}/{TOPOLOGY}", *more, *engine]}
-    if result and result.log_digest and log.end:
+    if result and result.log_digest and log.end and result.engine != "udp":
         commands["Check that it gives the same log"] = ["replay", folder, *more]
     return [(label, shlex.join(["nfp-emulate", *words])) for label, words in commands.items()]

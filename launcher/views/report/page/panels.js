@@ -6,7 +6,7 @@ const MOST_EVENTS = 40;
 function describeRun(run) {
   const data = run.data;
   const controller = run.withRole("controller").length ? ", a controller" : "";
-  const engine = { processes: " · a process each", inline: " · inline" }[data.engine] ?? "";
+  const engine = { processes: " · a process each", inline: " · inline", udp: " · over UDP, with no broker" }[data.engine] ?? "";
   byId("name").textContent = `${data.name}: ${data.algorithm}`;
   byId("subtitle").textContent =
     `${counted(run.nfps.length, "NFP")}, ${counted(run.scs.length, "SC")}${controller}${engine} · seed\u00a0${data.seed}`;

@@ -1,0 +1,142 @@
+"""The bytes that nodes send each other, and the checksum that shows who may have sent them.
+
+    network (4 bytes) | address (4 bytes) | a `Datagram` in msgpack | checksum (16 bytes)
+
+Every datagram is a UDP broadcast. The first field is derived from the network's key, and the second
+says whom the datagram is for. Both stand at fixed places so that the kernel can sort by them (see
+sockets.py). The checksum is keyed BLAKE2b over all that precedes it. Nothing is encrypted.
+"""
+
+import hashlib
+import hmac
+import zlib
+from collections import Counter
+from typing import Annotated, NamedTuple
+
+import msgspec
+from msgspec import Meta, Struct
+
+from nfp_emulate.broker.settings import Amount, Coordinate, Height, Watts
+from nfp_emulate.launcher.standalone.node_file import Channel
+from nfp_emulate.link import Role
+from nfp_emulate.wire import KEEPALIVE, PROBE, Header, pack_body, unpack
+
+MAX_BYTES = 65_507  # what UDP can carry over IPv4
+HEAD_BYTES = 8
+_CHECKSUM_BYTES = 16
+_FORMAT = b"nfp-emulate 1"  # part of every checksum, so another format looks like another key
+
+# The reasons for which a datagram is rejected, by the names under which they are counted.
+REASONS = WRONG_KEY, MALFORMED, REPLAYED = "wrong_key", "malformed", "replayed"
+
+Whole = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+Boot = Annotated[int, Meta(ge=0, le=10**9)]
+Measured = tuple[Annotated[float, Meta(ge=-1000, le=1000)], Amount | None, Amount | None]
+
+
+class Transmitter(NamedTuple):
+    """What an SC needs to know of an NFP to work out how strongly it arrives."""
+
+    x_m: Coordinate
+    y_m: Coordinate
+    height_m: Height
+    power_w: Watts
+    channel: Channel
+
+
+class Datagram(Struct, array_like=True):
+    """A frame of the protocol, with what the broker would otherwise know about it."""
+
+    sender: str
+    role: Role
+    boot: Boot
+    life: Whole  # a random number, drawn each time that the sender starts
+    stamp: Whole  # the sender's clock, in ticks. It rises with every datagram
+    to: str | None  # None for a broadcast
+    frame: bytes | None = None  # None if the datagram is only for the layers below the transport
+    # These two are for radio.py.
+    transmitter: Transmitter | None = None
+    hears: dict[str, Measured] = {}  # by neighbour: the SINR, and the pair's own Mbps and MHz
+    # These two are for freshness.py.
+    asks: bool = False
+    answers: tuple[Whole, Whole] | None = None  # the life and the stamp of the datagram answered
+    last_boot: Boot | None = None  # in an answer: the receiver's boot number must be above this
+
+
+class Seal:
+    """Makes and opens one node's datagrams. It counts those that it rejects in `rejected`."""
+
+    def __init__(self, key: str, node: str, role: Role, rejected: Counter[str]) -> None:
+        secret = hashlib.blake2b(key.strip().encode(), digest_size=32, person=_FORMAT).digest()
+        self._keyed = hashlib.blake2b(key=secret, digest_size=_CHECKSUM_BYTES)
+        self._node = node
+        self._rejected = rejected
+        self._last_frames: dict[str, bytes] = {}
+        self.network = self._checksum(b"network")[:4]
+        # NFPs talk to SCs and the controller, and those two talk to NFPs. So there are two sides,
+        # and a broadcast is addressed to the other side.
+        own_side, self._other_side = (b"NFPs", b"rest") if role == "nfp" else (b"rest", b"NFPs")
+        self.addresses = (own_side, _address_of(node))
+        """Those of the datagrams that this node reads."""
+
+    def close(self, datagram: Datagram) -> bytes:
+        address = self._other_side if datagram.to is None else _address_of(datagram.to)
+        data = self.network + address + _encode(datagram)
+        return data + self._checksum(data)
+
+    def open(self, data: bytes) -> Datagram | None:
+        """None if the datagram is rejected, or is meant for another node."""
+        if len(data) < HEAD_BYTES + _CHECKSUM_BYTES:
+            self._rejected[MALFORMED] += 1
+            return None
+        if data[:4] == self.network and data[4:HEAD_BYTES] not in self.addresses:
+            return None
+        signed = data[:-_CHECKSUM_BYTES]
+        if not hmac.compare_digest(self._checksum(signed), data[-_CHECKSUM_BYTES:]):
+            self._rejected[WRONG_KEY] += 1
+            return None
+        try:
+            datagram = _decode(signed[HEAD_BYTES:])
+            frame = datagram.frame
+            if frame is not None and frame != self._last_frames.get(datagram.sender):
+                _check_frame(frame)  # most frames repeat their sender's last, and are spared this
+                self._last_frames[datagram.sender] = frame
+        except (msgspec.DecodeError, ValueError, TypeError, RecursionError):
+            self._rejected[MALFORMED] += 1
+            return None
+        return datagram if datagram.to in (None, self._node) else None
+
+    def _checksum(self, data: bytes) -> bytes:
+        checksum = self._keyed.copy()
+        checksum.update(data)
+        return checksum.digest()
+
+
+def _address_of(node: str) -> bytes:
+    """Two nodes may share one, since `Datagram.to` has the last word."""
+    return zlib.crc32(node.encode()).to_bytes(4, "big")
+
+
+class _KeepaliveBody(Struct, forbid_unknown_fields=True):
+    lost: dict[str, tuple[Whole, Whole]]
+
+
+_encode = msgspec.msgpack.Encoder().encode
+_decode = msgspec.msgpack.Decoder(Datagram).decode
+_decode_frame = msgspec.msgpack.Decoder(tuple[str, Whole, bytes, list[Whole] | None]).decode
+_EMPTY = pack_body({})
+
+
+def _check_frame(data: bytes) -> None:
+    """The transports trust a frame's shape, since under the broker only a runtime can make one."""
+    if zlib.crc32(data[:-4]) != int.from_bytes(data[-4:], "big"):
+        raise ValueError("the frame's own checksum is wrong")
+    kind, _, body, header = _decode_frame(data[:-4])
+    if header is not None and len(header) not in (1, len(Header._fields)):
+        raise ValueError("the header has the wrong length")
+    if kind == KEEPALIVE and body not in (_EMPTY, PROBE):
+        msgspec.msgpack.decode(body, type=_KeepaliveBody)
+    elif not isinstance(values := unpack(body), dict):
+        raise TypeError("the body is not a map")
+    else:
+        pack_body(values)

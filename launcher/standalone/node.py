@@ -1,0 +1,241 @@
+"""One node with no broker, as a state machine: datagrams and the time in, datagrams out.
+
+    socket -> seal -> freshness -> radio -> runtime -> transport -> protocol
+
+The last three are the very ones that run under the broker. This module stands where the broker
+stood, and gives the runtime the same inputs. It has no socket and reads no clock, so a test can
+drive it. serving.py connects it to real ones.
+"""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+from nfp_emulate.agents.host.loading import LoadedProtocol
+from nfp_emulate.agents.host.runtime import Runtime
+from nfp_emulate.agents.transport.healing import KEEPALIVE_JITTER
+from nfp_emulate.launcher.standalone.datagrams import MAX_BYTES, Datagram, Measured, Seal
+from nfp_emulate.launcher.standalone.freshness import Freshness, max_age
+from nfp_emulate.launcher.standalone.node_file import NodeFile
+from nfp_emulate.launcher.standalone.radio import Radio
+from nfp_emulate.log import Fate
+from nfp_emulate.wire import NEVER, Input, Output, decode_frame, pack, ticks, unpack
+
+LONGEST_SLEEP = ticks(200)
+_NOTICEABLY_LATE = ticks(5)
+
+
+class Sent(NamedTuple):
+    """A frame that the node sent."""
+
+    stamp: int
+    to: str | None
+    frame: bytes
+    retry: bool
+    size: int  # of its datagram
+
+
+class Heard(NamedTuple):
+    """A frame that reached the node's socket, named as its sender names it."""
+
+    life: int
+    stamp: int
+    fate: Fate
+
+
+class Step(NamedTuple):
+    """What the node did at one moment."""
+
+    datagrams: list[bytes]  # to be sent
+    sent: list[Sent]
+    heard: list[Heard]
+    outputs: list[list[Any]]  # the runtime's, other than frames, and without their ticks
+    active: bool  # whether it did more than upkeep
+    late: int  # the ticks by which the step came after it was due
+
+
+class Outranked(Exception):
+    """A neighbour has known this node's id with a boot number that is no lower than its own."""
+
+    def __init__(self, neighbour: str, last_boot: int) -> None:
+        super().__init__(neighbour, last_boot)
+        self.neighbour = neighbour
+        self.last_boot = last_boot
+
+
+class Node:
+    """One life of one node. Times are ticks of any clock that never goes back."""
+
+    def __init__(
+        self, file: NodeFile, protocol: LoadedProtocol, boot: int, life: int, now: int
+    ) -> None:
+        self.file = file
+        self.life = life
+        self.rejected: Counter[str] = Counter()
+        self.seal = Seal(file.key, file.id, file.role, self.rejected)
+        self.started = False
+        self.timers_running = False
+        """Whether the protocol waits on a timer that is not `background`."""
+        self.due = NEVER
+        """When it next needs a step, if no datagram comes before. Call `step` once to set it."""
+        self._boot = boot
+        self._briefing = file.briefing(heals=protocol.heals)
+        self._freshness = Freshness(life, now, max_age(file.timing), self.rejected)
+        self._radio = Radio(file, self._briefing.healing)
+        self._runtime = Runtime(protocol)
+        self._period = ticks(file.healing.keepalive_ms)
+        self._chance = self._briefing.chance.stream("loss", file.id, str(boot))
+        self._boots: dict[str, tuple[int, int]] = {}  # each neighbour's boot number, and its life
+        self._broadcasts: dict[str, tuple[int, Datagram, Measured | None]] = {}  # each one's last
+        self.now = self._stamp = now - 1  # of its last step, and of its last datagram
+        self._wake = self._carrier_at = self._radio_due = NEVER
+        self._tidy_at = now
+        self._step = Step([], [], [], [], False, 0)
+
+    def step(self, now: int, received: list[bytes], waited_since: int, *, run: bool) -> Step:
+        """Take all that has arrived since `waited_since`, and do what is due.
+
+        The protocol starts in the first step that has `run`. Until then only the radio is on.
+        """
+        now = self.now = max(now, self.now + 1)
+        step = self._step = Step([], [], [], [], False, max(0, now - self.due))
+        if step.late > _NOTICEABLY_LATE:
+            self._radio.overslept(step.late)
+        if self.due == NEVER:
+            self._send(None, asks=True)  # so that all who are there make themselves known at once
+        accepted = [each for data in received for each in self._open(data, waited_since)]
+        for datagram in accepted:  # first, so that every frame is measured against all of them
+            self._radio.notice(datagram, now)
+        inputs: list[tuple[Any, ...]] = []
+        if run and not self.started:
+            self.started, self._carrier_at = True, now
+            config = self._briefing.start_config(self.file.spec, self._boot)
+            inputs.append((now, Input.START, config))
+        missed_at = self._radio.drop_the_silent(now) if now >= self._radio_due else None
+        if self.started:
+            if missed_at is not None:
+                inputs += self._measured_again(missed_at)
+            for datagram in accepted:
+                inputs += self._hear(datagram)
+        if inputs or now >= self._wake:
+            step = step._replace(active=self._run(inputs))
+        self._do_chores()
+        return step
+
+    def survey(self, lately: int) -> bytes:
+        """The transport's state, packed, as the broker would ask for it."""
+        now = self.now
+        return self._runtime.answer(pack((now, now, [(now, Input.SURVEY, lately)], ())))
+
+    def finish(self) -> None:
+        """Complete the counts in `rejected`, as the node ends."""
+        self._freshness.give_up_on_held(NEVER)
+
+    # Receiving
+
+    def _open(self, data: bytes, waited_since: int) -> list[Datagram]:
+        """The datagrams that this one lets in. It may have been the answer that others awaited."""
+        datagram = self.seal.open(data)
+        if datagram is None or self._freshness.is_copy(datagram):
+            return []
+        fresh = self._freshness.admit(datagram, self.now, waited_since)
+        asks = not fresh and self._freshness.should_ask(datagram, self.now)
+        if asks or datagram.asks:
+            self._send(datagram.sender, asks=asks, answers=(datagram.life, datagram.stamp))
+        return [each for each in fresh if self._boot_has_risen(each)]
+
+    def _boot_has_risen(self, datagram: Datagram) -> bool:
+        """A node that has lost its counter would pass for its earlier self, with whom its
+        neighbours may still share links. So they do not listen to it, and tell it why."""
+        is_to_me = datagram.answers is not None and datagram.answers[0] == self.life
+        if is_to_me and datagram.last_boot is not None:
+            raise Outranked(datagram.sender, datagram.last_boot)
+        boot, life = self._boots.get(datagram.sender, (-1, 0))
+        if datagram.boot > boot:
+            self._boots[datagram.sender] = (datagram.boot, datagram.life)
+        elif datagram.life != life:
+            self._send(datagram.sender, answers=(datagram.life, datagram.stamp), last_boot=boot)
+            return False
+        return True
+
+    def _hear(self, datagram: Datagram) -> list[tuple[Any, ...]]:
+        """The runtime's input for the datagram's frame, if it has one that gets through."""
+        if datagram.frame is None:
+            return []
+        measured = self._radio.measure(datagram)
+        on_backhaul = {datagram.role, self.file.role} == {"nfp", "controller"}
+        is_lost = self.file.medium.loss and self._chance() < self.file.medium.loss
+        fate: Fate = "lost" if is_lost else "delivered"
+        if not (measured or on_backhaul):
+            fate = "out-of-reach"
+        self._step.heard.append(Heard(datagram.life, datagram.stamp, fate))
+        if datagram.to is None and not is_lost:
+            self._broadcasts[datagram.sender] = (self.now, datagram, measured)
+        return [self._input(datagram, measured)] if fate == "delivered" else []
+
+    def _measured_again(self, missed_at: int) -> list[tuple[Any, ...]]:
+        """An NFP has turned out to be gone, so the frames since it was missed were measured
+        against too much interference. Waiting for the next keep-alives would add up to a period
+        to every recovery. So each neighbour's latest broadcast is handed over again, with the
+        right SINR. The healing layer takes that as it takes any duplicate."""
+        if not self._briefing.healing:
+            return []
+        since = max(missed_at, self.now - int((1 + KEEPALIVE_JITTER) * self._period))
+        return [
+            self._input(datagram, measured)
+            for heard_at, datagram, before in self._broadcasts.values()
+            if heard_at >= since
+            and (measured := self._radio.measure(datagram)) not in (None, before)
+        ]
+
+    def _input(self, datagram: Datagram, measured: Measured | None) -> tuple[Any, ...]:
+        return self.now, Input.FRAME, datagram.frame, datagram.sender, measured and pack(measured)
+
+    # Running and sending
+
+    def _run(self, inputs: list[tuple[Any, ...]]) -> bool:
+        """One step of the runtime. True if it did more than upkeep."""
+        reply = self._runtime.answer(pack((self.now, self.now + 1, inputs, ())))
+        outputs, wake, active_at, self.timers_running, _ = unpack(reply)
+        self._wake = NEVER if wake is None else wake
+        for _, *output in outputs:
+            if output[0] == Output.SEND:
+                self._transmit(*output[1:])
+            else:
+                self._step.outputs.append(output)
+        return active_at is not None
+
+    def _transmit(self, to: str | None, frame: bytes, retry: bool) -> None:
+        size = self._send(to, frame=frame, hears=self._radio.hears(to))
+        if size <= MAX_BYTES:
+            self._step.sent.append(Sent(self._stamp, to, frame, retry, size))
+        elif read := decode_frame(frame):
+            complaint = (
+                f'its "{read.kind}" message needs a datagram of {size:,} bytes, and UDP carries at '
+                f"most {MAX_BYTES:,}; send it in smaller parts"
+            )
+            self._step.outputs.append([Output.ERROR, complaint])
+
+    def _send(self, to: str | None, **fields: Any) -> int:
+        """Returns the datagram's size. One that is too large is not sent."""
+        self._stamp = max(self.now, self._stamp + 1)
+        sender = (self.file.id, self.file.role, self._boot, self.life, self._stamp)
+        data = self.seal.close(Datagram(*sender, to, transmitter=self._radio.transmitter, **fields))
+        if len(data) <= MAX_BYTES:
+            self._step.datagrams.append(data)
+        if to is None:
+            kept_alive = self.started and self._briefing.healing
+            self._carrier_at = NEVER if kept_alive else self.now + self._period
+        return len(data)
+
+    def _do_chores(self) -> None:
+        # An NFP interferes whether or not it has anything to say. So if it sends no keep-alives,
+        # it shows that it is on the air with a *carrier*, which is a datagram with no frame.
+        if not self._radio.transmitter:
+            self._carrier_at = NEVER
+        elif self.now >= self._carrier_at:
+            self._send(None)
+        if self.now >= self._tidy_at:
+            self._tidy_at = self.now + LONGEST_SLEEP
+            self._freshness.give_up_on_held(self.now)
+        self._radio_due = self._radio.due
+        self.due = min(self._wake, self._carrier_at, self._radio_due, self._tidy_at)

@@ -1,0 +1,214 @@
+"""The file that describes one node. docs/udp-reference.md explains each key."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+from msgspec import Meta, field
+from msgspec.structs import asdict, replace
+
+from nfp_emulate.broker.chance import Chance
+from nfp_emulate.broker.channel.radio import RadioSettings
+from nfp_emulate.broker.scenario import Briefing, Timing
+from nfp_emulate.broker.settings import (
+    Amount,
+    Bandwidth,
+    Coordinate,
+    Decibels,
+    Height,
+    LinkCount,
+    MediumSettings,
+    Milliseconds,
+    NodeSpec,
+    Position,
+    Probability,
+    Table,
+    Watts,
+)
+from nfp_emulate.errors import InputError
+from nfp_emulate.launcher import UDP_PORT
+from nfp_emulate.launcher.inputs.loading import check_tables
+from nfp_emulate.launcher.inputs.scenario import build_scenario
+from nfp_emulate.launcher.inputs.topology.line_numbers import line_of
+from nfp_emulate.launcher.inputs.topology.problems import (
+    Problem,
+    describe_place,
+    explain_rejection,
+    show,
+)
+from nfp_emulate.launcher.inputs.topology.radio import check_radio
+from nfp_emulate.launcher.inputs.topology.reading import is_node_file, read_tables, respelt
+from nfp_emulate.launcher.inputs.topology.rules import check_settings
+from nfp_emulate.launcher.inputs.topology.schema import (
+    Document,
+    Generate,
+    HealingTable,
+    Interval,
+    LinkTable,
+    SeedNumber,
+)
+from nfp_emulate.launcher.inputs.topology.timing import timing
+from nfp_emulate.link import CONTROLLER, Role
+from nfp_emulate.words import is_printable
+
+FORMAT = 1
+_SHORTEST_KEY = 16
+_GENERATE = Generate()
+_PROBING = timing(Document(healing=HealingTable(detector="probing")))
+_ONLY_FOR = {"links": "nfp", "channel": "nfp", "tx_power_w": "nfp", "rate_mbps": "sc"}
+_ALWAYS_SET = {"gather_ms", "rounds", "round_ms"}  # every [settings] that `split` writes has these
+
+Channel = Annotated[int, Meta(ge=1, le=1000)]
+
+
+class NodeHealing(Table, frozen=True, kw_only=True):
+    """`[healing]`: the fields of a `Timing`. In a topology, some are worked out from other keys."""
+
+    keepalive_ms: Interval = _PROBING.keepalive_ms
+    lease_periods: Annotated[int, Meta(ge=2, le=10_000)] = _PROBING.lease_periods
+    spread_ms: Milliseconds = 0.0
+    probes: Annotated[int, Meta(ge=0, le=10_000)] = 0
+    probe_ms: Milliseconds = _PROBING.probe_ms
+    random_phase: bool = False
+
+
+class NodeMedium(Table, frozen=True, kw_only=True):
+    """`[medium]`: the part of a topology's medium that a receiver can apply by itself."""
+
+    decode_sinr_db: Decibels = MediumSettings().decode_sinr_db
+    loss: Probability = 0.0
+
+
+class NodeFile(Table, frozen=True, kw_only=True):
+    """The whole file."""
+
+    format: int = FORMAT
+    id: str
+    role: Role
+    key: str
+    port: Annotated[int, Meta(ge=1, le=65_535)] = UDP_PORT
+    algorithm: str | None = None
+    x_m: Coordinate | None = None
+    y_m: Coordinate | None = None
+    height_m: Height | None = None
+    links: LinkCount | None = None
+    rate_mbps: Amount | None = None
+    bandwidth_mhz: Bandwidth | None = None
+    channel: Channel | None = None
+    tx_power_w: Watts | None = None
+    rates_mbps: Annotated[tuple[Amount, ...], Meta(min_length=1)] = _GENERATE.rates_mbps
+    seed: SeedNumber = 1
+    network_seed: SeedNumber | None = None
+    bare: bool = False
+    grace_ms: Interval | None = None
+    radio: RadioSettings = RadioSettings()
+    medium: NodeMedium = NodeMedium()
+    healing: NodeHealing = NodeHealing()
+    settings: dict[str, Any] = field(default_factory=dict)
+    link: tuple[LinkTable, ...] | None = None  # None if the SINR follows from positions
+
+    @property
+    def spec(self) -> NodeSpec:
+        """The node, with the defaults that a topology would give it."""
+        is_nfp, position, mhz = self.role == "nfp", None, self.bandwidth_mhz
+        if self.x_m is not None and self.y_m is not None:
+            height_m = _GENERATE.height_m * is_nfp if self.height_m is None else self.height_m
+            position = Position(self.x_m, self.y_m, height_m)
+        if is_nfp and mhz is None:
+            mhz = _GENERATE.bandwidth_mhz
+        radio = (self.channel, self.tx_power_w)
+        return NodeSpec(self.id, self.role, position, self.links, self.rate_mbps, mhz, *radio)
+
+    @property
+    def timing(self) -> Timing:
+        return Timing(**asdict(self.healing))
+
+    @property
+    def floor_db(self) -> float:
+        """The SINR from which a frame is heard."""
+        return min(self.medium.decode_sinr_db, self.radio.sinr_min_db)
+
+    @property
+    def network_chance(self) -> Chance:
+        """What shadowing and the rates of links are drawn from."""
+        return Chance(self.seed if self.network_seed is None else self.network_seed)
+
+    def briefing(self, *, heals: bool) -> Briefing:
+        """`heals` says whether the protocol asks for the healing layer."""
+        healing = self.timing if heals and not self.bare else None
+        least_db = self.radio.sinr_min_db
+        return Briefing(Chance(self.seed), least_db, healing, self.settings, self.grace_ms)
+
+
+def read_node_file(path: Path) -> NodeFile:
+    """Read and check a node's file, or raise InputError."""
+    tables = read_tables(path)
+    raw: dict[str, Any] = tables
+    try:
+        if not is_node_file(raw) and {"generate", "nfp", "sc", "sites"} & raw.keys():
+            raise Problem((), "this is a topology; `nfp-emulate split` makes node files from it")
+        # The names under [settings] belong to the protocol, so they keep their spelling.
+        own = {key.lower(): raw[key] for key in raw if key.lower() == "settings"}
+        raw = respelt({key: raw[key] for key in raw if key.lower() != "settings"}) | own
+        file = _convert(raw)
+        _check_identity(file)
+        _check_radio(file)
+        check_settings("settings", file.settings)
+    except Problem as problem:
+        line = line_of(tables.source.text, problem.place) if problem.place else None
+        where = (f"{path}, line {line}" if line else str(path), describe_place(problem.place, raw))
+        raise InputError(": ".join(filter(None, (*where, problem.cause)))) from None
+    if file.settings.keys() >= _ALWAYS_SET:
+        return file
+    usual = build_scenario(check_tables(path, {"generate": {"nfps": 1, "scs": 1}}, {}))
+    return replace(file, settings=usual.settings | file.settings)
+
+
+def _convert(raw: dict[str, Any]) -> NodeFile:
+    if isinstance(written_as := raw.get("format"), int) and written_as != FORMAT:
+        raise Problem(("format",), f"is {written_as}, and this release reads format {FORMAT}")
+    if isinstance(healing := raw.get("healing"), dict) and "detector" in healing:
+        cause = f"a node file has probes = {_PROBING.probes} for probing, and none for the lease"
+        raise Problem(("healing", "detector"), cause)
+    try:
+        return msgspec.convert(raw, NodeFile)
+    except msgspec.ValidationError as error:
+        raise explain_rejection(error, raw, NodeFile) from None
+
+
+def _check_identity(file: NodeFile) -> None:
+    if not file.id.strip() or not is_printable(file.id):
+        raise Problem(("id",), "must be printable text, and not blank")
+    if (file.id == CONTROLLER) != (file.role == "controller"):
+        raise Problem(("id",), f'must be "{CONTROLLER}" for the controller, and for no other node')
+    if len(file.key.strip()) < _SHORTEST_KEY:
+        cause = f"must have at least {_SHORTEST_KEY} characters; copy it from another node's file"
+        raise Problem(("key",), cause)
+    for key, role in _ONLY_FOR.items():
+        if getattr(file, key) is not None and file.role != role:
+            raise Problem((key,), f'is only for role = "{role}"')
+    if file.role == "nfp" and file.links is None:
+        raise Problem((), "an NFP needs links, the number of SCs that it can serve")
+    if file.role == "sc" and file.bandwidth_mhz == 0:
+        raise Problem(("bandwidth_mhz",), "must be above 0 for an SC")
+    if file.healing.probes and file.healing.probe_ms < 0.01:
+        raise Problem(("healing", "probe_ms"), "must be at least 0.01 if there are probes")
+
+
+def _check_radio(file: NodeFile) -> None:
+    if file.radio.model == "custom":
+        raise Problem(("radio", "model"), 'is "custom", a function that no file can hold')
+    check_radio(Document(radio=file.radio))
+    if file.link is None and file.role != "controller" and not file.spec.position:
+        raise Problem((), "needs x_m and y_m, or else its links as [[link]]")
+    seen = set()
+    for number, row in enumerate(file.link or ()):
+        if getattr(row, file.role, None) != file.id:
+            cause = f"is not a link of this node; its {file.role} must be {show(file.id)}"
+            raise Problem(("link", number), cause)
+        if (row.nfp, row.sc) in seen:
+            raise Problem(("link", number), "repeats the pair of an earlier [[link]]")
+        seen.add((row.nfp, row.sc))
+        demands = (row.rate_mbps, row.bandwidth_mhz, file.rate_mbps, file.bandwidth_mhz)
+        if file.role == "sc" and not any(demands):
+            raise Problem(("link", number), "needs rate_mbps or bandwidth_mhz, here or at the top")
