@@ -16,6 +16,7 @@ from typing import Protocol
 
 from nfp_emulate.wire import NEVER
 
+_SLACK_PER_GAP = 8
 _PERIODS_TO_FORGET = 200  # with no false suspicion, for one period of patience
 
 
@@ -39,6 +40,8 @@ class Prober:
         self._suspects: dict[str, tuple[int, int, int]] = {}  # last heard, probes, next probe
         self._patient_until: dict[str, int] = {}
         self.due = NEVER
+        self.slack = 0
+        """More silence to allow, which also spaces the probes out. Only a real clock needs any."""
 
     def next_due(self, neighbours: Iterable[Neighbour]) -> int:
         """When `follow_up` next has work. Call it after each step."""
@@ -54,7 +57,8 @@ class Prober:
                 if sent == self._probes:
                     to_give_up_on.append(each.peer)
                 else:
-                    self._suspects[each.peer] = (each.heard_at, sent + 1, now + self._gap)
+                    gap = max(self._gap, self.slack // _SLACK_PER_GAP)
+                    self._suspects[each.peer] = (each.heard_at, sent + 1, now + gap)
                     to_probe.append(each.peer)
         return to_probe, to_give_up_on
 
@@ -77,6 +81,7 @@ class Prober:
                 self._patient_until[peer] = (
                     max(heard_at, self._patient_until.get(peer, 0)) + forgetting
                 )
+        missed_at = heard_at + self._late + self.slack
         if (until := self._patient_until.get(peer, 0)) > heard_at:
-            return heard_at + self._late + self._period * -((heard_at - until) // forgetting)
-        return heard_at + self._late
+            return missed_at + self._period * -((heard_at - until) // forgetting)
+        return missed_at

@@ -1,16 +1,23 @@
 """The bytes that nodes send each other, and the checksum that shows who may have sent them.
 
-    network (4 bytes) | address (4 bytes) | a `Datagram` in msgpack | checksum (16 bytes)
+    network (4 bytes) | address (4) | reach (4) | a `Datagram` in msgpack | checksum (16)
 
-Every datagram is a UDP broadcast. The first field is derived from the network's key, and the second
-says whom the datagram is for. Both stand at fixed places so that the kernel can sort by them (see
-sockets.py). The checksum is keyed BLAKE2b over all that precedes it. Nothing is encrypted.
+Every datagram is a UDP broadcast. The first three fields stand at fixed places, so that the kernel
+can spare a node the datagrams that are not for it (see sockets.py).
+
+- The *network* is derived from the key.
+- The *address* stands for one node, or for all NFPs, or for all the rest.
+- The *reach* narrows that down. Each node has one of its 32 bits, chosen by a hash of its id, and
+  reads only datagrams that have that bit set. An SC sets the bits of the NFPs that it hears.
+
+The checksum is keyed BLAKE2b over all that precedes it. Nothing is encrypted.
 """
 
 import hashlib
 import hmac
 import zlib
 from collections import Counter
+from collections.abc import Iterable
 from typing import Annotated, NamedTuple
 
 import msgspec
@@ -22,7 +29,8 @@ from nfp_emulate.link import Role
 from nfp_emulate.wire import KEEPALIVE, PROBE, Header, pack_body, unpack
 
 MAX_BYTES = 65_507  # what UDP can carry over IPv4
-HEAD_BYTES = 8
+HEAD_BYTES = 12
+_EVERYONE = 2**32 - 1
 _CHECKSUM_BYTES = 16
 _FORMAT = b"nfp-emulate 1"  # part of every checksum, so another format looks like another key
 
@@ -61,6 +69,8 @@ class Datagram(Struct, array_like=True):
     asks: bool = False
     answers: tuple[Whole, Whole] | None = None  # the life and the stamp of the datagram answered
     last_boot: Boot | None = None  # in an answer: the receiver's boot number must be above this
+    late: Whole = 0  # the ticks by which its sender has lately run late, for slack.py
+    routine: bool = False  # a broadcast that says just what its sender's last one did
 
 
 class Seal:
@@ -75,13 +85,20 @@ class Seal:
         self.network = self._checksum(b"network")[:4]
         # NFPs talk to SCs and the controller, and those two talk to NFPs. So there are two sides,
         # and a broadcast is addressed to the other side.
-        own_side, self._other_side = (b"NFPs", b"rest") if role == "nfp" else (b"rest", b"NFPs")
-        self.addresses = (own_side, _address_of(node))
-        """Those of the datagrams that this node reads."""
+        own_side, self._other_side = (b"NFPS", b"REST") if role == "nfp" else (b"REST", b"NFPS")
+        self.urgent_addresses = (own_side, _address_of(node))
+        self.addresses = (*self.urgent_addresses, own_side.lower())
+        """Those of the datagrams that this node reads. Routine broadcasts have the last."""
+        self.bit = _bit_of(node)
 
-    def close(self, datagram: Datagram) -> bytes:
-        address = self._other_side if datagram.to is None else _address_of(datagram.to)
-        data = self.network + address + _encode(datagram)
+    def close(self, datagram: Datagram, reach: Iterable[str] | None = None) -> bytes:
+        """`reach` has the only nodes that can hear it, if its sender knows them."""
+        if datagram.to is not None:
+            address = _address_of(datagram.to)
+        else:
+            address = self._other_side.lower() if datagram.routine else self._other_side
+        bits = _EVERYONE if reach is None else sum(set(map(_bit_of, reach)))
+        data = self.network + address + bits.to_bytes(4, "big") + _encode(datagram)
         return data + self._checksum(data)
 
     def open(self, data: bytes) -> Datagram | None:
@@ -89,7 +106,7 @@ class Seal:
         if len(data) < HEAD_BYTES + _CHECKSUM_BYTES:
             self._rejected[MALFORMED] += 1
             return None
-        if data[:4] == self.network and data[4:HEAD_BYTES] not in self.addresses:
+        if data[4:8] not in self.addresses and data[:4] == self.network:
             return None
         signed = data[:-_CHECKSUM_BYTES]
         if not hmac.compare_digest(self._checksum(signed), data[-_CHECKSUM_BYTES:]):
@@ -115,6 +132,10 @@ class Seal:
 def _address_of(node: str) -> bytes:
     """Two nodes may share one, since `Datagram.to` has the last word."""
     return zlib.crc32(node.encode()).to_bytes(4, "big")
+
+
+def _bit_of(node: str) -> int:
+    return 1 << zlib.crc32(node.encode()) % 32
 
 
 class _KeepaliveBody(Struct, forbid_unknown_fields=True):

@@ -57,6 +57,11 @@ class NodeSpawner(Spawner):
     def _live(self, credentials: dict[str, Any]) -> None:
         path, journal_path = (Path(os.fsdecode(credentials[key])) for key in ("file", "journal"))
         setproctitle.setproctitle(f"nfp-emulate node {path}")
+        # Linux shares the processor among sessions first. With one each, as from a terminal of its
+        # own, a node does not queue behind all the others while another session is busy. A node
+        # that hosts a program leads a process group already, and so stays where it is.
+        with contextlib.suppress(PermissionError):
+            os.setsid()
         try:
             file = read_node_file(path)
             with running_alone(path):

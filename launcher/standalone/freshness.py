@@ -76,19 +76,25 @@ class Freshness:
         there, as when the node was paused, does not count towards its age.
         """
         life = self._lives.get(datagram.life) or self._lives.setdefault(datagram.life, _Life())
+        stamp = datagram.stamp
         if datagram.answers and datagram.answers[0] == self._life:
-            life.earliest = max(life.earliest, datagram.answers[1] - datagram.stamp)
+            life.earliest = max(life.earliest, datagram.answers[1] - stamp)
+            life.latest = max(life.latest, life.earliest)
         # Nothing arrives before it is sent. If it seems to, the sender's clock has gained on ours.
-        life.earliest = min(life.earliest, now - datagram.stamp)
-        life.latest = max(life.earliest, min(life.latest, now - datagram.stamp))
-        arrival = _Held(datagram, now, waited_since - self._max_age)
-        if datagram.stamp + life.earliest < arrival.not_before:
+        if now - stamp < life.latest:
+            life.latest = now - stamp
+            life.earliest = min(life.earliest, life.latest)
+        not_before = waited_since - self._max_age
+        if stamp + life.earliest < not_before:
             if len(life.held) < _MOST_HELD:
-                life.held.append(arrival)
+                life.held.append(_Held(datagram, now, not_before))
             else:
                 self._rejected[REPLAYED] += 1
             return []
-        waiting, life.held, accepted = [*life.held, arrival], [], []
+        if not life.held and stamp + life.latest >= self._born_at:  # as nearly always
+            life.newest = stamp
+            return [datagram]
+        waiting, life.held, accepted = [*life.held, _Held(datagram, now, not_before)], [], []
         for each, _, not_before in sorted(waiting, key=lambda held: held.datagram.stamp):
             is_recent = each.stamp + life.earliest >= not_before
             if each.stamp > life.newest and is_recent and each.stamp + life.latest >= self._born_at:
@@ -97,6 +103,13 @@ class Freshness:
             else:
                 self._rejected[REPLAYED] += 1
         return accepted
+
+    def arrival(self, datagram: Datagram, waited_since: int) -> int:
+        """When an accepted datagram reached the socket, if it was as quick as any before it."""
+        life = self._lives[datagram.life]
+        if datagram.stamp + life.latest < waited_since:  # its sender's clock has lost on ours
+            life.latest = waited_since - datagram.stamp
+        return datagram.stamp + life.latest
 
     def should_ask(self, datagram: Datagram, now: int) -> bool:
         """After `admit`: whether to ask this sender now. A lost question is repeated this way."""

@@ -5,7 +5,7 @@ An entry is written in one call, before its datagrams are sent. So a node that i
 part of its story, and a frame is always on record before anyone can record having heard it.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ import msgpack
 from nfp_emulate.errors import RunError
 from nfp_emulate.launcher.standalone.node import LONGEST_SLEEP, Node, Step
 from nfp_emulate.launcher.standalone.serving import clock
-from nfp_emulate.wire import MAX_BATCH_BYTES, Output, pack
+from nfp_emulate.wire import MAX_BATCH_BYTES, TICKS_PER_MS, Output, pack
 
 STATUS_EVERY = LONGEST_SLEEP
 
@@ -37,6 +37,7 @@ class Entry(NamedTuple):
     outputs: list[list[Any]]
     active: bool
     timers_running: bool
+    reach: list[str] | None  # the node's `reach`, if that has changed
     status: Sequence[Any] | None
 
 
@@ -47,16 +48,28 @@ class Journal:
         self._file = path.open("ab", buffering=0)
         self._lately = lately
         self._status_at = 0
+        self._reach: Collection[str] | None = None
 
     def record(self, node: Node, step: Step) -> None:
         failed = any(output[0] == Output.ERROR for output in step.outputs)
-        now, status = clock(), None
+        reach, status = None, None
+        if (latest := node.reach) is not self._reach:
+            reach, self._reach = list(latest or ()), latest
+        now, is_eventful = clock(), step.sent or step.heard or step.outputs or step.active
         if now >= self._status_at and not failed:
             self._status_at = now + STATUS_EVERY
             status = Status(node.survey(self._lately) if node.started else None, {**node.rejected})
-        elif not (step.sent or step.heard or step.outputs or step.active or step.late > 1000):
+        elif not is_eventful and reach is None and step.late < TICKS_PER_MS:
             return
-        what = (step.sent, step.heard, step.outputs, step.active, node.timers_running, status)
+        what = (
+            step.sent,
+            step.heard,
+            step.outputs,
+            step.active,
+            node.timers_running,
+            reach,
+            status,
+        )
         data = pack(Entry(now, node.now - step.late, node.life, *what))
         if self._file.write(data) != len(data):
             raise RunError(f"could not write {self._file.name}: the disk is full")

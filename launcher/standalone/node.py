@@ -5,23 +5,32 @@
 The last three are the very ones that run under the broker. This module stands where the broker
 stood, and gives the runtime the same inputs. It has no socket and reads no clock, so a test can
 drive it. serving.py connects it to real ones.
+
+In a network at rest, nearly every datagram is *routine*: a keep-alive just like its sender's last.
+Waking a process costs far more than reading one. So a node to which nothing has happened for a few
+periods is *calm*, and lets routine datagrams wait in its socket until something else wakes it. It
+then hands them to the runtime with the times at which they arrived, so that leases and probes keep
+the timing that they would have had.
 """
 
 from collections import Counter
+from collections.abc import Collection, Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from nfp_emulate.agents.host.loading import LoadedProtocol
-from nfp_emulate.agents.host.runtime import Runtime
 from nfp_emulate.agents.transport.healing import KEEPALIVE_JITTER
 from nfp_emulate.launcher.standalone.datagrams import MAX_BYTES, Datagram, Measured, Seal
 from nfp_emulate.launcher.standalone.freshness import Freshness, max_age
 from nfp_emulate.launcher.standalone.node_file import NodeFile
 from nfp_emulate.launcher.standalone.radio import Radio
-from nfp_emulate.log import Fate
+from nfp_emulate.launcher.standalone.slack import Lateness, PatientRuntime
 from nfp_emulate.wire import NEVER, Input, Output, decode_frame, pack, ticks, unpack
 
 LONGEST_SLEEP = ticks(200)
-_NOTICEABLY_LATE = ticks(5)
+_PERIODS_TO_CALM_DOWN = 3
+
+_Input = tuple[int, Input, Any] | tuple[int, Input, bytes | None, str, bytes | None]
 
 
 class Sent(NamedTuple):
@@ -35,11 +44,12 @@ class Sent(NamedTuple):
 
 
 class Heard(NamedTuple):
-    """A frame that reached the node's socket, named as its sender names it."""
+    """A frame from a node in reach, named as its sender names it."""
 
     life: int
     stamp: int
-    fate: Fate
+    lost: bool  # to the steady `medium.loss`
+    waited: int  # the ticks for which a routine datagram was left in the socket
 
 
 class Step(NamedTuple):
@@ -73,6 +83,8 @@ class Node:
         self.rejected: Counter[str] = Counter()
         self.seal = Seal(file.key, file.id, file.role, self.rejected)
         self.started = False
+        self.calm = False
+        """Whether routine datagrams may wait until its next step."""
         self.timers_running = False
         """Whether the protocol waits on a timer that is not `background`."""
         self.due = NEVER
@@ -81,14 +93,16 @@ class Node:
         self._briefing = file.briefing(heals=protocol.heals)
         self._freshness = Freshness(life, now, max_age(file.timing), self.rejected)
         self._radio = Radio(file, self._briefing.healing)
-        self._runtime = Runtime(protocol)
+        self._runtime = PatientRuntime(protocol)
         self._period = ticks(file.healing.keepalive_ms)
+        self._lateness = Lateness(self._period)
         self._chance = self._briefing.chance.stream("loss", file.id, str(boot))
         self._boots: dict[str, tuple[int, int]] = {}  # each neighbour's boot number, and its life
         self._broadcasts: dict[str, tuple[int, Datagram, Measured | None]] = {}  # each one's last
         self.now = self._stamp = now - 1  # of its last step, and of its last datagram
-        self._wake = self._carrier_at = self._radio_due = NEVER
-        self._tidy_at = now
+        self._wake = self._carrier_at = NEVER
+        self._tidy_at, self._active_at = now, -NEVER
+        self._last_broadcast: dict[str, Any] | None = None
         self._step = Step([], [], [], [], False, 0)
 
     def step(self, now: int, received: list[bytes], waited_since: int, *, run: bool) -> Step:
@@ -96,30 +110,44 @@ class Node:
 
         The protocol starts in the first step that has `run`. Until then only the radio is on.
         """
-        now = self.now = max(now, self.now + 1)
+        before, now = self.now, max(now, self.now + 1)
+        self.now = now
         step = self._step = Step([], [], [], [], False, max(0, now - self.due))
-        if step.late > _NOTICEABLY_LATE:
+        is_on_time = step.late < self._period // 4
+        if not is_on_time:
             self._radio.overslept(step.late)
         if self.due == NEVER:
             self._send(None, asks=True)  # so that all who are there make themselves known at once
-        accepted = [each for data in received for each in self._open(data, waited_since)]
-        for datagram in accepted:  # first, so that every frame is measured against all of them
-            self._radio.notice(datagram, now)
-        inputs: list[tuple[Any, ...]] = []
+        arrivals = []
+        for data in received:
+            for datagram in self._open(data, waited_since):
+                at = self._freshness.arrival(datagram, waited_since) if datagram.routine else now
+                arrivals.append((at, datagram))
+                # All are noticed first, so that every frame is measured against all of them.
+                self._radio.notice(datagram, at if is_on_time else now)
+        theirs = max([datagram.late for _, datagram in arrivals], default=0)
+        self._lateness.update(now - before, step.late, theirs)
+        self._radio.slack = self._lateness.slack
+        self._runtime.set_slack(self._lateness.slack)
+        missed_at = self._radio.drop_the_silent(now)
+        inputs: list[_Input] = []
         if run and not self.started:
-            self.started, self._carrier_at = True, now
+            self.started, self._carrier_at, is_on_time = True, now, False
             config = self._briefing.start_config(self.file.spec, self._boot)
             inputs.append((now, Input.START, config))
-        missed_at = self._radio.drop_the_silent(now) if now >= self._radio_due else None
         if self.started:
-            if missed_at is not None:
-                inputs += self._measured_again(missed_at)
-            for datagram in accepted:
-                inputs += self._hear(datagram)
-        if inputs or now >= self._wake:
-            step = step._replace(active=self._run(inputs))
+            inputs += self._measured_again(missed_at) if missed_at is not None else ()
+            # A node that is behind finds several copies of each probe and retry. To answer every
+            # one would put it further behind, so copies that arrive together count as one.
+            inputs += dict.fromkeys(filter(None, [self._hear(*arrival) for arrival in arrivals]))
+            self._run(inputs, since=before + 1 if is_on_time and self.calm else now)
         self._do_chores()
-        return step
+        return step._replace(active=True) if self._active_at == now else step
+
+    @property
+    def reach(self) -> Collection[str] | None:
+        """The NFPs that it takes to be in reach, if it is an SC that works that out."""
+        return self._radio.reach
 
     def survey(self, lately: int) -> bytes:
         """The transport's state, packed, as the broker would ask for it."""
@@ -157,22 +185,20 @@ class Node:
             return False
         return True
 
-    def _hear(self, datagram: Datagram) -> list[tuple[Any, ...]]:
+    def _hear(self, at: int, datagram: Datagram) -> _Input | None:
         """The runtime's input for the datagram's frame, if it has one that gets through."""
         if datagram.frame is None:
-            return []
-        measured = self._radio.measure(datagram)
-        on_backhaul = {datagram.role, self.file.role} == {"nfp", "controller"}
-        is_lost = self.file.medium.loss and self._chance() < self.file.medium.loss
-        fate: Fate = "lost" if is_lost else "delivered"
-        if not (measured or on_backhaul):
-            fate = "out-of-reach"
-        self._step.heard.append(Heard(datagram.life, datagram.stamp, fate))
+            return None
+        measured, loss = self._radio.measure(datagram), self.file.medium.loss
+        is_lost = loss and self._chance() < loss
         if datagram.to is None and not is_lost:
-            self._broadcasts[datagram.sender] = (self.now, datagram, measured)
-        return [self._input(datagram, measured)] if fate == "delivered" else []
+            self._broadcasts[datagram.sender] = (at, datagram, measured)
+        if not measured and {datagram.role, self.file.role} != {"nfp", "controller"}:
+            return None
+        self._step.heard.append(Heard(datagram.life, datagram.stamp, bool(is_lost), self.now - at))
+        return None if is_lost else _frame_input(at, datagram, measured)
 
-    def _measured_again(self, missed_at: int) -> list[tuple[Any, ...]]:
+    def _measured_again(self, missed_at: int) -> list[_Input]:
         """An NFP has turned out to be gone, so the frames since it was missed were measured
         against too much interference. Waiting for the next keep-alives would add up to a period
         to every recovery. So each neighbour's latest broadcast is handed over again, with the
@@ -181,28 +207,38 @@ class Node:
             return []
         since = max(missed_at, self.now - int((1 + KEEPALIVE_JITTER) * self._period))
         return [
-            self._input(datagram, measured)
+            _frame_input(self.now, datagram, measured)
             for heard_at, datagram, before in self._broadcasts.values()
             if heard_at >= since
             and (measured := self._radio.measure(datagram)) not in (None, before)
         ]
 
-    def _input(self, datagram: Datagram, measured: Measured | None) -> tuple[Any, ...]:
-        return self.now, Input.FRAME, datagram.frame, datagram.sender, measured and pack(measured)
-
     # Running and sending
 
-    def _run(self, inputs: list[tuple[Any, ...]]) -> bool:
-        """One step of the runtime. True if it did more than upkeep."""
-        reply = self._runtime.answer(pack((self.now, self.now + 1, inputs, ())))
+    def _run(self, inputs: list[_Input], since: int) -> None:
+        """Frames that arrived from `since` on are taken at their own times, and the rest now.
+
+        A timer that is due comes after them all, as they may be just what it is waiting for.
+        """
+        until = min(self._wake, self.now)
+        if since < until and (earlier := [each for each in inputs if each[0] < self.now]):
+            dated = [(min(max(each[0], since), until - 1), *each[1:]) for each in earlier]
+            self._run_window(since, until, sorted(dated, key=itemgetter(0)))
+            inputs = [each for each in inputs if each[0] >= self.now]
+        if inputs or self._wake <= self.now:
+            self._run_window(self.now, self.now + 1, inputs)
+
+    def _run_window(self, since: int, until: int, inputs: Sequence[Any]) -> None:
+        reply = self._runtime.answer(pack((since, until, inputs, ())))
         outputs, wake, active_at, self.timers_running, _ = unpack(reply)
         self._wake = NEVER if wake is None else wake
+        if active_at is not None:
+            self._active_at = self.now
         for _, *output in outputs:
             if output[0] == Output.SEND:
                 self._transmit(*output[1:])
             else:
                 self._step.outputs.append(output)
-        return active_at is not None
 
     def _transmit(self, to: str | None, frame: bytes, retry: bool) -> None:
         size = self._send(to, frame=frame, hears=self._radio.hears(to))
@@ -219,10 +255,14 @@ class Node:
         """Returns the datagram's size. One that is too large is not sent."""
         self._stamp = max(self.now, self._stamp + 1)
         sender = (self.file.id, self.file.role, self._boot, self.life, self._stamp)
-        data = self.seal.close(Datagram(*sender, to, transmitter=self._radio.transmitter, **fields))
+        datagram = Datagram(*sender, to, **fields)
+        datagram.transmitter, datagram.late = self._radio.transmitter, self._lateness.own
+        datagram.routine = to is None and fields == self._last_broadcast
+        data = self.seal.close(datagram, self._radio.reach if datagram.frame else None)
         if len(data) <= MAX_BYTES:
             self._step.datagrams.append(data)
         if to is None:
+            self._last_broadcast = fields
             kept_alive = self.started and self._briefing.healing
             self._carrier_at = NEVER if kept_alive else self.now + self._period
         return len(data)
@@ -237,5 +277,10 @@ class Node:
         if self.now >= self._tidy_at:
             self._tidy_at = self.now + LONGEST_SLEEP
             self._freshness.give_up_on_held(self.now)
-        self._radio_due = self._radio.due
-        self.due = min(self._wake, self._carrier_at, self._radio_due, self._tidy_at)
+        stirred_at = max(self._active_at, self._radio.changed_at)
+        self.calm = self.now > stirred_at + _PERIODS_TO_CALM_DOWN * self._period
+        self.due = min(self._wake, self._carrier_at, self._radio.due, self.now + LONGEST_SLEEP)
+
+
+def _frame_input(at: int, datagram: Datagram, measured: Measured | None) -> _Input:
+    return at, Input.FRAME, datagram.frame, datagram.sender, measured and pack(measured)

@@ -15,7 +15,9 @@ A real radio would notice at once that a dead NFP has stopped interfering. The s
 only from silence, so it waits as long as the healing layer does before it gives up on a neighbour.
 """
 
-from typing import NamedTuple
+from collections.abc import Collection
+
+from msgspec import Struct
 
 from nfp_emulate.agents.transport.healing import KEEPALIVE_JITTER
 from nfp_emulate.broker.channel.models import GeometricChannel, Scene
@@ -30,17 +32,20 @@ _PERIODS_IN_A_GAP = 1.75  # a longer silence from a living NFP means that a broa
 _PERIODS_TO_STAY_WARY = 200
 
 
-class _OnAir(NamedTuple):
+class _OnAir(Struct):
     transmitter: Transmitter
     life: int
+    stamp: int
     heard_at: int
 
 
 def warm_up(channel: GeometricChannel) -> None:
     """A channel's first use loads numpy, and may draw the shadowing. That takes longer than a
-    keep-alive period, so it is done before any neighbour is waiting."""
-    where = {"nfp": Position(0.0, 0.0, 100.0), "sc": Position(0.0, 0.0, 0.0)}
-    list(channel.audible(Scene([NodeSpec("nfp", "nfp")], ["sc"], where), 0.0))
+    keep-alive period, so it is done before any neighbour is waiting. Two NFPs on different channels
+    load all that any later use will need."""
+    nfps = [NodeSpec("a", "nfp", channel=1), NodeSpec("b", "nfp", channel=2)]
+    where = {"a": Position(0, 0, 100), "b": Position(0, 0, 200), "sc": Position(0, 0, 0)}
+    list(channel.audible(Scene(nfps, ["sc"], where), -300.0))
 
 
 class Radio:
@@ -49,11 +54,15 @@ class Radio:
     def __init__(self, file: NodeFile, healing: Timing | None) -> None:
         self._file = file
         self._spec = spec = file.spec
+        self._other_role = {"nfp": "sc", "sc": "nfp"}.get(spec.role)
+        self._floor_db = file.floor_db
         self._channel = GeometricChannel(file.radio, file.network_chance)
         self._keeps_a_table = file.link is None and spec.role == "sc"
         self._on_air: dict[str, _OnAir] = {}
         self._gone: dict[str, _OnAir] = {}
         self._table_changed = False
+        self.changed_at = -NEVER
+        """When an NFP last came on the air, or went off it."""
         self._measured: dict[str, Measured] = {
             row.sc if spec.role == "nfp" else row.nfp: Measurement(
                 row.sinr_db, row.rate_mbps, row.bandwidth_mhz
@@ -68,7 +77,10 @@ class Radio:
                 healing.probes + 1
             ) * healing.probe_ms
             self._patience = min(self._lease, ticks(probing_ms))
+        self._gap = min(_PERIODS_IN_A_GAP * self._period, self._patience)
         self._wary_until = 0
+        self.slack = 0
+        """More silence to allow, while machines run late."""
         self.transmitter: Transmitter | None = None
         """What this node's datagrams say of it, if it is an NFP whose position matters."""
         if file.link is None and spec.role == "nfp" and spec.position:
@@ -83,22 +95,21 @@ class Radio:
             return
         nfp = datagram.sender
         known = self._on_air.get(nfp)
-        self._table_changed |= not known or known.transmitter != datagram.transmitter
+        if not known or known.transmitter != datagram.transmitter:
+            self._table_changed, self.changed_at = True, now
         last = known or self._gone.pop(nfp, None)
-        gap = min(_PERIODS_IN_A_GAP * self._period, self._patience)
-        if last and last.life == datagram.life and now - last.heard_at > gap:
-            # The network loses datagrams, or a machine is slow. The healing layer has probes with
-            # which to tell that from a death. We have none, and so wait for a whole lease.
+        gap = self._gap + 2 * datagram.late
+        if last and last.life == datagram.life and datagram.stamp - last.stamp > gap:
+            # The network loses datagrams. The healing layer has probes with which to tell that
+            # from a death. The stand-in has none, and so waits for a whole lease from now on.
             self._wary_until = now + _PERIODS_TO_STAY_WARY * self._period
-        self._on_air[nfp] = _OnAir(datagram.transmitter, datagram.life, now)
+        self._on_air[nfp] = _OnAir(datagram.transmitter, datagram.life, datagram.stamp, now)
 
     def overslept(self, late: int) -> None:
         """Silence counts for nothing while this node was held up, as its neighbours may have been
         held up too."""
-        self._on_air = {
-            nfp: entry._replace(heard_at=entry.heard_at + late)
-            for nfp, entry in self._on_air.items()
-        }
+        for entry in self._on_air.values():
+            entry.heard_at += late
 
     @property
     def due(self) -> int:
@@ -106,7 +117,8 @@ class Radio:
         if not self._on_air:
             return NEVER
         oldest = min([entry.heard_at for entry in self._on_air.values()])
-        return oldest + (self._lease if oldest < self._wary_until else self._patience)
+        is_wary = oldest < self._wary_until
+        return oldest + (self._lease if is_wary else min(self._lease, self._patience + self.slack))
 
     def drop_the_silent(self, now: int) -> int | None:
         """Take silent NFPs off the air. If there are any, returns when they had all been missed."""
@@ -114,15 +126,21 @@ class Radio:
         while self.due <= now:
             nfp = min(self._on_air, key=lambda nfp: self._on_air[nfp].heard_at)
             self._gone[nfp] = self._on_air.pop(nfp)
-            self._table_changed, missed_at = True, self._gone[nfp].heard_at + self._period
+            self._table_changed, self.changed_at = True, now
+            missed_at = self._gone[nfp].heard_at + self._period
         return missed_at
 
     def measure(self, datagram: Datagram) -> Measured | None:
         """The measurement of the datagram's frame, or None if its sender is out of reach."""
-        if {datagram.role, self._spec.role} != {"nfp", "sc"}:
+        if datagram.role != self._other_role:
             return None
         measured = self._own().get(datagram.sender) or datagram.hears.get(self._spec.id)
-        return measured if measured and measured[0] >= self._file.floor_db else None
+        return measured if measured and measured[0] >= self._floor_db else None
+
+    @property
+    def reach(self) -> Collection[str] | None:
+        """All who can hear this node, if it is the one to decide that, as an SC with a table is."""
+        return self._own() if self._keeps_a_table else None
 
     def hears(self, to: str | None) -> dict[str, Measured]:
         """The measurements to send with a frame, to one neighbour or to all."""

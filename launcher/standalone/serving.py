@@ -74,7 +74,7 @@ def serve(
     for _ in range(1 + _MOST_NEW_BOOTS):
         boot = next_boot(path, above=last_boot)
         node = Node(file, protocol, boot, secrets.randbits(63), clock())
-        air.wake_only_for(node.seal.network, node.seal.addresses)
+        air.sort_by(node.seal)
         try:
             with hosting():
                 _live(node, air, witness, go)
@@ -111,4 +111,4 @@ def _live(node: Node, air: BroadcastSocket, witness: Witness, go: socket.socket 
         witness.record(node, step)
         for data in step.datagrams:
             air.send(data)
-        air.wait((node.due - clock()) / _TICKS_PER_S, *[go] if go else [])
+        air.wait((node.due - clock()) / _TICKS_PER_S, *[go] if go else [], calm=node.calm)

@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from nfp_emulate.broker.clock.world import World
-from nfp_emulate.broker.observing.log_writer import Log, Transmission
+from nfp_emulate.broker.observing.log_writer import Delivery, Log, Transmission
 from nfp_emulate.launcher.running.udp.attendance import Attendance
 from nfp_emulate.launcher.standalone.node import Heard, Sent
 from nfp_emulate.log import Fate
@@ -17,7 +17,9 @@ class _UnderWay:
     sender: str
     size: int
     line: Transmission | None
-    awaited: list[str]  # the receivers that should get a copy, and have yet to report it
+    awaited: list[str]  # the receivers that are truly in reach, and have yet to report it
+    unlikely: list[str]  # its addressee if that is not, as it may be heard there all the same
+    fates: list[Delivery]
 
 
 class Copies:
@@ -35,32 +37,38 @@ class Copies:
         self._patience = patience
         self._open: deque[_UnderWay] = deque()
         self._by_name: dict[tuple[int, int], _UnderWay] = {}
+        self._reaches: dict[str, tuple[int, list[str]]] = {}  # by SC: since when, and its NFPs
 
     def sent(self, tick: int, sender: str, life: int, sent: Sent) -> None:
         network = self._world.network
         frame = self._world.traffic.count(tick, sender, sent.frame, sent.retry)
         line = self._log.hold(tick, sender, sent.to, frame, sent.retry)
-        copy = _UnderWay((life, sent.stamp), tick, sender, sent.size, line, [])
+        copy = _UnderWay((life, sent.stamp), tick, sender, sent.size, line, [], [], [])
         in_reach = network.in_reach[sender]
         for node in in_reach if sent.to is None else (sent.to,):
             if node in network.dead:
                 self._add(copy, node, "dead")
-            elif node in in_reach or self._is_other_side(sender, node):
-                copy.awaited.append(node)  # for a moment, a node may hear what truly it could not
             else:
-                self._add(copy, node, "out-of-reach")
+                (copy.awaited if node in in_reach else copy.unlikely).append(node)
         self._open.append(copy)
         self._by_name[copy.name] = copy
 
     def heard(self, tick: int, node: str, heard: Heard) -> None:
         if not (copy := self._by_name.get(heard[:2])):
             return
-        self._attendance.note_lateness(tick, node, copy.tick, node, copy.sender)
-        if node in copy.awaited:
-            copy.awaited.remove(node)
-        elif heard.fate == "out-of-reach":
-            return  # as under the broker, a broadcast's line lists only the nodes in reach
-        self._add(copy, node, heard.fate, tick - copy.tick if heard.fate == "delivered" else None)
+        if not heard.waited:
+            self._attendance.note_lateness(tick, node, copy.tick, node, copy.sender)
+        for nodes in (copy.awaited, copy.unlikely):
+            if node in nodes:
+                nodes.remove(node)
+        if heard.lost:
+            self._add(copy, node, "lost")
+        else:
+            self._add(copy, node, "delivered", max(1, tick - heard.waited - copy.tick))
+
+    def reach_changed(self, tick: int, sc: str, nfps: list[str]) -> None:
+        """An SC has changed its mind about which NFPs it can hear."""
+        self._reaches[sc] = (tick, nfps)
 
     def died(self, node: str) -> None:
         for copy in self._open:
@@ -76,10 +84,10 @@ class Copies:
             if not all(attendance.has_reported(node, last_chance) for node in copy.awaited):
                 return
             for node in copy.awaited:
-                was_up = attendance.was_up(node, copy.tick)
-                self._add(copy, node, "lost" if was_up else "dead")
+                fate = self._why_unheard(copy, node)
+                self._add(copy, node, fate)
                 running_since = max(map(attendance.running_since, (node, copy.sender)))
-                self.dropped += was_up and running_since <= copy.tick
+                self.dropped += fate == "lost" and running_since <= copy.tick
             self._close_first()
 
     def finish(self) -> None:
@@ -89,16 +97,27 @@ class Copies:
                 self._add(self._open[0], node, "in-flight")
             self._close_first()
 
-    def _is_other_side(self, sender: str, node: str) -> bool:
-        nodes = self._world.network.nodes
-        return node in nodes and (nodes[sender].role == "nfp") != (nodes[node].role == "nfp")
+    def _why_unheard(self, copy: _UnderWay, node: str) -> Fate:
+        """An SC learns of a change in the radio a little late. Until then, it and its NFPs drop
+        some frames that the true radio would carry."""
+        if not self._attendance.was_up(node, copy.tick):
+            return "dead"
+        sc, nfp = (node, copy.sender) if node in self._reaches else (copy.sender, node)
+        if sc in self._reaches:
+            since, nfps = self._reaches[sc]
+            if since >= copy.tick or nfp not in nfps:
+                return "out-of-reach"
+        return "lost"
 
     def _add(self, copy: _UnderWay, node: str, fate: Fate, delay: int | None = None) -> None:
-        self._log.add_fates(copy.line, [(node, fate, delay)])
+        copy.fates.append((node, fate, delay))
         if fate == "lost":
             self._world.access.mishaps["lost"] += 1
 
     def _close_first(self) -> None:
         copy = self._open.popleft()
         del self._by_name[copy.name]
+        for node in copy.unlikely:
+            self._add(copy, node, "out-of-reach")
+        self._log.add_fates(copy.line, copy.fates)
         self._log.settle(copy.line, copy.size)

@@ -132,6 +132,8 @@ class Onlooker(Loop):
             while found := self._journals.next_before(NEVER):
                 node, entry = found
                 self._attendance.stepped(0, node, 0)
+                if entry.reach is not None:
+                    self._copies.reach_changed(-1, node, entry.reach)
                 if entry.status and entry.at > since:
                     awaited.discard(node)
 
@@ -189,6 +191,8 @@ class Onlooker(Loop):
         # An entry can be older than the account, if its node was stopped just before writing it.
         tick = self._now = max(self._now, entry.at - self._origin)
         self._attendance.stepped(tick, node, entry.due - self._origin)
+        if entry.reach is not None:
+            self._copies.reach_changed(tick, node, entry.reach)
         for heard in entry.heard:
             self._copies.heard(tick, node, Heard._make(heard))
         for sent in entry.sent:

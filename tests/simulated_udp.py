@@ -1,0 +1,119 @@
+"""Nodes that run by themselves, on a network and a clock that the test controls."""
+
+import itertools
+import random
+from pathlib import Path
+
+from nfp_emulate.agents.host.loading import load_protocol
+from nfp_emulate.launcher.inputs.loading import load_topology
+from nfp_emulate.launcher.inputs.protocols import find_protocol
+from nfp_emulate.launcher.inputs.scenario import build_scenario
+from nfp_emulate.launcher.standalone.node import Node
+from nfp_emulate.launcher.standalone.node_file import read_node_file
+from nfp_emulate.launcher.standalone.splitting import write_node_files
+from nfp_emulate.wire import Output, ticks
+from support import write_topology
+
+LATENCY = ticks(1)
+_folders = itertools.count()
+
+
+def split(tables, algorithm="smbda"):
+    """The protocol, and each node's file as `node` would read it."""
+    topology = load_topology(write_topology(**tables))
+    protocol = load_protocol(find_protocol(str(algorithm)))
+    folder = Path(f"nodes-{next(_folders)}")
+    paths = write_node_files(topology, build_scenario(topology, protocol), folder, 1)
+    return protocol, {node: read_node_file(path) for node, path in paths.items()}
+
+
+class Host:
+    """One life of a node. Its clock has an origin of its own, and may run at another rate."""
+
+    def __init__(self, file, protocol, boot, now, chance, rate=1.0):
+        self._origin, self._rate = chance.randrange(10**12), rate
+        self.emptied_at = self.clock(now)
+        self.node = Node(file, protocol, boot, chance.getrandbits(63), self.emptied_at)
+        self.inbox = []
+        self.links = []
+        self.paused = False
+        self.is_new = True
+
+    def clock(self, now):
+        return self._origin + int(now * self._rate)
+
+
+class Network:
+    """Time moves in steps of one latency. `passes(sender, receiver)` decides each copy's fate."""
+
+    def __init__(self, tables, algorithm="smbda", *, start=True):
+        self.protocol, self.files = split(tables, algorithm)
+        self.now = 0
+        self.hosts = {}
+        self.passes = lambda sender, receiver: True
+        self.recorded = []  # every datagram, with its sender
+        self.changes = []  # the time in ms, the node, and its new links
+        self.given_up = []  # the time in ms, the node, and the neighbour
+        self.errors = []
+        self._chance = random.Random(1)
+        self._boots = {}
+        for node in self.files if start else ():
+            self.start(node)
+
+    def start(self, node, *, boot=None, rate=1.0):
+        self._boots[node] = self._boots.get(node, -1) + 1 if boot is None else boot
+        what = (self.files[node], self.protocol, self._boots[node])
+        self.hosts[node] = Host(*what, self.now, self._chance, rate)
+
+    def kill(self, node):
+        del self.hosts[node]
+
+    def inject(self, data):
+        for host in self.hosts.values():
+            host.inbox.append(data)
+
+    def run(self, ms):
+        for _ in range(ticks(ms) // LATENCY):
+            self.now += LATENCY
+            sent = [(node, data) for node in [*self.hosts] for data in self._step(node)]
+            self.recorded += sent
+            for (sender, data), (node, host) in itertools.product(sent, self.hosts.items()):
+                seal = host.node.seal  # by which the kernel would sort them
+                is_read = data[4:8] in seal.addresses and int.from_bytes(data[8:12]) & seal.bit
+                if is_read and self.passes(sender, node):
+                    host.inbox.append(data)
+
+    def links(self, node):
+        return self.hosts[node].links
+
+    def rejected(self, node):
+        return dict(self.hosts[node].node.rejected)
+
+    @property
+    def association(self):
+        """Each living SC's NFP or None, once both ends agree on every link."""
+        held = {(node, peer) for node, host in self.hosts.items() for peer in host.links}
+        assert held == {(peer, node) for node, peer in held}
+        scs = [node for node in self.hosts if self.files[node].role == "sc"]
+        return {sc: next(iter(self.links(sc)), None) for sc in scs}
+
+    def _step(self, node):
+        host = self.hosts[node]
+        now = host.clock(self.now)
+        routine = host.node.seal.addresses[-1] if host.node.calm else None
+        is_woken = any(data[4:8] != routine for data in host.inbox)
+        if host.paused or not (is_woken or host.is_new or now >= host.node.due):
+            return []
+        received, host.inbox, host.is_new = host.inbox, [], False
+        step = host.node.step(now, received, host.emptied_at, run=True)
+        host.emptied_at = now
+        for output in step.outputs:
+            match output:
+                case [Output.HOLDS, books] if sorted(books) != host.links:
+                    host.links = sorted(books)
+                    self.changes.append((self.now / ticks(1), node, host.links))
+                case [Output.PEER, peer, False]:
+                    self.given_up.append((self.now / ticks(1), node, peer))
+                case [Output.ERROR, text]:
+                    self.errors.append(text)
+        return step.datagrams
