@@ -9,6 +9,10 @@ once in two billion.
 
 Where frames contend, probes add to the very load that loses keep-alives. A `patient` prober so
 waits one more period for a neighbour after each false suspicion, and forgets that only slowly.
+
+On a real clock, to wake for every keep-alive's deadline doubles the cost of a node at rest. So a
+`drowsy` prober that has sent no probe for a while may sleep through the time of the first half of
+its probes. It counts those as sent, and so gives up on a dead neighbour at the same moment.
 """
 
 from collections.abc import Iterable
@@ -17,6 +21,7 @@ from typing import Protocol
 from nfp_emulate.wire import NEVER
 
 _SLACK_PER_GAP = 8
+_PERIODS_TO_DOZE_OFF = 20
 _PERIODS_TO_FORGET = 200  # with no false suspicion, for one period of patience
 
 
@@ -42,18 +47,22 @@ class Prober:
         self.due = NEVER
         self.slack = 0
         """More silence to allow, which also spaces the probes out. Only a real clock needs any."""
+        self.drowsy = False
+        self._awake_until = 0
 
     def next_due(self, neighbours: Iterable[Neighbour]) -> int:
         """When `follow_up` next has work. Call it after each step."""
         self.due = min([self._due(each) for each in neighbours if each.open], default=NEVER)
-        return self.due
+        return self.due + self._may_sleep(self.due) if self.drowsy else self.due
 
     def follow_up(self, now: int, neighbours: Iterable[Neighbour]) -> tuple[list[str], list[str]]:
         """Those to probe now, and those to give up on."""
-        to_probe, to_give_up_on = [], []
+        to_probe, to_give_up_on, may_sleep = [], [], self._may_sleep(now)
         for each in neighbours:
-            if each.open and now >= self._due(each):
-                sent = self._suspects.pop(each.peer, (0, 0, 0))[1]
+            if each.open and now >= (due := self._due(each)):
+                slept_through = min(now - due, may_sleep) // self._gap
+                sent = self._suspects.pop(each.peer, (0, slept_through, 0))[1]
+                self._awake_until = now + _PERIODS_TO_DOZE_OFF * self._period
                 if sent == self._probes:
                     to_give_up_on.append(each.peer)
                 else:
@@ -66,6 +75,10 @@ class Prober:
         """Whether most of its probes have gone unanswered."""
         heard_at, sent, _ = self._suspects.get(neighbour.peer, (0, 0, 0))
         return heard_at == neighbour.heard_at and 2 * sent > self._probes
+
+    def _may_sleep(self, now: int) -> int:
+        is_asleep = self.drowsy and self._awake_until <= now < NEVER
+        return self._probes // 2 * self._gap if is_asleep else 0
 
     def _due(self, neighbour: Neighbour) -> int:
         peer, heard_at, forgetting = (

@@ -38,9 +38,9 @@ class Lateness:
 
 
 class PatientRuntime(Runtime):
-    """The broker's own runtime, with a way to give its prober slack."""
+    """The broker's own runtime, whose prober is fitted to a real clock."""
 
     def set_slack(self, slack: int) -> None:
         transport = getattr(self, "_transport", None)  # there is none before the start
         if isinstance(transport, Healing) and transport.prober:
-            transport.prober.slack = slack
+            transport.prober.slack, transport.prober.drowsy = slack, True
