@@ -30,10 +30,11 @@ from nfp_emulate.agents.host.loading import load_protocol
 from nfp_emulate.broker.observing.outcome import Outcome
 from nfp_emulate.broker.scenario import network_at
 from nfp_emulate.launcher.checking.checks import judge
-from nfp_emulate.launcher.cli import app
+from nfp_emulate.launcher.cli import app, standalone  # noqa: F401 - loaded before any fork
 from nfp_emulate.launcher.inputs.loading import load_topology
 from nfp_emulate.launcher.inputs.protocols import DEFAULTS, find_protocol
 from nfp_emulate.launcher.inputs.scenario import build_scenario
+from nfp_emulate.launcher.standalone.radio import warm_up
 from nfp_emulate.launcher.standalone.splitting import write_node_files
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -66,8 +67,9 @@ class Fleet(contextlib.ExitStack):
         scenario = build_scenario(topology, self.protocol)
         folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
         self.files = write_node_files(topology, scenario, folder, PORT)
-        self.quiet_s = (scenario.timing.lease_ms + 5 * scenario.timing.keepalive_ms) / 1000
+        self.quiet_s = min(6, (scenario.timing.lease_ms + 5 * scenario.timing.keepalive_ms) / 1000)
         self.nodes = {}
+        warm_up(topology.channel)
 
     def start(self, node, *flags, kind=NodeProcess, **options):
         self.nodes[node] = kind(self.files[node], *flags, **options)
@@ -95,25 +97,25 @@ class Fleet(contextlib.ExitStack):
         return bool(served and not wrong), f"{served} served" + "".join(f"; {w}" for w in wrong[:3])
 
 
-def _be_a_node(file, output):
-    os.setsid()
+def _be_a_node(file, output, go):
     for descriptor, path in ((1, output), (2, file.with_suffix(".notes"))):
         os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND), descriptor)
+    go.wait()  # or those that are up would leave this script no time to fork the rest
+    os.setsid()
     sys.argv = ["nfp-emulate", "node", str(file)]
     app.main()
 
 
 class ForkedNode:
-    """As a `NodeProcess`, but forked from an interpreter that has loaded the modules already. It
+    """As a `NodeProcess`, but forked from this script, which has loaded the modules already. It
     runs the same command, and 130 of them start in seconds instead of a minute."""
 
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["__main__", "nfp_emulate.launcher.cli.standalone", "numpy"])
-
-    def __init__(self, file):
+    def __init__(self, file, go):
         self.notes, self._output = file.with_suffix(".notes"), file.with_suffix(".out")
         self._output.touch()
-        self._child = self.context.Process(target=_be_a_node, args=(file, self._output))
+        self._child = multiprocessing.get_context("fork").Process(
+            target=_be_a_node, args=(file, self._output, go)
+        )
         self._child.start()
         self.process = self
 
@@ -141,7 +143,9 @@ def agree(given):
         for seed in range(1, given.seeds + 1):
             began = time.monotonic()
             with Fleet(path, {**overrides, "seed": seed}, algorithm) as fleet:
-                fleet.start_all(seed, kind=ForkedNode if given.forked else NodeProcess)
+                go = multiprocessing.Event()
+                fleet.start_all(seed, **{"kind": ForkedNode, "go": go} if given.forked else {})
+                go.set()
                 try:
                     ok, text = fleet.verdict()
                 except TimeoutError as error:

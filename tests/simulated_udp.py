@@ -33,11 +33,11 @@ class Host:
     def __init__(self, file, protocol, boot, now, chance, rate=1.0):
         self._origin, self._rate = chance.randrange(10**12), rate
         self.emptied_at = self.clock(now)
-        self.node = Node(file, protocol, boot, chance.getrandbits(63), self.emptied_at)
+        self.node = Node(file, protocol, boot, chance.getrandbits(63) | 1, self.emptied_at)
         self.inbox = []
         self.links = []
         self.paused = False
-        self.is_new = True
+        self.steps = 0
 
     def clock(self, now):
         return self._origin + int(now * self._rate)
@@ -64,6 +64,14 @@ class Network:
         self._boots[node] = self._boots.get(node, -1) + 1 if boot is None else boot
         what = (self.files[node], self.protocol, self._boots[node])
         self.hosts[node] = Host(*what, self.now, self._chance, rate)
+
+    def add(self, text):
+        """Start a node whose file is written by hand, but for the key."""
+        key = next(iter(self.files.values())).key
+        Path("by-hand.toml").write_text(f"key = '{key}'\n{text}", encoding="utf-8")
+        file = read_node_file(Path("by-hand.toml"))
+        self.files[file.id] = file
+        self.start(file.id)
 
     def kill(self, node):
         del self.hosts[node]
@@ -102,9 +110,9 @@ class Network:
         now = host.clock(self.now)
         routine = host.node.seal.addresses[-1] if host.node.calm else None
         is_woken = any(data[4:8] != routine for data in host.inbox)
-        if host.paused or not (is_woken or host.is_new or now >= host.node.due):
+        if host.paused or not (is_woken or not host.steps or now >= host.node.due):
             return []
-        received, host.inbox, host.is_new = host.inbox, [], False
+        received, host.inbox, host.steps = host.inbox, [], host.steps + 1
         step = host.node.step(now, received, host.emptied_at, run=True)
         host.emptied_at = now
         for output in step.outputs:

@@ -30,6 +30,7 @@ from nfp_emulate.wire import KEEPALIVE, PROBE, Header, pack_body, unpack
 
 MAX_BYTES = 65_507  # what UDP can carry over IPv4
 HEAD_BYTES = 12
+ANY_LIFE = 0
 _EVERYONE = 2**32 - 1
 _CHECKSUM_BYTES = 16
 _FORMAT = b"nfp-emulate 1"  # part of every checksum, so another format looks like another key
@@ -66,8 +67,8 @@ class Datagram(Struct, array_like=True):
     transmitter: Transmitter | None = None
     hears: dict[str, Measured] = {}  # by neighbour: the SINR, and the pair's own Mbps and MHz
     # These two are for freshness.py.
-    asks: bool = False
-    answers: tuple[Whole, Whole] | None = None  # the life and the stamp of the datagram answered
+    asks: list[Whole] = []  # the lives that should answer, or `ANY_LIFE`
+    answers: dict[Whole, Whole] = {}  # by life: the stamp of the datagram that this one follows
     last_boot: Boot | None = None  # in an answer: the receiver's boot number must be above this
     late: Whole = 0  # the ticks by which its sender has lately run late, for slack.py
     routine: bool = False  # a broadcast that says just what its sender's last one did
@@ -157,7 +158,5 @@ def _check_frame(data: bytes) -> None:
         raise ValueError("the header has the wrong length")
     if kind == KEEPALIVE and body not in (_EMPTY, PROBE):
         msgspec.msgpack.decode(body, type=_KeepaliveBody)
-    elif not isinstance(values := unpack(body), dict):
+    elif not isinstance(unpack(body), dict):
         raise TypeError("the body is not a map")
-    else:
-        pack_body(values)

@@ -26,7 +26,7 @@ from nfp_emulate.broker.scenario import Timing
 from nfp_emulate.launcher.standalone.datagrams import REPLAYED, Datagram
 from nfp_emulate.wire import NEVER, ticks
 
-_ASK_AT_MOST_EVERY = ticks(20)
+_FIRST_WAIT_TO_ASK_AGAIN = ticks(20)  # it doubles, so that questions cannot swamp a slow machine
 _MOST_HELD = 256  # of one life
 
 
@@ -47,7 +47,8 @@ class _Life:
     earliest: int = -NEVER
     latest: int = NEVER
     newest: int = -1
-    asked_at: int = -NEVER
+    ask_from: int = -NEVER
+    wait: int = _FIRST_WAIT_TO_ASK_AGAIN
     held: list[_Held] = field(default_factory=list)
 
 
@@ -77,8 +78,8 @@ class Freshness:
         """
         life = self._lives.get(datagram.life) or self._lives.setdefault(datagram.life, _Life())
         stamp = datagram.stamp
-        if datagram.answers and datagram.answers[0] == self._life:
-            life.earliest = max(life.earliest, datagram.answers[1] - stamp)
+        if self._life in datagram.answers:
+            life.earliest = max(life.earliest, datagram.answers[self._life] - stamp)
             life.latest = max(life.latest, life.earliest)
         # Nothing arrives before it is sent. If it seems to, the sender's clock has gained on ours.
         if now - stamp < life.latest:
@@ -94,6 +95,7 @@ class Freshness:
         if not life.held and stamp + life.latest >= self._born_at:  # as nearly always
             life.newest = stamp
             return [datagram]
+        life.wait = _FIRST_WAIT_TO_ASK_AGAIN
         waiting, life.held, accepted = [*life.held, _Held(datagram, now, not_before)], [], []
         for each, _, not_before in sorted(waiting, key=lambda held: held.datagram.stamp):
             is_recent = each.stamp + life.earliest >= not_before
@@ -114,9 +116,9 @@ class Freshness:
     def should_ask(self, datagram: Datagram, now: int) -> bool:
         """After `admit`: whether to ask this sender now. A lost question is repeated this way."""
         life = self._lives[datagram.life]
-        if not life.held or now < life.asked_at + _ASK_AT_MOST_EVERY:
+        if not life.held or now < life.ask_from:
             return False
-        life.asked_at = now
+        life.ask_from, life.wait = now + life.wait, min(2 * life.wait, self._max_age)
         return True
 
     def give_up_on_held(self, now: int) -> None:

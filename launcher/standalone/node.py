@@ -6,11 +6,11 @@ The last three are the very ones that run under the broker. This module stands w
 stood, and gives the runtime the same inputs. It has no socket and reads no clock, so a test can
 drive it. serving.py connects it to real ones.
 
-In a network at rest, nearly every datagram is *routine*: a keep-alive just like its sender's last.
-Waking a process costs far more than reading one. So a node to which nothing has happened for a few
-periods is *calm*, and lets routine datagrams wait in its socket until something else wakes it. It
-then hands them to the runtime with the times at which they arrived, so that leases and probes keep
-the timing that they would have had.
+Most datagrams are *routine*: a keep-alive just like its sender's last. Waking a process costs far
+more than reading one, so a *calm* node lets them wait in its socket until something else wakes it.
+It then hands them to the runtime with the times at which they arrived, so that leases and probes
+keep the timing that they would have had. A node is calm except for about a period after it starts
+or its radio changes, when even a routine keep-alive brings it a new measurement.
 """
 
 from collections import Counter
@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 
 from nfp_emulate.agents.host.loading import LoadedProtocol
 from nfp_emulate.agents.transport.healing import KEEPALIVE_JITTER
-from nfp_emulate.launcher.standalone.datagrams import MAX_BYTES, Datagram, Measured, Seal
+from nfp_emulate.launcher.standalone.datagrams import ANY_LIFE, MAX_BYTES, Datagram, Measured, Seal
 from nfp_emulate.launcher.standalone.freshness import Freshness, max_age
 from nfp_emulate.launcher.standalone.node_file import NodeFile
 from nfp_emulate.launcher.standalone.radio import Radio
@@ -28,7 +28,6 @@ from nfp_emulate.launcher.standalone.slack import Lateness, PatientRuntime
 from nfp_emulate.wire import NEVER, Input, Output, decode_frame, pack, ticks, unpack
 
 LONGEST_SLEEP = ticks(200)
-_PERIODS_TO_CALM_DOWN = 3
 
 _Input = tuple[int, Input, Any] | tuple[int, Input, bytes | None, str, bytes | None]
 
@@ -95,13 +94,16 @@ class Node:
         self._radio = Radio(file, self._briefing.healing)
         self._runtime = PatientRuntime(protocol)
         self._period = ticks(file.healing.keepalive_ms)
+        self._round = int((1 + KEEPALIVE_JITTER) * self._period)  # in which all send a keep-alive
         self._lateness = Lateness(self._period)
         self._chance = self._briefing.chance.stream("loss", file.id, str(boot))
         self._boots: dict[str, tuple[int, int]] = {}  # each neighbour's boot number, and its life
+        self._to_greet: dict[int, tuple[Datagram, bool]] = {}  # by life: and whether to ask it
         self._broadcasts: dict[str, tuple[int, Datagram, Measured | None]] = {}  # each one's last
         self.now = self._stamp = now - 1  # of its last step, and of its last datagram
         self._wake = self._carrier_at = NEVER
-        self._tidy_at, self._active_at = now, -NEVER
+        self._tidy_at = now
+        self._active_at = self._started_at = -NEVER
         self._last_broadcast: dict[str, Any] | None = None
         self._step = Step([], [], [], [], False, 0)
 
@@ -117,7 +119,7 @@ class Node:
         if not is_on_time:
             self._radio.overslept(step.late)
         if self.due == NEVER:
-            self._send(None, asks=True)  # so that all who are there make themselves known at once
+            self._send(None, asks=[ANY_LIFE])  # so that all who are there are known at once
         arrivals = []
         for data in received:
             for datagram in self._open(data, waited_since):
@@ -125,6 +127,8 @@ class Node:
                 arrivals.append((at, datagram))
                 # All are noticed first, so that every frame is measured against all of them.
                 self._radio.notice(datagram, at if is_on_time else now)
+        if self._to_greet:
+            self._greet()
         theirs = max([datagram.late for _, datagram in arrivals], default=0)
         self._lateness.update(now - before, step.late, theirs)
         self._radio.slack = self._lateness.slack
@@ -132,7 +136,8 @@ class Node:
         missed_at = self._radio.drop_the_silent(now)
         inputs: list[_Input] = []
         if run and not self.started:
-            self.started, self._carrier_at, is_on_time = True, now, False
+            self.started, is_on_time = True, False
+            self._started_at = self._carrier_at = now
             config = self._briefing.start_config(self.file.spec, self._boot)
             inputs.append((now, Input.START, config))
         if self.started:
@@ -167,21 +172,30 @@ class Node:
             return []
         fresh = self._freshness.admit(datagram, self.now, waited_since)
         asks = not fresh and self._freshness.should_ask(datagram, self.now)
-        if asks or datagram.asks:
-            self._send(datagram.sender, asks=asks, answers=(datagram.life, datagram.stamp))
+        if asks or (datagram.asks and {ANY_LIFE, self.life}.intersection(datagram.asks)):
+            asks |= self._to_greet.get(datagram.life, (datagram, False))[1]
+            self._to_greet[datagram.life] = (datagram, asks)
         return [each for each in fresh if self._boot_has_risen(each)]
+
+    def _greet(self) -> None:
+        """One datagram has all of a step's questions and answers. When many nodes start together,
+        the busier the machine is, the more each datagram does."""
+        greeted, self._to_greet = self._to_greet, {}
+        asks = [life for life, (_, asked) in greeted.items() if asked]
+        answers = {life: datagram.stamp for life, (datagram, _) in greeted.items()}
+        nodes = [datagram.sender for datagram, _ in greeted.values()]
+        self._send(nodes[0] if len(nodes) == 1 else None, nodes, asks=asks, answers=answers)
 
     def _boot_has_risen(self, datagram: Datagram) -> bool:
         """A node that has lost its counter would pass for its earlier self, with whom its
         neighbours may still share links. So they do not listen to it, and tell it why."""
-        is_to_me = datagram.answers is not None and datagram.answers[0] == self.life
-        if is_to_me and datagram.last_boot is not None:
+        if datagram.last_boot is not None and self.life in datagram.answers:
             raise Outranked(datagram.sender, datagram.last_boot)
         boot, life = self._boots.get(datagram.sender, (-1, 0))
         if datagram.boot > boot:
             self._boots[datagram.sender] = (datagram.boot, datagram.life)
         elif datagram.life != life:
-            self._send(datagram.sender, answers=(datagram.life, datagram.stamp), last_boot=boot)
+            self._send(datagram.sender, answers={datagram.life: datagram.stamp}, last_boot=boot)
             return False
         return True
 
@@ -205,7 +219,7 @@ class Node:
         right SINR. The healing layer takes that as it takes any duplicate."""
         if not self._briefing.healing:
             return []
-        since = max(missed_at, self.now - int((1 + KEEPALIVE_JITTER) * self._period))
+        since = max(missed_at, self.now - self._round)
         return [
             _frame_input(self.now, datagram, measured)
             for heard_at, datagram, before in self._broadcasts.values()
@@ -241,7 +255,7 @@ class Node:
                 self._step.outputs.append(output)
 
     def _transmit(self, to: str | None, frame: bytes, retry: bool) -> None:
-        size = self._send(to, frame=frame, hears=self._radio.hears(to))
+        size = self._send(to, self._radio.reach, frame=frame, hears=self._radio.hears(to))
         if size <= MAX_BYTES:
             self._step.sent.append(Sent(self._stamp, to, frame, retry, size))
         elif read := decode_frame(frame):
@@ -251,17 +265,17 @@ class Node:
             )
             self._step.outputs.append([Output.ERROR, complaint])
 
-    def _send(self, to: str | None, **fields: Any) -> int:
+    def _send(self, to: str | None, reach: Collection[str] | None = None, **fields: Any) -> int:
         """Returns the datagram's size. One that is too large is not sent."""
         self._stamp = max(self.now, self._stamp + 1)
         sender = (self.file.id, self.file.role, self._boot, self.life, self._stamp)
         datagram = Datagram(*sender, to, **fields)
         datagram.transmitter, datagram.late = self._radio.transmitter, self._lateness.own
         datagram.routine = to is None and fields == self._last_broadcast
-        data = self.seal.close(datagram, self._radio.reach if datagram.frame else None)
+        data = self.seal.close(datagram, reach)
         if len(data) <= MAX_BYTES:
             self._step.datagrams.append(data)
-        if to is None:
+        if to is None and not datagram.answers:
             self._last_broadcast = fields
             kept_alive = self.started and self._briefing.healing
             self._carrier_at = NEVER if kept_alive else self.now + self._period
@@ -277,8 +291,7 @@ class Node:
         if self.now >= self._tidy_at:
             self._tidy_at = self.now + LONGEST_SLEEP
             self._freshness.give_up_on_held(self.now)
-        stirred_at = max(self._active_at, self._radio.changed_at)
-        self.calm = self.now > stirred_at + _PERIODS_TO_CALM_DOWN * self._period
+        self.calm = self.now > max(self._started_at, self._radio.changed_at) + self._round
         self.due = min(self._wake, self._carrier_at, self._radio.due, self.now + LONGEST_SLEEP)
 
 

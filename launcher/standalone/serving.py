@@ -73,7 +73,7 @@ def serve(
     last_boot = -1
     for _ in range(1 + _MOST_NEW_BOOTS):
         boot = next_boot(path, above=last_boot)
-        node = Node(file, protocol, boot, secrets.randbits(63), clock())
+        node = Node(file, protocol, boot, secrets.randbits(63) | 1, clock())
         air.sort_by(node.seal)
         try:
             with hosting():
