@@ -118,8 +118,6 @@ class Node:
         is_on_time = step.late < self._period // 4
         if not is_on_time:
             self._radio.overslept(step.late)
-        if self.due == NEVER:
-            self._send(None, asks=[ANY_LIFE])  # so that all who are there are known at once
         arrivals = []
         for data in received:
             for datagram in self._open(data, waited_since):
@@ -127,12 +125,14 @@ class Node:
                 arrivals.append((at, datagram))
                 # All are noticed first, so that every frame is measured against all of them.
                 self._radio.notice(datagram, at if is_on_time else now)
-        if self._to_greet:
-            self._greet()
         theirs = max([datagram.late for _, datagram in arrivals], default=0)
         self._lateness.update(now - before, step.late, theirs)
         self._radio.slack = self._lateness.slack
         self._runtime.set_slack(self._lateness.slack)
+        if self.due == NEVER:  # its first step: all who are there should make themselves known
+            self._send(None, asks=[ANY_LIFE])
+        if self._to_greet:
+            self._greet()
         missed_at = self._radio.drop_the_silent(now)
         inputs: list[_Input] = []
         if run and not self.started:

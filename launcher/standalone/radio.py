@@ -98,8 +98,9 @@ class Radio:
         if not known or known.transmitter != datagram.transmitter:
             self._table_changed, self.changed_at = True, now
         last = known or self._gone.pop(nfp, None)
-        gap = self._gap + 2 * datagram.late
-        if last and last.life == datagram.life and datagram.stamp - last.stamp > gap:
+        is_punctual = datagram.late < self._gap - self._period
+        silence = datagram.stamp - last.stamp if last and last.life == datagram.life else 0
+        if is_punctual and silence > self._gap:
             # The network loses datagrams. The healing layer has probes with which to tell that
             # from a death. The stand-in has none, and so waits for a whole lease from now on.
             self._wary_until = now + _PERIODS_TO_STAY_WARY * self._period

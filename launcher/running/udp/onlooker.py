@@ -6,6 +6,10 @@ from the nodes' journals. No node can read it, and all that it decides is when t
 
 The account stays a little behind the clock, so that the entries of all nodes are in by the time
 that it reaches them, and can be taken in order.
+
+Nothing is ever taken from the `World`'s agenda, so that is never empty. A run is therefore never
+found quiescent for want of events, but only by quiet and a survey, as it should be when datagrams
+may be under way unseen.
 """
 
 import time
@@ -121,8 +125,7 @@ class Onlooker(Loop):
         network, deadline = self._world.network, time.monotonic() + _STARTING_TAKES_AT_MOST_S
         awaited = network.nodes.keys() - network.dead
         while awaited:
-            for node, failure in self._nodes.listen(_LOOK_EVERY / _TICKS_PER_S):
-                raise RunError(failure or f"{node} was killed before the run began")
+            self._nodes.expect_no_ending(_LOOK_EVERY / _TICKS_PER_S)
             if self._supervisor.interrupted():
                 raise Abandoned
             if time.monotonic() > deadline:

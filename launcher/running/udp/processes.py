@@ -56,7 +56,12 @@ class NodeProcesses:
         """Start the nodes that are there from the beginning. Their protocols wait for `let_go`."""
         for node in self._files:
             self._follow_schedule(node)
-            self.listen(0)  # a spawner whose news is not read would take no more orders
+            self.expect_no_ending(0)  # a spawner whose news is not read would take no more orders
+
+    def expect_no_ending(self, seconds: float) -> None:
+        """As `listen`, before the run has begun."""
+        for node, failure in self.listen(seconds):
+            raise RunError(failure or f"{node} was killed before the run began")
 
     def let_go(self) -> None:
         """Every node sees the end of this socket at once, as if all were switched on together."""

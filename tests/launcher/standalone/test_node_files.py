@@ -94,7 +94,8 @@ def test_any_id_gets_a_file_of_its_own_inside_the_folder():
 
 
 def test_split_refuses_by_name_what_needs_a_broker():
-    path = write_topology(**generated(), medium={"jitter_ms": 2}, mobility={"model": "hover"})
+    tables = {"medium": {"jitter_ms": 2}, "mobility": {"model": "hover"}, "run": {"duration_ms": 9}}
+    path = write_topology(**generated(), **tables)
     with pytest.raises(InputError, match=r"medium\.jitter_ms, mobility\.model"):
         split(path)
     assert not Path("nodes").exists()
