@@ -241,8 +241,9 @@ def ping(given):
     gaps_ms, outages_ms = [], []
     with tempfile.TemporaryDirectory() as folder, Hosts() as hosts:
         network = example.Network(hosts, Path(folder))
-        for _ in range(given.seeds):
-            wait_for_rest(list(network.nodes.values()), 2)
+        for number in range(given.seeds):
+            # The tries spread the crash over the period of the drone's keep-alives.
+            wait_for_rest(list(network.nodes.values()), 2 + 0.1 * number / given.seeds)
             drone, _, gap_ms = example.gap_in_a_ping(network, "s1")
             gaps_ms.append(gap_ms)
             network.start(drone)
