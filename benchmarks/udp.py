@@ -1,4 +1,4 @@
-"""Nodes that run by themselves over UDP, held against the emulator. docs/udp.md has the figures.
+"""Nodes that run by themselves over UDP, held against the emulator.
 
     python benchmarks/udp.py agree [--nodes 130 --forked]   do they end where the emulator does?
     python benchmarks/udp.py heal        after kill -9, a restart, real loss and a real partition
@@ -7,7 +7,8 @@
     python benchmarks/udp.py rest        false alarms and processor time, with nothing happening
 
 `--algorithm price` runs one algorithm. `heal` and `ping` need root, ip, nft and ping. Everything
-here runs in real time, so other work on the machine changes the results.
+here runs in real time, so other work on the machine changes the results. docs/udp-reference.md has
+the figures.
 """
 
 import argparse

@@ -36,6 +36,18 @@ class Hosts(contextlib.ExitStack):
         command = ["ip", "-netns", self._namespace(host), "-batch", "-"]
         subprocess.run(command, input="\n".join(commands), text=True, check=True, timeout=30)
 
+    def router(self, host: str) -> Callable[[str], None]:
+        """A function that changes a route on that host. It feeds an `ip` that is already running,
+        since starting one takes long enough to show in a ping."""
+        command = ["ip", "-netns", self._namespace(host), "-force", "-batch", "-"]
+        ip = self.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE, bufsize=0))
+
+        def replace(route: str) -> None:
+            assert ip.stdin
+            ip.stdin.write(f"route replace {route}\n".encode())
+
+        return replace
+
     def plug(self, host: str, network: str, address: str) -> None:
         """Give the host an interface on that network, named after it. A network is a bridge."""
         if all(known != network for _, known in self._ports):

@@ -48,6 +48,7 @@ class Network:
             hosts.plug(drone, "backhaul", BACKHAUL[drone])
             forwarding = "echo 1 > /proc/sys/net/ipv4/ip_forward"
             subprocess.run([*hosts.on(drone), "sh", "-c", forwarding], check=True)
+        self._routers = {host: hosts.router(host) for host in (*CELLS, "core")}
         for node in AIR:
             self.start(node)
 
@@ -67,13 +68,13 @@ class Network:
 
     def _set_routes(self, node: str, old: list[str], new: list[str]) -> None:
         """A cell sends through its drone. A drone tells the core of each cell that it takes on."""
-        if node in CELLS and new:
-            self.hosts.ip(node, f"route replace default via {AIR[new[0]]}")
-        elif node in CELLS and old:
-            self.hosts.ip(node, "route replace unreachable default")
-        elif gained := [cell for cell in new if cell not in old]:
-            routes = (f"route replace {AIR[cell]} via {BACKHAUL[node]}" for cell in gained)
-            self.hosts.ip("core", *routes)
+        for peer in set(new) - set(old):
+            if node in CELLS:
+                self._routers[node](f"default via {AIR[peer]}")
+            else:
+                self._routers["core"](f"{AIR[peer]} via {BACKHAUL[node]}")
+        if node in CELLS and old and not new:
+            self._routers[node]("unreachable default")
 
 
 def gap_in_a_ping(network: Network, cell: str) -> tuple[str, str, float]:

@@ -37,7 +37,7 @@ from nfp_emulate.launcher.inputs.topology.problems import (
     show,
 )
 from nfp_emulate.launcher.inputs.topology.radio import check_radio
-from nfp_emulate.launcher.inputs.topology.reading import is_node_file, read_tables, respelt
+from nfp_emulate.launcher.inputs.topology.reading import lists_nodes, read_tables, respelt
 from nfp_emulate.launcher.inputs.topology.rules import check_settings
 from nfp_emulate.launcher.inputs.topology.schema import (
     Document,
@@ -145,7 +145,7 @@ def read_node_file(path: Path) -> NodeFile:
     tables = read_tables(path)
     raw: dict[str, Any] = tables
     try:
-        if not is_node_file(raw) and {"generate", "nfp", "sc", "sites"} & raw.keys():
+        if lists_nodes(raw):
             raise Problem((), "this is a topology; `nfp-emulate split` makes node files from it")
         # The names under [settings] belong to the protocol, so they keep their spelling.
         own = {key.lower(): raw[key] for key in raw if key.lower() == "settings"}

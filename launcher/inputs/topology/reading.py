@@ -46,7 +46,13 @@ def read_tables(path: Path) -> FileTables:
 
 def is_node_file(tables: dict[str, Any]) -> bool:
     """Whether the tables describe one node, as `split` writes them, and not a whole topology."""
-    return {"id", "role"} <= {key.lower() for key in tables}
+    keys = {key.lower() for key in tables}
+    return bool(keys & {"id", "role", "key"}) and not lists_nodes(tables)
+
+
+def lists_nodes(tables: dict[str, Any]) -> bool:
+    """Whether any of the tables gives a topology its nodes."""
+    return any(key.lower() in ("generate", "nfp", "sc", "sites", "nfp_file") for key in tables)
 
 
 def named_file(topology: Path, place: Place, file: str) -> Path:

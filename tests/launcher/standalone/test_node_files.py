@@ -131,6 +131,7 @@ def test_a_file_written_by_hand_gets_the_defaults_of_a_topology(capsys):
         ),
         ("links = 2", "links = 2\n[settings]\nwhen = 2020-01-01", "line 9: [settings] when"),
         ("links = 2", "links = 2\nlink = [{nfp = 'f1', sc = 's', sinr_db = 1}]", "not a link of"),
+        ('id = "f9"', "", "needs id"),
         ("y_m = 20", "", "needs x_m and y_m"),
         ("the key of this network", "short", "line 3: key: must have at least 16"),
         ('"nfp"', '"drone"', "line 2: role: must be one of"),
