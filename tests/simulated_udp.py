@@ -19,19 +19,22 @@ _folders = itertools.count()
 
 
 def split(tables, algorithm="smbda"):
-    """The protocol, and each node's file as `node` would read it."""
+    """The protocol, the scenario, and each node's file as `node` would read it."""
     topology = load_topology(write_topology(**tables))
     protocol = load_protocol(find_protocol(str(algorithm)))
     folder = Path(f"nodes-{next(_folders)}")
-    paths = write_node_files(topology, build_scenario(topology, protocol), folder, 1)
-    return protocol, {node: read_node_file(path) for node, path in paths.items()}
+    scenario = build_scenario(topology, protocol)
+    paths = write_node_files(topology, scenario, folder, 1)
+    return protocol, scenario, {node: read_node_file(path) for node, path in paths.items()}
 
 
 class Host:
     """One life of a node. Its clock has an origin of its own, and may run at another rate."""
 
-    def __init__(self, file, protocol, boot, now, chance, rate=1.0):
-        self._origin, self._rate = chance.randrange(10**12), rate
+    def __init__(self, file, protocol, boot, now, chance, *, rate=1.0, origin=None, witness=None):
+        self._origin = chance.randrange(10**12) if origin is None else origin
+        self._rate = rate
+        self.witness = witness
         self.emptied_at = self.clock(now)
         self.node = Node(file, protocol, boot, chance.getrandbits(63) | 1, self.emptied_at)
         self.inbox = []
@@ -47,8 +50,9 @@ class Network:
     """Time moves in steps of one latency. `passes(sender, receiver)` decides each copy's fate."""
 
     def __init__(self, tables, algorithm="smbda", *, start=True):
-        self.protocol, self.files = split(tables, algorithm)
+        self.protocol, self.scenario, self.files = split(tables, algorithm)
         self.now = 0
+        self.go = True  # whether the protocols may start
         self.hosts = {}
         self.passes = lambda sender, receiver: True
         self.recorded = []  # every datagram, with its sender
@@ -60,10 +64,10 @@ class Network:
         for node in self.files if start else ():
             self.start(node)
 
-    def start(self, node, *, boot=None, rate=1.0):
+    def start(self, node, *, boot=None, **options):
         self._boots[node] = self._boots.get(node, -1) + 1 if boot is None else boot
         what = (self.files[node], self.protocol, self._boots[node])
-        self.hosts[node] = Host(*what, self.now, self._chance, rate)
+        self.hosts[node] = Host(*what, self.now, self._chance, **options)
 
     def add(self, text):
         """Start a node whose file is written by hand, but for the key."""
@@ -109,11 +113,13 @@ class Network:
         host = self.hosts[node]
         now = host.clock(self.now)
         routine = host.node.seal.addresses[-1] if host.node.calm else None
-        is_woken = any(data[4:8] != routine for data in host.inbox)
+        is_woken = any(data[4:8] != routine for data in host.inbox) or self.go > host.node.started
         if host.paused or not (is_woken or not host.steps or now >= host.node.due):
             return []
         received, host.inbox, host.steps = host.inbox, [], host.steps + 1
-        step = host.node.step(now, received, host.emptied_at, run=True)
+        step = host.node.step(now, received, host.emptied_at, run=self.go)
+        if host.witness:
+            host.witness.record(host.node, step)
         host.emptied_at = now
         for output in step.outputs:
             match output:

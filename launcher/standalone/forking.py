@@ -64,8 +64,8 @@ class NodeSpawner(Spawner):
             os.setsid()
         try:
             file = read_node_file(path)
-            with running_alone(path):
-                journal = Journal(journal_path, credentials["lately"])
+            journal = Journal(journal_path, credentials["lately"])
+            with running_alone(path), contextlib.closing(journal):
                 air = BroadcastSocket(file.port, None, journal.say)
                 with contextlib.suppress(SystemExit):
                     serve(path, file, self._protocol, air, journal, go=self._go)

@@ -76,6 +76,9 @@ class Journal:
         if failed:
             raise SystemExit(1)  # the entry tells the launcher why
 
+    def close(self) -> None:
+        self._file.close()
+
     def say(self, text: str) -> None:
         """Nothing that a node says on loopback is missing from its entries."""
 

@@ -91,17 +91,20 @@ def test_a_replay_keeps_no_link_alive():
     assert network.rejected("a") == {"replayed": len(recording)}
 
 
-def test_datagrams_that_were_withheld_and_are_played_later_keep_no_link_alive():
-    network = Network(ONE_PAIR)
-    network.run(100)
+@pytest.mark.parametrize("rate", [1.0, 1.2])
+def test_datagrams_that_were_withheld_and_are_played_later_keep_no_link_alive(rate):
+    network = Network(ONE_PAIR, start=False)
+    network.start("f", rate=rate)
+    network.start("s")
+    network.run(10_000)  # in which a fast clock gains more than the datagrams will be late
     first, network.passes = len(sent_by(network, "f")), lambda sender, _: sender != "f"
     network.run(1500)  # which is within the lease
     network.kill("f")
     for data in sent_by(network, "f")[first:]:
         network.inject(data)
-        network.run(100)
+        network.run(100 / rate)
     t_ms, _, links = [change for change in network.changes if change[1] == "s"][-1]
-    assert (links, t_ms < 2300) == ([], True)  # a lease after it was last heard
+    assert (links, t_ms < 12_200) == ([], True)  # a lease after it was last heard
 
 
 @pytest.mark.parametrize("drone_lives", [False, True])

@@ -68,15 +68,44 @@ def test_a_crash_and_a_restart_heal_in_the_time_that_the_emulator_takes(detector
     assert network.association == before
 
 
-def test_a_cell_hears_a_drone_as_soon_as_the_one_that_drowned_it_is_missed():
+@pytest.mark.parametrize("paused_ms", [0, 400])
+def test_a_cell_hears_a_drone_as_soon_as_the_one_that_drowned_it_is_missed(paused_ms):
     drones = [{"id": nfp, "x_m": x_m, "y_m": 0, "links": 1} for nfp, x_m in (("a", 0), ("b", 900))]
     tables = {"nfp": drones, "sc": [{"id": "s", "x_m": 0, "y_m": 0}], **PROBING}
     network = Network(tables)
     network.run(550)
+    network.hosts["b"].paused = True  # its silence is no sign of a network that loses datagrams
+    network.run(paused_ms)
+    network.hosts["b"].paused = False
+    network.run(2000)
     assert network.hosts["s"].node.reach.keys() == {"a"}
     network.kill("a")
     network.run(200)
     assert network.links("s") == ["b"]
+
+
+def test_one_drones_death_does_not_renew_the_lease_of_another_that_has_died():
+    network = Network({**CROWDED, "healing": {}})
+    network.run(2550)
+    network.kill("f1")
+    network.run(1000)
+    network.kill("f2")
+    network.run(2200)
+    both = [{"kind": "crash", "node": nfp, "at_ms": 1} for nfp in ("f1", "f2")]
+    assert network.association == run_inline({**CROWDED, "fault": both}).association
+    given_up = len(network.given_up)
+    network.run(1500)
+    assert len(network.given_up) == given_up
+
+
+def test_a_row_below_the_floor_is_not_heard():
+    network = Network(NEAR_AND_FAR, start=False)
+    row = "{nfp = 'near', sc = 'faint', sinr_db = -11, rate_mbps = 9}"
+    network.add(f"id = 'faint'\nrole = 'sc'\nlink = [{row}]")
+    for node in ("near", "a"):
+        network.start(node)
+    network.run(300)
+    assert network.hosts["near"].node._runtime.node.reported.keys() == {"a"}
 
 
 def test_real_loss_does_not_make_the_interference_come_and_go():

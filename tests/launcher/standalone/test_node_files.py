@@ -53,7 +53,7 @@ def test_with_listed_links_a_file_has_its_own_rows_alone():
 @pytest.mark.parametrize("healing", [{"enabled": False}, {"detector": "probing", "spread_ms": 3}])
 def test_a_node_starts_with_the_configuration_that_the_broker_would_send(healing):
     path = write_topology(
-        **generated(2, 2, rates="shannon"),
+        **generated(2, 2, rates="shannon", seed=5),
         algorithm="price",
         seed=2**62,
         healing=healing,
@@ -67,6 +67,7 @@ def test_a_node_starts_with_the_configuration_that_the_broker_would_send(healing
         file = read_node_file(files()[spec.id])
         config = file.briefing(heals=True).start_config(file.spec, 3)
         assert config == scenario.briefing.start_config(spec, 3)
+        assert file.network_chance == scenario.deployment.chance
         assert config["settings"]["Own"] and config["grace_ms"]
 
 
