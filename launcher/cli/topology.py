@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from nfp_emulate.broker.scenario import network_at
 from nfp_emulate.broker.settings import MediumSettings
+from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.checking.instance import eligible_instance, why_nobody_is_served
 from nfp_emulate.launcher.cli import flags
 from nfp_emulate.launcher.files import refuse_to_overwrite, write_whole
@@ -37,13 +38,16 @@ def validate(
     assignments: flags.Set = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Check a topology and count its links. No agent is started."""
-    if is_node_file(read_tables(topology)):
+    """Check a topology and count its links, or check a node's file. No agent is started."""
+    try:
+        checked = load_with_flags(topology, assignments, seed)
+    except InputError:
+        if not is_node_file(read_tables(topology)):
+            raise
         from nfp_emulate.launcher.cli.standalone import validate_node_file  # seldom used
 
         validate_node_file(topology, assignments, seed, as_json=as_json)
         return
-    checked = load_with_flags(topology, assignments, seed)
     document = checked.document
     if not stands_for_code(document.algorithm):
         find_protocol(document.algorithm, named_in=topology)

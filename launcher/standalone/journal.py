@@ -61,16 +61,8 @@ class Journal:
             status = Status(node.survey(self._lately) if node.started else None, {**node.rejected})
         elif not is_eventful and reach is None and step.late < TICKS_PER_MS:
             return
-        what = (
-            step.sent,
-            step.heard,
-            step.outputs,
-            step.active,
-            node.timers_running,
-            reach,
-            status,
-        )
-        data = pack(Entry(now, node.now - step.late, node.life, *what))
+        done = (step.sent, step.heard, step.outputs, step.active, node.timers_running)
+        data = pack(Entry(now, node.now - step.late, node.life, *done, reach, status))
         if self._file.write(data) != len(data):
             raise RunError(f"could not write {self._file.name}: the disk is full")
         if failed:

@@ -73,10 +73,9 @@ class Radio:
         self._lease = self._patience = ticks(file.timing.lease_ms)
         if healing and healing.probes:
             jitter = KEEPALIVE_JITTER if healing.random_phase or healing.spread_ms else 0
-            probing_ms = (1 + jitter) * healing.keepalive_ms + (
-                healing.probes + 1
-            ) * healing.probe_ms
-            self._patience = min(self._lease, ticks(probing_ms))
+            probing_ms = (healing.probes + 1) * healing.probe_ms
+            silence_ms = (1 + jitter) * healing.keepalive_ms + probing_ms
+            self._patience = min(self._lease, ticks(silence_ms))
         self._gap = min(_PERIODS_IN_A_GAP * self._period, self._patience)
         self._wary_until = 0
         self.slack = 0

@@ -1,11 +1,13 @@
 """Nodes with no broker, on a simulated network, held against the emulator."""
 
 import random
+import re
+import tomllib
 
 import pytest
 
 from simulated_udp import Network
-from support import NEAR_AND_FAR, generated, measured, run_inline, write_protocol
+from support import NEAR_AND_FAR, ROOT, generated, measured, run_inline, write_protocol
 
 PROBING = {"healing": {"detector": "probing"}}
 # One channel, so each drone's interference decides whom the others can serve.
@@ -190,6 +192,17 @@ def test_a_new_drone_joins_listed_links_with_rows_that_only_it_has():
     network.add(f"id = 'new'\nrole = 'nfp'\nlinks = 1\nlink = [{row}]")
     network.run(300)
     assert network.association == {"a": "new"}
+
+
+def test_the_tutorials_drone_joins_the_example_and_takes_a_cell():
+    example = ROOT / "examples" / "real_packets" / "topology.toml"
+    network = Network(tomllib.loads(example.read_text(encoding="utf-8")))
+    network.run(100)
+    assert network.links("s1") == ["f1"]
+    page = (ROOT / "docs" / "udp.md").read_text(encoding="utf-8")
+    network.add(re.sub(r"key = .*", "", re.findall(r"(?s)```toml\n(.*?)```", page)[0]))
+    network.run(300)
+    assert network.association["s1"] == "f9"
 
 
 def test_a_message_too_large_for_a_datagram_is_refused_at_its_sender():

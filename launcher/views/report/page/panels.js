@@ -7,6 +7,7 @@ function describeRun(run) {
   const data = run.data;
   const controller = run.withRole("controller").length ? ", a controller" : "";
   const engine = { processes: " · a process each", inline: " · inline", udp: " · over UDP, with no broker" }[data.engine] ?? "";
+  if (data.engine === "udp") byId("now").previousElementSibling.textContent = "real ms";
   byId("name").textContent = `${data.name}: ${data.algorithm}`;
   byId("subtitle").textContent =
     `${counted(run.nfps.length, "NFP")}, ${counted(run.scs.length, "SC")}${controller}${engine} · seed\u00a0${data.seed}`;
