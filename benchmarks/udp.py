@@ -69,6 +69,8 @@ class Fleet(contextlib.ExitStack):
         folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
         self.files = write_node_files(topology, scenario, folder, PORT)
         self.quiet_s = min(6, (scenario.timing.lease_ms + 5 * scenario.timing.keepalive_ms) / 1000)
+        if algorithm == "price":  # it changes no link while it prices, which takes seconds here
+            self.quiet_s += 5
         self.nodes = {}
         warm_up(topology.channel)
 
@@ -126,6 +128,7 @@ class ForkedNode:
     def kill(self):
         self._child.kill()
         self._child.join()
+        self._child.close()
 
     @property
     def changed_at(self):
@@ -141,7 +144,7 @@ def agree(given):
     path, overrides = NETWORKS[given.nodes]
     for algorithm in given.algorithms:
         good = 0
-        for seed in range(1, given.seeds + 1):
+        for seed in range(given.first_seed, given.first_seed + given.seeds):
             began = time.monotonic()
             with Fleet(path, {**overrides, "seed": seed}, algorithm) as fleet:
                 go = multiprocessing.Event()
@@ -297,6 +300,7 @@ def main():
     parser.add_argument("--algorithm", action="append", dest="algorithms")
     parser.add_argument("--nodes", type=int, choices=NETWORKS, default=40)
     parser.add_argument("--seeds", type=int, default=10, help="or, for times, the number of tries")
+    parser.add_argument("--first-seed", type=int, default=1)
     parser.add_argument("--detector", choices=("probing", "lease"), default="probing")
     parser.add_argument("--minutes", type=float, default=10)
     parser.add_argument("--forked", action="store_true")
