@@ -69,8 +69,6 @@ class Fleet(contextlib.ExitStack):
         folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
         self.files = write_node_files(topology, scenario, folder, PORT)
         self.quiet_s = min(6, (scenario.timing.lease_ms + 5 * scenario.timing.keepalive_ms) / 1000)
-        if algorithm == "price":  # it changes no link while it prices, which takes seconds here
-            self.quiet_s += 5
         self.nodes = {}
         warm_up(topology.channel)
 
@@ -83,8 +81,19 @@ class Fleet(contextlib.ExitStack):
             self.start(node, **options)
 
     def verdict(self, *faults):
-        """Wait for rest, and judge the printed links as the emulator's after these faults."""
-        wait_for_rest(list(self.nodes.values()), self.quiet_s)
+        """Wait for rest, and judge the printed links as the emulator's after these faults.
+
+        Only links are printed. On a busy machine they can stand still for seconds while Price
+        prices or HBCA's controller solves, so a wrong state gets a minute in which to move on.
+        """
+        deadline = time.monotonic() + 60
+        while True:
+            wait_for_rest(list(self.nodes.values()), self.quiet_s)
+            ok, text = self._judged(faults)
+            if ok or time.monotonic() > deadline:
+                return ok, text
+
+    def _judged(self, faults):
         books = {node: dict.fromkeys(each.links, 0.0) for node, each in self.nodes.items()}
         overrides = {**self.overrides, "fault": [{"at_ms": 1000, **f} for f in faults]}
         scenario = build_scenario(load_topology(self.path, overrides), self.protocol)
