@@ -11,12 +11,14 @@ from msgspec.structs import replace
 
 from nfp_emulate.broker.scenario import network_at
 from nfp_emulate.broker.settings import MediumSettings
+from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.checking.instance import eligible_instance, why_nobody_is_served
 from nfp_emulate.launcher.cli import flags
 from nfp_emulate.launcher.files import refuse_to_overwrite, write_whole
 from nfp_emulate.launcher.inputs.loading import load_with_flags
 from nfp_emulate.launcher.inputs.protocols import find_protocol, stands_for_code
 from nfp_emulate.launcher.inputs.scenario import build_scenario, medium_remarks
+from nfp_emulate.launcher.inputs.topology.reading import is_node_file, read_tables
 from nfp_emulate.words import count, printable
 
 
@@ -36,8 +38,16 @@ def validate(
     assignments: flags.Set = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Check a topology and count its links. No agent is started."""
-    checked = load_with_flags(topology, assignments, seed)
+    """Check a topology and count its links, or check a node's file. No agent is started."""
+    try:
+        checked = load_with_flags(topology, assignments, seed)
+    except InputError:
+        if not is_node_file(read_tables(topology)):
+            raise
+        from nfp_emulate.launcher.cli.standalone import validate_node_file  # seldom used
+
+        validate_node_file(topology, assignments, seed, as_json=as_json)
+        return
     document = checked.document
     if not stands_for_code(document.algorithm):
         find_protocol(document.algorithm, named_in=topology)
