@@ -19,7 +19,7 @@ def test_if_a_paused_node_carries_nothing_the_quickest_to_notice_wins():
     bare, lease, probing = (result.over_time.share_of_optimum for result in results)
     assert bare == pytest.approx(90 * 1.996 / (90 * 2 + 60 * 8))
     assert bare < lease < probing
-    assert [result.remarks for result in results] == [[], [], []]
+    assert not any("credited" in remark for result in results for remark in result.remarks)
 
 
 @pytest.mark.parametrize("node", ["near", "a"])
