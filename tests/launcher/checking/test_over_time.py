@@ -227,7 +227,7 @@ def test_all_algorithms_share_the_window():
 
 def test_the_load_on_the_channel_covers_one_span_however_long_the_run_lasts():
     tables = {**NEAR_AND_FAR, "medium": {"access": "csma"}, "fault": [CRASH]}
-    tables["price"] = {"later_rounds": 80}  # so that it outlasts the other
+    tables["price"] = {"serve_first": False}  # so that it outlasts the other
     results = [run_inline(tables, algorithm=name, out=name) for name in ("dm2s", "price")]
     assert results[1].ended_ms > results[0].ended_ms + 500
     for result in results:
