@@ -45,6 +45,7 @@ class TradingNfp(Nfp):
         self.quotes: dict[str, Quote] = {}
         self.requested: dict[str, int] = {}  # the serial of each open or accepted request
         self.accepted: dict[str, float] = {}  # with the discount that each SC has been given
+        self.heard_by: set[str] | None = None  # see `ask_who_hears`
         self.trades_left = MOST_TRADES
         self.stale = False  # whether there may be a move to make
         self.discounts_due = False
@@ -62,6 +63,9 @@ class TradingNfp(Nfp):
         quote = body if message.kind == "price" else body.get("quote")
         if quote is not None and self.newest_quote.admits(message):
             self.take_quote(sc, Quote(**quote))
+        if message.kind == "heard" and self.heard_by is not None:
+            self.heard_by.add(sc)
+            self.stale = True
         if sc in self.requested and body.get("request") == self.requested[sc]:
             self.stale = True
             if message.kind == "accept":
@@ -75,7 +79,20 @@ class TradingNfp(Nfp):
     def on_lost(self, peer: str) -> None:
         self.take_link(peer, None)
         self.quotes.pop(peer, None)
+        if self.heard_by is not None:
+            self.heard_by.discard(peer)
+        elif self.keeping_up and peer in self.requested and peer not in self.accepted:
+            self.ask_who_hears()
         self.forget_request(peer)
+
+    def ask_who_hears(self) -> None:
+        """From now on, request only the SCs that have answered this beacon.
+
+        An NFP that keeps up with motion requests an SC on its own measurement, with no proof that
+        the SC hears it. If none does, it would wait out one SC after another, for seconds each.
+        """
+        self.heard_by = set()
+        self.broadcast("beacon", answer=True)
 
     def on_capacity(self) -> None:
         self.world_changed()
@@ -175,6 +192,8 @@ class TradingNfp(Nfp):
     def wanted(self) -> list[Link]:
         """The links that it has not requested, and that the network would gain by."""
         others = (link for sc, link in self.usable.items() if sc not in self.requested)
+        if self.heard_by is not None:
+            others = (link for link in others if link.sc in self.heard_by)
         return [link for link in others if self.quote(link.sc).is_beaten_by(link)]
 
     def fill(self, wanted: list[Link]) -> None:
@@ -268,6 +287,8 @@ class TradingSc(Sc):
                 self.requests[nfp] = (message.serial, message.body["cost"])
         elif message.kind == "discount" and self.newest.admits(message) and self.is_with(nfp):
             self.discount = message.body["mbps"]
+        elif message.kind == "beacon" and message.body:
+            self.send(nfp, "heard")
 
     def on_lost(self, peer: str) -> None:
         self.losses += self.is_with(peer)
