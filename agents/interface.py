@@ -16,10 +16,13 @@ from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar, cast
 from nfp_emulate.link import Capacity, Link, take_in_rank_order
 
 T = TypeVar("T")
+Point = tuple[float, float, float]  # x_m, y_m and height_m
+_FARTHEST_M = 1e8
 
 
 class Message(NamedTuple):
-    """Something heard. The medium vouches for `sender` and `sinr_db` (None on the backhaul)."""
+    """Something heard. The medium vouches for `sender` and `sinr_db`, which is None on the
+    backhaul and between NFPs."""
 
     sender: str
     kind: str
@@ -57,6 +60,13 @@ class Port(Protocol):
     def bare(self) -> bool:
         """Whether the node runs without the healing machinery."""
 
+    @property
+    def position(self) -> Point | None:
+        """Where the node is, as of the last step of flight."""
+
+    def fly_to(self, goal: Point) -> None:
+        """Set off for this point."""
+
     def send(self, to: str | None, kind: str, body: dict[str, Any]) -> int:
         """To one neighbour, or with no `to` to all. Returns the serial."""
 
@@ -75,8 +85,10 @@ class Later:
     agents/host/later_names.py finds.
     """
 
-    def __init__(self, default: Any) -> None:
+    def __init__(self, default: Any, known_by: str) -> None:
+        """A class that sets the attribute `known_by` was written with this name in mind."""
         self._default = default
+        self.known_by = known_by
 
     def __set_name__(self, owner: type[Any], name: str) -> None:
         self._owner, self._name = owner, name
@@ -89,7 +101,7 @@ class Later:
             return getattr(super(self._owner, node), name)
         if name in node._left_undefined:
             raise AttributeError(f"{kind.__name__!r} object has no attribute {name!r}")
-        if isinstance(default, FunctionType):
+        if isinstance(default, FunctionType | property):
             return default.__get__(node)
         # Each node keeps a copy, which it may change, and which Python finds first from now on.
         value = copy.copy(default)
@@ -98,8 +110,13 @@ class Later:
 
 
 def _later(default: T) -> T:
-    """A `Later`, which type checkers are to see as its default."""
-    return cast(T, Later(default))
+    """A `Later` of release 1.1.0, which type checkers are to see as its default."""
+    return cast(T, Later(default, "keeps_up"))
+
+
+def _with_steering(default: T) -> T:
+    """The same, for the names that came in release 1.2.0."""
+    return cast(T, Later(default, "hears_nfps"))
 
 
 class Node:
@@ -122,6 +139,9 @@ class Node:
 
     keeping_up: bool = _later(False)
     """Whether it does so in this run: both roles have opted in, and `mobility.keep_up` is on."""
+
+    position = _with_steering(cast(Point | None, property(lambda node: node._port.position)))
+    """Its own x_m, y_m and height_m, or None where the topology has no geometry."""
 
     id: str
     sinr_min_db: float
@@ -188,6 +208,9 @@ class Nfp(Node):
     ends_as: ClassVar[str | None] = None
     """Have the checker demand the outcome of "smbda", "dm2s" or "hbca"."""
 
+    hears_nfps: ClassVar[bool] = _with_steering(False)
+    """Opt into frames between NFPs that are within `medium.nfp_range_m` of each other."""
+
     links: int
     bandwidth_mhz: float
     heard: Mapping[str, Link] = _later({})
@@ -196,6 +219,21 @@ class Nfp(Node):
     @_later
     def on_link(self, link: Link) -> None:
         """While `keeping_up`: a frame gave a first or a changed measurement of an SC."""
+
+    @_with_steering
+    def fly_to(self, x_m: float, y_m: float, height_m: float | None = None) -> None:
+        """Fly there in a straight line, at `mobility.speed_m_s`. This replaces any earlier goal."""
+        if (here := self._port.position) is None:
+            raise ValueError(
+                "fly_to needs geometry, and this topology's SINRs are listed or random"
+            )
+        goal = (float(x_m), float(y_m), float(here[2] if height_m is None else height_m))
+        if not all(abs(metres) <= _FARTHEST_M for metres in goal) or goal[2] < 0:
+            raise ValueError(
+                f"fly_to takes a point within {_FARTHEST_M:g} m of 0 that is not under the ground, "
+                f"and {goal} is not one"
+            )
+        self._port.fly_to(goal)
 
     def on_capacity(self) -> None:
         """`links` or `bandwidth_mhz` has changed. The node must be within both after this step."""

@@ -13,6 +13,7 @@ import sys
 import time
 from pathlib import Path
 
+from nfp_emulate.agents.pilot import messages as pilot
 from nfp_emulate.launcher.experiments.chaos.search import Search, message_kinds
 from nfp_emulate.launcher.experiments.workers import Workers, map_unordered
 from nfp_emulate.launcher.inputs.loading import check_tables
@@ -22,20 +23,22 @@ from support import generated, varied_network
 
 
 @functools.cache
-def kinds_of(algorithm, flights):
+def kinds_of(algorithm, flights, piloted):
     """From a dense network, on which each protocol has cause to send all that it can."""
     tables = {**generated(6, 16, 800, links=2), "radio": {"interference": "none"}}
-    topology = check_tables(Path("survival"), tables, {"mobility.keep_up": flights})
-    return message_kinds(topology, find_protocol(algorithm))
+    topology = check_tables(Path("survival"), tables, {"mobility.keep_up": flights or piloted})
+    return message_kinds(topology, find_protocol(algorithm)) + pilot.KINDS * piloted
 
 
 def failure(algorithm, flights, overrides, number):
     """The shrunk topology, if that schedule fails."""
     tables = varied_network(number) if number % 20 else varied_network(number, 12, 40)
-    if flights:
+    piloted = overrides.get("mobility.model") == "cover"
+    if flights or piloted:
         tables["generate"].pop("sinr_db", None)
     topology = check_tables(Path("survival"), {**tables, "algorithm": algorithm}, overrides)
-    search = Search(topology, find_protocol(algorithm), kinds_of(algorithm, flights), flights)
+    kinds = kinds_of(algorithm, flights, piloted)
+    search = Search(topology, find_protocol(algorithm), kinds, flights)
     if search.try_each(range(number, number + 1)).failing is None:
         return None
     return search.shrunk(search.case(number)).to_toml()

@@ -80,6 +80,8 @@ class Scenario(Struct, frozen=True, kw_only=True):
     time_limit_ms: float | None
     hang_seconds: float
     logs_upkeep: bool
+    nfp_range_m: float | None = None  # if NFPs hear each other
+    pilots: dict[str, dict[str, Any]] = {}  # by node: handed to that one agent, unread
 
     @property
     def briefing(self) -> Briefing:
@@ -162,7 +164,8 @@ def networks_at(scenario: Scenario, rising_ticks: Iterable[int]) -> Iterator[Sna
             faults.advance(network)
 
     for tick in rising_ticks:
-        if mover.next_tick <= (step := mover.step_at(tick)):
+        mover.replay_goals(step := mover.step_at(tick))
+        if mover.next_tick <= step:
             apply_faults(step)
             network.positions.update(mover.advance(step, network.positions))
         apply_faults(tick)

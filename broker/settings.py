@@ -34,6 +34,7 @@ class MediumSettings(Table, frozen=True, kw_only=True):
     sense_dbm: Decibels = -82.0
     queue_frames: Annotated[int, Meta(ge=1, le=100_000)] = 64
     decode_sinr_db: Decibels = -10.0
+    nfp_range_m: Annotated[float, Meta(ge=0, le=1e9)] = 1500.0
     latency_ms: Milliseconds = 1.0
     jitter_ms: Milliseconds = 0.0
     loss: Probability = 0.0

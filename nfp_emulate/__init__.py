@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         compare,
         load,
         open_run,
+        plan,
         run,
         sweep,
     )
@@ -36,6 +37,7 @@ __all__ = [
     "compare",
     "load",
     "open_run",
+    "plan",
     "run",
     "sweep",
 ]

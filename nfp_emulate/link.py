@@ -80,14 +80,19 @@ class Demand(NamedTuple):
             return Demand(rate_mbps, bandwidth_mhz, overrides=True)
         return self._replace(factor=min(max(self.factor * factor, 1e-9), 1e9))
 
-    def link(
-        self, nfp: str, sc: str, sinr_db: float, mbps: float | None, mhz: float | None
-    ) -> Link | None:
-        """From a pair's measurement. None if neither that nor this has a figure."""
+    def figures(self, mbps: float | None, mhz: float | None) -> tuple[float | None, float | None]:
+        """The rate and the bandwidth that it asks of a pair which has these figures of its own."""
         if self.overrides or not (mbps or mhz):
             mbps, mhz = self.rate_mbps, self.bandwidth_mhz
         if self.factor != 1:
             mbps, mhz = (figure and _nine_digits(figure * self.factor) for figure in (mbps, mhz))
+        return mbps, mhz
+
+    def link(
+        self, nfp: str, sc: str, sinr_db: float, mbps: float | None, mhz: float | None
+    ) -> Link | None:
+        """From a pair's measurement. None if neither that nor this has a figure."""
+        mbps, mhz = self.figures(mbps, mhz)
         return complete_link(nfp, sc, sinr_db, mbps, mhz) if mbps or mhz else None
 
 

@@ -114,6 +114,12 @@ class FlightLine(BaseLine, tag="flight"):
         return list(self.positions)
 
 
+class GoalLine(_AboutNode, tag="goal"):
+    """A drone has chosen to fly to this x_m, y_m and height_m, in place of any earlier goal."""
+
+    goal: tuple[float, float, float]
+
+
 class MessageLine(BaseLine, tag="message"):
     """One transmission. `to` is None for a broadcast."""
 
@@ -234,6 +240,7 @@ Line = (
     | NodeLine
     | RadioLine
     | FlightLine
+    | GoalLine
     | MessageLine
     | HoldsLine
     | AssociationLine

@@ -2,14 +2,14 @@
 
 import contextlib
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 from nfp_emulate import wire
 from nfp_emulate.agents.host.loading import LoadedProtocol
 from nfp_emulate.agents.host.runtime import Runtime
 from nfp_emulate.agents.host.source import ProtocolSource
-from nfp_emulate.agents.interface import Controller, Nfp, Node, Sc
+from nfp_emulate.agents.interface import Controller, Nfp, Node, Point, Sc
 from nfp_emulate.api import arguments, load
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.inputs.scenario import build_scenario
@@ -68,8 +68,12 @@ class Harness(Generic[N]):
         sinr_min_db: float | None = None,
         settings: Mapping[str, Any] | None = None,
         seed: int = 1,
+        position: Sequence[float] | None = None,
     ) -> None:
-        """`links` and `bandwidth_mhz` are an NFP's. The rest default as in a topology."""
+        """`links` and `bandwidth_mhz` are an NFP's. The rest default as in a topology.
+
+        Without a `position`, an NFP is 300 m above the origin and an SC is at the origin.
+        """
         base = next((b for b in _ROLES if isinstance(kind, type) and issubclass(kind, b)), None)
         if base is None:
             raise InputError(f"a Harness takes a subclass of Nfp, Sc or Controller, not {kind!r}")
@@ -96,6 +100,10 @@ class Harness(Generic[N]):
         """All that it has sent since it started."""
         self.notes: dict[str, Any] = {}
         """The last value of each name that it has noted."""
+        self.goal: Point | None = None
+        """Where it has last asked to fly. It goes nowhere until `move_to` puts it there."""
+        if position is not None or role != "controller":
+            self.move_to(*((0, 0, 300 * (role == "nfp")) if position is None else position))
         self._give(wire.Input.START, config)
 
     @property
@@ -139,6 +147,11 @@ class Harness(Generic[N]):
             raise InputError("only an NFP has a capacity")
         return self._give(wire.Input.CAPACITY, links, bandwidth_mhz)
 
+    def move_to(self, x_m: float, y_m: float, height_m: float | None = None) -> None:
+        """Change its `position`. That is no step, since in a run no handler is called for it."""
+        height_m = (self._runtime.position or (0, 0, 0))[2] if height_m is None else height_m
+        self._runtime.position = (float(x_m), float(y_m), float(height_m))
+
     def advance(self, ms: float) -> list[Sent]:
         """Time passes, and each timer that falls due has its step."""
         if self._gathered is not None:
@@ -173,6 +186,8 @@ class Harness(Generic[N]):
         for _, output, *values in self._runtime.steps(start, self._now + 1, inputs):
             if output == wire.Output.NOTE:
                 self.notes.update(wire.unpack(values[0]))
+            elif output == wire.Output.FLY:
+                self.goal = values[0]
             elif output == wire.Output.SEND and (frame := wire.decode_frame(values[1])):
                 sent.append(Sent(values[0], frame.kind, wire.unpack(frame.body), frame.serial))
         self.sent += sent

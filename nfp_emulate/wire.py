@@ -39,6 +39,7 @@ class Input(IntEnum):
     DRIFT = 3
     SURVEY = 4
     DEMAND = 5
+    POSITION = 6
 
 
 class Output(IntEnum):
@@ -49,6 +50,7 @@ class Output(IntEnum):
     PEER = 2
     NOTE = 3
     ERROR = 4
+    FLY = 5
 
 
 class Frame(NamedTuple):

@@ -15,7 +15,11 @@ from typing import Any
 from nfp_emulate.agents.host.bytecode import names_in, own_bases, reached_from, texts_in
 from nfp_emulate.agents.interface import Later, Nfp, Node
 
-_LATER = [name for name in dir(Nfp) if isinstance(inspect.getattr_static(Nfp, name), Later)]
+_LATER = {
+    name: later.known_by
+    for name in dir(Nfp)
+    if isinstance(later := inspect.getattr_static(Nfp, name), Later)
+}
 _LOOKS_UP_BY_NAME = {"getattr", "hasattr"}
 _worked_out: weakref.WeakKeyDictionary[type, frozenset[str]] = weakref.WeakKeyDictionary()
 
@@ -31,24 +35,35 @@ def reads_maximal(classes: Collection[type[Node]]) -> bool:
 
     A protocol that sets it to ask for the check has no reason to read it back.
     """
+    return not any(_knows(kind, "maximal") for kind in classes) and _uses(classes, "maximal")
+
+
+def calls_fly_to(kind: type[Node]) -> bool:
+    """Whether its code steers, as far as can be told without running it."""
+    is_ours = isinstance(inspect.getattr_static(kind, "fly_to"), Later)
+    return is_ours and _uses([kind], "fly_to")
+
+
+def _uses(classes: Collection[type[Node]], name: str) -> bool:
     functions = (value for _, value in reached_from(classes) if isinstance(value, FunctionType))
-    return not any(map(_knows_them, classes)) and any("maximal" in names_in(f) for f in functions)
+    return any(name in names_in(function) for function in functions)
 
 
 def left_undefined(kind: type[Node]) -> frozenset[str]:
     """The later names that must not exist on a node of this class until it assigns them.
 
-    They are those whose existence its code tests, or which its `__getattr__` may supply. In 1.1.0
-    they always existed, so only code written for 1.0.0 has a reason to do either.
+    They are those whose existence its code tests, or which its `__getattr__` may supply. Only code
+    that was written before a name existed has a reason to do either.
     """
     if kind not in _worked_out:
-        _worked_out[kind] = frozenset() if _knows_them(kind) else _tested_by(kind)
+        _worked_out[kind] = frozenset(name for name in _tested_by(kind) if not _knows(kind, name))
     return _worked_out[kind]
 
 
-def _knows_them(kind: type[Node]) -> bool:
-    """A class that sets `keeps_up` either way, or extends one that does, is no older protocol."""
-    return any(isinstance(vars(base).get("keeps_up"), bool) for base in own_bases([kind]))
+def _knows(kind: type[Node], name: str) -> bool:
+    """A class is no older than a name if it, or a base, sets the flag that came with that name:
+    `keeps_up` or `hears_nfps`, either way."""
+    return any(isinstance(vars(base).get(_LATER[name]), bool) for base in own_bases([kind]))
 
 
 def _tested_by(kind: type[Node]) -> frozenset[str]:

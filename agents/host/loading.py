@@ -80,6 +80,10 @@ class LoadedProtocol(NamedTuple):
         return all(declared(self.classes[role], "keeps_up") for role in ("nfp", "sc"))
 
     @property
+    def hears_nfps(self) -> bool:
+        return declared(self.classes["nfp"], "hears_nfps") is True
+
+    @property
     def detects_within_ms(self) -> float | None:
         given = (declared(kind, "detects_within_ms") for kind in self.classes.values())
         return max(filter(is_a_timeout, given), default=None)

@@ -5,11 +5,13 @@ from typing import Any
 
 from nfp_emulate.agents.host.later_names import left_undefined
 from nfp_emulate.agents.host.loading import LoadedProtocol, describe_exception
-from nfp_emulate.agents.interface import Message, Nfp, Node, Sc
+from nfp_emulate.agents.host.local_clock import LocalClock
+from nfp_emulate.agents.interface import Message, Nfp, Node, Point, Sc
+from nfp_emulate.agents.pilot import messages as pilot
 from nfp_emulate.agents.transport import handover
 from nfp_emulate.agents.transport.bare import Transport
 from nfp_emulate.agents.transport.choosing import transport_for
-from nfp_emulate.link import Demand, Link
+from nfp_emulate.link import CONTROLLER, Demand, Link
 from nfp_emulate.wire import (
     MAX_REPLY_BYTES,
     NEVER,
@@ -24,44 +26,17 @@ from nfp_emulate.wire import (
     unpack,
 )
 
-_MILLION = 1_000_000
-
-
-class LocalClock:
-    """A node's own clock, which starts at 0 when it boots and may run fast or slow."""
-
-    def __init__(self, tick: int) -> None:
-        self._since_tick = tick
-        self._since_local = 0
-        self._rate = _MILLION
-
-    def set_drift(self, tick: int, ppm: int) -> None:
-        self._since_local = self.read(tick)
-        self._since_tick = tick
-        self._rate = _MILLION + ppm
-
-    def read(self, tick: int) -> int:
-        if self._rate == _MILLION:
-            return self._since_local + tick - self._since_tick
-        return self._since_local + (tick - self._since_tick) * self._rate // _MILLION
-
-    def first_tick_at(self, local: int) -> int:
-        """The first true tick at which the clock reads at least this."""
-        if self._rate == _MILLION:
-            return self._since_tick + local - self._since_local
-        return self._since_tick - (self._since_local - local) * _MILLION // self._rate
-
-
 _SERIALS_PER_BOOT = 10**9
 _DEMAND = "demand"  # an SC's broadcast, from which an NFP that keeps up can complete its links
 _NO_DEMAND = Demand()
 _FRAME = int(Input.FRAME)
-_START = int(Input.START)
+_START, _POSITION = int(Input.START), int(Input.POSITION)
 _SEND, _HOLDS = int(Output.SEND), int(Output.HOLDS)
 
 
 class Runtime:
-    """It is the node's `Port` and the transport's `Station`. A `START` input brings it to life."""
+    """It is the node's `Port`, the transport's `Station` and the pilot's `Craft`. A `START` input
+    brings it to life."""
 
     node: Node
     bare: bool
@@ -71,6 +46,7 @@ class Runtime:
 
     def __init__(self, protocol: LoadedProtocol) -> None:
         self.now = 0
+        self.position: Point | None = None
         self._protocol = protocol
         self._tick = 0
         self._wake: int | None = None
@@ -79,6 +55,8 @@ class Runtime:
         self._demands: dict[str, Demand] = {}  # by SC: its own, or as it told this NFP
         self._heard: dict[str, Link] = {}
         self._handover: handover.NfpHandover | handover.ScHandover | None = None
+        self._pilot: pilot.Layer | None = None
+        self._hides_nfps = False  # from a protocol that has not asked for what its pilot hears
         self._held: dict[str, Link] | None = {}
         self._outputs: list[tuple[Any, ...]] = []
         self._active_at: int | None = None
@@ -101,6 +79,7 @@ class Runtime:
         try:
             self._run(now, until, inputs)
             waiting = self._handover is not None and bool(self._handover.due)
+            waiting = waiting or (self._pilot is not None and self._pilot.due is not None)
             for name in self._timers:
                 waiting = waiting or name not in self.node.background
             reply = pack((self._outputs, self._wake, self._active_at, waiting, self._had_news))
@@ -117,6 +96,8 @@ class Runtime:
 
     def _run(self, now: int, until: int, inputs: list[list[Any]]) -> None:
         taken, count = 0, len(inputs)
+        if count and inputs[0][1] == _POSITION:  # it holds for the whole batch, and makes no step
+            taken, self.position = 1, tuple(inputs[0][2])
         while True:
             tick = inputs[taken][0] if taken < count else until
             if self._wake is not None and self._wake < tick:
@@ -165,6 +146,8 @@ class Runtime:
         self.bare = not config["healing"]
         if "grace_ms" in config and self._protocol.keeps_up:
             self._keep_up(ticks(config["grace_ms"]))
+        if "pilot" in config:
+            self._start_pilot(config["pilot"], config["seed"])
         self._prompt()
         kind.__init__(node)
         node.on_start()
@@ -182,6 +165,16 @@ class Runtime:
             self._handover = handover.ScHandover(node, send)
             if self._demands[node.id] != Demand():
                 self._send(None, _DEMAND, {"demand": self._demands[node.id]})
+
+    def _start_pilot(self, given: dict[str, Any], seed: int) -> None:
+        node = self.node
+        if isinstance(node, Nfp):
+            from nfp_emulate.agents.pilot.cover import Pilot  # loads numpy
+
+            self._pilot = Pilot(self, node, given, seed)
+            self._hides_nfps = not self._protocol.hears_nfps
+        else:
+            self._pilot = pilot.SiteTeller(self, lambda: self._demands[node.id])
 
     def _take_change(self, item: list[Any]) -> None:
         match item:
@@ -223,7 +216,11 @@ class Runtime:
                 books = layer.books(now)
             if books != self._held:
                 self._show_books(books)
+        if steering := self._pilot:
+            steering.step()
         due = self._transport.end_step()
+        if steering and steering.due is not None and steering.due < due:
+            due = steering.due
         if layer and layer.due and layer.due < due:
             due = layer.due
         for at in timers.values():
@@ -260,6 +257,8 @@ class Runtime:
             raise ValueError(f"a message's kind is printable text other than {UPKEEP_KINDS}")
         if self._handover and kind in (*handover.KINDS, _DEMAND):
             raise ValueError(f'the kind "{kind}" is reserved in a protocol that keeps_up')
+        if self._pilot and kind in pilot.KINDS:
+            raise ValueError(f'the kind "{kind}" is reserved for the pilot')
         return self._send(to, kind, body)
 
     def _send(self, to: str | None, kind: str, body: dict[str, Any]) -> int:
@@ -279,6 +278,14 @@ class Runtime:
     def note(self, values: dict[str, Any]) -> None:
         self._outputs.append((self._tick, Output.NOTE, pack_body(values)))
 
+    def fly_to(self, goal: Point) -> None:
+        self._outputs.append((self._tick, Output.FLY, goal))
+
+    # Craft
+
+    def announce(self, kind: str, body: dict[str, Any]) -> None:
+        self._send(None, kind, body)
+
     # Station
 
     def transmit(self, to: str | None, frame: bytes, *, retry: bool = False) -> None:
@@ -290,6 +297,8 @@ class Runtime:
             return
         sinr_db, *given = unpack(measurement)
         self._measured[sender] = (measurement, sinr_db)
+        if self._pilot:
+            self._pilot.measure(sender, sinr_db, *given)
         node = self.node
         if isinstance(node, Sc):
             nfp, sc, heard = sender, node.id, node.heard
@@ -303,6 +312,11 @@ class Runtime:
             node.on_link(link)
 
     def deliver(self, sender: str, frame: Frame) -> None:
+        if self._pilot and frame.kind in pilot.KINDS:
+            self._pilot.take(sender, frame.kind, frame.body)
+            return
+        if self._hides_nfps and self._is_nfp(sender):
+            return
         measured = self._measured.get(sender)
         sinr_db = measured[1] if measured else None
         self._prompt(frame.kind)
@@ -318,6 +332,10 @@ class Runtime:
     def lose(self, peer: str) -> None:
         self._outputs.append((self._tick, Output.PEER, peer, False))
         self._had_news = True
+        if self._pilot:
+            self._pilot.lose(peer)
+        if self._hides_nfps and self._is_nfp(peer):
+            return
         self._measured.pop(peer, None)
         if isinstance(self.node, Sc):
             self.node.heard.pop(peer, None)
@@ -327,6 +345,10 @@ class Runtime:
             self._handover.lose(peer)
         self._prompt()
         self.node.on_lost(peer)
+
+    def _is_nfp(self, peer: str) -> bool:
+        """To an NFP, every frame from an SC comes with a measurement, and no other frame does."""
+        return peer not in self._measured and peer != CONTROLLER
 
     def regain(self, peer: str) -> None:
         self._outputs.append((self._tick, Output.PEER, peer, True))

@@ -5,8 +5,8 @@ safe. It takes orders on a pipe. When that closes, or its standard input does (t
 whoever started it), it kills its agents and ends. An agent that hosts a user's program leads a
 process group, and each signal goes to the whole group.
 
-    orders: ["setup", endpoint, protocol source], ["give way"], ["spawn", [credentials, ...]],
-            ["signal", routing id, "SIGKILL" | "SIGSTOP" | "SIGCONT"]
+    orders: ["setup", endpoint, protocol source], ["load the pilot"], ["give way"],
+            ["spawn", [credentials, ...]], ["signal", routing id, "SIGKILL" | "SIGSTOP" | "SIGCONT"]
     news:   ["spawned", [[routing id, pid], ...]], ["exited", routing id, exit code],
             ["failed", reason]
 """
@@ -14,6 +14,7 @@ process group, and each signal goes to the whole group.
 import contextlib
 import ctypes
 import gc
+import importlib
 import os
 import signal
 import socket
@@ -127,6 +128,9 @@ class Spawner:
                 if self._protocol.programs:
                     self._keep_groups()
                 gc.freeze()  # or each child's collector would dirty every shared page
+            case ["load the pilot"]:  # once here, so that its drones share one copy of numpy
+                importlib.import_module("nfp_emulate.agents.pilot.cover")
+                gc.freeze()
             case ["give way"]:
                 give_way()
             case ["spawn", issued]:

@@ -1,9 +1,11 @@
 """The network as it truly stands: who is alive, where, with what capacity, and who hears whom."""
 
+import itertools
+import math
 from typing import NamedTuple
 
 from nfp_emulate.broker.chance import Chance
-from nfp_emulate.broker.channel.models import Channel, Scene
+from nfp_emulate.broker.channel.models import Channel, GeometricChannel, Scene
 from nfp_emulate.broker.settings import NodeSpec, Position
 from nfp_emulate.errors import InputError
 from nfp_emulate.link import CONTROLLER, Capacity, Demand, Link
@@ -30,6 +32,11 @@ class Deployment(NamedTuple):
     rates_mbps: tuple[float, ...]  # drawn from, where neither the pair nor its SC has a demand
     chance: Chance
 
+    @property
+    def has_geometry(self) -> bool:
+        """Whether SINRs follow from positions, and are not listed or drawn."""
+        return isinstance(self.channel, GeometricChannel)
+
 
 class Network:
     """The truth at one moment. Change `dead`, `positions` or the like, and then call `measure`."""
@@ -37,8 +44,10 @@ class Network:
     in_reach: dict[str, dict[str, Measurement | None]]
     """Each node's neighbours. A dead SC keeps its place; a dead NFP is out of the radio."""
 
-    def __init__(self, deployment: Deployment) -> None:
+    def __init__(self, deployment: Deployment, nfp_range_m: float | None = None) -> None:
+        """With `nfp_range_m`, NFPs that are at most so far apart hear each other."""
         self._deployment = deployment
+        self._nfp_range_m = nfp_range_m
         self.sinr_min_db = deployment.sinr_min_db
         self.nodes = {node.id: node for node in deployment.nodes}
         self.dead: set[str] = set()
@@ -68,11 +77,16 @@ class Network:
                     f"more than {MAX_AUDIBLE_PAIRS:,} pairs hear each other, which is the limit; "
                     'use fewer nodes, a larger area, or interference = "full"'
                 )
-            demand = demands[nfp, sc] = self._of_pairs.get((nfp, sc)) or self._of_pair(nfp, sc)
+            demand = demands[nfp, sc] = self._of_pairs.get((nfp, sc)) or self.of_pair(nfp, sc)
             reach[nfp][sc] = reach[sc][nfp] = Measurement(sinr_db, *demand)
         if CONTROLLER in self.nodes:
             for nfp in nfps:
                 reach[nfp][CONTROLLER] = reach[CONTROLLER][nfp] = None
+        if (range_m := self._nfp_range_m) is not None:
+            where = self.positions
+            for a, b in itertools.combinations(nfps, 2):
+                if not self._deployment.has_geometry or math.dist(where[a], where[b]) <= range_m:
+                    reach[a][b] = reach[b][a] = None
         self.in_reach, self._of_pairs = reach, demands
         self._links: dict[str, dict[str, Link]] = {}
 
@@ -99,7 +113,8 @@ class Network:
             self._links[nfp] = {link.sc: link for link in links if link}
         return self._links[nfp]
 
-    def _of_pair(self, nfp: str, sc: str) -> tuple[float | None, float | None]:
+    def of_pair(self, nfp: str, sc: str) -> tuple[float | None, float | None]:
+        """The rate and the bandwidth that this pair has of its own, listed or drawn."""
         deployment, cell = self._deployment, self.nodes[sc]
         if (nfp, sc) in deployment.demands or cell.rate_mbps or cell.bandwidth_mhz:
             return deployment.demands.get((nfp, sc), (None, None))

@@ -42,11 +42,11 @@ def audible_pairs(
     propagation: Propagation,
     nfps: Sequence[Transmitter],
     jammers: Sequence[Transmitter],
-    scs: Sequence[Position],
+    scs: Sequence[Position] | Floats,
     floor_db: float,
 ) -> Iterator[tuple[int, int, float]]:
     """The NFP's index, the SC's index and the SINR in dB of each pair that reaches the floor."""
-    if not nfps or not scs:
+    if not nfps or not len(scs):
         return
     radio, count = propagation.radio, len(nfps)
     places, powers_w, channels = map(np.array, zip(*nfps, *jammers, strict=True))

@@ -99,7 +99,7 @@ class Loop:
                 self._shown_at = 0.0
                 continue
             change = world.next_change()
-            deadline = NEVER if change < NEVER else quiescence.deadline
+            deadline = NEVER if change < NEVER and world.has_plans() else quiescence.deadline
             if self._now >= deadline:
                 return "timeout"
             tick = min(world.next_tick(), change)
@@ -204,7 +204,10 @@ class Loop:
         world = self._world
         if world.agenda.in_flight > MAX_IN_FLIGHT:
             return f"more than {MAX_IN_FLIGHT:,} frames were in the air at once"
-        return world.quiescence.why_not(self._now, world.traffic.last_spoke)
+        reason = world.quiescence.why_not(self._now, world.traffic.last_spoke)
+        if world.next_change() < NEVER:
+            reason += "; drones are still flying, so set run.duration_ms, at which they stop"
+        return reason
 
     def _outcome(
         self, status: Status, reason: str | None, digest: str | None, air: Air | None
@@ -231,7 +234,9 @@ class Loop:
             service=ledger.service,
             doubted_mbps=ledger.doubts.rates_mbps,
             faults=world.faults.all,
-            flights=world.added_flights,
+            flights=world.airspace.added_flights,
+            goals=world.airspace.mover.goals,
+            flown_m=round(world.airspace.flown_m, 3),
             pids=self._engine.pids,
             log_digest=digest,
         )

@@ -21,7 +21,8 @@ On a lossy medium some pair is always in an outage. That is unfinished business 
 is about to run out. If the next keep-alive could still save it, it takes a fresh loss to break it.
 
 A run ends as `quiescent` once that holds, no fault or flight is pending, and its duration is over.
-It ends as `timeout` if the time limit, counted from the last of those, comes first.
+It ends as `timeout` if the time limit, counted from the last of those, comes first. A flight that a
+drone chooses for itself does not put that off, or a restless drone would never time out.
 """
 
 from collections.abc import Callable, Iterator
@@ -37,6 +38,9 @@ from nfp_emulate.wire import KEEPALIVE, NEVER, Survey, milliseconds, ticks
 from nfp_emulate.words import count, first_few
 
 _DEFAULT_TIME_LIMIT_MS = 60_000
+_STEERING_TIME_LIMIT_MS = (
+    1_200_000  # by default, once a drone has steered with no duration to stop it
+)
 _QUIET_STRETCHES_ALLOWED = 20  # by default, where they are so long that this is more
 
 # From the tick, and how far back "lately" reaches, to the answer of each node that is running.
@@ -90,7 +94,7 @@ class Quiescence:
         self._lately = ticks(scenario.detects_within_ms or 0) or self._quiet
         self._limit = time_limit_ticks(scenario)
         self._duration = ticks(scenario.duration_ms or 0)
-        self._active_at = self._changed_at = 0
+        self._active_at = self._changed_at = self._planned_at = 0
         self._survey_at = self._quiet
         self.timers_running: set[str] = set()
         """The nodes whose protocol waits on a timer that is not `background`."""
@@ -101,11 +105,15 @@ class Quiescence:
             self._active_at = tick
             self._survey_at = tick + self._quiet
 
-    def world_changed(self, tick: int) -> None:
-        """By a fault, or by flight."""
+    def world_changed(self, tick: int, *, planned: bool) -> None:
+        """By a fault, or by flight. A change is `planned` unless a drone has chosen it."""
         self.activity(tick)
         self._changed_at = tick
         self._chance_losses = 0
+        if planned:
+            self._planned_at = tick
+        elif self._scenario.time_limit_ms is None and not self._duration:
+            self._limit = max(self._limit, ticks(_STEERING_TIME_LIMIT_MS))
 
     def neighbour_lost(self, tick: int) -> None:
         """Once every fault has had time to be noticed, only the medium's losses cause this."""
@@ -125,7 +133,7 @@ class Quiescence:
     @property
     def deadline(self) -> int:
         """When the run times out, if the world changes no more."""
-        return NEVER if self.reached else max(self._changed_at, self._duration) + self._limit
+        return NEVER if self.reached else max(self._planned_at, self._duration) + self._limit
 
     def survey(self, now: int) -> None:
         finished = self.reached or not any(self._unfinished(now))
@@ -134,7 +142,7 @@ class Quiescence:
     def why_not(self, now: int, last_spoke: dict[str, tuple[int, str]]) -> str:
         """The reason for a timeout. `last_spoke` has each node's last message: tick and kind."""
         start = "the last fault" if self._faults.all else "the start"
-        start = "the run's duration" if 0 < self._duration >= self._changed_at else start
+        start = "the run's duration" if 0 < self._duration >= self._planned_at else start
         parts = [f"not settled {milliseconds(self._limit):g} ms after {start}"]
         if self._limit < self._quiet:
             parts[0] += f" (quiescence takes {milliseconds(self._quiet):.0f} ms of quiet)"

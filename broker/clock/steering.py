@@ -104,6 +104,7 @@ class Steering:
                 if loss is not None:
                     self._loss = (world.faults.add(MediumChange(at_ms=now_ms, loss=loss)),)
             case Fly(flight):
-                world.add_flight(replace(flight, start_ms=now_ms, interrupts=True))
+                flight = replace(flight, start_ms=now_ms, interrupts=True)
+                world.airspace.add_flight(flight, world.faults.all)
         self._acted_at = now
         return None

@@ -11,6 +11,7 @@ from nfp_emulate.broker.access.ideal import IdealAccess
 from nfp_emulate.broker.access.interface import Access
 from nfp_emulate.broker.channel.network import Network
 from nfp_emulate.broker.clock.agenda import Agenda
+from nfp_emulate.broker.clock.airspace import Airspace
 from nfp_emulate.broker.clock.engine import Engine
 from nfp_emulate.broker.clock.quiescence import Quiescence
 from nfp_emulate.broker.clock.repeats import Repeats
@@ -25,8 +26,6 @@ from nfp_emulate.broker.faults.kinds import (
     Pause,
 )
 from nfp_emulate.broker.faults.schedule import FaultSchedule
-from nfp_emulate.broker.motion.mover import Mover
-from nfp_emulate.broker.motion.tables import FlightTable
 from nfp_emulate.broker.observing.ledger import Ledger
 from nfp_emulate.broker.observing.log_writer import FullLog, Log
 from nfp_emulate.broker.observing.traffic import Traffic
@@ -35,7 +34,6 @@ from nfp_emulate.errors import RunError
 from nfp_emulate.log import (
     FORMAT,
     FaultLine,
-    FlightLine,
     NodeLine,
     PeerLine,
     RadioLine,
@@ -83,12 +81,11 @@ class World:
         self._order = {node.id: place for place, node in enumerate(scenario.deployment.nodes)}
         self._boots: Counter[str] = Counter()
         self._logged_reach: dict[str, object] = {}
-        network = self.network = Network(scenario.deployment)
+        network = self.network = Network(scenario.deployment, scenario.nfp_range_m)
         faults = self.faults = FaultSchedule(scenario.faults, scenario.medium, scenario.chance)
         network.dead |= faults.absent
         network.measure()
-        self.mover = Mover(scenario.motion)
-        self.added_flights: list[FlightTable] = []
+        self.airspace = Airspace(scenario, network, log)
         self.agenda = Agenda()
         self._repeats = Repeats()
         self._inboxes: dict[str, list[bytes]] = {}  # of this window
@@ -126,7 +123,11 @@ class World:
 
     def next_change(self) -> int:
         """When a fault or a step of flight may next change who hears whom."""
-        return min(self.faults.next_tick(), self.mover.next_tick)
+        return min(self.faults.next_tick(), self.airspace.next_tick())
+
+    def has_plans(self) -> bool:
+        """Whether a change is still to come that the drones have not chosen themselves."""
+        return bool(self.faults.pending) or self.airspace.has_plans()
 
     # Steps
 
@@ -141,8 +142,11 @@ class World:
             waiting += inboxes.pop(node, ())
         self._inboxes = inboxes
         batches, plain = {}, encode_batch(now, until, (), ()) if inboxes else b""
+        untold = self.airspace.untold
         for node, inputs in inboxes.items():
             waited = repeats.waiting.pop(node, ())
+            if node in untold:
+                inputs = [self.airspace.position_input(now, node), *inputs]
             batches[node] = encode_batch(now, until, inputs, waited) if inputs or waited else plain
         return batches
 
@@ -186,6 +190,8 @@ class World:
                     self.ledger.latest.append((tick, f"{node} gave up on {peer}"))
             case [_, Output.NOTE, values]:
                 self.ledger.note(tick, node, unpack(values))
+            case [_, Output.FLY, goal]:
+                self.airspace.take_order(tick, tick + self.faults.least_latency, node, goal)
             case _:
                 raise RunError(f"{node} raised at {milliseconds(tick):g} ms:\n{output[-1]}")
 
@@ -202,10 +208,13 @@ class World:
     def apply_changes(self, now: int) -> None:
         """Those that are due. At one tick faults go first, so that a `move` gets its figures."""
         while self.next_change() <= now:
-            if self.faults.next_tick() <= self.mover.next_tick:
+            if self.faults.next_tick() <= (tick := self.airspace.next_tick()):
                 self.apply_next_fault()
-            else:
-                self._fly(self.mover.next_tick)
+            elif self.airspace.advance(self.changed_at):
+                self.ledger.recovery.nodes_moved()
+                self._follow_change(
+                    tick, radio_changed=True, planned=self.airspace.is_planned(tick)
+                )
 
     def lift(self, numbers: Iterable[int], tick: int) -> None:
         """End faults by hand. The lines of their starts are put right as the log is closed."""
@@ -214,29 +223,10 @@ class World:
                 both = (old, self.faults.all[number - 1])
                 self._log.revise(*(_fault_line(number, each, starts=True) for each in both))
 
-    def add_flight(self, flight: FlightTable) -> None:
-        """One given by hand."""
-        start = self.network.nodes[flight.node].position
-        moves = (f for f in self.faults.all if isinstance(f, Move) and f.node == flight.node)
-        if start:
-            self.mover.add(flight, start, tuple(moves))
-            self.added_flights.append(flight)
-
-    def _fly(self, tick: int) -> None:
-        if moved := self.mover.advance(tick, self.network.positions):
-            self.network.positions.update(moved)
-            order = sorted(moved, key=self._order.__getitem__)
-            since_ms = milliseconds(self.mover.step_at(tick - 1))
-            self._log.write(
-                FlightLine(milliseconds(tick), since_ms, {node: moved[node] for node in order})
-            )
-            self.ledger.recovery.nodes_moved()
-            self._follow_change(tick, radio_changed=True)
-
-    def _follow_change(self, tick: int, *, radio_changed: bool) -> None:
+    def _follow_change(self, tick: int, *, radio_changed: bool, planned: bool = True) -> None:
         self.changed_at = tick
         self.ledger.service.end_start_up(tick)
-        self.quiescence.world_changed(tick)
+        self.quiescence.world_changed(tick, planned=planned)
         if radio_changed:
             self.network.measure()
             self._log_radio(tick)
@@ -256,6 +246,8 @@ class World:
                 pass  # a controller, which this protocol does without
             case Crash() | Pause() | Join():
                 self._follow_schedule(tick, fault.node, before)
+            case Move():
+                self.airspace.moved_by_fault(tick, fault.node)
             case DemandChange():
                 self._tell(tick, fault.node, Input.DEMAND, *self.network.demands[fault.node])
             case Degrade():
@@ -272,6 +264,7 @@ class World:
         is_dead, was_dead = node in self.network.dead, before in ("dead", "absent")
         if is_dead and not was_dead:
             self._engine.kill(node)
+            self.airspace.died(tick, node)
             self.agenda.forget(node)
             self.held.pop(node, None)
             self._repeats.forget(node)
@@ -302,6 +295,9 @@ class World:
         if capacity := self.network.capacities.get(node):  # a fault may have changed it
             spec = spec._replace(links=capacity.links, bandwidth_mhz=capacity.bandwidth_mhz)
         config = self._scenario.briefing.start_config(spec, self._boots[node])
+        if node in self._scenario.pilots:
+            config["pilot"] = self._scenario.pilots[node]
+        self.airspace.mark_untold([node])
         self._tell(tick, node, Input.START, config)
         demand = self.network.demands.get(node)
         if demand and (demand.overrides or demand.factor != 1):

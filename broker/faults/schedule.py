@@ -67,15 +67,19 @@ class FaultSchedule:
     def next_tick(self) -> int:
         return self.pending[0].tick if self.pending else NEVER
 
-    def advance(self, network: Network) -> bool:
-        """Put the next edge into force, on the network too. True if that changes the radio."""
+    def put_in_force(self) -> kinds.Fault:
+        """Take the next edge, and give its fault."""
         edge = self.pending.popleft()
         if edge.starts:
             self._in_force[edge.number] = edge.fault
         else:
             del self._in_force[edge.number]
         self._sum_up()
-        match fault := edge.fault:
+        return edge.fault
+
+    def advance(self, network: Network) -> bool:
+        """Put the next edge into force, on the network too. True if that changes the radio."""
+        match fault := self.put_in_force():
             case kinds.Crash(node=node) | kinds.Join(node=node) if node in network.nodes:
                 if isinstance(fault, kinds.Join):
                     self.absent.remove(node)

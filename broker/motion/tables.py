@@ -12,7 +12,7 @@ Speed = Annotated[float, Meta(ge=1e-3, le=1e4)]
 class MobilitySettings(Table, frozen=True, kw_only=True):
     """`[mobility]`: the model for nodes that have no flight, and what all motion shares."""
 
-    model: Literal["none", "random-waypoint", "gauss-markov", "orbit", "hover"] = "none"
+    model: Literal["none", "random-waypoint", "gauss-markov", "orbit", "hover", "cover"] = "none"
     roles: Annotated[tuple[Literal["nfp", "sc"], ...], Meta(min_length=1)] = ("nfp",)
     speed_m_s: Speed = 15.0
     step_ms: Annotated[float, Meta(ge=1, le=1e6)] = 100.0

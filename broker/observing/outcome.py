@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple
 from msgspec import Struct, field
 
 from nfp_emulate.broker.faults.kinds import Fault
+from nfp_emulate.broker.motion.mover import Goal
 from nfp_emulate.broker.motion.tables import FlightTable
 from nfp_emulate.broker.observing.doubts import Doubt
 from nfp_emulate.broker.observing.service import Service, Steps
@@ -135,6 +136,8 @@ class Outcome(Struct, kw_only=True):
     doubted_mbps: dict[Doubt, Steps] = {}
     faults: list[Fault] = []  # the scenario's, then any from outside
     flights: list[FlightTable] = []  # those given by hand
+    goals: list[Goal] = []  # of the drones that steered themselves
+    flown_m: float = 0.0
     pids: dict[str, list[int]] = {}
     machines: dict[str, str] = {}  # where each node ran, on a cluster
     udp: OverUdp | None = None

@@ -106,6 +106,8 @@ def _run(
     endpoint = router.open(listen or f"ipc://{folder / SOCKET_NAME}")
     for host in hosts:
         host.orders.send(pack(("setup", endpoint, protocol)))
+        if scenario.pilots:
+            host.orders.send(pack(("load the pilot",)))
         if pace.steered:  # or each burst of keep-alives holds up the viewer's browser
             host.orders.send(pack(("give way",)))
     engine = ProcessEngine(

@@ -26,7 +26,7 @@ from scipy.sparse import coo_array
 from nfp_emulate.launcher.checking.instance import Instance, Optimum
 from nfp_emulate.launcher.checking.reference import greedy_matching
 from nfp_emulate.launcher.checking.stray_output import c_printing_to_stderr
-from nfp_emulate.link import sum_rate_mbps
+from nfp_emulate.link import Link, sum_rate_mbps
 
 _PARTS = 2**15  # of a bandwidth. One part is far above the solver's tolerance of a millionth
 _TOP_COST_BITS = 24  # rates are scaled to this size, as the solver's gap of 1e-6 is absolute
@@ -42,8 +42,14 @@ class _AtMost(NamedTuple):
 
 def solve_optimum(instance: Instance, seconds: float) -> Optimum:
     """When time runs out: the best association found, and a bound that none can pass."""
+    return best_association(instance, seconds)[1]
+
+
+def best_association(instance: Instance, seconds: float) -> tuple[list[Link], Optimum]:
+    """As `solve_optimum`, with that association's links."""
     links, capacities = instance
-    best_mbps = sum_rate_mbps(greedy_matching(links, capacities).values())
+    best = [*greedy_matching(links, capacities).values()]
+    best_mbps = sum_rate_mbps(best)
     bound_mbps = instance.ceiling_mbps
     top_mbps = max((link.rate_mbps for link in links), default=1.0)
     scale = 2.0 ** min(_TOP_COST_BITS - math.frexp(top_mbps)[1], 64)  # a power of 2 rounds nothing
@@ -56,7 +62,8 @@ def solve_optimum(instance: Instance, seconds: float) -> Optimum:
             break
         chosen = np.flatnonzero(answer.x > 0.5).tolist()
         carried = greedy_matching([links[column] for column in chosen], capacities)
-        best_mbps = max(best_mbps, sum_rate_mbps(carried.values()))
+        best = max(best, [*carried.values()], key=sum_rate_mbps)
+        best_mbps = sum_rate_mbps(best)
         if answer.fun - answer.mip_dual_bound <= _GAP and len(carried) == len(chosen):
             bound_mbps = best_mbps
         elif math.isfinite(answer.mip_dual_bound):
@@ -69,7 +76,7 @@ def solve_optimum(instance: Instance, seconds: float) -> Optimum:
             presolve = False
         else:
             break
-    return Optimum(best_mbps, max(best_mbps, bound_mbps), proven=best_mbps >= bound_mbps)
+    return best, Optimum(best_mbps, max(best_mbps, bound_mbps), proven=best_mbps >= bound_mbps)
 
 
 def _cuts_against(instance: Instance, chosen: list[int]) -> list[_AtMost]:

@@ -12,7 +12,7 @@ from msgspec import Struct
 
 from nfp_emulate.broker.faults.kinds import Crash, Join
 from nfp_emulate.broker.observing.outcome import Outcome
-from nfp_emulate.broker.observing.service import Outage, Service
+from nfp_emulate.broker.observing.service import Outage, Service, Steps
 from nfp_emulate.broker.scenario import Scenario
 from nfp_emulate.wire import milliseconds, ticks
 
@@ -51,16 +51,19 @@ class OverTime(Struct, frozen=True, kw_only=True):
     load_busy_share: float | None = None
     load_collided_share: float | None = None
     load_mean_wait_ms: float | None = None
+    demand_met: float | None = None  # also None if some SC has no single demand
 
 
 # Those that need no solver, and that tables have under the same names. Tables keep the two groups
 # apart, since a new column must not move an older one.
 _FIELDS = OverTime.__struct_fields__
 FIRST_MEASURES = _FIELDS[: _FIELDS.index("share_of_optimum")]
-ADDED_MEASURES = _FIELDS[_FIELDS.index("never_restored") :]
+ADDED_MEASURES = _FIELDS[_FIELDS.index("never_restored") : _FIELDS.index("demand_met")]
 
 
-def measure_over_time(scenario: Scenario, outcome: Outcome, *, recurs: bool) -> OverTime | None:
+def measure_over_time(
+    scenario: Scenario, outcome: Outcome, demand_mbps: Steps | None, *, recurs: bool
+) -> OverTime | None:
     """None if the run stopped short of the window's end. One that has settled stays as it is.
 
     `recurs` says that the protocol has messages which it sends for ever. If such a run ends early,
@@ -102,6 +105,7 @@ def measure_over_time(scenario: Scenario, outcome: Outcome, *, recurs: bool) -> 
         load_busy_share=air.busy_share if air else None,
         load_collided_share=air.collided_share if air else None,
         load_mean_wait_ms=air.mean_wait_ms if air else None,
+        demand_met=share(mean_mbps, demand_mbps.mean(0, end)) if demand_mbps else None,
     )
 
 

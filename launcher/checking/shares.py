@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from nfp_emulate.broker.motion.mover import Motion
 from nfp_emulate.broker.observing.service import Service
 from nfp_emulate.broker.scenario import Scenario, networks_at
 from nfp_emulate.launcher.checking.bounds import Budget
@@ -53,9 +54,10 @@ def shares_over_time(mean_rate_mbps: float, optimum: Optimum) -> Shares:
 def spells_of(scenario: Scenario) -> list[Spell]:
     """Those that are to be solved, in order of time. Their weights add up to 1."""
     end, motion = scenario.window_end, scenario.motion
-    take_off, landing = ticks(motion.from_ms), min(end, ticks(motion.until_ms))
+    take_off, landing = ticks(motion.from_ms), min(end, ticks(motion.at_rest_ms))
     step = ticks(motion.settings.step_ms)
-    cuts = sorted(cut for cut in {0, take_off, landing, end, *scenario.fault_ticks} if cut <= end)
+    edges = {0, take_off, ticks(motion.until_ms), landing, end, *scenario.fault_ticks}
+    cuts = sorted(cut for cut in edges if cut <= end)
     places = (number * _GOLDEN % 1 for number in itertools.count(1))
     spells = []
     for start, until in itertools.pairwise(cuts):
@@ -101,10 +103,11 @@ def instances_of(scenario: Scenario, spells: Sequence[Spell]) -> Iterator[Instan
 
 
 def world_name(scenario: Scenario) -> str:
-    """The same for any two runs that meet the same networks at the same times."""
+    """The same for any two runs that meet the same networks at the same times, unless steered."""
     deployment, medium = scenario.deployment, scenario.medium
     radios = tuple(node for node in deployment.nodes if node.role != "controller")
-    world = (deployment._replace(nodes=radios), scenario.faults, scenario.motion[1:])
+    planned = scenario.motion[1 : Motion._fields.index("held_from_ms")]
+    world = (deployment._replace(nodes=radios), scenario.faults, planned)
     motion = replace(scenario.motion.settings, keep_up=None, grace_ms=None)
     rest = (motion, scenario.window_end, medium.loss == 1, medium.corrupt == 1)
     return "w" + hashlib.sha256(repr((world, rest)).encode()).hexdigest()[:16]

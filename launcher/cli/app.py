@@ -29,6 +29,7 @@ _COMMANDS = {
     "node": ("standalone", "Run one node by itself, over UDP."),
     "watch": ("watch", "Break a running network by hand, in a browser."),
     "compare": ("compare", "Put every algorithm beside the optimum."),
+    "plan": ("plan", "Find how many NFPs some sites need, and where."),
     "replay": ("run", "Run a run folder again, and compare the logs."),
     "log": ("viewing", "Show a run's log in words, filtered."),
     "explain": ("viewing", "Say why an SC is unserved or on its NFP."),

@@ -26,7 +26,11 @@ from nfp_emulate.launcher.standalone.node_file import NodeFile, read_node_file
 from nfp_emulate.launcher.standalone.printing import Printer, describe_rejected
 from nfp_emulate.launcher.standalone.serving import serve, tolerated_lateness
 from nfp_emulate.launcher.standalone.sockets import BroadcastSocket
-from nfp_emulate.launcher.standalone.splitting import refuse_what_needs_a_broker, write_node_files
+from nfp_emulate.launcher.standalone.splitting import (
+    refuse_steering,
+    refuse_what_needs_a_broker,
+    write_node_files,
+)
 from nfp_emulate.process import output_to_stderr
 from nfp_emulate.words import count, printable
 
@@ -138,4 +142,6 @@ def _choose(
 
 def _loaded(source: ProtocolSource) -> LoadedProtocol:
     with output_to_stderr():
-        return load_protocol(introduced(source, RunTable().hang_seconds))
+        protocol = load_protocol(introduced(source, RunTable().hang_seconds))
+    refuse_steering(protocol)
+    return protocol

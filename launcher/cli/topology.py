@@ -59,6 +59,7 @@ def validate(
     if why := why_nobody_is_served(network):
         when = " at the start" * document.has_motion
         remarks.append(f"no pair is eligible, so nobody can be served{when}: {why}")
+    piloted = {node for node, given in scenario.pilots.items() if given.get("steers")}
     counts = {
         "nfps": len(network.capacities),
         "scs": len(checked.nodes) - len(network.capacities),
@@ -66,12 +67,14 @@ def validate(
         "audible_links": len(links),
         "servable_scs": len({link.sc for link in eligible}),
         "faults": len(document.fault),
-        "moving": len(scenario.motion.itineraries),
+        "moving": len(scenario.motion.itineraries.keys() | piloted),
     }
     if as_json:
         print(json.dumps({"name": checked.name, **counts, "remarks": remarks}, indent=1))
         return
-    flying = f"{count(counts['moving'], 'node')} in motion, to {scenario.motion.until_ms:,.12g} ms"
+    until = f"to {scenario.motion.until_ms:,.12g} ms"
+    until = "until the pilots rest" if piloted and not document.run.duration_ms else until
+    flying = f"{count(counts['moving'], 'node')} in motion, {until}"
     lines = [
         f"{topology} is valid: {count(counts['nfps'], 'NFP')}, {count(counts['scs'], 'SC')}, "
         f"{count(counts['faults'], 'fault')}",

@@ -9,6 +9,7 @@ from nfp_emulate.broker.channel.network import Deployment, Network
 from nfp_emulate.broker.scenario import Scenario
 from nfp_emulate.broker.settings import NodeSpec
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
+from nfp_emulate.launcher.inputs.piloting import pilot_settings
 from nfp_emulate.launcher.inputs.topology.motion import build_motion
 from nfp_emulate.launcher.inputs.topology.schema import Document
 from nfp_emulate.launcher.inputs.topology.timing import longest_delay_ms, timing
@@ -22,6 +23,7 @@ def build_scenario(topology: CheckedTopology, protocol: LoadedProtocol | None = 
         (NodeSpec(CONTROLLER, "controller"),) if protocol and protocol.has_controller else ()
     )
     motion = build_motion(document, topology.nodes)
+    hears_nfps = document.has_pilots or bool(protocol and protocol.hears_nfps)
     return Scenario(
         algorithm=protocol.name if protocol else "",
         chance=Chance(document.seed),
@@ -47,6 +49,8 @@ def build_scenario(topology: CheckedTopology, protocol: LoadedProtocol | None = 
         time_limit_ms=document.run.time_limit_ms,
         hang_seconds=document.run.hang_seconds,
         logs_upkeep=document.run.log == "full",
+        nfp_range_m=document.medium.nfp_range_m if hears_nfps else None,
+        pilots=pilot_settings(topology),
     )
 
 
@@ -55,7 +59,7 @@ def medium_remarks(scenario: Scenario) -> list[str]:
     contended = scenario.medium.access != "ideal"
     if not (contended or scenario.medium.loss_burst_ms):
         return []
-    network = Network(scenario.deployment)
+    network = Network(scenario.deployment, scenario.nfp_range_m)
     network.measure()
     remarks = [bursts_remark(scenario, network)]
     if contended:

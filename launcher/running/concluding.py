@@ -1,5 +1,6 @@
 """From the broker's facts to a checked result."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from nfp_emulate.launcher.checking import over_time
 from nfp_emulate.launcher.checking.bounds import PRICE, certified_bound, upheld
 from nfp_emulate.launcher.checking.checks import Verdict, judge, judge_recoveries, worst_recovery_ms
 from nfp_emulate.launcher.checking.credit import credit_remarks
+from nfp_emulate.launcher.checking.demand import demand_over_time
 from nfp_emulate.launcher.checking.instance import (
     Instance,
     eligible_instance,
@@ -25,11 +27,13 @@ from nfp_emulate.launcher.checking.instance import (
 from nfp_emulate.launcher.checking.shortfall import late_remarks
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.inputs.scenario import medium_remarks
+from nfp_emulate.launcher.inputs.topology.remarks import UNLESS_STEERED
+from nfp_emulate.launcher.inputs.topology.schema import Document
 from nfp_emulate.launcher.running.result import NodeResult, Result
 from nfp_emulate.link import CONTROLLER, Link, sum_rate_mbps
 from nfp_emulate.log import FORMAT
-from nfp_emulate.wire import milliseconds
-from nfp_emulate.words import did_you_mean
+from nfp_emulate.wire import milliseconds, ticks
+from nfp_emulate.words import did_you_mean, first_few
 
 
 class Run(NamedTuple):
@@ -59,6 +63,8 @@ def conclude(
     folder: Path | None,
 ) -> Run:
     """Judge the outcome. The optimum comes later, from `optima.py`."""
+    motion = scenario.motion._replace(goals=tuple(outcome.goals))
+    scenario = msgspec.structs.replace(scenario, motion=motion)
     verdict = judge(scenario, outcome, protocol)
     served = verdict.association
     if bug := _timeline_differs(outcome, served):
@@ -72,7 +78,10 @@ def conclude(
     scs = [node.id for node in scenario.deployment.nodes if node.role == "sc"]
     living = (sc for sc in scs if sc not in outcome.network.dead)
     rates_mbps = [served[sc].rate_mbps if sc in served else 0.0 for sc in living]
-    measures = over_time.measure_over_time(scenario, outcome, recurs=_recurs(protocol))
+    demand_mbps = None if outcome.is_blank else demand_over_time(scenario)
+    measures = over_time.measure_over_time(scenario, outcome, demand_mbps, recurs=_recurs(protocol))
+    last = max(0, ticks(outcome.ended_ms) - 1)  # the last tick that was run
+    asked_mbps = demand_mbps.mean(last, last + 1) if demand_mbps else 0.0
     result = Result(
         format=FORMAT,
         version=__version__,
@@ -89,7 +98,10 @@ def conclude(
         certified_bound_mbps=bound_mbps,
         fairness=None if outcome.is_blank else over_time.fairness(rates_mbps),
         over_time=measures,
-        moved=scenario.motion.until_ms > scenario.motion.from_ms,
+        moved=motion.at_rest_ms > motion.from_ms,
+        steered=bool(motion.goals or scenario.pilots),
+        demand_met=over_time.share(sum_rate_mbps(served.values()), asked_mbps),
+        flown_m=outcome.flown_m,
         converged_ms=outcome.converged_ms,
         associated_ms=milliseconds(outcome.service.associated_at),
         ended_ms=outcome.ended_ms,
@@ -108,7 +120,8 @@ def conclude(
         remarks=[
             *filter(None, [alarm]),
             *outcome.remarks,
-            *topology.remarks,
+            *(r for r in topology.remarks if not (motion.goals and r.endswith(UNLESS_STEERED))),
+            *_steering_remarks(topology.document, scenario),
             *_remarks(scenario, protocol, outcome, verdict),
             *late_remarks(scenario, outcome),
             *credit_remarks(scenario.algorithm, filter(None, [measures])),
@@ -144,6 +157,21 @@ def _timeline_differs(outcome: Outcome, served: dict[str, Link]) -> str | None:
 def _recurs(protocol: LoadedProtocol) -> bool:
     """Whether it has timers or messages that go on for ever."""
     return any(kind.background for kind in protocol.classes.values())
+
+
+def _steering_remarks(document: Document, scenario: Scenario) -> Iterator[str]:
+    """A topology cannot know that its protocol will steer, so it has a still world's defaults."""
+    if scenario.motion.goals and not document.has_motion:
+        wanted = {
+            "mobility.keep_up = true": document.mobility.keep_up or not scenario.healing,
+            "healing.random_phase = true": document.healing.random_phase or not scenario.healing,
+            "run.duration_ms": document.run.duration_ms or document.run.window_ms,
+        }
+        if unset := [key for key, is_set in wanted.items() if not is_set]:
+            yield (
+                f"{scenario.algorithm} flew its drones, but the topology has the settings of a "
+                f"world that stands still. For figures that suit flight, set {first_few(unset)}"
+            )
 
 
 def _remarks(

@@ -97,14 +97,17 @@ def execute(topology: CheckedTopology, source: ProtocolSource, options: Options)
         _check_for_udp(topology, options)
     source = introduced(source, topology.document.run.hang_seconds)
     protocol = load_checked(source)
+    if options.engine == "udp":
+        from nfp_emulate.launcher.standalone.splitting import refuse_steering  # seldom used
+
+        refuse_steering(protocol)
     if options.on_warnings:
         options.on_warnings(warnings_about(protocol))
     topology = topology.amended(algorithm=source.name)
     scenario = build_scenario(topology, protocol)
     if options.pace.steered:  # it goes on for as long as it is watched
-        scenario = replace(
-            scenario, duration_ms=None, motion=scenario.motion._replace(until_ms=FOR_EVER_MS)
-        )
+        motion = scenario.motion._replace(until_ms=FOR_EVER_MS, held_from_ms=FOR_EVER_MS)
+        scenario = replace(scenario, duration_ms=None, motion=motion)
     if source.program:  # its host is the first to notice a hang, and can say more about it
         patience_s = source.program.start_seconds + _TIME_TO_COMPLAIN_S
         scenario = replace(scenario, hang_seconds=patience_s)

@@ -41,6 +41,9 @@ class Result(Struct, frozen=True, kw_only=True, omit_defaults=True):
     fairness: float | None = None
     over_time: OverTime | None = None
     moved: bool = False
+    steered: bool = False  # the drones chose where to be
+    demand_met: float | None = None  # None if some SC has no single demand, or in an older folder
+    flown_m: float | None = None  # None in a folder from before release 1.2.0
     converged_ms: float
     associated_ms: float | None = None  # None in a folder from before release 1.2.0
     ended_ms: float
@@ -80,11 +83,13 @@ class Result(Struct, frozen=True, kw_only=True, omit_defaults=True):
     @property
     def eventful(self) -> bool:
         """Something moved or failed, so the last instant does not tell how the run went."""
-        return self.moved or bool(self.faults)
+        return self.moved or self.steered or bool(self.faults)
 
     def to_json(self) -> str:
         """The text of result.json."""
-        return msgspec.json.format(msgspec.json.encode(self), indent=1).decode() + "\n"
+        fields = msgspec.to_builtins(self)
+        fields.setdefault("demand_met", None)  # a null says that there is no such figure
+        return msgspec.json.format(msgspec.json.encode(fields), indent=1).decode() + "\n"
 
     def __repr__(self) -> str:
         return (

@@ -28,6 +28,10 @@ from nfp_emulate.launcher.standalone.slack import Lateness, PatientRuntime
 from nfp_emulate.wire import NEVER, Input, Output, decode_frame, pack, ticks, unpack
 
 LONGEST_SLEEP = ticks(200)
+NO_STEERING = (
+    "Only the broker can provide steering and frames between NFPs, since nodes that run by "
+    "themselves stand still"
+)
 
 _Input = tuple[int, Input, Any] | tuple[int, Input, bytes | None, str, bytes | None]
 
@@ -93,6 +97,7 @@ class Node:
         self._freshness = Freshness(life, now, max_age(file.timing), self.rejected)
         self._radio = Radio(file, self._briefing.healing)
         self._runtime = PatientRuntime(protocol)
+        self._runtime.position = file.spec.position if file.link is None else None
         self._period = ticks(file.healing.keepalive_ms)
         self._round = int((1 + KEEPALIVE_JITTER) * self._period)  # in which all send a keep-alive
         self._lateness = Lateness(self._period)
@@ -251,6 +256,8 @@ class Node:
         for _, *output in outputs:
             if output[0] == Output.SEND:
                 self._transmit(*output[1:])
+            elif output[0] == Output.FLY:
+                self._step.outputs.append([Output.ERROR, f"it called fly_to. {NO_STEERING}"])
             else:
                 self._step.outputs.append(output)
 

@@ -12,13 +12,15 @@ from typing import Any
 import tomli_w
 from msgspec.structs import asdict
 
-from nfp_emulate.broker.channel.models import GeometricChannel
+from nfp_emulate.agents.host.later_names import calls_fly_to
+from nfp_emulate.agents.host.loading import LoadedProtocol
 from nfp_emulate.broker.channel.network import Network
 from nfp_emulate.broker.scenario import Scenario
 from nfp_emulate.broker.settings import MediumSettings, NodeSpec, Position, Table
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.files import claim_folder, write_whole
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
+from nfp_emulate.launcher.standalone.node import NO_STEERING
 from nfp_emulate.launcher.standalone.node_file import FORMAT, NodeMedium
 from nfp_emulate.words import first_few
 
@@ -33,7 +35,8 @@ def refuse_what_needs_a_broker(topology: CheckedTopology, *, with_faults: bool) 
     allowed = (*NodeMedium.__struct_fields__, "same_bursts")  # that one does nothing by itself
     medium = _changed_keys(document.medium, MediumSettings())
     found = [f"medium.{key}" for key in medium if key not in allowed]
-    found += ["mobility.model"] * (document.mobility.model != "none")
+    model = 'steering (mobility.model = "cover")' if document.has_pilots else "mobility.model"
+    found += [model] * (document.mobility.model != "none")
     found += ["[[flight]]"] * bool(document.flight)
     found += ["a path loss function"] * bool(topology.own_path_loss)
     kinds = dict.fromkeys(fault.kind for fault in document.fault if with_faults)
@@ -44,6 +47,15 @@ def refuse_what_needs_a_broker(topology: CheckedTopology, *, with_faults: bool) 
             "that run by themselves stand still on a real network, and can be given a steady "
             "medium.loss, crashes, pauses, joins and churn"
         )
+
+
+def refuse_steering(protocol: LoadedProtocol) -> None:
+    """Raise InputError for a protocol that is seen to need the broker. One that calls `fly_to`
+    unseen, as a program does, fails when it makes the call."""
+    found = ["hears_nfps"] * protocol.hears_nfps
+    found += ["fly_to"] * calls_fly_to(protocol.classes["nfp"])
+    if found:
+        raise InputError(f"{protocol.name} uses {' and '.join(found)}. {NO_STEERING}")
 
 
 def write_node_files(
@@ -68,7 +80,7 @@ def node_tables(
     """Each node's id, and the tables of its file."""
     document, deployment, briefing = topology.document, scenario.deployment, scenario.briefing
     network = None
-    if not isinstance(deployment.channel, GeometricChannel):
+    if not deployment.has_geometry:
         network = Network(deployment)
         network.measure()
     medium = _changed_keys(document.medium, MediumSettings())

@@ -6,7 +6,7 @@ from rich import box
 from rich.table import Table
 
 from nfp_emulate.launcher.checking.over_time import ADDED_MEASURES, FIRST_MEASURES
-from nfp_emulate.launcher.experiments.sweep.rows import AIR_MEASURES
+from nfp_emulate.launcher.experiments.sweep.rows import AIR_MEASURES, steering_measures
 from nfp_emulate.launcher.files import csv_text
 from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.views.summary import INTERRUPTION_COLUMNS, converged_ms, leads_with_time
@@ -26,13 +26,24 @@ def comparison_tables(results: Sequence[Result]) -> list[Table]:
     """Where anything moved, failed or came and went, the measures over time come first."""
     if not any(map(leads_with_time, results)):
         return [_at_the_end(results, alone=True)]
-    return [_over_time(results), _at_the_end(results, alone=False)]
+    tables = [_over_time(results), _at_the_end(results, alone=False)]
+    return [_steering(results), *tables] if any(result.steered for result in results) else tables
 
 
 def _table(first: str, headings: Sequence[str]) -> Table:
     table = Table(first, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for heading in headings:
         table.add_column(heading, justify="right")
+    return table
+
+
+def _steering(results: Sequence[Result]) -> Table:
+    table = _table("steering", ["demand met at the end", "over time", "flown m"])
+    for result in results:
+        shares = (result.demand_met, result.over_time.demand_met if result.over_time else None)
+        cells = ["not known" if share is None else percent(share) for share in shares]
+        table.add_row(*map(plain, (result.algorithm, *cells, number(round(result.flown_m or 0)))))
+    table.add_row()
     return table
 
 
@@ -146,4 +157,5 @@ def _csv_row(result: Result) -> dict[str, object]:
         **{key: getattr(result.air, key, None) for key in AIR_MEASURES},
         "associated_ms": result.associated_ms,
         **{key: getattr(result.over_time, key, None) for key in ADDED_MEASURES},
+        **steering_measures(result),
     }

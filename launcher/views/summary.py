@@ -24,6 +24,10 @@ INTERRUPTION_COLUMNS = {
     "never restored in window": "later_never_restored",
     "longest restored ms": "later_longest_restored_ms",
 }
+OPTIMUM_MOVES = (
+    "the optimum moves with the drones, so a share of it cannot say whether they chose good places"
+)
+NO_SHARES = f"runs in which drones steer are compared by the demand met, since {OPTIMUM_MOVES}"
 _MOST_LINES_OF_A_KIND = 8
 _MOST_VIOLATIONS = 5
 
@@ -56,7 +60,21 @@ def describe_served(result: Result) -> str:
     text = f"{result.served:,} of {count(len(result.association), 'SC')}"
     if left := result.unserved_with_room:
         text += f"; {len(left):,} more would each fit an NFP's spare room"
+    if result.demand_met is not None and not result.steered:  # or else that has a line of its own
+        text += f"; {percent(result.demand_met)} of the demand met"
     return text if result.fairness is None else f"{text}; fairness {result.fairness:.3f}"
+
+
+def describe_steering(result: Result) -> list[str]:
+    """What a run leads with if its drones chose where to be, and why."""
+    flown = f"the drones flew {number(round(result.flown_m or 0))} m"
+    if result.demand_met is None:
+        text = 'not known, as not every SC has one rate (see rates = "per-cell")'
+    else:
+        text = f"{percent(result.demand_met)} at the end"
+        if result.over_time and (mean := result.over_time.demand_met) is not None:
+            text += f", and {percent(mean)} on average to {number(result.over_time.to_ms)} ms"
+    return [f"{text}; {flown}", OPTIMUM_MOVES]
 
 
 def describe_over_time(measures: OverTime) -> list[str]:
@@ -169,8 +187,11 @@ def summary_rows(result: Result, folder: Path | None) -> Iterator[tuple[str, str
 
 def _figures(result: Result) -> Iterator[tuple[str, str, str]]:
     mean, breaks = describe_over_time(result.over_time) if result.over_time else ("", "")
+    if result.steered:
+        figures, why = describe_steering(result)
+        yield from (("demand met", figures, "bold"), ("", why, ""))
     if leads := leads_with_time(result):
-        yield from (("over time", mean, "bold"), ("", breaks, ""))
+        yield from (("over time", mean, "" if result.steered else "bold"), ("", breaks, ""))
     yield "sum rate", describe_rate(result) + " at the end" * leads, "" if leads else "bold"
     if (bound := result.certified_bound_mbps) and result.ok:
         share = percent(result.sum_rate_mbps / bound)

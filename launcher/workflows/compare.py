@@ -10,6 +10,7 @@ from nfp_emulate.launcher.running.concluding import Run
 from nfp_emulate.launcher.running.execute import Options, execute_whole, load_checked, refuse_udp
 from nfp_emulate.launcher.running.optima import with_optimum
 from nfp_emulate.launcher.running.programs import introduced
+from nfp_emulate.launcher.views.summary import NO_SHARES
 from nfp_emulate.launcher.views.terminal import progress_bar, solver_bar
 
 
@@ -33,6 +34,8 @@ def run_comparison(
                 raise RunError(f"{source.name}: {run.result.reason}")
             runs.append(run)
             advance(1)
+    if any(run.result.steered for run in runs):
+        return [run.amended(remarks=[*run.result.remarks, NO_SHARES]) for run in runs]
     if not options.optimum_seconds:
         return runs
     with solver_bar() as solving:

@@ -17,6 +17,7 @@ from nfp_emulate.launcher.experiments.sweep.plan import Case, Sweep
 from nfp_emulate.launcher.experiments.sweep.rows import Row
 from nfp_emulate.launcher.experiments.sweep.running import holding_sweep_folder, run_sweep
 from nfp_emulate.launcher.experiments.workers import WorkerDied, Workers, map_unordered
+from nfp_emulate.launcher.views.summary import NO_SHARES
 from nfp_emulate.launcher.views.sweeps.pages import Page
 from nfp_emulate.launcher.views.sweeps.plots import PLOT_FILES, pages_of
 from nfp_emulate.launcher.views.sweeps.table import print_alarms, sweep_progress
@@ -62,6 +63,7 @@ def remarks_of(plan: Sweep, rows: Mapping[Case, Row]) -> list[str]:
         its_rows = [row for case, row in rows.items() if case.algorithm == name]
         remarks += credit_remarks(name, its_rows)
         remarks += poor_remarks(name, [row.share_over_time for row in its_rows])
+    remarks += [NO_SHARES] * any(row.steered for row in rows.values())
     if cut_short := sum(row.status == "timeout" and row.to_ms is None for row in rows.values()):
         remarks.append(
             f"{cut_short:,} of {count(len(rows), 'run')} timed out before the window's end, and so "

@@ -1,6 +1,7 @@
 """The Python API. Import its names from `nfp_emulate`."""
 
 from nfp_emulate.api.experiments import ChaosResult, chaos, compare, sweep
+from nfp_emulate.api.planning import plan
 from nfp_emulate.api.results import Report, Result, open_run
 from nfp_emulate.api.running import run
 from nfp_emulate.api.topology import Topology, load
@@ -14,6 +15,7 @@ __all__ = [
     "compare",
     "load",
     "open_run",
+    "plan",
     "run",
     "sweep",
 ]

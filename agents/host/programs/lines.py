@@ -25,6 +25,7 @@ class Hello(_Strict, frozen=True, kw_only=True):
     maximal: bool = False
     keeps_up: bool = False
     detects_within_ms: float | None = None
+    hears_nfps: bool = False
 
 
 class Send(_Strict, frozen=True, kw_only=True, tag="send"):
@@ -61,7 +62,15 @@ class Note(_Strict, frozen=True, kw_only=True, tag="note"):
     values: dict[str, Any]
 
 
-Action = Send | Broadcast | SetTimer | CancelTimer | Note
+class FlyTo(_Strict, frozen=True, kw_only=True, tag="fly_to"):
+    """`Nfp.fly_to`."""
+
+    x_m: float
+    y_m: float
+    height_m: float | None = None
+
+
+Action = Send | Broadcast | SetTimer | CancelTimer | Note | FlyTo
 
 
 class HeldLink(_Strict, frozen=True, kw_only=True):

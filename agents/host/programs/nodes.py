@@ -14,7 +14,7 @@ from nfp_emulate.agents.host.groups import Groups
 from nfp_emulate.agents.host.programs import lines
 from nfp_emulate.agents.host.programs.child import Child
 from nfp_emulate.agents.host.source import Program
-from nfp_emulate.agents.interface import Controller, Message, Nfp, Node, Sc
+from nfp_emulate.agents.interface import Controller, Message, Nfp, Node, Point, Sc
 from nfp_emulate.link import Link
 
 _SEEDS = 2**32  # so that any language's numbers hold one
@@ -79,6 +79,7 @@ class Programs:
 class _ProgramNode(Node):
     _programs: ClassVar[Programs]
     _role: ClassVar[str]
+    _told_position: Point | None = None
 
     def on_start(self) -> None:
         self._child, _ = self._programs.start(self.id)
@@ -115,6 +116,8 @@ class _ProgramNode(Node):
 
     def _call(self, name: str, /, **values: Any) -> None:
         always = {"type": name, "now_ms": self.now_ms, "next_serial": self._port.next_serial}
+        if self._port.position != self._told_position:
+            values["position"] = self._told_position = self._port.position
         answer = self._child.ask(always | values)
         try:
             for action in answer.actions:
@@ -136,6 +139,10 @@ class _ProgramNode(Node):
                 self.cancel_timer(action.name)
             case lines.Note():
                 self._port.note(action.values)
+            case lines.FlyTo() if isinstance(self, Nfp):
+                self.fly_to(action.x_m, action.y_m, action.height_m)
+            case lines.FlyTo():
+                raise ValueError(f"only an NFP can fly_to, and {self.id} is not one")
 
     def _books(self, held: tuple[lines.HeldLink, ...]) -> dict[str, Link]:
         books = {}

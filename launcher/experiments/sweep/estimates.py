@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from nfp_emulate.launcher.checking.over_time import ADDED_MEASURES
 from nfp_emulate.launcher.experiments.sweep.plan import Case, Point
-from nfp_emulate.launcher.experiments.sweep.rows import AIR_MEASURES, Row
+from nfp_emulate.launcher.experiments.sweep.rows import AIR_MEASURES, STEERING_MEASURES, Row
 from nfp_emulate.launcher.files import csv_text, write_whole
 
 SUMMARY = "summary.csv"
@@ -41,7 +41,11 @@ _FIRST_MEASURES = (
 )
 # Whatever a release adds goes at the end of summary.csv, so that no column moves.
 _FIRST_COUNTS = 6
-_ADDED_MEASURES = ("associated_ms", *(m for m in ADDED_MEASURES if m != "load_to_ms"))
+_ADDED_MEASURES = (
+    "associated_ms",
+    *(measure for measure in ADDED_MEASURES if measure != "load_to_ms"),
+    *STEERING_MEASURES,
+)
 
 Groups = dict[tuple[Point, str], list[Row]]  # the seeds' rows, by point and algorithm
 

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from typing import Any
 
 import msgspec
 
@@ -18,6 +19,7 @@ from nfp_emulate.words import printable
 
 _LOST = "lost: "
 AIR_MEASURES = ("busy_share", "collided_share", "mean_wait_ms")
+STEERING_MEASURES = ("demand_met", "demand_met_over_time", "flown_m")
 
 
 class Row(msgspec.Struct, frozen=True, kw_only=True):
@@ -80,6 +82,10 @@ class Row(msgspec.Struct, frozen=True, kw_only=True):
     load_busy_share: float | None = None
     load_collided_share: float | None = None
     load_mean_wait_ms: float | None = None
+    demand_met: float | None = None
+    demand_met_over_time: float | None = None
+    flown_m: float | None = None
+    steered: bool | None = None
 
     @property
     def lost(self) -> bool:
@@ -97,6 +103,13 @@ class Row(msgspec.Struct, frozen=True, kw_only=True):
         if self.sum_rate_mbps is None or not self.optimum_bound_mbps:
             return None
         return self.sum_rate_mbps / self.optimum_bound_mbps
+
+
+def steering_measures(result: Result) -> dict[str, Any]:
+    """By their columns. These compare runs whose drones were in different places."""
+    over_the_window = result.over_time.demand_met if result.over_time else None
+    figures = (result.demand_met, over_the_window, result.flown_m)
+    return dict(zip(STEERING_MEASURES, figures, strict=True))
 
 
 def lost_row(why: str) -> Row:
@@ -137,6 +150,8 @@ def measure(topology: CheckedTopology, source: ProtocolSource, engine: EngineNam
         ended_ms=result.ended_ms,
         **{key: getattr(result.air, key, None) for key in AIR_MEASURES},
         sinr_db_counts=_counted(round(link.sinr_db, 1) + 0.0 for link in run.links.values()),
+        **steering_measures(result),
+        steered=result.steered,
     )
     if result.over_time is None:
         return row
@@ -144,6 +159,7 @@ def measure(topology: CheckedTopology, source: ProtocolSource, engine: EngineNam
     service, end = run.outcome.service, run.scenario.window_end
     measures = (*over_time.FIRST_MEASURES, *over_time.ADDED_MEASURES)
     restored_ms = over_time.restored_ms(over_time.later_outages(service, end), end)
+    world = shares.world_name(run.scenario) if result.eventful else row.network
     return msgspec.structs.replace(
         row,
         **{key: getattr(result.over_time, key) for key in measures},
@@ -151,7 +167,7 @@ def measure(topology: CheckedTopology, source: ProtocolSource, engine: EngineNam
         sampled_rate_mbps=shares.sampled_rate_mbps(service, spells),
         outage_ms_counts=_lengths(over_time.lengths_ms(service.outages(), end)),
         later_restored_ms_counts=_lengths(restored_ms),
-        world=shares.world_name(run.scenario) if result.eventful else row.network,
+        world=None if result.steered else world,  # its optima would be this one run's alone
     )
 
 

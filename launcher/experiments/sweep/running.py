@@ -200,8 +200,9 @@ def run_sweep(
     optima, means = {}, {}
     if sweep.optimum_seconds:
         solver = solver or sum_rate_solver()
-        optima = solver.answers(sweep, journal.records, folder, workers, progress)
-        if changing := {c: row for c, row in journal.records.items() if row.world != row.network}:
+        planned = {case: row for case, row in journal.records.items() if not row.steered}
+        optima = solver.answers(sweep, planned, folder, workers, progress)
+        if changing := {case: row for case, row in planned.items() if row.world != row.network}:
             worlds = Solver("optima-over-time.csv", Optimum, _over_time, "world")
             means = worlds.answers(sweep, changing, folder, workers, progress)
     journal.records = dict(with_shares_over_time(dict(with_optima(journal.records, optima)), means))

@@ -12,6 +12,7 @@ from nfp_emulate.launcher.inputs.topology.schema import Document
 from nfp_emulate.launcher.inputs.topology.timing import default_spread_ms
 
 _QUICK_ROUNDS = 25  # so that Price's repricing does not undo a quick detector, or fill a channel
+_TIME_TO_STEER_MS = 180_000.0  # the pilots' part of the window, after the last fault
 _ON_IN_FLIGHT = (("mobility", "keep_up"), ("healing", "random_phase"))
 
 
@@ -43,13 +44,19 @@ def _has_churn(document: Document) -> bool:
 
 def _window_ms(document: Document, descriptions: Iterable[Description]) -> float | None:
     """Where the faults' times are drawn, a window that followed the last would differ from seed to
-    seed. So it goes by the latest times that can be drawn. Churn is measured while it lasts."""
-    if not (_has_churn(document) or any(described.at_ms for described in descriptions)):
+    seed. So it goes by the latest times that can be drawn. Churn is measured while it lasts.
+
+    Drones take minutes to find their places, so pilots get a longer window than protocols need.
+    """
+    is_drawn = _has_churn(document) or any(described.at_ms for described in descriptions)
+    if not (is_drawn or document.has_pilots):
         return None
-    return max(
-        (fault.until_ms or fault.at_ms) + (0 if isinstance(fault, Churn) else AFTER_LAST_FAULT_MS)
+    after_ms = _TIME_TO_STEER_MS if document.has_pilots else AFTER_LAST_FAULT_MS
+    ends_ms = (
+        (fault.until_ms or fault.at_ms) + (0 if isinstance(fault, Churn) else after_ms)
         for fault in document.fault
     )
+    return max(ends_ms, default=after_ms)
 
 
 def as_if_moving(document: Document, raw: Mapping[str, Any]) -> dict[str, object]:

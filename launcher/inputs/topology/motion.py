@@ -2,10 +2,10 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from nfp_emulate.broker.faults.kinds import Move
-from nfp_emulate.broker.motion.models import Area
+from nfp_emulate.broker.motion.models import MODELS, Area
 from nfp_emulate.broker.motion.mover import Itinerary, Motion
 from nfp_emulate.broker.motion.paths import Path
 from nfp_emulate.broker.motion.tables import FlightTable
@@ -64,8 +64,9 @@ def track_starts(document: Document) -> dict[str, Sequence[float]]:
 def build_motion(document: Document, nodes: Sequence[NodeSpec]) -> Motion:
     """With no `duration_ms` it ends with the last flight. Raises Problem if none is the last."""
     settings = document.mobility
+    chance, held_from_ms = document.network_chance, document.run.duration_ms or FOR_EVER_MS
     if not document.has_motion:
-        return Motion(settings, {}, Area(0, 0, 0, 0), document.network_chance, 0.0)
+        return Motion(settings, {}, Area(0, 0, 0, 0), chance, 0.0, held_from_ms)
     flights: dict[str, list[FlightTable]] = defaultdict(list)
     moves: dict[str, list[Move]] = defaultdict(list)
     for flight in document.flight:
@@ -75,13 +76,18 @@ def build_motion(document: Document, nodes: Sequence[NodeSpec]) -> Motion:
             moves[fault.node].append(fault)
     itineraries = {}
     for node, role, start, *_ in nodes:
-        wanders = settings.model != "none" and role in settings.roles
-        wanders &= all(flight.interrupts for flight in flights.get(node, ()))
+        wanders = settings.model in MODELS and role in settings.roles
+        wanders &= follows_the_model(flights.get(node, ()))
         if start and (wanders or node in flights):
             itineraries[node] = Itinerary(start, wanders, (*flights[node],), (*moves[node],))
     area = _area(document, [node.position for node in nodes if node.position])
-    motion = Motion(settings, itineraries, area, document.network_chance, 0.0)
+    motion = Motion(settings, itineraries, area, chance, 0.0, held_from_ms)
     return motion._replace(until_ms=document.run.duration_ms or _landing_ms(motion))
+
+
+def follows_the_model(flights: Iterable[FlightTable]) -> bool:
+    """Whether the mobility model moves a node that has these flights of its own."""
+    return all(flight.interrupts for flight in flights)
 
 
 def _area(document: Document, starts: list[Position]) -> Area:
@@ -116,6 +122,11 @@ def check_motion(document: Document, nodes: Sequence[NodeSpec]) -> None:
     """The limits on a run's motion. Each flight's node is known to exist."""
     if (points := sum(len(f.track or f.waypoints or ()) for f in document.flight)) > MAX_POINTS:
         raise Problem(("flight",), f"{points:,} points are over the limit of {MAX_POINTS:,}")
+    if document.has_pilots and not document.uses_geometry:
+        cause = '"cover" needs SINRs that follow from positions, and here they are listed or random'
+        raise Problem(("mobility", "model"), cause)
+    if document.has_pilots and "sc" in document.mobility.roles:
+        raise Problem(("mobility", "roles"), '"cover" moves only NFPs; give an SC a [[flight]]')
     motion = build_motion(document, nodes)
     place = ("run", "duration_ms") if document.run.duration_ms else ("flight",)
     if motion.until_ms > FOR_EVER_MS:

@@ -9,6 +9,8 @@ from nfp_emulate.launcher.inputs.topology.schema import Document, Generate
 from nfp_emulate.launcher.inputs.topology.timing import probing_remark, timing_remark
 from nfp_emulate.words import count, first_few
 
+UNLESS_STEERED = ", unless the protocol calls fly_to"
+
 
 def remarks_on(document: Document, nodes: tuple[NodeSpec, ...]) -> tuple[str, ...]:
     """Each note is one sentence or two, which `validate` and every run show."""
@@ -44,4 +46,5 @@ def _idle_keys(document: Document) -> Iterator[str]:
         table = getattr(document, name)
         for key in keys.split() if is_idle else ():
             if getattr(table, key) != getattr(type(table)(), key):
-                yield f"{name}.{key} has no effect without {name}.{needed}"
+                unless = UNLESS_STEERED * (key == "speed_m_s")
+                yield f"{name}.{key} has no effect without {name}.{needed}{unless}"

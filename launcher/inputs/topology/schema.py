@@ -181,6 +181,11 @@ class Document(Table, frozen=True, kw_only=True):
         return bool(self.flight) or self.mobility.model != "none"
 
     @property
+    def has_pilots(self) -> bool:
+        """Whether the built-in pilot flies the NFPs."""
+        return self.mobility.model == "cover"
+
+    @property
     def floor_db(self) -> float:
         """The SINR from which a frame is heard. A link that can work can always be heard."""
         return min(self.medium.decode_sinr_db, self.radio.sinr_min_db)

@@ -39,11 +39,21 @@ class NodeMark(NamedTuple):
 
 def draw_network(dots: Sequence[NodeMark], links: Collection[tuple[str, str]]) -> bytes:
     """A PNG, which a notebook shows even when it is not trusted."""
+    figure = new_figure(6.4, 5.6 if all(dot.spot for dot in dots) else 3.0)
+    marker_scale = draw_on(figure.subplots(), dots, links)
+    figure.legend(loc="outside upper center", ncols=4, frameon=False, markerscale=marker_scale)
+    content = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # it is drawn as a box
+        figure.savefig(content, format="png", dpi=_DPI)
+    return content.getvalue()
+
+
+def draw_on(axes: Axes, dots: Sequence[NodeMark], links: Collection[tuple[str, str]]) -> float:
+    """Gives the factor by which a legend should enlarge the marks."""
     placed = {dot.id: dot.spot for dot in dots if dot.spot}
     is_a_map = len(placed) == len(dots)
     spots = placed if is_a_map else _in_two_rows(dots, links)
-    figure = new_figure(6.4, 5.6 if is_a_map else 3.0)
-    axes = figure.subplots()
     lines = [(spots[nfp], spots[sc]) for nfp, sc in links]
     axes.add_collection(LineCollection(lines, colors="#888888", linewidths=0.9, zorder=1))
     scale = min(1, _CROWD / len(dots)) ** 0.75
@@ -61,12 +71,7 @@ def draw_network(dots: Sequence[NodeMark], links: Collection[tuple[str, str]]) -
     else:
         axes.set_axis_off()
         axes.margins(0.08, 0.2)
-    figure.legend(loc="outside upper center", ncols=4, frameon=False, markerscale=scale**-0.5)
-    content = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")  # it is drawn as a box
-        figure.savefig(content, format="png", dpi=_DPI)
-    return content.getvalue()
+    return float(scale**-0.5)
 
 
 def _in_two_rows(dots: Sequence[NodeMark], links: Collection[tuple[str, str]]) -> dict[str, Spot]:

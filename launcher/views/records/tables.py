@@ -16,6 +16,7 @@ from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.inputs.decoding import read_text
 from nfp_emulate.launcher.running.folder import ASSOCIATION
 from nfp_emulate.launcher.running.result import Result
+from nfp_emulate.launcher.views.records.pairs import FinalProblem
 from nfp_emulate.launcher.views.records.reader import RunLog
 from nfp_emulate.link import Link, sum_rate_mbps
 
@@ -100,6 +101,18 @@ def messages(result: Result, folder: Path) -> list[Row]:
     ]
 
 
+def pairs(result: Result, folder: Path) -> list[Row]:
+    """Each living NFP and SC that are within reach of each other at the end."""
+    return FinalProblem(result, folder, _lines(result, folder)).pairs()
+
+
+def optimum(result: Result, folder: Path) -> list[Row]:
+    """The links of the best association of those pairs that the solver finds."""
+    best = FinalProblem(result, folder, _lines(result, folder)).best_links()
+    order = {sc: place for place, sc in enumerate(result.association)}
+    return [link._asdict() for link in sorted(best, key=lambda link: order[link.sc])]
+
+
 def _fields(line: schema.Line, *left_out: str) -> Row:
     """By the log's own keys, and with those that it leaves out as being the default."""
     pairs = zip(line.__struct_encode_fields__, msgspec.structs.astuple(line), strict=True)
@@ -116,5 +129,5 @@ def _lines(result: Result, folder: Path) -> Iterator[schema.Line]:
 
 
 TABLES: dict[str, Callable[[Result, Path], list[Row]]] = {
-    table.__name__: table for table in (links, nodes, faults, timeline, messages)
+    table.__name__: table for table in (links, nodes, faults, timeline, messages, pairs, optimum)
 }

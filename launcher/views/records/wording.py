@@ -73,6 +73,8 @@ def describe(line: schema.Line) -> str:
         case schema.FlightLine():
             places = line.positions.items()
             return first_few([f"{n} is at {', '.join(map(number, at))} m" for n, at in places], 3)
+        case schema.GoalLine():
+            return f"{line.node} flies to {', '.join(map(number, line.goal))} m"
         case schema.MessageLine():
             return _message(line)
         case schema.HoldsLine():

@@ -17,6 +17,7 @@ from nfp_emulate.launcher.views.summary import (
     describe_rate,
     describe_recovery,
     describe_served,
+    describe_steering,
     describe_udp,
 )
 from nfp_emulate.launcher.views.terminal import number
@@ -117,6 +118,7 @@ def _facts(result: Result) -> list[tuple[str, list[str]]]:
     bound = result.certified_bound_mbps
     facts: dict[str, Sequence[str | None]] = {
         "Status": [status, result.reason],
+        "Demand met": describe_steering(result) if result.steered else [],
         "Over time": describe_over_time(result.over_time) if result.over_time else [],
         "Sum rate": [describe_rate(result) + " at the end" * result.eventful],
         "Served": [describe_served(result)],

@@ -54,6 +54,8 @@ def change_row(line: schema.Line, ids: Places[str], standing: Standing) -> list[
             return [*start, ids[line.node], line.state, line.boot]
         case schema.PeerLine():
             return [*start, ids[line.node], ids[line.peer], line.heard]
+        case schema.GoalLine():
+            return [*start, ids[line.node], *line.goal[:2]]
         case schema.ViolationLine():
             return [*start, ids[line.node], describe(line)]
         case schema.FaultLine():

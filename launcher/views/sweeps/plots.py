@@ -43,6 +43,11 @@ _PLOTS_OVER_TIME = {  # where anything moves or fails
     "longest-outage": "later_longest_restored_ms",
     "messages": "window_messages",
 }
+_PLOTS_OF_STEERING = {
+    "demand-met": "demand_met",
+    "demand-met-over-time": "demand_met_over_time",
+    "flown": "flown_m",
+}
 # Each has its column, the column of the number that is 100%, the labels of x and y, and a caution.
 _DISTRIBUTIONS = {
     "sinr": (
@@ -74,9 +79,8 @@ _CAUTIONS = {  # by plot, where anything moves or fails: what its reader might o
     "longest-outage": "Outages that never ended are not here, but in the plot never-restored.",
     "recovery": "A network has recovered once it has adapted, even if it then serves fewer SCs.",
 }
-PLOT_FILES = (
-    rf"({'|'.join([*_PLOTS, *_PLOTS_OVER_TIME, *_DISTRIBUTIONS])}|difference)(-\d+)?\.(png|pdf)"
-)
+_STEMS = [*_PLOTS, *_PLOTS_OVER_TIME, *_PLOTS_OF_STEERING, *_DISTRIBUTIONS, "difference"]
+PLOT_FILES = rf"({'|'.join(_STEMS)})(-\d+)?\.(png|pdf)"
 
 AXIS_LABELS = {
     "sum_rate_mbps": "Sum rate (Mbps)",
@@ -96,6 +100,9 @@ AXIS_LABELS = {
     "later_interruptions": "Interruptions after the start-up",
     "later_never_restored": "Interruptions never restored",
     "later_longest_restored_ms": "Longest outage that ended (virtual ms)",
+    "demand_met": "Demand met at the end (%)",
+    "demand_met_over_time": "Demand met over time (%)",
+    "flown_m": "Distance flown by all NFPs (m)",
     "passed": "Runs that pass every check (%)",
 }
 _AT_THE_END = {  # where anything moves or fails, these tell only of the last instant
@@ -183,10 +190,13 @@ def pages_of(sweep: Sweep, groups: Groups, folder: Path) -> Iterator[Page]:
     titled = [(describe_point(other_keys, others), xs) for others, xs in slices.items()]
     notes: tuple[str, ...]
     rows, note = list(itertools.chain.from_iterable(groups.values())), method_note(sweep)
-    for name, measure in (_PLOTS | _PLOTS_OVER_TIME if sweep.eventful else _PLOTS).items():
+    plots = _PLOTS | _PLOTS_OVER_TIME if sweep.eventful else _PLOTS
+    plots = _PLOTS_OF_STEERING | plots if any(row.steered for row in rows) else plots
+    for name, measure in plots.items():
         if any(getattr(row, measure) is not None for row in rows):
             panels = [panel_of(sweep, groups, measure, xs, title, x_label) for title, xs in titled]
-            span = _window_note(rows) if measure in _PLOTS_OVER_TIME.values() else ""
+            is_timed = measure in _PLOTS_OVER_TIME.values() or name.endswith("over-time")
+            span = _window_note(rows) if is_timed else ""
             caution = _CAUTIONS.get(name, "") if sweep.eventful else ""
             notes = (note, span, left_out_note(groups, measure), caution)
             yield from _paged(folder / name, panels, notes)

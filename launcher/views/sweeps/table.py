@@ -13,6 +13,7 @@ from nfp_emulate.launcher.experiments.sweep.estimates import (
     Estimate,
     Groups,
     a_row_a_seed,
+    estimate,
     estimate_of,
     paired_difference,
     tally,
@@ -26,7 +27,9 @@ from nfp_emulate.launcher.views.terminal import console, percent, plain, progres
 def summary_tables(sweep: Sweep, groups: Groups) -> list[Table]:
     """Where anything moves, fails or comes and goes, the measures over time come first."""
     rows = [row for some in groups.values() for row in some]
-    timed = sweep.eventful or any(is_unsteady(r.status, r.later_interruptions) for r in rows)
+    steered = any(row.steered for row in rows)
+    timed = steered or sweep.eventful
+    timed = timed or any(is_unsteady(r.status, r.later_interruptions) for r in rows)
     recovery = any(row.recovered is not None for row in rows)
     headings = ["Mbps", _against(sweep), "share", "SCs served", "fairness"]
     # The table over time has the messages, if there is one, as it counts over one span for all.
@@ -39,7 +42,8 @@ def summary_tables(sweep: Sweep, groups: Groups) -> list[Table]:
         lines = [_line(sweep, groups, point, algorithm) for algorithm in sweep.sources]
         lines += _optimum_lines(a_row_a_seed(groups, point, sweep.sources))
         _add(table, point, [tuple(itertools.compress(cells, kept)) for cells in lines])
-    return [_over_time(sweep, groups), table] if timed else [table]
+    tables = [_over_time(sweep, groups), table] if timed else [table]
+    return [_steering(sweep, groups), *tables] if steered else tables
 
 
 def _table(sweep: Sweep, first: str, headings: Iterable[str]) -> Table:
@@ -56,6 +60,20 @@ def _add(table: Table, point: Point, lines: list[tuple[str, ...]]) -> None:
         labels = ("" if number else str(label) for label in point)
         table.add_row(*map(plain, (*labels, *cells)))
     table.add_section()
+
+
+def _steering(sweep: Sweep, groups: Groups) -> Table:
+    table = _table(sweep, "steering", ["demand met at the end, %", "over time, %", "flown m"])
+
+    def line(algorithm: str, rows: list[Row]) -> tuple[str, ...]:
+        shares = ([row.demand_met for row in rows], [row.demand_met_over_time for row in rows])
+        found = (estimate(share and 100 * share for share in some) for some in shares)
+        return algorithm, *map(_in_words, found), _interval("flown_m", rows)
+
+    for point in sweep.topologies:
+        _add(table, point, [line(name, groups[point, name]) for name in sweep.sources])
+    table.add_row()
+    return table
 
 
 def _over_time(sweep: Sweep, groups: Groups) -> Table:

@@ -51,7 +51,8 @@ class Desk:
         self._actions: deque[steering.Action] = deque()
         self._asked_at: deque[float] = deque(maxlen=_ACTIONS_A_SECOND)
         self._room = MAX_FAULTS - len(topology.document.fault)
-        self._goals: dict[str, requests.Spot] = {}  # of the nodes that were dragged
+        self._goals: dict[str, requests.Spot] = {}  # where each moving node is bound
+        self._steering: set[str] = set()  # the nodes that have chosen theirs, and were not dragged
         self._lines: dict[tuple[str, ...], object] = {}  # of the cuts, by the nodes cut off
         self._optima: deque[tuple[int, Optimum]] = deque()
         self._unsolved: tuple[float, Snapshot] | None = None
@@ -64,7 +65,8 @@ class Desk:
         assert progress.watched
         with self._lock:
             for text in progress.watched.lines:
-                self._present.take(_decode(text))
+                self._present.take(line := _decode(text))
+                self._follow_goals(line)
             self._present.pass_time(ticks(progress.watched.shown_ms))
             self._pids.update(progress.new_pids)
             self._progress = progress
@@ -73,6 +75,17 @@ class Desk:
                 self._to_solve.set()
             self.version += 1
         self.changed()
+
+    def _follow_goals(self, line: schema.Line) -> None:
+        """A drone that steers itself stops where it dies, and one that is dragged flies on."""
+        if isinstance(line, schema.GoalLine):
+            self._goals[line.node] = line.goal[:2]
+            self._steering.add(line.node)
+        elif isinstance(line, schema.StateLine) and line.state == "dead":
+            if line.node in self._steering:
+                self._goals.pop(line.node, None)
+        elif isinstance(line, schema.FaultLine) and line.kind == "move":
+            self._goals.pop(line.node or "", None)
 
     def actions(self) -> list[steering.Action]:
         return [self._actions.popleft() for _ in range(len(self._actions))]
@@ -108,6 +121,7 @@ class Desk:
                 self._room -= 1
             if isinstance(request, requests.Fly):
                 self._goals[request.node] = request.to
+                self._steering.discard(request.node)
             elif isinstance(request, requests.Cut):
                 cuts = {tuple(fault.nodes) for fault in self._present.standing.faults.values()}
                 self._lines = {nodes: line for nodes, line in self._lines.items() if nodes in cuts}

@@ -19,7 +19,7 @@ class NetworkMap {
     const { points, size } = this.viewport;
     const known = (node) => chosen === null || node === chosen || heard.has(node);
     this.drawBackdrop();
-    this.drawTracks(tick, known);
+    this.drawTracks(tick, known, world);
     if (chosen !== null) {
       marks.links([...heard.keys()].map((peer) => [points[chosen], points[peer]]), size, "heard", 0.6);
       marks.disc(points[chosen], size * 1.7, { fill: "nfp", stroke: "nfp", width: size / 5, alpha: 0.25 });
@@ -49,8 +49,9 @@ class NetworkMap {
     marks.text(length, step + 0.7 * rem, y, 0.8 * rem, { align: "left", colour: "soft" });
   }
 
-  // The way already flown is solid, and the rest dotted.
-  drawTracks(tick, known) {
+  // The way already flown is solid, and the rest dotted. A drone that steers itself has its goal in
+  // place of the rest, which it has yet to choose. It has none once it has stopped getting nearer.
+  drawTracks(tick, known, world) {
     const { viewport, marks } = this;
     if (!viewport.geographic) return;
     for (const [node, track] of this.run.tracks) {
@@ -58,7 +59,13 @@ class NetworkMap {
       const points = track.map(([, x, y]) => viewport.pointAt({ x, y }));
       const [here, alpha] = [viewport.points[node], known(node) ? 1 : DIMMED];
       marks.track([...points.slice(0, passed), here], viewport.size, true, alpha);
-      marks.track([...(passed ? [here] : []), ...points.slice(passed)], viewport.size, false, alpha);
+      if (!this.run.steerers.has(node)) {
+        marks.track([...(passed ? [here] : []), ...points.slice(passed)], viewport.size, false, alpha);
+      } else if (world.nodes[node].goal && passed < points.length) {
+        const goal = viewport.pointAt(world.nodes[node].goal);
+        const gap = ({ x, y }) => Math.hypot(x - goal.x, y - goal.y);
+        if (gap(points[passed]) < gap(here)) marks.goal(here, goal, viewport.size, alpha);
+      }
     }
   }
 

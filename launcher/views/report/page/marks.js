@@ -107,6 +107,13 @@ class Marks {
     this.paint(style, (pen) => points.forEach(({ x, y }) => pen.lineTo(x, y)));
   }
 
+  // The way that is left, and a ring at its end.
+  goal(from, to, size, alpha = 1) {
+    const style = { stroke: "nfp", width: Math.max(1.5, size / 6), alpha };
+    this.lines([[from, to]], { ...style, dashes: [2, 5] });
+    this.disc(to, size * 0.7, style);
+  }
+
   message(at, size) {
     this.disc(at, size * 0.32, { fill: "message", stroke: "card", width: size / 14 });
   }
@@ -145,6 +152,7 @@ function drawLegend(run) {
     run.messages.some((message) => message.rivals.length) && ["collided", (marks, at, size) => marks.collision(at, size * 1.8)],
     faulted("jam") && ["jammer", (marks, at, size) => marks.jammer(at, size * 1.2)],
     run.tracks.size && ["track", (marks, { x, y }, size) => marks.track([{ x: x - size, y }, { x: x + size, y }], size * 2, true)],
+    run.steerers.size && ["goal", (marks, at, size) => marks.goal(at, at, size)],
     faulted("crash") && ["dead", node({ state: "dead" })],
     faulted("pause") && ["paused", node({ state: "paused" })],
     faulted("partition") && ["cut off", (marks, at, size) => node({ cutOff: true })(marks, at, size * 0.8)],

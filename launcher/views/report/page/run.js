@@ -38,6 +38,7 @@ class Run {
     this.nfps = this.withRole("nfp");
     this.scs = this.withRole("sc");
     this.faults = this.changes.filter((change) => change[1] === "fault");
+    this.steerers = new Set(this.changes.filter((change) => change[1] === "goal").map((change) => change[2]));
   }
 
   withRole(role) {
@@ -166,6 +167,11 @@ class World {
     const ids = this.run.ids;
     const text = () => `${ids[node]} ${heard ? "is back in touch with" : "gave up on"} ${ids[peer]}`;
     this.events.push({ tick, text });
+  }
+
+  goal(tick, node, x, y) {
+    this.nodes[node].goal = { x, y };
+    this.events.push({ tick, text: () => `${this.run.ids[node]} sets off for ${number(x)}, ${number(y)} m` });
   }
 
   violation(tick, node, text) {

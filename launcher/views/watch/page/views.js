@@ -57,7 +57,7 @@ class LiveMap extends NetworkMap {
     for (const side of ["east", "north"]) viewport[side] = Math.max(viewport[side], next[side]);
   }
 
-  // Where the nodes that were dragged are bound, and the lines of the cuts.
+  // Where the nodes that were dragged or steer themselves are bound, and the lines of the cuts.
   drawTracks() {
     const { viewport, marks, run: { data } } = this;
     if (!viewport.geographic) return;
@@ -69,9 +69,7 @@ class LiveMap extends NetworkMap {
   }
 
   drawWay(from, to) {
-    const { size } = this.viewport;
-    this.marks.lines([[from, to]], { stroke: "nfp", width: Math.max(1.5, size / 6), dashes: [2, 5] });
-    this.marks.disc(to, size * 0.7, { stroke: "nfp", width: Math.max(1.5, size / 6) });
+    this.marks.goal(from, to, this.viewport.size);
   }
 
   // A cut runs on past both ends of the stroke that made it.

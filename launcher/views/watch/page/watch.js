@@ -63,7 +63,7 @@ class Watch {
     this.drawnAt = performance.now();
     showFigures(run, world, rounded);
     this.whenChanged("warnings", warnings, () => replace(byId("warnings"), warnings.map((text) => html("li", {}, text))));
-    const kinds = [...new Set(run.faults.map((row) => row[2].kind)), innerWidth];
+    const kinds = [...new Set(run.faults.map((row) => row[2].kind)), run.steerers.size > 0, innerWidth];
     this.whenChanged("legend", kinds, () => drawLegend(run));
     byId("play").textContent = speed ? "Pause" : "Run";
     if (speed && document.activeElement !== byId("speed")) byId("speed").value = speed;

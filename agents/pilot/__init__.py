@@ -1,0 +1,12 @@
+"""The built-in pilot, `cover`, with which each drone chooses for itself where to fly.
+
+It is a layer beside the association protocol, with messages of its own. So it works under any
+protocol, and the protocol never sees it.
+
+    messages.py   what SCs and drones tell each other, and the SC's half of the layer
+    knowledge.py  what one drone has heard
+    forecast.py   what a move would gain, by that knowledge
+    places.py     which moves are worth a forecast
+    spacing.py    which moves keep the drones apart
+    cover.py      when to move, and where to
+"""

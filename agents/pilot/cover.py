@@ -1,0 +1,198 @@
+"""The NFP's half of the `cover` layer, which decides where its drone should be.
+
+A drone *looks* around every few seconds. If it is standing, it forecasts how well its neighbourhood
+would be served from some places that it could fly to, and sets off for the best if that is worth
+the way. It then keeps to that goal, because its neighbours plan on it. On arrival it checks its
+measurements, and flies back if the new place is worse than the old one. After a few looks that find
+nothing it sleeps, until it hears something new.
+
+Two drones see different neighbourhoods, so they could undo each other's moves for ever. Each move
+therefore makes a drone more *wary*, which means that it asks for a larger gain from the next. That
+starts afresh when the world changes for a reason other than the drones' own moves.
+"""
+
+import math
+import random
+from typing import Any
+
+from nfp_emulate.agents.interface import Nfp, Point
+from nfp_emulate.agents.pilot.forecast import NominalRadio
+from nfp_emulate.agents.pilot.knowledge import Knowledge, is_news
+from nfp_emulate.agents.pilot.messages import COURSE, SITE, Course, Craft, Layer
+from nfp_emulate.agents.pilot.places import LEAST_GAIN, gains, is_worse
+from nfp_emulate.agents.pilot.spacing import APART_M, Way, gap_m, is_clear
+from nfp_emulate.link import Demand
+from nfp_emulate.wire import ticks, unpack
+
+_LONGEST_LOOK_MS = 2000  # between two looks, on average
+_FLOWN_PER_LOOK_M = 30  # so a quick drone looks more often
+_FRUITLESS_LOOKS = 3
+_LOOKS_OF_A_LONG_SLEEP = 5
+_OFF_COURSE_M = 1.0
+_WELL_IN_RANGE = 0.8  # a neighbour that is lost from farther away has more likely flown off
+_FREE_MOVES, _WARINESS_PER_MOVE = 4, 1.4
+
+
+class Pilot(Layer):
+    """`given` is from its configuration. If `steers` is off there, it only tells its course."""
+
+    def __init__(self, craft: Craft, node: Nfp, given: dict[str, Any], seed: int) -> None:
+        self._craft = craft
+        self._node = node
+        self._given = given
+        self._draw = random.Random(f"pilot {seed}").random
+        self._ticks_per_m = ticks(1000) / given["speed_m_s"]
+        self._settling = ticks(given["settling_ms"])
+        radio = NominalRadio(given["radio"], node.sinr_min_db)
+        self._known = Knowledge(radio, stale_after_m=2 * self._settling / self._ticks_per_m)
+        longest = min(ticks(_LONGEST_LOOK_MS), round(_FLOWN_PER_LOOK_M * self._ticks_per_m))
+        self._period = max(longest, 2 * self._settling)
+        self._seen_at = self._here()  # at the last look
+        self._way: Way | None = None  # while it flies
+        self._left: Course | None = None  # its measurements before a move that it has yet to judge
+        self._is_held = False  # its last order moved it nowhere, so it gives no more
+        self._moves = 0
+        self._looks_left = _FRUITLESS_LOOKS
+        self._has_heard = False  # anything at all, since the last look
+        self._asleep_since = 0
+        self._tell(self._course())
+        self._plan_next_look()
+
+    # What it hears
+
+    def take(self, sender: str, kind: str, body: bytes) -> None:
+        said = unpack(body)
+        if kind == SITE:
+            site = (tuple(said["at"]), Demand(*said["demand"]))
+            if self._known.sites.get(sender, site) != site:
+                self._start_afresh()
+            self._known.sites[sender] = site
+        else:
+            course = self._known.courses[sender] = Course.from_body(said)
+            self._give_way(sender, course)
+        self._has_heard, self._looks_left = True, _FRUITLESS_LOOKS
+
+    def measure(self, peer: str, sinr_db: float, mbps: float | None, mhz: float | None) -> None:
+        self._known.measured[peer] = (sinr_db, mbps, mhz, self._here())
+        self._has_heard = True
+
+    def lose(self, peer: str) -> None:
+        course = self._known.courses.get(peer)
+        if course and math.dist(course.at, self._here()) < _WELL_IN_RANGE * self._given["range_m"]:
+            self._start_afresh()
+        self._known.forget(peer)
+        self._has_heard, self._looks_left = True, _FRUITLESS_LOOKS
+
+    def _start_afresh(self) -> None:
+        self._moves, self._is_held = 0, False
+
+    def _give_way(self, other: str, theirs: Course) -> None:
+        """Two drones may choose clashing ways before either hears of the other's. If both are
+        flying, the one with the later id stops."""
+        here = self._here()
+        if self._way and here != (goal := self._way[1]):
+            must_yield = theirs.at == theirs.goal or other < self._node.id
+            if must_yield and not is_clear((here, goal), (theirs.at, theirs.goal)):
+                self._left = None
+                self._set_off(here)
+
+    # When it looks
+
+    def step(self) -> None:
+        now, node, told = self._craft.now, self._node, self._told
+        if self.due is not None:
+            if self.due <= now:
+                self._look()
+        elif (
+            self._has_heard
+            or self._here() != told.at
+            or (node.links, node.bandwidth_mhz) != (told.links, told.bandwidth_mhz)
+        ):
+            if now - self._asleep_since > _LOOKS_OF_A_LONG_SLEEP * self._period:
+                self._start_afresh()
+            self._plan_next_look()
+
+    def _look(self) -> None:
+        self._has_heard = False
+        is_standing, course = self._check_progress(), self._course()
+        if has_news := is_news(course, self._told):
+            self._looks_left = _FRUITLESS_LOOKS
+        if is_standing and self._looks_left:
+            self._looks_left -= 1
+            if self._given["steers"] and not self._is_held and (goal := self._choose(course)):
+                self._set_off(goal)
+                return
+        if has_news:
+            self._tell(course)
+        if self._way or self._looks_left:
+            self._plan_next_look()
+        else:
+            self.due, self._asleep_since = None, self._craft.now
+
+    def _check_progress(self) -> bool:
+        """Whether it is standing. A flight also ends if something else has taken the drone over,
+        such as a `move` fault, a drag in `watch`, or the end of the run's duration."""
+        here, before = self._here(), self._seen_at
+        self._seen_at = here
+        if not self._way:
+            self._is_held &= here == before
+        elif here == self._way[1]:
+            self._way = None
+            return True
+        elif here == before or gap_m((here, here), self._way) > _OFF_COURSE_M:
+            self._way, self._left, self._is_held = None, None, here == before
+        return here == before
+
+    def _plan_next_look(self) -> None:
+        """Looks come at random times, so that two drones seldom decide at once. The look that ends
+        a flight waits until the radio has been measured at the goal."""
+        wait = self._period * (0.5 + self._draw())
+        if self._way:
+            flight = math.dist(self._here(), self._way[1]) * self._ticks_per_m
+            wait = flight + self._settling if flight < wait + self._settling else wait
+        self.due = self._craft.now + round(wait)
+
+    # Where it goes
+
+    def _choose(self, course: Course) -> Point | None:
+        """Where to fly from here, if anywhere."""
+        here, known = course.at, self._known
+        left, self._left = self._left, None
+        if left and is_worse(known, course, left) and known.is_clear(here, left.at):
+            self._moves += 2
+            return left.at
+        is_in_the_way = any(
+            other < self._node.id and math.dist(here, theirs.goal) < APART_M - _OFF_COURSE_M
+            for other, theirs in known.courses.items()
+        )
+        least = LEAST_GAIN * _WARINESS_PER_MOVE ** max(0, self._moves - _FREE_MOVES)
+        for gain, place in sorted(gains(known, course, self._draw), reverse=True):
+            if (gain >= least or is_in_the_way) and known.is_clear(here, place):
+                if not is_in_the_way:
+                    self._moves, self._left = self._moves + 1, course
+                return place
+        return None
+
+    def _set_off(self, goal: Point) -> None:
+        self._way = (self._here(), goal)
+        self._known.silent.clear()  # it looks for each only once
+        self._craft.fly_to(goal)
+        self._tell(self._course())
+        self._plan_next_look()
+
+    # What it tells
+
+    def _tell(self, course: Course) -> None:
+        self._told = course
+        self._craft.announce(COURSE, course._asdict())
+
+    def _course(self) -> Course:
+        """As things stand now."""
+        here, node, given = self._here(), self._node, self._given
+        ends = (here, self._way[1] if self._way else here)
+        own = Course(*ends, node.links, node.bandwidth_mhz, given["power_w"], given["channel"], {})
+        return self._known.with_sightings(own)
+
+    def _here(self) -> Point:
+        assert self._craft.position
+        return self._craft.position

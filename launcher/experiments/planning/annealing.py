@@ -1,0 +1,135 @@
+"""Improves a placement of NFPs by simulated annealing.
+
+Each step changes the placement a little. A change for the better is kept. One for the worse is kept
+by chance, and less often as the search goes on, which lets it out of placements that no single
+move can improve. The sum rate changes only in whole SCs, so the search also prefers a placement
+whose links take less bandwidth, as that is nearer to fitting one more.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from nfp_emulate.broker.settings import NodeSpec, Position
+from nfp_emulate.launcher.experiments.planning.scoring import Score, Scorer
+
+APART_M = 20.0
+
+# In units of the mean rate of a served SC: the loss that is kept about one time in three.
+_FIRST_TEMPERATURE, _LAST_TEMPERATURE = 0.2, 0.01
+_CHARGE_PER_MHZ = 0.03  # in Mbps
+_SHARE_OF_JUMPS, _SHARE_OF_SWAPS = 0.15, 0.1
+_STEPS_PER_REPORT = 200
+
+
+class Placement(NamedTuple):
+    """Some of the fleet, each with its place."""
+
+    nfps: list[NodeSpec]
+    places: list[Position]
+    score: Score
+
+
+class Annealer:
+    """`draw` gives random fractions, so one seed gives one search."""
+
+    def __init__(self, scorer: Scorer, draw: Callable[[], float]) -> None:
+        self._scorer = scorer
+        self._draw = draw
+        xs, ys, _ = zip(*scorer.cells, strict=True)
+        self._span_m: float = max(max(xs) - min(xs), max(ys) - min(ys))
+
+    def placed(self, nfps: list[NodeSpec], spots: Sequence[Sequence[float]]) -> Placement:
+        """Each NFP at its own height, above its spot or as near it as the others allow."""
+        places: list[Position] = []
+        for nfp, (x_m, y_m, *_) in zip(nfps, spots, strict=True):
+            place = _above(nfp, x_m, y_m)
+            while not _is_apart(place, places):
+                place = _above(nfp, *self._near(place, 2 * APART_M))
+            places.append(place)
+        return self._scored(nfps, places)
+
+    def reduced(self, placement: Placement, count: int) -> Placement:
+        """Without the NFPs that are missed least."""
+        nfps, places, _ = placement
+
+        def without(gone: Sequence[int]) -> Placement:
+            kept = [n for n in range(len(nfps)) if n not in gone]
+            return self._scored([nfps[n] for n in kept], [places[n] for n in kept])
+
+        by_loss = sorted(range(len(nfps)), key=lambda n: -without([n]).score[0])
+        return without(by_loss[: len(by_loss) - count])
+
+    def improved(
+        self, start: Placement, fleet: list[NodeSpec], steps: int, advance: Callable[[int], None]
+    ) -> Placement:
+        """The best that it meets. It may exchange an NFP for another of the fleet."""
+        best = now = start
+        for step in range(steps):
+            if step % _STEPS_PER_REPORT == 0:
+                advance(min(_STEPS_PER_REPORT, steps - step))
+            if not (changed := self._changed(now, fleet)):
+                continue
+            unit_mbps = best.score.sum_rate_mbps / max(1, len(best.score.served))
+            cooling = (_LAST_TEMPERATURE / _FIRST_TEMPERATURE) ** (step / steps)
+            allowed_loss = -unit_mbps * _FIRST_TEMPERATURE * cooling * math.log(1 - self._draw())
+            if _merit(changed.score) >= _merit(now.score) - allowed_loss:
+                now = changed
+            if _rank(changed.score) > _rank(best.score):
+                best = changed
+        return best
+
+    def _changed(self, old: Placement, fleet: list[NodeSpec]) -> Placement | None:
+        """One random change, or None if that would bring two NFPs too close."""
+        nfps, places = [*old.nfps], [*old.places]
+        first, kind = int(self._draw() * len(nfps)), self._draw()
+        spots = {first: places[first][:2]}
+        if kind < _SHARE_OF_SWAPS:  # NFPs differ in their capacity and their channel
+            other = fleet[int(self._draw() * len(fleet))]
+            if other in nfps:
+                second = nfps.index(other)
+                nfps[second], spots[second] = nfps[first], places[second][:2]
+            nfps[first] = other
+        elif kind < _SHARE_OF_SWAPS + _SHARE_OF_JUMPS:
+            spots[first] = self._near(self._a_cell(old.score), self._some_way_m(len(nfps)))
+        else:
+            spots[first] = self._near(places[first], self._some_way_m(len(nfps)))
+        for n, spot in spots.items():
+            places[n] = _above(nfps[n], *spot)
+        is_apart = all(_is_apart(places[n], places[:n] + places[n + 1 :]) for n in spots)
+        return self._scored(nfps, places) if is_apart else None
+
+    def _a_cell(self, score: Score) -> Position:
+        """One that is unserved, if there is any."""
+        cells = self._scorer.cells
+        among = [cell for n, cell in enumerate(cells) if n not in score.served] or cells
+        return among[int(self._draw() * len(among))]
+
+    def _some_way_m(self, count: int) -> float:
+        """From a few metres up to about the distance between NFPs, and most often short."""
+        return 3 + max(self._span_m / math.sqrt(count), 500) * self._draw() ** 2
+
+    def _near(self, place: Position, within_m: float) -> tuple[float, float]:
+        east, north = 2 * self._draw() - 1, 2 * self._draw() - 1
+        return place.x_m + within_m * east, place.y_m + within_m * north
+
+    def _scored(self, nfps: list[NodeSpec], places: list[Position]) -> Placement:
+        return Placement(nfps, places, self._scorer.score(nfps, places))
+
+
+def _above(nfp: NodeSpec, x_m: float, y_m: float) -> Position:
+    """To the half metre. That keeps an NFP at height 0 off an SC that is listed in whole metres."""
+    assert nfp.position
+    return Position(math.floor(x_m) + 0.5, math.floor(y_m) + 0.5, nfp.position.height_m)
+
+
+def _is_apart(place: Position, others: Sequence[Position]) -> bool:
+    return all(math.dist(place, other) >= APART_M for other in others)
+
+
+def _merit(score: Score) -> float:
+    return score.sum_rate_mbps - min(_CHARGE_PER_MHZ * score.used_mhz, score.sum_rate_mbps / 2)
+
+
+def _rank(score: Score) -> tuple[float, float]:
+    return score.sum_rate_mbps, -score.used_mhz

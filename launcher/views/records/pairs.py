@@ -1,0 +1,89 @@
+"""The association problem that a run ended with, as two tables for users' own solvers."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from nfp_emulate import log as schema
+from nfp_emulate.broker.chance import Chance
+from nfp_emulate.broker.faults.kinds import Fault
+from nfp_emulate.broker.faults.schedule import FaultSchedule
+from nfp_emulate.broker.scenario import Snapshot
+from nfp_emulate.broker.settings import MediumSettings
+from nfp_emulate.errors import InputError
+from nfp_emulate.launcher import OPTIMUM_SECONDS
+from nfp_emulate.launcher.checking.instance import eligible_instance
+from nfp_emulate.launcher.inputs.topology.reading import read_tables
+from nfp_emulate.launcher.running.folder import TOPOLOGY
+from nfp_emulate.launcher.running.result import Result
+from nfp_emulate.launcher.views.records.standing import Standing
+from nfp_emulate.launcher.views.terminal import number, print_notes
+from nfp_emulate.link import Link, sum_rate_mbps
+from nfp_emulate.wire import ticks
+
+
+class _Conditions(msgspec.Struct):
+    """What a saved topology says of which pairs can carry traffic."""
+
+    medium: MediumSettings = MediumSettings()
+    fault: tuple[Fault, ...] = ()
+
+
+class FinalProblem:
+    """From the log's account of the true radio, so no protocol and no channel model is run."""
+
+    def __init__(self, result: Result, folder: Path, lines: Iterable[schema.Line]) -> None:
+        self._result = result
+        standing, sinr_min_db = Standing(), 0.0
+        for line in lines:
+            standing.take(line)
+            if isinstance(line, schema.StartLine):
+                sinr_min_db = line.sinr_min_db
+        living = {n: each for n, each in standing.capacities.items() if not standing.is_dead(n)}
+        self._in_reach = [
+            Link(nfp, sc, *figures)
+            for nfp in living
+            for sc, figures in standing.radio.get(nfp, {}).items()
+            if not standing.is_dead(sc)
+        ]
+        faults = _faults_at_the_end(result, folder)
+        carrying = [link for link in self._in_reach if faults.carries(link.nfp, link.sc)]
+        self._instance = eligible_instance(Snapshot(sinr_min_db, set(), living, carrying))
+
+    def pairs(self) -> list[dict[str, Any]]:
+        eligible, capacities = set(self._instance.links), self._instance.capacities
+        return [
+            {
+                **link._asdict(),
+                "eligible": link in eligible,
+                "nfp_links": capacities[link.nfp].links,
+                "nfp_bandwidth_mhz": capacities[link.nfp].bandwidth_mhz,
+            }
+            for link in self._in_reach
+        ]
+
+    def best_links(self) -> list[Link]:
+        """A run keeps only its optimum's sum, so the problem is solved again."""
+        from nfp_emulate.launcher.checking.optimum import best_association  # loads scipy
+
+        links, optimum = best_association(self._instance, OPTIMUM_SECONDS)
+        association = self._result.association
+        own = [link for link in self._instance.links if association.get(link.sc) == link.nfp]
+        links = max(links, own, key=sum_rate_mbps)
+        if not optimum.proven:
+            found, most = number(sum_rate_mbps(links)), number(optimum.bound_mbps)
+            print_notes([f"these links give {found} Mbps, and the optimum may be up to {most}"])
+        return links
+
+
+def _faults_at_the_end(result: Result, folder: Path) -> FaultSchedule:
+    try:
+        given = msgspec.convert(dict(read_tables(folder / TOPOLOGY)), _Conditions)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{folder / TOPOLOGY} has been changed: {error}") from None
+    faults = FaultSchedule(given.fault, given.medium, Chance(result.seed))
+    while faults.next_tick() < ticks(result.ended_ms):
+        faults.put_in_force()
+    return faults
