@@ -174,7 +174,9 @@ class Runtime:
             self._pilot = Pilot(self, node, given, seed)
             self._hides_nfps = not self._protocol.hears_nfps
         else:
-            self._pilot = pilot.SiteTeller(self, lambda: self._demands[node.id])
+            self._pilot = pilot.SiteTeller(
+                self, lambda: (self._demands[node.id], next(iter(self._held or ()), None))
+            )
 
     def _take_change(self, item: list[Any]) -> None:
         match item:

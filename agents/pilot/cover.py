@@ -18,10 +18,9 @@ from typing import Any
 from nfp_emulate.agents.interface import Nfp, Point
 from nfp_emulate.agents.pilot.forecast import NominalRadio
 from nfp_emulate.agents.pilot.knowledge import Knowledge, is_news
-from nfp_emulate.agents.pilot.messages import COURSE, SITE, Course, Craft, Layer
+from nfp_emulate.agents.pilot.messages import COURSE, SITE, Course, Craft, Layer, Site
 from nfp_emulate.agents.pilot.places import LEAST_GAIN, gains, is_worse
 from nfp_emulate.agents.pilot.spacing import APART_M, Way, gap_m, is_clear
-from nfp_emulate.link import Demand
 from nfp_emulate.wire import ticks, unpack
 
 _LONGEST_LOOK_MS = 2000  # between two looks, on average
@@ -44,7 +43,9 @@ class Pilot(Layer):
         self._ticks_per_m = ticks(1000) / given["speed_m_s"]
         self._settling = ticks(given["settling_ms"])
         radio = NominalRadio(given["radio"], node.sinr_min_db)
-        self._known = Knowledge(radio, stale_after_m=2 * self._settling / self._ticks_per_m)
+        self._known = Knowledge(
+            node.id, radio, stale_after_m=2 * self._settling / self._ticks_per_m
+        )
         longest = min(ticks(_LONGEST_LOOK_MS), round(_FLOWN_PER_LOOK_M * self._ticks_per_m))
         self._period = max(longest, 2 * self._settling)
         self._seen_at = self._here()  # at the last look
@@ -63,8 +64,9 @@ class Pilot(Layer):
     def take(self, sender: str, kind: str, body: bytes) -> None:
         said = unpack(body)
         if kind == SITE:
-            site = (tuple(said["at"]), Demand(*said["demand"]))
-            if self._known.sites.get(sender, site) != site:
+            site = Site.from_body(said)
+            before = self._known.sites.get(sender, site)
+            if (before.at, before.demand) != (site.at, site.demand):
                 self._start_afresh()
             self._known.sites[sender] = site
         else:

@@ -11,12 +11,13 @@ the forecast:
 
 - A link that measures better than the model is taken to have a stronger signal. That luck lasts
   only while its drone stays where it is.
-- A link that measures worse is taken to have more noise. A jammer would disturb all of an SC's
-  links, so the least such noise at an SC is also expected on any new link to it.
+- A link that measures worse is taken to have more noise. That may come from a jammer, so it is
+  also expected on any new link to that SC. The drone goes by its own figure if it has one, and
+  otherwise by the least that any neighbour has found.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,6 @@ Floats = NDArray[np.float64]
 
 _DECIMALS = 3  # numpy's last bits differ between processors, and must not decide anything
 _LEAST_HEIGHT_M = 1.0
-_UNHEARD = 1e-12  # the luck of a link that the drone should hear by the model, and does not
 _MARGIN_DB = 0.3  # so that a link which only just works in the forecast is not counted on
 _CHARGE_MBPS_PER_MHZ = 0.1
 
@@ -56,7 +56,7 @@ class NominalRadio:
         gains: Floats = 10 ** (gains_db / 10) * scale**2
         return gains
 
-    def excesses_db(self, own: Course, others: Sequence[Course]) -> list[float]:
+    def excesses_db(self, own: Course, others: Iterable[Course]) -> list[float]:
         """For each SC that this drone hears, its measured SINR less the model's."""
         if not own.scs:
             return []
@@ -75,7 +75,7 @@ class Forecast:
     def __init__(
         self, radio: NominalRadio, courses: Sequence[Course], sites: Mapping[str, Sighting]
     ) -> None:
-        """`sites` has every SC that is to count, which must include those in the courses."""
+        """`sites` has the SCs that are to count."""
         self._radio = radio
         self._courses = courses
         self._sites = sites
@@ -93,10 +93,11 @@ class Forecast:
         ) / len(self._sites)
         self._demands = np.tile(demands, (len(courses), 1, 1))
         for row, course in enumerate(courses):
-            for sc, seen in course.scs.items():
-                self._demands[row, self._columns[sc]] = np.array(seen[3:5], dtype=float)
+            for column, seen in self._sightings(course):
+                self._demands[row, column] = np.array(seen[3:5], dtype=float)
         luck, noise_w = map(np.array, zip(*map(self._corrections, courses), strict=True))
-        self._site_noise_w = np.nan_to_num(np.fmin.reduce(noise_w))
+        least_w = np.nan_to_num(np.fmin.reduce(noise_w))
+        self._site_noise_w = np.where(np.isnan(noise_w[0]), least_w, noise_w[0])
         stays = np.array([[course.at == course.goal] for course in courses])
         self._luck = np.where(stays, luck, 1.0)
         self._noise_w = np.where(stays & ~np.isnan(noise_w), noise_w, self._site_noise_w)
@@ -108,16 +109,20 @@ class Forecast:
     def as_measured(self, course: Course) -> tuple[float, list[str]]:
         """The worth of the place where this drone took these measurements, and who is unserved."""
         luck, noise_w = self._corrections(course)
-        luck[np.isnan(noise_w)] = _UNHEARD
-        ((worth, served),) = self._match([course.at], luck, np.nan_to_num(noise_w))
+        noise_w = np.where(np.isnan(noise_w), self._site_noise_w, noise_w)
+        ((worth, served),) = self._match([course.at], luck, noise_w)
         return worth, [sc for sc, column in self._columns.items() if column not in served]
+
+    def _sightings(self, course: Course) -> list[tuple[int, Sighting]]:
+        """Those that count, each with its SC's column."""
+        return [(self._columns[sc], seen) for sc, seen in course.scs.items() if sc in self._columns]
 
     def _corrections(self, course: Course) -> tuple[Floats, Floats]:
         """For each SC: the luck as a factor, and the noise, which is NaN if it was not measured."""
         luck, noise_w = np.ones(len(self._sites)), np.full(len(self._sites), np.nan)
         gains = self._radio.gains(np.array([course.at], dtype=float), self._cells)[0].tolist()
-        for sc, seen in course.scs.items():
-            column, excess = self._columns[sc], 10 ** (seen.excess_db / 10)
+        for column, seen in self._sightings(course):
+            excess = 10 ** (seen.excess_db / 10)
             disturbance_w = course.power_w * gains[column] / 10 ** (seen.sinr_db / 10)
             luck[column] = max(excess, 1.0)
             noise_w[column] = disturbance_w * max(1 - excess, 0.0)

@@ -1,8 +1,8 @@
 """The layer's two messages, which are all that a pilot knows of the world.
 
-Each SC broadcasts its *site*, which is its position and its demand. Each drone broadcasts its
-*course*, which has its position, its goal, and the sites that it hears. So a drone knows the drones
-within its range, the SCs that those hear, and nothing else.
+Each SC broadcasts its *site*: its position, its demand, and which NFP serves it. Each drone
+broadcasts its *course*, which has its position, its goal, and the sites that it hears. So a drone
+knows the drones within its range, the SCs that those hear, and nothing else.
 """
 
 import math
@@ -16,6 +16,18 @@ SITE, COURSE = KINDS = ("cover.site", "cover.course")
 _SITE_DRIFT_M = 25  # an SC that moves tells its site again after this far
 
 
+class Site(NamedTuple):
+    """What an SC says of itself."""
+
+    at: Point
+    demand: Demand
+    nfp: str | None
+
+    @classmethod
+    def from_body(cls, body: dict[str, Any]) -> "Site":
+        return cls(tuple(body["at"]), Demand(*body["demand"]), body["nfp"])
+
+
 class Sighting(NamedTuple):
     """One SC, as one drone hears it. Of the rate and the bandwidth, one may follow the SINR."""
 
@@ -24,6 +36,7 @@ class Sighting(NamedTuple):
     height_m: float
     rate_mbps: float | None
     bandwidth_mhz: float | None
+    nfp: str | None  # which serves it
     sinr_db: float
     excess_db: float = 0.0  # by how much that is above what the drone's nominal model predicts
 
@@ -81,14 +94,19 @@ class Layer:
 class SiteTeller(Layer):
     """The SC's half, which only talks."""
 
-    def __init__(self, craft: Craft, demand: Callable[[], Demand]) -> None:
+    def __init__(self, craft: Craft, state: Callable[[], tuple[Demand, str | None]]) -> None:
+        """`state` gives the SC's demand and its NFP."""
         self._craft = craft
-        self._demand = demand
-        self._told: tuple[Point, Demand] | None = None
+        self._state = state
+        self._told: Site | None = None
 
     def step(self) -> None:
-        at, demand, told = self._craft.position, self._demand(), self._told
+        at, told = self._craft.position, self._told
         assert at
-        if not told or told[1] != demand or math.dist(told[0], at) > _SITE_DRIFT_M:
-            self._told = (at, demand)
-            self._craft.announce(SITE, {"at": [round(metres) for metres in at], "demand": demand})
+        if told and math.dist(told.at, at) <= _SITE_DRIFT_M:
+            at = told.at
+        else:
+            at = (round(at[0]), round(at[1]), round(at[2]))  # whole numbers take fewer bytes
+        if (site := Site(at, *self._state())) != told:
+            self._told = site
+            self._craft.announce(SITE, site._asdict())

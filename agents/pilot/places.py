@@ -4,7 +4,7 @@ Gains and costs are in units of the mean demand of an SC, so that they suit any 
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 
 from nfp_emulate.agents.interface import Point
 from nfp_emulate.agents.pilot.forecast import Forecast
@@ -25,12 +25,11 @@ _COST_PER_KM, _WORTH_FOR_THE_FULL_COST = 0.8, 6.0
 
 def gains(known: Knowledge, course: Course, draw: Callable[[], float]) -> list[tuple[float, Point]]:
     """Some random places, each with its gain in worth less the cost of the way there."""
-    here, course = course.at, known.with_sightings(course, silent_too=True)
-    courses = [course, *known.nearest(here)]
-    if not (sites := _sites_in(courses)):
+    here, (courses, sites) = course.at, known.neighbourhood(course, known.silent)
+    if not sites:
         return [(0.0, place) for place in _places(here, [], draw)]
     forecast = Forecast(known.radio, courses, sites)
-    as_it_is, unserved = forecast.as_measured(course)
+    as_it_is, unserved = forecast.as_measured(courses[0])
     targets = [
         sites[sc]
         for sc in unserved
@@ -46,16 +45,11 @@ def gains(known: Knowledge, course: Course, draw: Callable[[], float]) -> list[t
 
 def is_worse(known: Knowledge, course: Course, before: Course) -> bool:
     """Whether the drone's measurements here are worth less than those that it took before."""
-    courses = [course, *known.nearest(course.at)]
-    if not (sites := _sites_in([*courses, before])):
+    courses, sites = known.neighbourhood(course, before.scs)
+    if not sites:
         return False
     forecast = Forecast(known.radio, courses, sites)
-    return forecast.as_measured(course)[0] + LEAST_GAIN < forecast.as_measured(before)[0]
-
-
-def _sites_in(courses: Sequence[Course]) -> dict[str, Sighting]:
-    """Where several have one SC, the first of them counts."""
-    return {sc: seen for course in reversed(courses) for sc, seen in course.scs.items()}
+    return forecast.as_measured(courses[0])[0] + LEAST_GAIN < forecast.as_measured(before)[0]
 
 
 def _places(here: Point, targets: list[Sighting], draw: Callable[[], float]) -> Iterator[Point]:

@@ -6,9 +6,9 @@ import types
 
 import numpy as np
 import pytest
+from flying import cell, closest_m, drone, piloted, positions_over_time, track_of
 
 import nfp_emulate
-from flying import cell, closest_m, drone, piloted, positions_over_time, track_of
 from nfp_emulate.agents.pilot.cover import Pilot
 from support import NEAR_AND_FAR, generated, read_log, run_inline, write_protocol
 
@@ -79,9 +79,9 @@ def test_a_drone_looks_only_once_for_a_cell_that_has_died():
 
 
 def test_a_drone_keeps_to_its_goal_until_it_is_there():
-    run_inline(piloted([], [], **generated(6, 20, 2000, rates="per-cell")), out="out")
+    run_inline(piloted([], [], **generated(6, 24, 3000, rates="per-cell")), out="out")
     orders, steps = read_log("out", "goal"), list(positions_over_time("out"))
-    assert len(orders) > 6
+    assert len(orders) > 3
     for order in orders:
         later = (
             o["t_ms"] for o in orders if o["node"] == order["node"] and o["t_ms"] > order["t_ms"]

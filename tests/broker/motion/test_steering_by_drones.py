@@ -5,9 +5,9 @@ import math
 import sys
 
 import pytest
+from flying import cell, drone, positions_over_time, track_of
 
 import nfp_emulate
-from flying import cell, drone, positions_over_time, track_of
 from nfp_emulate.broker.scenario import network_at
 from nfp_emulate.launcher.inputs.loading import load_topology
 from nfp_emulate.launcher.inputs.protocols import find_protocol
