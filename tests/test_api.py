@@ -26,6 +26,7 @@ def test_the_public_names():
         "compare",
         "load",
         "open_run",
+        "plan",
         "run",
         "sweep",
     ]

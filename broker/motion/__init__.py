@@ -1,1 +1,1 @@
-"""Where each node is, over time. Flight is no fault, and no agent is told of it."""
+"""Where each node is, over time. Flight is no fault, and an agent is told only of its own."""

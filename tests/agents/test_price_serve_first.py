@@ -75,3 +75,14 @@ def test_a_protocol_that_extends_price_runs_as_before_and_is_told_so():
     built_in = run_inline(tables | ON, algorithm="price")
     told = ["serve_first has no effect" in " ".join(r.remarks) for r in (on, off, built_in)]
     assert told == [True, False, False]
+
+
+def test_a_drone_that_nobody_hears_does_not_wait_out_its_cells_one_by_one():
+    cut = {"kind": "partition", "nodes": ["f1"], "one_way": True, "at_ms": 0}
+    tables = {**generated(2, 12, 600, links=1), "radio": {"interference": "none"}}
+    tables |= {"mobility": {"keep_up": True}, "price": {"serve_first": True}}
+    never = run_inline({**tables, "fault": [cut]}, algorithm="price")
+    assert never.ok
+    assert never.ended_ms < 8000
+    late = run_inline({**tables, "fault": [{**cut, "until_ms": 3000}]}, algorithm="price")
+    assert (late.ok, late.served) == (True, 2)

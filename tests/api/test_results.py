@@ -16,7 +16,9 @@ import numpy as np
 import pytest
 
 import nfp_emulate
-from support import generated, measured, read_log
+from near_ties import brute_force
+from nfp_emulate.link import Capacity, Link
+from support import generated, measured, read_log, run_inline
 
 QUICK = {"engine": "inline", "optimum_seconds": 0}
 NAMES = ("links", "nodes", "faults", "timeline", "messages")
@@ -117,3 +119,27 @@ def test_users_text_stays_text():
         assert html.escape(evil) in card
         assert "<img src=x" not in card
     assert re.fullmatch(r"<iframe [^<>]*></iframe>", result.report()._repr_html_())
+
+
+def test_pairs_and_optimum_pose_and_solve_the_problem_that_the_run_ended_with():
+    faults = [
+        {"kind": "crash", "node": "f1", "at_ms": 10},
+        {"kind": "crash", "node": "s1", "at_ms": 10},
+        {"kind": "degrade", "node": "f2", "links": 1, "at_ms": 20},
+        {"kind": "partition", "nodes": ["s2"], "at_ms": 30},
+        {"kind": "partition", "nodes": ["s3"], "at_ms": 30, "until_ms": 40},
+    ]
+    tables = {**generated(4, 7, 900, links=2), "radio": {"channels": 2}, "fault": faults}
+    result = run_inline(tables, algorithm="dm2s", optimum_seconds=30)
+    pairs, optimum = result.table("pairs"), result.table("optimum")
+    assert not {"f1", "s1"} & {pair[end] for pair in pairs for end in ("nfp", "sc")}
+    assert {pair["eligible"] for pair in pairs if pair["sc"] == "s2"} == {False}
+    assert True in {pair["eligible"] for pair in pairs if pair["sc"] == "s3"}
+    assert any(pair["sinr_db"] < -5 and not pair["eligible"] for pair in pairs)
+    links = [Link(*(p[key] for key in Link._fields)) for p in pairs if p["eligible"]]
+    capacities = {p["nfp"]: Capacity(p["nfp_links"], p["nfp_bandwidth_mhz"]) for p in pairs}
+    assert capacities["f2"].links == 1
+    best_mbps = sum(row["rate_mbps"] for row in optimum)
+    assert brute_force(links, capacities) == best_mbps == result.optimum.sum_rate_mbps
+    assert best_mbps > result.sum_rate_mbps
+    assert {Link(**row) for row in optimum} <= set(links)

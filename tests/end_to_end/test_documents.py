@@ -64,6 +64,18 @@ def test_the_tutorial_builds_breaks_and_mends_a_protocol():
     assert {v["check"] for v in read_result("still-broken")["violations"]} == {"feasible"}
 
 
+def test_the_pilot_tutorial_writes_a_pilot_that_beats_standing_still():
+    parts = dict(blocks("docs/pilot-tutorial.md"))
+    Path("field.toml").write_text(parts["toml"])
+    Path("centre.py").write_text(parts["python"])
+    assert len(parts["python"].splitlines()) < 40
+    for line in parts["sh"].splitlines():
+        cli(*shlex.split(line)[1:], *["--optimum-seconds", 0] * (" run " in line))
+    still, centre, cover = (read_result(name) for name in ("still", "centre", "cover"))
+    assert still["demand_met"] < centre["demand_met"] < cover["demand_met"]
+    assert not centre["remarks"]
+
+
 def test_the_reference_extends_a_built_in_protocol():
     (code,) = (
         text for language, text in blocks("docs/protocol-reference.md") if language == "python"
@@ -75,7 +87,10 @@ def test_the_reference_extends_a_built_in_protocol():
 
 
 def test_the_reference_tests_one_node():
-    exec(dict(blocks("docs/protocol-reference.md"))["python test"], {})
+    examples = [text for label, text in blocks("docs/protocol-reference.md") if "test" in label]
+    assert len(examples) == 2
+    for text in examples:
+        exec(text, {})
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -89,6 +104,7 @@ def test_the_files_that_a_page_names_exist(page):
 SHORTENED = {
     "churn": ["run.duration_ms=3000", "fault.1.until_ms=3000"],
     "city": ["run.duration_ms=1500", "fault.1.at_ms=500", "fault.1.until_ms=1000"],
+    "cover": ["run.duration_ms=2000", "fault.1.at_ms=300"],
     "relief": ["flight.1.speed_m_s=300"],
 }
 

@@ -4,6 +4,11 @@ Each step changes the placement a little. A change for the better is kept. One f
 by chance, and less often as the search goes on, which lets it out of placements that no single
 move can improve. The sum rate changes only in whole SCs, so the search also prefers a placement
 whose links take less bandwidth, as that is nearer to fitting one more.
+
+The best placement of a few NFPs can lie in a patch so small that no random step finds it. So a small
+fleet gets several rounds of search. Each round after the first starts as if all SINRs were a little
+higher, which widens such patches, and then goes to where the links take least bandwidth. That is the
+likeliest place for them still to fit, once the bonus is taken away.
 """
 
 import math
@@ -14,12 +19,13 @@ from nfp_emulate.broker.settings import NodeSpec, Position
 from nfp_emulate.launcher.experiments.planning.scoring import Score, Scorer
 
 APART_M = 20.0
+STEPS_PER_NFP = 300  # in one round
 
 # In units of the mean rate of a served SC: the loss that is kept about one time in three.
 _FIRST_TEMPERATURE, _LAST_TEMPERATURE = 0.2, 0.01
 _CHARGE_PER_MHZ = 0.03  # in Mbps
 _SHARE_OF_JUMPS, _SHARE_OF_SWAPS = 0.15, 0.1
-_STEPS_PER_REPORT = 200
+_MOST_BONUS_DB = 3.0
 
 
 class Placement(NamedTuple):
@@ -36,6 +42,7 @@ class Annealer:
     def __init__(self, scorer: Scorer, draw: Callable[[], float]) -> None:
         self._scorer = scorer
         self._draw = draw
+        self._bonus_db = 0.0
         xs, ys, _ = zip(*scorer.cells, strict=True)
         self._span_m: float = max(max(xs) - min(xs), max(ys) - min(ys))
 
@@ -64,19 +71,41 @@ class Annealer:
         self, start: Placement, fleet: list[NodeSpec], steps: int, advance: Callable[[int], None]
     ) -> Placement:
         """The best that it meets. It may exchange an NFP for another of the fleet."""
+        rounds = max(1, steps // (STEPS_PER_NFP * len(start.nfps)))
+        length = steps // rounds
+        best = self._anneal(start, fleet, length, advance)
+        for _ in range(rounds - 1):
+            self._bonus_db = _MOST_BONUS_DB * self._draw() ** 2
+            found = self._anneal(self._scored(*best[:2]), fleet, length // 2, advance)
+            found = self._descend(found, fleet, length // 3, advance)
+            self._bonus_db = 0.0
+            found = self._descend(self._scored(*found[:2]), fleet, length // 6, advance)
+            best = max(best, found, key=_rank)
+        return best
+
+    def _anneal(
+        self, start: Placement, fleet: list[NodeSpec], steps: int, advance: Callable[[int], None]
+    ) -> Placement:
         best = now = start
         for step in range(steps):
-            if step % _STEPS_PER_REPORT == 0:
-                advance(min(_STEPS_PER_REPORT, steps - step))
-            if not (changed := self._changed(now, fleet)):
+            advance(1)
+            if not (tried := self._changed(now, fleet)):
                 continue
             unit_mbps = best.score.sum_rate_mbps / max(1, len(best.score.served))
             cooling = (_LAST_TEMPERATURE / _FIRST_TEMPERATURE) ** (step / steps)
             allowed_loss = -unit_mbps * _FIRST_TEMPERATURE * cooling * math.log(1 - self._draw())
-            if _merit(changed.score) >= _merit(now.score) - allowed_loss:
-                now = changed
-            if _rank(changed.score) > _rank(best.score):
-                best = changed
+            if _merit(tried.score) >= _merit(now.score) - allowed_loss:
+                now = tried
+            best = max(best, tried, key=_rank)
+        return best
+
+    def _descend(
+        self, best: Placement, fleet: list[NodeSpec], steps: int, advance: Callable[[int], None]
+    ) -> Placement:
+        """It keeps only changes for the better."""
+        for _ in range(steps):
+            advance(1)
+            best = max(best, self._changed(best, fleet) or best, key=_rank)
         return best
 
     def _changed(self, old: Placement, fleet: list[NodeSpec]) -> Placement | None:
@@ -114,7 +143,7 @@ class Annealer:
         return place.x_m + within_m * east, place.y_m + within_m * north
 
     def _scored(self, nfps: list[NodeSpec], places: list[Position]) -> Placement:
-        return Placement(nfps, places, self._scorer.score(nfps, places))
+        return Placement(nfps, places, self._scorer.score(nfps, places, self._bonus_db))
 
 
 def _above(nfp: NodeSpec, x_m: float, y_m: float) -> Position:
@@ -131,5 +160,5 @@ def _merit(score: Score) -> float:
     return score.sum_rate_mbps - min(_CHARGE_PER_MHZ * score.used_mhz, score.sum_rate_mbps / 2)
 
 
-def _rank(score: Score) -> tuple[float, float]:
-    return score.sum_rate_mbps, -score.used_mhz
+def _rank(placement: Placement) -> tuple[float, float]:
+    return placement.score.sum_rate_mbps, -placement.score.used_mhz

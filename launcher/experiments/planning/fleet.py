@@ -14,7 +14,7 @@ from nfp_emulate.broker.settings import MediumSettings, NodeSpec
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.checking.demand import demand_over_time
 from nfp_emulate.launcher.checking.reference import greedy_matching
-from nfp_emulate.launcher.experiments.planning.annealing import Annealer, Placement
+from nfp_emulate.launcher.experiments.planning.annealing import STEPS_PER_NFP, Annealer, Placement
 from nfp_emulate.launcher.experiments.planning.scoring import Scorer
 from nfp_emulate.launcher.experiments.planning.writing import planned_topology
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
@@ -27,7 +27,7 @@ from nfp_emulate.words import count
 Progress = Callable[[str, int], contextlib.AbstractContextManager[Callable[[int], None]]]
 
 # The search counts steps and not seconds, or one seed would not give one plan.
-_STEPS_PER_NFP, _LEAST_STEPS = 300, 3000
+_LEAST_STEPS = 9000
 _MOST_PAIRS_SCORED = 1_000_000_000  # in one search, which bounds its time on a large network
 _POINTS_OF_THE_CURVE = 12
 _GROWTH = 1.3
@@ -176,7 +176,7 @@ class _Search:
 
     def _steps(self, size: int) -> int:
         affordable = _MOST_PAIRS_SCORED // (size * len(self._scs))
-        return min(max(_LEAST_STEPS, _STEPS_PER_NFP * size), max(affordable, 100))
+        return min(max(_LEAST_STEPS, STEPS_PER_NFP * size), max(affordable, 100))
 
     def _keep(self, placement: Placement) -> Placement:
         rivals = (self.found.get(len(placement.nfps), placement), placement)

@@ -272,7 +272,7 @@ def test_with_no_broker_steering_is_refused_by_name(text, name):
 def test_split_refuses_a_protocol_that_steers_and_the_built_in_pilot():
     path = write_topology(**ordered(mobility={}))
     assert "fly_to" in cli("split", path, "--algorithm", write_protocol(ORDERED), status=2).stderr
-    with pytest.raises(nfp_emulate.InputError, match='steering .mobility.model = "cover"'):
+    with pytest.raises(nfp_emulate.InputError, match=r'steering \(mobility\.model = "cover"'):
         run_inline(ordered(mobility={"model": "cover"}), engine="udp")
 
 

@@ -5,6 +5,7 @@ import shlex
 from pathlib import Path
 
 import pytest
+from flying import cell, drone, piloted
 
 from browsing import colliding_labels
 from nfp_emulate.launcher.views.report import publishing
@@ -314,3 +315,24 @@ def test_it_works_in_a_notebooks_frame(browser):
     assert "nfp-scratch" not in frame.locator("body").inner_text()
     page.close()
     assert troubles == []
+
+
+def test_a_drone_shows_its_goal_only_while_it_flies_there(view):
+    tables = piloted([drone("f1", 0, 0)], [cell("a", 2000, 0, 600)])
+    run_inline(tables | {"fault": [{"kind": "crash", "node": "f1", "at_ms": 2500}]}, out="out")
+    (order,) = read_log("out", "goal")
+    page = view("out")
+    assert "goal" in page.inner_text("#legend")
+
+    def rings_at(t_ms):
+        page.evaluate(
+            "() => { window.rings = []; Marks.prototype.goal = (_, to) => rings.push(to); }"
+        )
+        go(page, t_ms, "f1")
+        return page.evaluate("[...new Set(rings.map((ring) => ring.x))]")
+
+    assert (rings_at(order["t_ms"] - 1), rings_at(2600)) == ([], [])
+    flying = rings_at(2000)
+    assert flying == [
+        page.evaluate("(x) => report.map.viewport.pointAt({x, y: 0}).x", order["goal"][0])
+    ]

@@ -5,6 +5,7 @@ import socket
 
 import psutil
 import pytest
+from flying import cell, drone, piloted
 
 from nfp_emulate.launcher.views.watch.server import MAX_ACTION_BYTES
 from support import NEAR_AND_FAR, cli, generated, write_topology
@@ -110,3 +111,23 @@ def test_a_network_without_places_has_no_flights_and_a_port_in_use_is_named():
         assert "places change nothing" in watched.act("jam", at=[0, 0], power_w=1)[1]
         refused = cli("watch", topology, "--port", watched.parts.port, status=2)
         assert "already in use" in refused.stderr
+
+
+def test_pilots_show_their_goals_and_a_run_with_drags_and_kills_replays():
+    nfps = [drone("a", 0, 0), drone("b", 0, 1400)]
+    tables = piloted(nfps, [cell("s", 3000, 0, 900)], mobility={"speed_m_s": 50})
+    with Watched(write_topology(**tables), "--optimum-seconds", 0) as watched:
+        state = watched.until(lambda state: state["goals"])
+        place, *goal = state["goals"][0]
+        node = state["ids"][place]
+        watched.act("fly", node=node, to=[-40, 700], speed_m_s=2000)
+        # The drag takes over, and then the pilot does again.
+        watched.until(
+            lambda state: (state["nodes"][place]["x"], state["nodes"][place]["y"]) == (-40, 700)
+        )
+        watched.until(
+            lambda s: any(n == place and x > 0 and [x, y] != goal for n, x, y in s["goals"])
+        )
+        watched.act("node", node=node, what="kill")
+        watched.until(lambda state: all(row[0] != place for row in state["goals"]))
+        watched.stop_and_replay()
