@@ -5,10 +5,7 @@ by chance, and less often as the search goes on, which lets it out of placements
 move can improve. The sum rate changes only in whole SCs, so the search also prefers a placement
 whose links take less bandwidth, as that is nearer to fitting one more.
 
-The best placement of a few NFPs can lie in a patch so small that no random step finds it. So a small
-fleet gets several rounds of search. Each round after the first starts as if all SINRs were a little
-higher, which widens such patches, and then goes to where the links take least bandwidth. That is the
-likeliest place for them still to fit, once the bonus is taken away.
+A small fleet is quick to search, so it gets several rounds, and every other one starts afresh.
 """
 
 import math
@@ -25,7 +22,6 @@ STEPS_PER_NFP = 300  # in one round
 _FIRST_TEMPERATURE, _LAST_TEMPERATURE = 0.2, 0.01
 _CHARGE_PER_MHZ = 0.03  # in Mbps
 _SHARE_OF_JUMPS, _SHARE_OF_SWAPS = 0.15, 0.1
-_MOST_BONUS_DB = 3.0
 
 
 class Placement(NamedTuple):
@@ -42,7 +38,6 @@ class Annealer:
     def __init__(self, scorer: Scorer, draw: Callable[[], float]) -> None:
         self._scorer = scorer
         self._draw = draw
-        self._bonus_db = 0.0
         xs, ys, _ = zip(*scorer.cells, strict=True)
         self._span_m: float = max(max(xs) - min(xs), max(ys) - min(ys))
 
@@ -72,14 +67,10 @@ class Annealer:
     ) -> Placement:
         """The best that it meets. It may exchange an NFP for another of the fleet."""
         rounds = max(1, steps // (STEPS_PER_NFP * len(start.nfps)))
-        length = steps // rounds
-        best = self._anneal(start, fleet, length, advance)
-        for _ in range(rounds - 1):
-            self._bonus_db = _MOST_BONUS_DB * self._draw() ** 2
-            found = self._anneal(self._scored(*best[:2]), fleet, length // 2, advance)
-            found = self._descend(found, fleet, length // 3, advance)
-            self._bonus_db = 0.0
-            found = self._descend(self._scored(*found[:2]), fleet, length // 6, advance)
+        best = start
+        for number in range(rounds):
+            spots = [self._a_cell(set()) for _ in best.nfps] if number % 2 else best.places
+            found = self._anneal(self.placed(best.nfps, spots), fleet, steps // rounds, advance)
             best = max(best, found, key=_rank)
         return best
 
@@ -99,15 +90,6 @@ class Annealer:
             best = max(best, tried, key=_rank)
         return best
 
-    def _descend(
-        self, best: Placement, fleet: list[NodeSpec], steps: int, advance: Callable[[int], None]
-    ) -> Placement:
-        """It keeps only changes for the better."""
-        for _ in range(steps):
-            advance(1)
-            best = max(best, self._changed(best, fleet) or best, key=_rank)
-        return best
-
     def _changed(self, old: Placement, fleet: list[NodeSpec]) -> Placement | None:
         """One random change, or None if that would bring two NFPs too close."""
         nfps, places = [*old.nfps], [*old.places]
@@ -120,7 +102,7 @@ class Annealer:
                 nfps[second], spots[second] = nfps[first], places[second][:2]
             nfps[first] = other
         elif kind < _SHARE_OF_SWAPS + _SHARE_OF_JUMPS:
-            spots[first] = self._near(self._a_cell(old.score), self._some_way_m(len(nfps)))
+            spots[first] = self._near(self._a_cell(old.score.served), self._some_way_m(len(nfps)))
         else:
             spots[first] = self._near(places[first], self._some_way_m(len(nfps)))
         for n, spot in spots.items():
@@ -128,10 +110,10 @@ class Annealer:
         is_apart = all(_is_apart(places[n], places[:n] + places[n + 1 :]) for n in spots)
         return self._scored(nfps, places) if is_apart else None
 
-    def _a_cell(self, score: Score) -> Position:
+    def _a_cell(self, served: set[int]) -> Position:
         """One that is unserved, if there is any."""
         cells = self._scorer.cells
-        among = [cell for n, cell in enumerate(cells) if n not in score.served] or cells
+        among = [cell for n, cell in enumerate(cells) if n not in served] or cells
         return among[int(self._draw() * len(among))]
 
     def _some_way_m(self, count: int) -> float:
@@ -143,7 +125,7 @@ class Annealer:
         return place.x_m + within_m * east, place.y_m + within_m * north
 
     def _scored(self, nfps: list[NodeSpec], places: list[Position]) -> Placement:
-        return Placement(nfps, places, self._scorer.score(nfps, places, self._bonus_db))
+        return Placement(nfps, places, self._scorer.score(nfps, places))
 
 
 def _above(nfp: NodeSpec, x_m: float, y_m: float) -> Position:

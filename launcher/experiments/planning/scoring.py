@@ -54,18 +54,18 @@ class Scorer:
         self.cells = [self._network.positions[sc] for sc in self._network.scs]
         self._cell_array = np.array(self.cells, dtype=float)
 
-    def score(self, nfps: Sequence[NodeSpec], places: Sequence[Position], bonus_db: float) -> Score:
-        """With each of these NFPs at its place, as if every SINR were so much higher."""
+    def score(self, nfps: Sequence[NodeSpec], places: Sequence[Position]) -> Score:
+        """With each of these NFPs at its place."""
         senders = [
             Transmitter(place, self._channel.power_w(nfp), nfp.channel or 1)
             for nfp, place in zip(nfps, places, strict=True)
         ]
-        least_db, ranked = self._network.sinr_min_db - bonus_db, []
+        least_db, ranked = self._network.sinr_min_db, []
         for f, s, sinr_db in audible_pairs(
             self._propagation, senders, [], self._cell_array, least_db
         ):
             mbps, mhz = self._figures.get((nfps[f].id, s)) or self._look_up(nfps[f].id, s)
-            bits_per_hertz = math.log2(1 + 10 ** ((sinr_db + bonus_db) / 10))
+            bits_per_hertz = math.log2(1 + 10 ** (sinr_db / 10))
             mbps = mbps or (mhz or 0.0) * bits_per_hertz
             ranked.append((-mbps, mhz or mbps / bits_per_hertz, f, s))
         links_left = [nfp.links or 0 for nfp in nfps]

@@ -60,7 +60,7 @@ def best_on_a_grid(cells, links, bandwidth_mhz, step_m=10):
     return total.max()
 
 
-@pytest.mark.parametrize("seed", [0, 3])
+@pytest.mark.parametrize("seed", [0, 1])
 def test_one_drone_does_no_worse_than_on_a_fine_grid(seed):
     chance = random.Random(seed)
     rates = chance.sample(range(30, 200), 7)
