@@ -28,6 +28,7 @@ class SmbdaNfp(Nfp):
         self.report_serial: dict[str, int] = {}
         self.refusal_serial: dict[str, int] = {}
         self.requested: dict[str, int] = {}  # under way or accepted; either way room is reserved
+        self.accepted_unreported: list[str] = []  # in this step
         self.stale = False  # whether the wanted set may have changed
 
     def on_start(self) -> None:
@@ -42,6 +43,8 @@ class SmbdaNfp(Nfp):
         elif message.kind == "accept":  # Accept
             if sc in self.reported:
                 self.associated[sc] = self.reported[sc]
+            else:  # a report has just left this NFP out, and a newer one may come in the same step
+                self.accepted_unreported.append(sc)
         else:  # Disassociate, or line 15 after a reject
             del self.requested[sc]
             self.associated.pop(sc, None)
@@ -91,7 +94,12 @@ class SmbdaNfp(Nfp):
         for sc in [sc for sc in self.requested if sc not in wanted]:
             del self.requested[sc]
             self.send(sc, "release")
-        self.associated = {sc: wanted[sc] for sc in self.associated if sc in wanted}
+        accepted = [
+            *self.associated,
+            *(sc for sc in self.accepted_unreported if sc in self.requested),
+        ]
+        self.associated = {sc: wanted[sc] for sc in accepted if sc in wanted}
+        self.accepted_unreported = []
         for sc in wanted:  # lines 6 and 7
             if sc not in self.requested:
                 self.requested[sc] = self.send(sc, "request")

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         Report,
         Result,
         Topology,
+        VerifyResult,
         chaos,
         compare,
         load,
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
         plan,
         run,
         sweep,
+        verify,
     )
 
 __version__ = "1.2.0"
@@ -32,6 +34,7 @@ __all__ = [
     "Result",
     "RunError",
     "Topology",
+    "VerifyResult",
     "__version__",
     "chaos",
     "compare",
@@ -40,6 +43,7 @@ __all__ = [
     "plan",
     "run",
     "sweep",
+    "verify",
 ]
 
 

@@ -21,6 +21,7 @@ def test_the_public_names():
         "Result",
         "RunError",
         "Topology",
+        "VerifyResult",
         "__version__",
         "chaos",
         "compare",
@@ -29,6 +30,7 @@ def test_the_public_names():
         "plan",
         "run",
         "sweep",
+        "verify",
     ]
     assert protocol.__all__ == [
         "CONTROLLER",

@@ -1,6 +1,5 @@
 """What each node says it holds, step by step, and which links truly work."""
 
-import math
 from collections import deque
 from collections.abc import Container, Iterator
 from typing import Any
@@ -12,9 +11,14 @@ from nfp_emulate.broker.observing.log_writer import Log
 from nfp_emulate.broker.observing.outcome import Violation
 from nfp_emulate.broker.observing.recovery import RecoveryMeter
 from nfp_emulate.broker.observing.service import Service
-from nfp_emulate.broker.observing.working import agreed_link, carried_by, room_to_spare
+from nfp_emulate.broker.observing.working import (
+    agreed_link,
+    carried_by,
+    room_to_spare,
+    unsafe_books,
+)
 from nfp_emulate.broker.scenario import Snapshot
-from nfp_emulate.link import CONTROLLER, Link, fits
+from nfp_emulate.link import CONTROLLER, Link
 from nfp_emulate.log import AssociationLine, HoldsLine, NoteLine, ViolationLine
 from nfp_emulate.wire import milliseconds
 
@@ -51,7 +55,8 @@ class Ledger:
         if books != old:
             self._changed(tick)
             self._log.write(HoldsLine(milliseconds(tick), node, books))
-        self._check_safety(tick, node, books, is_sc=is_sc)
+        for check, text in unsafe_books(books, self._network.capacities.get(node), is_sc=is_sc):
+            self._violate(tick, check, node, text)
         self._review(tick, [node] if is_sc else sorted(books.keys() ^ old.keys()))
 
     def note(self, tick: int, node: str, values: dict[str, Any]) -> None:
@@ -97,19 +102,6 @@ class Ledger:
             leaderless=leaderless,
             with_room=with_room(),
         )
-
-    def _check_safety(self, tick: int, node: str, books: dict[str, float], *, is_sc: bool) -> None:
-        if is_sc and len(books) > 1:
-            self._violate(tick, "one-nfp", node, f"uses {len(books)} NFPs: {', '.join(books)}")
-        capacity = self._network.capacities.get(node)
-        if capacity and not capacity.holds(books.values()):
-            if len(books) > capacity.links:
-                text = f"holds {len(books)} SCs, and has links for {capacity.links}"
-                self._violate(tick, "links", node, text)
-            if not fits(books.values(), capacity.bandwidth_mhz):
-                used = math.fsum(books.values())
-                text = f"has given out {used:.9g} MHz of its {capacity.bandwidth_mhz:.9g}"
-                self._violate(tick, "bandwidth", node, text)
 
     def _violate(self, tick: int, check: str, node: str, text: str) -> None:
         if (check, node) not in self.violations:  # the first time tells the story

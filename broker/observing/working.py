@@ -7,15 +7,30 @@ much, the links that fit in rank order count.
 """
 
 import hashlib
+import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 
-from nfp_emulate.link import Capacity, Link, take_in_rank_order
+from nfp_emulate.link import Capacity, Link, fits, take_in_rank_order
 
 # The peers that each living node says it holds.
 Books = Mapping[str, Collection[str]]
 # From an NFP and an SC to their true link, if they are alive and hear each other both ways.
 TrueLink = Callable[[tuple[str, str]], Link | None]
+
+
+def unsafe_books(
+    books: Mapping[str, float], capacity: Capacity | None, *, is_sc: bool
+) -> Iterator[tuple[str, str]]:
+    """Each safety check that one node's books break, with what the node does wrong."""
+    if is_sc and len(books) > 1:
+        yield "one-nfp", f"uses {len(books)} NFPs: {', '.join(books)}"
+    if capacity and not capacity.holds(books.values()):
+        if len(books) > capacity.links:
+            yield "links", f"holds {len(books)} SCs, and has links for {capacity.links}"
+        if not fits(books.values(), capacity.bandwidth_mhz):
+            used = math.fsum(books.values())
+            yield "bandwidth", f"has given out {used:.9g} MHz of its {capacity.bandwidth_mhz:.9g}"
 
 
 def agreed_link(sc: str, books: Books, true_link: TrueLink, sinr_min_db: float) -> Link | None:

@@ -35,6 +35,7 @@ _COMMANDS = {
     "explain": ("viewing", "Say why an SC is unserved or on its NFP."),
     "report": ("viewing", "Write a run as one HTML page that replays it."),
     "chaos": ("chaos", "Search for a fault schedule that breaks a protocol."),
+    "verify": ("verify", "Try every order of messages on a small network."),
     "sweep": ("sweep", "Vary topology keys over algorithms and seeds."),
     "figures": ("sweep", "Redraw the paper's figures, and a few more."),
 }

@@ -9,7 +9,8 @@ import typer
 from nfp_emulate.launcher import EngineName
 
 
-def _seconds(value: float) -> float:
+def seconds(value: float) -> float:
+    """The check on a flag that gives a time."""
     if not 0 <= value < math.inf:
         raise typer.BadParameter(f"must be a number of seconds, 0 or more, not {value:g}")
     return value
@@ -57,7 +58,7 @@ EngineFlag = Annotated[
 ]
 OptimumSeconds = Annotated[
     float,
-    typer.Option(metavar="S", callback=_seconds, help="Time for the exact solver; 0 skips it."),
+    typer.Option(metavar="S", callback=seconds, help="Time for the exact solver; 0 skips it."),
 ]
 Bare = Annotated[
     bool, typer.Option("--bare", help="No retries, filtering or leases: the paper's protocol.")

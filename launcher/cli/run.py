@@ -13,6 +13,7 @@ from nfp_emulate.launcher.cli import exits, flags
 from nfp_emulate.launcher.inputs.loading import load_with_flags
 from nfp_emulate.launcher.inputs.protocols import choose_protocol
 from nfp_emulate.launcher.running.execute import Options, execute
+from nfp_emulate.launcher.running.folder import STEPS
 from nfp_emulate.launcher.running.replay import replay_folder
 from nfp_emulate.launcher.views.live import choose_view
 from nfp_emulate.launcher.views.summary import summary
@@ -110,7 +111,14 @@ def replay(
         str | None, typer.Option(metavar="COMMAND", help="The program, if the run had one.")
     ] = None,
 ) -> None:
-    """Run a run folder's topology again. Exit 0 only if the log is the same."""
+    """Run a run folder's topology again. Exit 0 only if the log is the same.
+
+    For the folder of a failure that `verify` found, it goes through the failure's steps again.
+    """
+    if (folder / STEPS).exists():
+        from nfp_emulate.launcher.cli.verify import retrace  # seldom used
+
+        retrace(folder, algorithm, program)
     same, verdict = replay_folder(folder, engine, algorithm, program)
     print(printable(verdict))
     raise typer.Exit(exits.OK if same else exits.CHECK_FAILED)

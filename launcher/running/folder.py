@@ -21,6 +21,7 @@ MAP = "association.geojson"
 LOG = "messages.jsonl"
 TOPOLOGY = "topology.toml"
 REPORT = "report.html"
+STEPS = "steps.json"  # only in the folder of a failure that `verify` has found
 FILES = (RESULT, ASSOCIATION, MAP, LOG, TOPOLOGY, REPORT)
 
 

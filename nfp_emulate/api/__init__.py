@@ -5,12 +5,14 @@ from nfp_emulate.api.planning import plan
 from nfp_emulate.api.results import Report, Result, open_run
 from nfp_emulate.api.running import run
 from nfp_emulate.api.topology import Topology, load
+from nfp_emulate.api.verifying import VerifyResult, verify
 
 __all__ = [
     "ChaosResult",
     "Report",
     "Result",
     "Topology",
+    "VerifyResult",
     "chaos",
     "compare",
     "load",
@@ -18,4 +20,5 @@ __all__ = [
     "plan",
     "run",
     "sweep",
+    "verify",
 ]

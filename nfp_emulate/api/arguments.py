@@ -33,10 +33,10 @@ def whole_number(name: str, value: object, least: int, most: float = math.inf) -
     return int(value)
 
 
-def solver_seconds(value: object) -> float:
-    """`optimum_seconds`."""
+def solver_seconds(value: object, name: str = "optimum_seconds") -> float:
+    """A limit on the time for some work."""
     if not (isinstance(value, numbers.Real) and 0 <= float(value) < math.inf):
-        raise InputError(f"optimum_seconds must be 0 or more, not {value!r}")
+        raise InputError(f"{name} must be 0 or more, not {value!r}")
     return float(value)
 
 

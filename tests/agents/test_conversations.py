@@ -77,3 +77,16 @@ def test_a_restarted_controller_says_hello_and_is_told_everything_again():
 def test_the_controller_writes_only_to_nfps_whose_assignment_changes():
     smaller = {"at_ms": 20, "kind": "degrade", "node": "g", "bandwidth_mhz": 90}
     assert said(RIVALS, "hbca", smaller, since_ms=20) == ["22 g>controller forward"]
+
+
+def test_smbda_keeps_an_accept_that_comes_between_two_reports_of_one_step():
+    drone = Harness(SmbdaNfp)
+    (request,) = drone.receive("s1", "report", 1, links={"f1": [10, 90, 10]})
+    with drone.together():
+        drone.receive("s1", "report", 2, links={})
+        drone.receive("s1", "accept", 4, request=request.serial)
+        drone.receive("s1", "report", 3, links={"f1": [10, 90, 10]})
+    assert list(drone.node.associated) == ["s1"]
+    drone.receive("s1", "disassociate", 5, request=request.serial)
+    drone.receive("s1", "report", 6, links={"f1": [10, 90, 10]})
+    assert not drone.node.associated  # it has only asked again

@@ -1,0 +1,212 @@
+"""Runs one handler of a real node, from a copy of its memory, and gives a copy of what follows.
+
+The node lives in the same `Runtime` as in a run, with its transport and its clock taken away. A
+handler depends on nothing but the memory and its input, so each case is run only once.
+"""
+
+import dataclasses
+import functools
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, NoReturn
+
+from nfp_emulate.agents import interface
+from nfp_emulate.agents.host.loading import LoadedProtocol, describe_exception
+from nfp_emulate.agents.host.runtime import Runtime
+from nfp_emulate.launcher.verifying import frozen
+from nfp_emulate.launcher.verifying.frozen import FIRST_SERIAL, FRESH, STRIDE, Frozen, Refusal
+from nfp_emulate.launcher.verifying.search import TooLarge
+from nfp_emulate.wire import pack_body, unpack
+
+
+@dataclasses.dataclass
+class ShortCuts:
+    """Which of those in short_cuts.py are in use. The plain search has none."""
+
+    is_plain: bool = False
+    joins_lanes: bool = False
+    unsorted: set[str] = dataclasses.field(default_factory=set)  # the nodes whose order matters
+    heeded: set[tuple[str, str]] = dataclasses.field(default_factory=set)  # a node, and a kind
+    tries_every_batch: bool = False  # see steps.py
+
+
+class Message(NamedTuple):
+    """`content` is its serial and its body."""
+
+    kind: str
+    content: Frozen
+
+
+class Call(NamedTuple):
+    """One input. `what` is "hear", "message", "lost", "timer" or "decide"."""
+
+    what: str
+    name: str = ""  # of the peer, or of the timer
+    measurement: bytes | None = None  # which comes with the first two
+    message: Message | None = None
+
+
+class Memory(NamedTuple):
+    """A node between two calls. The timers and the books are also within `frozen`."""
+
+    frozen: Frozen
+    timers: tuple[str, ...] = ()  # that may fire, which one that was set in this step may not
+    books: tuple[tuple[str, float], ...] = ()
+    raised: str | None = None  # the traceback, if the call did
+
+
+class Copy(NamedTuple):
+    """A message on its way to one peer."""
+
+    to: str
+    is_broadcast: bool
+    message: Message
+
+
+class Result(NamedTuple):
+    """What follows from one call."""
+
+    memory: Memory
+    copies: tuple[Copy, ...] = ()
+    sends: int = 0  # the calls of `send` and `broadcast`
+
+
+DECIDE = Call("decide")
+
+
+class Host(Runtime):
+    """One node, which can be put into any state that it has been in."""
+
+    def __init__(
+        self,
+        protocol: LoadedProtocol,
+        config: dict[str, Any],
+        lanes: Mapping[tuple[str, str], int],
+        freezer: frozen.Freezer,
+        short_cuts: ShortCuts,
+    ) -> None:
+        """`lanes` is by sender and receiver, and also has a lane from each node to itself."""
+        super().__init__(protocol)
+        self.id: str = config["id"]
+        self.is_sc = config["role"] == "sc"
+        self.peers = [b for a, b in lanes if a == self.id != b]
+        self.position = config["position"]
+        self.short_cuts = short_cuts
+        self._lanes = lanes
+        self._freezer = freezer
+        self._serial_class = frozen.serial_class(self._cross_lanes)
+        self._copies: list[Copy] = []
+        self._sends = 0
+        self.results: dict[tuple[Frozen, Call], Result] = {}
+        self.draws_at_random = False
+        # The rest is evidence for the audit of the short cuts.
+        self.has_crossed_lanes = False
+        self.undelivered: set[Copy] = set()
+        self.orders: dict[int, set[Frozen]] = defaultdict(set)
+        """By a shape with sorted dicts: those it has had, with each code as a place in its."""
+        freezer.share(self)
+        self.started = self._result_of(functools.partial(self._first_step, config))
+
+    def _first_step(self, config: dict[str, Any]) -> None:
+        self._start(config)
+        self._handle(DECIDE)
+
+    def call(self, memory: Memory, call: Call, sends_before: int) -> Result:
+        """The serials of what it sends follow those of `sends_before` others in this step.
+
+        The serials are closed up first and put back afterwards, so that cases which differ only in
+        their gaps are one case.
+        """
+        closed = frozen.closed_up(frozen.mask_of((memory.frozen, call)))
+        key = frozen.renumbered((memory.frozen, call), closed.__getitem__)
+        if key not in self.results:
+            self.results[key] = self.run(*key)
+        if sends_before + self.results[key].sends > STRIDE - FRESH:
+            raise TooLarge(f"{self.id} sends more than {STRIDE - FRESH} messages in one step")
+        back = {new: old for old, new in closed.items()}
+        return frozen.renumbered(self.results[key], lambda c: back.get(c, c + sends_before))
+
+    def run(self, memory: Frozen, call: Call) -> Result:
+        """As `call`, with nothing remembered or renumbered."""
+        self.node.__dict__, self._measured, self._timers = self._thaw(memory)
+        return self._result_of(functools.partial(self._handle, call))
+
+    def _thaw(self, value: Frozen) -> Any:
+        return self._freezer.thaw(value, lambda code: self._serial_class(FIRST_SERIAL + code))
+
+    def _handle(self, call: Call) -> None:
+        if call.what == "decide":
+            self.node.decide()
+            self._timers = dict.fromkeys(self._timers, 0)
+        elif call.what == "timer":
+            del self._timers[call.name]
+            self.node.on_timer(call.name)
+        elif call.what == "lost":
+            self.lose(call.name)
+        else:
+            self.measure(call.name, call.measurement)
+            if message := call.message:
+                serial, body = self._thaw(message.content)
+                sinr_db = self._measured.get(call.name, (None, None))[1]
+                self.node.on_message(
+                    interface.Message(call.name, message.kind, body, serial, sinr_db)
+                )
+
+    def _result_of(self, work: Callable[[], object]) -> Result:
+        self._copies, self._sends, self._outputs = [], 0, []
+        try:
+            work()
+            self._show_books(self.node.associated)
+        except (Exception, SystemExit) as error:
+            return Result(Memory(self._freezer.freeze(self.id), raised=describe_exception(error)))
+        books = tuple(sorted(self._outputs.pop()[2].items()))
+        timers = {name: min(due, 1) for name, due in sorted(self._timers.items())}
+        # Only an SC does anything with a measurement, but to pass it on with the next message.
+        measured = dict(sorted(self._measured.items())) if self.is_sc else {}
+        memory = self._freeze((vars(self.node), measured, timers))
+        self.draws_at_random |= "random" in vars(self.node)
+        self.has_crossed_lanes |= self._lane_to(None) in (code // STRIDE for code in memory.codes)
+        may_fire = tuple(name for name, due in timers.items() if not due)
+        copies = tuple(sorted(self._copies, key=lambda copy: copy.to))
+        return Result(Memory(memory, may_fire, books), copies, self._sends)
+
+    def _freeze(self, memory: tuple[dict[str, Any], object, object]) -> Frozen:
+        self._freezer.share(self.node)
+        exact = self._freezer.freeze_attributes(memory, type(self.node).__name__)
+        if self.short_cuts.is_plain or self.id in self.short_cuts.unsorted:
+            return exact
+        in_order = self._freezer.freeze(memory, sort=True)
+        self.orders[in_order.shape].add(
+            Frozen(exact.shape, tuple(map(in_order.codes.index, exact.codes)))
+        )
+        return in_order
+
+    # What the node calls
+
+    def _send(self, to: str | None, kind: str, body: dict[str, Any]) -> int:
+        rank, as_it_arrives = FRESH + self._sends, unpack(pack_body(body))
+        self._sends += 1
+        for peer in self.peers if to is None else [to] * (to in self.peers):
+            serial = FIRST_SERIAL + self._lane_to(peer) * STRIDE + rank
+            content = self._freezer.freeze((serial, as_it_arrives))
+            between_them = (self._lanes[self.id, peer], self._lanes[peer, self.id])
+            self.has_crossed_lanes |= any(c // STRIDE not in between_them for c in content.codes)
+            copy, cuts = Copy(peer, to is None, Message(kind, content)), self.short_cuts
+            is_idle = to is None and not (self.bare or cuts.is_plain or (peer, kind) in cuts.heeded)
+            (self.undelivered.add if is_idle else self._copies.append)(copy)
+        return self._serial_class(FIRST_SERIAL + self._lane_to(to) * STRIDE + rank)
+
+    def _lane_to(self, peer: str | None) -> int:
+        return self._lanes[self.id, peer if peer and peer in self.peers else self.id]
+
+    def _cross_lanes(self) -> None:
+        self.has_crossed_lanes = True
+
+    @property
+    def now_ms(self) -> NoReturn:
+        raise Refusal(
+            "it reads its clock (now_ms), and the search has an order of events but no times"
+        )
+
+    def fly_to(self, goal: interface.Point) -> NoReturn:
+        raise Refusal("it calls fly_to, and the search is of nodes that stand still")
