@@ -23,21 +23,15 @@ _HBCA = "\n        from nfp_emulate.agents.hbca import HbcaController, HbcaNfp, 
 # Each has its network, the faults that it needs, the check that it breaks, and its code.
 BUGS = {
     "a stale answer counts": (
-        TWO_DRONES,
+        network(1, "f1 s1", "f1 s2", "f2 s2"),
         {},
         "agreement",
         _DM2S
         + """
         class Cell(Dm2sSc):
             def on_message(self, message):
-                if message.kind == "accept" and message.sender != self.asked.nfp:
-                    self.late = message.sender
-                super().on_message(message)
-
-            def decide(self):
-                super().decide()
-                if getattr(self, "late", None):
-                    self.associated = {self.late: self.heard["f1"]}
+                if message.kind != "beacon":
+                    self.accepted = message.kind == "accept"
     """,
     ),
     "an older report overwrites a newer": (

@@ -1,5 +1,7 @@
 """What each of the paper's protocols says, word for word, on networks small enough to follow."""
 
+from nfp_emulate.agents.smbda import SmbdaNfp
+from nfp_emulate.testing import Harness
 from support import measured, read_log, run_inline
 
 RIVALS = measured(

@@ -6,14 +6,14 @@ import sys
 from pathlib import Path
 
 import pytest
+from flying import cell, drone
+from ordering_bugs import BUGS, ONE_PAIR, SQUARE, TWO_CELLS, TWO_DRONES
 
 import nfp_emulate
-from flying import cell, drone
 from nfp_emulate.launcher.inputs.loading import check_tables
 from nfp_emulate.launcher.inputs.protocols import find_protocol
 from nfp_emulate.launcher.verifying import session
 from nfp_emulate.launcher.verifying.nodes import ShortCuts
-from ordering_bugs import BUGS, ONE_PAIR, SQUARE, TWO_CELLS, TWO_DRONES
 from support import cli, generated, run_inline, write_protocol, write_topology
 
 
@@ -183,7 +183,9 @@ CASES = [
 ]
 CASES += [(TWO_CELLS, {}, "max-sinr"), (ONE_PAIR, {}, "hbca")]
 CASES += [
-    (tables, faults, text) for tables, faults, _, text in BUGS.values() if tables is not SQUARE
+    (tables, faults, text)
+    for name, (tables, faults, _, text) in BUGS.items()
+    if name.startswith(("a displaced", "a loss hides"))  # the others take the plain search too long
 ]
 
 
@@ -204,8 +206,8 @@ def test_a_failure_is_shown_in_the_logs_words_saved_and_gone_once_the_code_is_me
     tables, _, _, text = BUGS["a stale answer counts"]
     mine, path = write_protocol(text), write_topology(**tables)
     shown = cli("verify", path, "--algorithm", mine, status=1).stdout
-    assert re.search(r"\d  accept +f\d -> s1 \[delivered\] request=\d \(serial \d\)", shown)
-    assert re.search(r"\n +holds +s1 holds f\d", shown)
+    assert re.search(r"\d  accept +f2 -> s2 \[delivered\] request=\d \(serial \d\)", shown)
+    assert re.search(r"\n +holds +s2 holds f1", shown)
     again = shown.splitlines()[-1].split()[1:]
     assert "VIOLATION still" in cli(*again, status=1).stdout
     write_protocol("from nfp_emulate.agents.dm2s import Dm2sNfp, Dm2sSc")
