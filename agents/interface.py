@@ -119,6 +119,11 @@ def _with_steering(default: T) -> T:
     return cast(T, Later(default, "hears_nfps"))
 
 
+def _own_position(node: "Node") -> Point | None:
+    """Its own x_m, y_m and height_m, or None where the topology has no geometry."""
+    return node._port.position
+
+
 class Node:
     """What NFPs, SCs and the controller share."""
 
@@ -140,8 +145,7 @@ class Node:
     keeping_up: bool = _later(False)
     """Whether it does so in this run: both roles have opted in, and `mobility.keep_up` is on."""
 
-    position = _with_steering(cast(Point | None, property(lambda node: node._port.position)))
-    """Its own x_m, y_m and height_m, or None where the topology has no geometry."""
+    position = _with_steering(cast(Point | None, property(_own_position)))
 
     id: str
     sinr_min_db: float

@@ -14,6 +14,7 @@ import io
 import operator
 import pickle
 import random
+from collections import defaultdict
 from collections.abc import Callable
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple, NoReturn, TypeVar, cast
@@ -95,6 +96,7 @@ class Freezer:
     def __init__(self) -> None:
         self._shapes: dict[bytes, int] = {}
         self._pickles: list[bytes] = []
+        self._orders: dict[int, set[Frozen]] = defaultdict(set)  # with places for their codes
         self._shared: dict[int, object] = {}  # by id: what is referred to, and never copied
         self._generators: dict[tuple[Any, ...], int] = {}  # by their state
 
@@ -102,8 +104,22 @@ class Freezer:
         """Have it referred to from now on."""
         self._shared[id(thing)] = thing
 
-    def freeze(self, value: object, *, sort: bool = False) -> Frozen:
+    def freeze(self, value: object, *, sort: bool) -> Frozen:
         """Raises for what cannot be copied. With `sort`, dicts with text keys are put in order."""
+        exact = self._frozen(value, sort=False)
+        if not sort:
+            return exact
+        in_order = self._frozen(value, sort=True)
+        places = tuple(map(in_order.codes.index, exact.codes))
+        self._orders[in_order.shape].add(Frozen(exact.shape, places))
+        return in_order
+
+    def as_it_has_been(self, value: Frozen) -> list[Frozen]:
+        """The value in each order in which its dicts have been met before they were sorted."""
+        orders = self._orders.get(value.shape, ())
+        return [renumbered(order, value.codes.__getitem__) for order in orders] or [value]
+
+    def _frozen(self, value: object, *, sort: bool) -> Frozen:
         codes: list[int] = []
 
         def pickled(*, with_memo: bool) -> bytes:
@@ -127,19 +143,19 @@ class Freezer:
             self._pickles.append(pickled(with_memo=True))
         return Frozen(self._shapes[key], tuple(codes))
 
-    def freeze_attributes(
-        self, memory: tuple[dict[str, Any], object, object], owner: str
+    def freeze_node(
+        self, owner: str, attributes: dict[str, Any], *more: object, sort: bool
     ) -> Frozen:
-        """As `freeze`, for a node's attributes and more. A refusal names the attribute at fault."""
+        """As `freeze`, but a refusal names the attribute at fault."""
         try:
-            return self.freeze(memory)
+            return self.freeze((attributes, *more), sort=sort)
         except Exception as error:
-            culprit = next((f".{n}" for n, value in memory[0].items() if not self._can(value)), "")
-            raise Refusal(f"{owner}{culprit} cannot be copied ({error})") from None
+            culprits = (f".{name}" for name, value in attributes.items() if not self._can(value))
+            raise Refusal(f"{owner}{next(culprits, '')} cannot be copied ({error})") from None
 
     def _can(self, value: object) -> bool:
         try:
-            self.freeze(value)
+            self.freeze(value, sort=False)
         except Exception:
             return False
         return True

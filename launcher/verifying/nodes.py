@@ -4,9 +4,9 @@ The node lives in the same `Runtime` as in a run, with its transport and its clo
 handler depends on nothing but the memory and its input, so each case is run only once.
 """
 
+import copy
 import dataclasses
 import functools
-from collections import defaultdict
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, NoReturn
 
@@ -91,7 +91,8 @@ class Host(Runtime):
         self.is_sc = config["role"] == "sc"
         self.peers = [b for a, b in lanes if a == self.id != b]
         self.position = config["position"]
-        self.short_cuts = short_cuts
+        self.short_cuts = copy.deepcopy(short_cuts)  # the audit changes the original
+        self._sorts = not (short_cuts.is_plain or self.id in short_cuts.unsorted)
         self._lanes = lanes
         self._freezer = freezer
         self._serial_class = frozen.serial_class(self._cross_lanes)
@@ -102,8 +103,6 @@ class Host(Runtime):
         # The rest is evidence for the audit of the short cuts.
         self.has_crossed_lanes = False
         self.undelivered: set[Copy] = set()
-        self.orders: dict[int, set[Frozen]] = defaultdict(set)
-        """By a shape with sorted dicts: those it has had, with each code as a place in its."""
         freezer.share(self)
         self.started = self._result_of(functools.partial(self._first_step, config))
 
@@ -158,28 +157,21 @@ class Host(Runtime):
             work()
             self._show_books(self.node.associated)
         except (Exception, SystemExit) as error:
-            return Result(Memory(self._freezer.freeze(self.id), raised=describe_exception(error)))
+            return Result(
+                Memory(self._freezer.freeze(self.id, sort=False), raised=describe_exception(error))
+            )
         books = tuple(sorted(self._outputs.pop()[2].items()))
         timers = {name: min(due, 1) for name, due in sorted(self._timers.items())}
         # Only an SC does anything with a measurement, but to pass it on with the next message.
         measured = dict(sorted(self._measured.items())) if self.is_sc else {}
-        memory = self._freeze((vars(self.node), measured, timers))
+        self._freezer.share(self.node)
+        owner, attributes = type(self.node).__name__, vars(self.node)
+        memory = self._freezer.freeze_node(owner, attributes, measured, timers, sort=self._sorts)
         self.draws_at_random |= "random" in vars(self.node)
         self.has_crossed_lanes |= self._lane_to(None) in (code // STRIDE for code in memory.codes)
         may_fire = tuple(name for name, due in timers.items() if not due)
-        copies = tuple(sorted(self._copies, key=lambda copy: copy.to))
+        copies = tuple(sorted(self._copies, key=lambda each: each.to))
         return Result(Memory(memory, may_fire, books), copies, self._sends)
-
-    def _freeze(self, memory: tuple[dict[str, Any], object, object]) -> Frozen:
-        self._freezer.share(self.node)
-        exact = self._freezer.freeze_attributes(memory, type(self.node).__name__)
-        if self.short_cuts.is_plain or self.id in self.short_cuts.unsorted:
-            return exact
-        in_order = self._freezer.freeze(memory, sort=True)
-        self.orders[in_order.shape].add(
-            Frozen(exact.shape, tuple(map(in_order.codes.index, exact.codes)))
-        )
-        return in_order
 
     # What the node calls
 
@@ -188,12 +180,12 @@ class Host(Runtime):
         self._sends += 1
         for peer in self.peers if to is None else [to] * (to in self.peers):
             serial = FIRST_SERIAL + self._lane_to(peer) * STRIDE + rank
-            content = self._freezer.freeze((serial, as_it_arrives))
+            content = self._freezer.freeze((serial, as_it_arrives), sort=self._sorts)
             between_them = (self._lanes[self.id, peer], self._lanes[peer, self.id])
             self.has_crossed_lanes |= any(c // STRIDE not in between_them for c in content.codes)
-            copy, cuts = Copy(peer, to is None, Message(kind, content)), self.short_cuts
+            sent, cuts = Copy(peer, to is None, Message(kind, content)), self.short_cuts
             is_idle = to is None and not (self.bare or cuts.is_plain or (peer, kind) in cuts.heeded)
-            (self.undelivered.add if is_idle else self._copies.append)(copy)
+            (self.undelivered.add if is_idle else self._copies.append)(sent)
         return self._serial_class(FIRST_SERIAL + self._lane_to(to) * STRIDE + rank)
 
     def _lane_to(self, peer: str | None) -> int:

@@ -4,7 +4,8 @@
    are one if they differ only in whom a node wrote to first. That is wrong if a node compares
    serials across lanes, keeps the serial of its own broadcast, or passes one on to a third node.
 2. *Sorted dicts.* Two states are one if they differ only in the order of a dict's keys. That is
-   wrong if any call has another result in some order that the dict has really had.
+   wrong if any call has another result in some order that the dict has really had, whether that is
+   in the node's memory or in the message.
 3. *Idle broadcasts.* A kind of broadcast is not delivered to a node at all. That is wrong if it
    would do more there than a keep-alive does, in any state that the node has been in.
 
@@ -41,16 +42,21 @@ class Audit:
         """If not, it has taken what was wrong out of the short cuts."""
         cuts, hosts = self._cuts, self._system.hosts
         for host in () if cuts.is_plain or self._has_failed else hosts.values():
-            if not self._order_is_idle(host):
-                cuts.unsorted.add(host.id)
-                self._has_failed = True
-            if host.has_crossed_lanes and not cuts.joins_lanes:
-                cuts.joins_lanes = self._has_failed = True
             for sender in hosts.values():
                 for to, _, message in list(sender.undelivered):
                     if to == host.id and not self._is_idle(host, sender.id, message):
                         cuts.heeded.add((to, message.kind))
                         self._has_failed = True
+        # One node's other orders lead to yet more, for it and for those that it writes to.
+        while not (cuts.is_plain or self._has_failed) and (cases := self._other_orders()):
+            for host, memory, call, result in cases:
+                if _tidy(host.run(memory, call)) != _tidy(result):
+                    cuts.unsorted |= {host.id, call.name if call.message else host.id}
+                    self._has_failed = True
+        if not (cuts.is_plain or cuts.joins_lanes) and any(
+            h.has_crossed_lanes for h in hosts.values()
+        ):
+            cuts.joins_lanes = self._has_failed = True
         return not self._has_failed
 
     def _is_new(self, *work: object) -> bool:
@@ -58,17 +64,23 @@ class Audit:
         self._done.add(work)
         return is_new
 
-    def _order_is_idle(self, host: Host) -> bool:
-        """Those other orders lead to yet more, so it goes on until there is no new one."""
-        while to_try := [
-            (Frozen(order.shape, tuple(memory.codes[place] for place in order.codes)), call, result)
+    def _other_orders(self) -> list[tuple[Host, Frozen, Call, Result]]:
+        """Each call that has been made, in each order of its dicts that has yet to be tried."""
+        return [
+            (host, other_memory, other_call, result)
+            for host in self._system.hosts.values()
             for (memory, call), result in host.results.items()
-            for order in host.orders[memory.shape]
-            if self._is_new(memory, call, order)
-        ]:
-            if any(_tidy(host.run(other, call)) != _tidy(result) for other, call, result in to_try):
-                return False
-        return True
+            for other_memory in self._system.freezer.as_it_has_been(memory)
+            for other_call in self._as_it_has_been(call)
+            if (other_memory, other_call) != (memory, call)
+            and self._is_new(other_memory, other_call)
+        ]
+
+    def _as_it_has_been(self, call: Call) -> list[Call]:
+        if not (message := call.message):
+            return [call]
+        contents = self._system.freezer.as_it_has_been(message.content)
+        return [call._replace(message=Message(message.kind, each)) for each in contents]
 
     def _is_idle(self, host: Host, sender: str, message: Message) -> bool:
         if len(message.content.codes) > 1:

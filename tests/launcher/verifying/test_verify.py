@@ -1,4 +1,4 @@
-"""`verify` on real protocols: those that are sound, those with planted bugs, and those it refuses."""
+"""`verify` on real protocols: sound ones, ones with planted bugs, and ones that it refuses."""
 
 import json
 import re
@@ -123,11 +123,25 @@ TRICKS = {
                 assert list(self.requests) != ["s2", "s1"]
                 super().decide()
     """,
+    "the order of a dict in a message": """
+        class Drone(Dm2sNfp):
+            def decide(self):
+                super().decide()
+                if len(self.requests) == 2 and not hasattr(self, "has_told"):
+                    self.has_told = True
+                    self.send("s1", "census", scs=dict.fromkeys(self.requests))
+
+        class Cell(Dm2sSc):
+            def on_message(self, message):
+                assert list(message.body.get("scs", ())) != ["s2", "s1"]
+                super().on_message(message)
+    """,
     "serials across lanes": """
         class Drone(Dm2sNfp):
             def on_message(self, message):
                 super().on_message(message)
-                self.said = getattr(self, "said", {}) | {message.sender: self.send(message.sender, "hm")}
+                serial = self.send(message.sender, "hm")
+                self.said = getattr(self, "said", {}) | {message.sender: serial}
                 assert len(self.said) < 2 or self.said["s1"] < self.said["s2"]
     """,
     "a broadcast that matters only late": """
