@@ -109,6 +109,8 @@ class Host(Runtime):
     def _first_step(self, config: dict[str, Any]) -> None:
         self._start(config)
         self._handle(DECIDE)
+        if self._sends >= FRESH - 1:
+            raise Refusal(f"{self.id} sends {self._sends} messages as it starts, which is too many")
 
     def call(self, memory: Memory, call: Call, sends_before: int) -> Result:
         """The serials of what it sends follow those of `sends_before` others in this step.

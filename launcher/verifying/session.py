@@ -25,6 +25,7 @@ from nfp_emulate.process import output_to_stderr, seldom_collecting
 
 _MOST_NODES = 200
 _MIB = 2**20
+_CHECK_EVERY_S = 0.01
 _NEVER_RESTS = Violation("rest", [], "from here on, no order of events ever comes to rest")
 
 
@@ -112,20 +113,21 @@ def _obstacles(protocol: LoadedProtocol) -> Iterator[str]:
 class _Limits:
     def __init__(self, task: Task) -> None:
         self._task = task
-        self.began = time.monotonic()
-        self._ends_at = self.began + task.seconds
+        self.began = self._next_check = time.monotonic()
         self._process = psutil.Process()
         self._first_rss = self._process.memory_info().rss
 
     def lift(self) -> None:
-        """What has been found is to be told in full, however long that takes."""
-        self._ends_at = math.inf
+        """What has been found is to be told in full, whatever that takes."""
+        self._next_check = math.inf
 
-    def check_time(self) -> None:
-        if time.monotonic() > self._ends_at:
+    def check(self) -> None:
+        """It is cheap enough to call at every turn."""
+        if (now := time.monotonic()) < self._next_check:
+            return
+        self._next_check = now + _CHECK_EVERY_S
+        if now - self.began > self._task.seconds:
             raise TooLarge(f"its {self._task.seconds:g} seconds ran out")
-
-    def check_memory(self) -> None:
         # The last third is for the search for traps, and for a table that doubles as it grows.
         if 1.5 * (self._process.memory_info().rss - self._first_rss) > self._task.memory_mb * _MIB:
             raise TooLarge(f"its {self._task.memory_mb:,} MB of memory ran out")
@@ -141,15 +143,14 @@ def _search(
     """None if the audit of the short cuts fails."""
     scenario = replace(build_scenario(task.topology, protocol), faults=(), medium=MediumSettings())
     system = ProtocolSystem(
-        scenario, protocol, Faults(task.crashes, task.losses), cuts, limits.check_time
+        scenario, protocol, Faults(task.crashes, task.losses), cuts, limits.check
     )
     audit, audit_at = Audit(system, cuts), 0
 
     def look_up(states: int, depth: int) -> None:
         nonlocal audit_at
         show(states, depth)
-        limits.check_time()
-        limits.check_memory()
+        limits.check()
         if states >= audit_at:  # so that a search with a wrong short cut does not go far
             audit_at = 2 * states
             if not audit.passes():
@@ -164,6 +165,7 @@ def _search(
     beyond = round_the_trap(system, path[-1]) if found.is_trap else []
     told = tell(system, [*path, *beyond], task.labels or ())
     verdicts = list(system.verdicts.values())
+    could_serve = any(verdict.unserved_with_room for verdict in verdicts)
     return Findings(
         task=task,
         healing=scenario.healing,
@@ -176,7 +178,6 @@ def _search(
         circle=told[len(told) - len(beyond) :],
         followed=0 if task.labels is None else searched.followed,
         checks=[*dict.fromkeys(check for verdict in verdicts for check in verdict.applied)],
-        serves_nobody=not any(v.association for v in verdicts)
-        and any(v.unserved_with_room for v in verdicts),
+        serves_nobody=could_serve and not any(verdict.association for verdict in verdicts),
         draws_at_random=any(host.draws_at_random for host in system.hosts.values()),
     )

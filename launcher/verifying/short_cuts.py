@@ -53,9 +53,8 @@ class Audit:
                 if _tidy(host.run(memory, call)) != _tidy(result):
                     cuts.unsorted |= {host.id, call.name if call.message else host.id}
                     self._has_failed = True
-        if not (cuts.is_plain or cuts.joins_lanes) and any(
-            h.has_crossed_lanes for h in hosts.values()
-        ):
+        has_crossed = any(host.has_crossed_lanes for host in hosts.values())
+        if has_crossed and not (cuts.is_plain or cuts.joins_lanes):
             cuts.joins_lanes = self._has_failed = True
         return not self._has_failed
 

@@ -77,7 +77,7 @@ def describe_findings(findings: Findings) -> Iterator[str]:
     if violation:
         steps = count(len(findings.trace), "step")
         how = (
-            f"after {steps}, and no fewer will do"
+            f"after {steps}, by the shortest way"
             if task.labels is None
             else f"still, after {steps}"
         )
