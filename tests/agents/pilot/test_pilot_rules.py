@@ -10,7 +10,8 @@ from flying import cell, drone, piloted
 
 from nfp_emulate.agents.pilot.cover import Pilot
 from nfp_emulate.agents.pilot.forecast import Forecast, NominalRadio
-from nfp_emulate.agents.pilot.messages import COURSE, SITE, Course, Sighting
+from nfp_emulate.agents.pilot.knowledge import Knowledge
+from nfp_emulate.agents.pilot.messages import COURSE, SITE, Course, Sighting, Site
 from nfp_emulate.agents.pilot.spacing import gap_m, is_clear
 from nfp_emulate.broker.scenario import network_at
 from nfp_emulate.launcher.inputs.loading import check_tables
@@ -164,3 +165,11 @@ def test_luck_stays_behind_and_noise_comes_along(excess_db, here, nearby):
     assert [round(worth) for worth in worths] == [here, nearby, 1]
     close = forecast.at_new_places([(1700, 0, 300)])
     assert round(close[0]) == (excess_db >= 0)
+
+
+@pytest.mark.parametrize(("flown_m", "is_reported"), [(99, True), (101, False)])
+def test_an_sc_that_was_last_measured_far_back_is_not_reported(flown_m, is_reported):
+    known = Knowledge("m", Craft().pilot._known.radio, stale_after_m=100)
+    known.sites["s"] = Site((0, 0, 0), Demand(30), None)
+    known.measured["s"] = (10.0, None, None, HOME)
+    assert ("s" in known.with_sightings(standing((flown_m, 0.0, 300.0))).scs) == is_reported

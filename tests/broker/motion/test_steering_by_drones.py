@@ -8,6 +8,8 @@ import pytest
 from flying import cell, drone, positions_over_time, track_of
 
 import nfp_emulate
+from nfp_emulate.broker.motion.mover import Goal, Motion
+from nfp_emulate.broker.motion.tables import MobilitySettings
 from nfp_emulate.broker.scenario import network_at
 from nfp_emulate.launcher.inputs.loading import load_topology
 from nfp_emulate.launcher.inputs.protocols import find_protocol
@@ -292,3 +294,9 @@ def test_an_older_protocol_keeps_its_own_position_and_fly_to():
     result = run_inline(ordered(), algorithm=write_protocol(older))
     assert result.nodes["f1"].notes == {"had": False, "has": "home"}
     assert not result.steered
+
+
+def test_a_drone_is_at_rest_only_from_the_step_after_it_arrives():
+    settings = MobilitySettings(speed_m_s=10, step_ms=100)
+    goal = Goal(0.0, "f1", (0.0, 0.0, 300.0), (2.5, 0.0, 300.0))  # reached after 250 ms
+    assert Motion(settings, {}, None, None, 0.0, goals=(goal,)).at_rest_ms == 300
