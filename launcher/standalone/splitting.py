@@ -53,7 +53,7 @@ def refuse_steering(protocol: LoadedProtocol) -> None:
     """Raise InputError for a protocol that is seen to need the broker. One that calls `fly_to`
     unseen, as a program does, fails when it makes the call."""
     found = ["hears_nfps"] * protocol.hears_nfps
-    found += ["fly_to"] * calls_fly_to(protocol.classes["nfp"])
+    found += ["fly_to"] * (protocol.programs is None and calls_fly_to(protocol.classes["nfp"]))
     if found:
         raise InputError(f"{protocol.name} uses {' and '.join(found)}. {NO_STEERING}")
 
