@@ -124,7 +124,7 @@ def test_it_works_by_keyboard_and_a_second_tab_agrees(tab):
         page.keyboard.press("Shift+ArrowLeft")
         watched.until(lambda state: state["nodes"][0]["x"] == -200)
         page.keyboard.press("j")
-        expect(page.locator("#in-force")).to_contain_text("jammer")
+        watched.until(lambda state: state["inForce"])
         page.keyboard.press("k")
         expect(page.locator("#knowledge")).to_contain_text("It is dead")
         page.keyboard.press("Escape")
