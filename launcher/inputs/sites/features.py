@@ -1,5 +1,6 @@
 """Features in text, as a table: GeoJSON, ArcGIS and Overpass JSON, plain JSON records, and KML."""
 
+import itertools
 import json
 import re
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ from defusedxml import ElementTree
 from nfp_emulate.launcher.inputs.sites.source import Exact, Reading, Source, SourceRow, as_cell
 
 _MAX_PROPERTIES = 1_000
+_MOST_LISTS, _DEEPEST_WRAPPING = 50, 3
 _GAP = re.compile(r"[\s\x1e]*")
 
 
@@ -39,7 +41,7 @@ def kml_reading(source: Source, text: str) -> Reading:
     fields = root.iterfind(".//{*}SimpleField")
     numeric = {field.get("name") for field in fields if field.get("type", "string") != "string"}
     records = []
-    for mark in root.iterfind(".//{*}Placemark"):
+    for mark in [root] if root.tag.endswith("Placemark") else root.iterfind(".//{*}Placemark"):
         record: dict[str, Any] = {"name": mark.findtext("{*}name")}
         record |= {d.get("name", ""): d.findtext("{*}value") for d in mark.iterfind(".//{*}Data")}
         for data in mark.iterfind(".//{*}SimpleData"):
@@ -55,10 +57,43 @@ def kml_reading(source: Source, text: str) -> Reading:
     return records_reading(source, records)._replace(caveats=(caveat,) * linked)
 
 
-def json_reading(source: Source, text: str) -> Reading:
-    """The features, elements or records."""
+def json_readings(source: Source, text: str) -> tuple[Reading, list[Reading]]:
+    """The file's features, elements or records; and any lists of those that it only wraps.
+
+    A server often answers with one object, such as `{"count": 2, "data": [...]}`. Each list in it
+    is then like a sheet of a workbook, and is named by the keys that lead to it.
+    """
     values = list(_values(source, text))
     top = values[0] if len(values) == 1 else values
+    whole = _json_reading(source, top)
+    if not isinstance(top, dict) or _is_a_list_of_sites(top) or whole.geometry is not None:
+        return whole, []
+    found = itertools.islice(_wrapped(top), _MOST_LISTS)
+    lists = [_json_reading(source, held)._replace(sheet=name) for name, held in found]
+    if lists:
+        advice = source.advise(f"sheet = {json.dumps(lists[0].sheet, ensure_ascii=False)}")
+        whole = whole.noting(f"it was read as one row; to read the list in it instead, {advice}")
+    return whole._replace(is_wrapper=bool(lists)), lists
+
+
+def _is_a_list_of_sites(value: object) -> bool:
+    if isinstance(value, dict):
+        lists = (key.lower() for key, item in value.items() if isinstance(item, list))
+        return not {"features", "elements"}.isdisjoint(lists)
+    return isinstance(value, list) and bool(value) and isinstance(value[0], dict)
+
+
+def _wrapped(top: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """The outermost first."""
+    within = list(top.items())
+    for name, value in within:  # the list grows meanwhile
+        if _is_a_list_of_sites(value):
+            yield name, value
+        elif isinstance(value, dict) and name.count(".") < _DEEPEST_WRAPPING:
+            within += ((f"{name}.{key}", item) for key, item in value.items())
+
+
+def _json_reading(source: Source, top: Any) -> Reading:
     keys = {key.lower(): item for key, item in top.items()} if isinstance(top, dict) else {}
     if isinstance(keys.get("elements"), list):
         top = list(_overpass_features(keys["elements"]))

@@ -52,7 +52,15 @@ def layers(source: Source, files: Mapping[str, bytes]) -> Iterator[Reading]:
                 paths[0], name, encoding, return_fids=True, max_features=MAX_ROWS + 1
             )
             columns = {info["fid_column"]: keys.tolist()} if info["fid_column"] else {}
-            columns |= zip(meta["fields"], (field.tolist() for field in fields), strict=True)
+            for field, kind, values in zip(meta["fields"], meta["dtypes"], fields, strict=True):
+                # A field of whole numbers comes as floats if any is empty, which rounds long ids.
+                # Its filled rows alone come exactly.
+                if kind == "int64" and values.dtype != kind and (abs(values) >= 2**53).any():
+                    filled = values == values
+                    how = {"columns": [field], "fids": keys[filled], "read_geometry": False}
+                    values = values.astype(object)
+                    values[filled] = pyogrio.raw.read(paths[0], name, encoding, **how)[3][0]
+                columns[field] = values.tolist()
             if shapes is not None:
                 columns["geometry"] = list(map(_point, shapes))
             rows = zip(*columns.values(), strict=True)

@@ -3,6 +3,7 @@
 import itertools
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ _TITLE_ROWS = 50
 _SAMPLE_ROWS = 50
 _MAX_COLUMNS = 2_000
 _DATA = re.compile(r"\d[.,]\d{4}|^\s*-?\d+[.,]\d+\s*$")  # few headers have such a number
+_YEAR = re.compile(r"\s*(19|20)\d\d\s*")  # but many have one of these
 _ANGLES, _POINTS, _AXES = ("latitude", "longitude"), ("position",), ("x", "y")
 _LINK = ("nfp", "sc", "sinr_db")
 
@@ -119,9 +121,10 @@ def find_layout(source: Source) -> Layout:
             if ways := list(_layouts(source, reading, head)):
                 layouts.append(max(ways, key=_merit))
         best = max(layouts, key=_merit, default=None)
-        if best and best.fits:
+        if best and best.fits and not (best.reading.is_wrapper and best.keys == ("id",)):
             return _with_cells(best if best.reading.sheet is None else _first_sheet(layouts))
-        likeliest = likeliest or best
+        if best and (not likeliest or likeliest.reading.is_wrapper):
+            likeliest = best
     if not likeliest:
         raise next(iter(failures.values()), source.error("it has no rows"))
     if not likeliest.keys and likeliest.reading in failures:
@@ -155,11 +158,14 @@ def _layouts(source: Source, reading: Reading, head: list[SourceRow]) -> Iterato
         yield from (layout(header, 0, cells[1:]) for header in cells[:1])
         return
     numeric = [row for row in cells[:_TITLE_ROWS] if any(map(_DATA.search, row))]
+    in_column = Counter(cell for row in set(map(tuple, cells)) for cell in enumerate(row))
     for place, header in enumerate(cells[:_TITLE_ROWS]):
         if header not in numeric[1:]:  # the first may be a header with a band such as 3.5 in it
             made = layout(header, head[place][0], cells[place + 1 :][:_SAMPLE_ROWS])
             if _is_unnamed(made) and any(_has_values(made, row) for row in cells[: place + 1]):
                 break
+            if not made.keys and any(in_column[c] > 1 for c in enumerate(header) if c[1].strip()):
+                continue  # only a value comes twice in one column
             if header not in numeric or (made.fits and made.keys != ("id",)):
                 yield made
             if made.fits and made.keys != ("id",) and _has_values(made, cells[place + 1]):
@@ -225,9 +231,18 @@ def _has_values(layout: Layout, cells: list[str]) -> bool:
 
 def _merit(layout: Layout) -> tuple[int, ...]:
     """Of equals, the first is taken."""
-    weight = sum(columns[0].weight for columns in layout.found.values())
-    is_data = any(cell.strip().isdecimal() or _DATA.search(cell) for cell in layout.header)
-    is_data |= not all(layout.header[layout.columns[key].places[0]].strip() for key in layout.keys)
+    weights = {key: columns[0].weight for key, columns in layout.found.items()}
+    numbers = [cell for cell in layout.header if cell.strip().isdecimal() or _DATA.search(cell)]
+    if layout.keys:
+        blanks = (not layout.header[layout.columns[key].places[0]].strip() for key in layout.keys)
+        is_data = bool(numbers) or any(blanks)
+    else:
+        # It will be refused, and the refusal should list the true header. A row of data may well
+        # hold a column's name by chance, as in "North Road" or "Tower", so few names count here.
+        sure = (*_ANGLES, "sinr_db")
+        weights = {k: w for k, w in weights.items() if w == 3 or (w == 2 and k in sure)}
+        is_data = not all(map(_YEAR.fullmatch, numbers))
+    weight = sum(weights.values())
     names = -1 if is_data and layout.after else sum(map(bool, layout.header))
     width = len(layout.header)  # with no name known, the right separator cuts the most cells
     return layout.fits, bool(layout.keys), weight, 0 if weight else min(width, 3), names, width
@@ -279,9 +294,15 @@ def _check_columns(layout: Layout) -> None:
     label = '"NAME"' if names else "NUMBER"
     example = ", ".join(f"{key} = {label}" for key in missing)
     others = [key for key in vocabulary.FIELDS[source.table] if key not in (*keys, *layout.found)]
+    first = layout.sample[0] if layout.sample and layout.reading.unit == "feature" else []
+    nested = [
+        show(n) for n, cell in zip(layout.header, first, strict=False) if cell[:1] in ("[", "{")
+    ]
     raise layout.error(
         f"found no column for {' or '.join(missing)}; it has {has}. With names or "
         f"numbers from 1, {source.advise(f'columns = {{ {example} }}')}"
         + ", or position if one column holds both" * (keys == _ANGLES)
         + f". It can also name {', '.join(others)}" * bool(others)
+        + f". It cannot name what is nested in {first_few(nested)}; if the values are there, "
+        "save the list as CSV" * bool(nested)
     )

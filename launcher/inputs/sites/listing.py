@@ -17,6 +17,7 @@ from nfp_emulate.words import count, first_few, is_printable
 
 _FIRST_ROWS = 1000  # enough to see how a column is written
 _LOST_POINT = re.compile(r"\s*-?\d{1,3}([.,])\d{3}(\1\d{3})+\s*")  # 50.955841 as 50.955.841
+_ROUNDED_ID = re.compile(r"\d([.,]\d+)?[eE]\+\d\d")
 
 
 class Listing(NamedTuple):
@@ -110,6 +111,11 @@ def _values(layout: Layout, kept: list[int], remarks: list[str]) -> dict[str, li
             remarks += filter(None, [reader.remark])
         else:
             values[key] = list(map(_as_id, column))
+            if rounded := next(filter(_ROUNDED_ID.fullmatch, values[key]), ""):
+                remarks.append(
+                    f"the ids in {layout.name(key)} were saved as rounded numbers, as in "
+                    f"{show(rounded)}; take the original list, or save that column as text"
+                )
     return values
 
 

@@ -68,6 +68,7 @@ class Reading(NamedTuple):
     caveats: tuple[str, ...] = ()  # for the notes, and for any error that they might explain
     crs: str | None = None  # if the file declares one
     geometry: int | None = None  # the column that holds a feature's own geometry
+    is_wrapper: bool = False  # one JSON object, taken as one row although it holds lists of records
 
     def noting(self, *caveats: str) -> "Reading":
         return self._replace(caveats=self.caveats + caveats)

@@ -11,7 +11,7 @@ from functools import partial
 
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.inputs import decoding
-from nfp_emulate.launcher.inputs.sites.features import json_reading, kml_reading
+from nfp_emulate.launcher.inputs.sites.features import json_readings, kml_reading
 from nfp_emulate.launcher.inputs.sites.layers import layers
 from nfp_emulate.launcher.inputs.sites.source import MAX_ROWS, TOO_LONG, Reading, Source, SourceRow
 from nfp_emulate.launcher.inputs.topology.problems import show
@@ -109,15 +109,18 @@ def _as_text(source: Source, data: bytes) -> Groups:
 
 def _text_readings(source: Source, text: str, assumed: str | None) -> Groups:
     if re.match(r"\s*<[?!a-zA-Z]", text):
-        if not re.search(r"<(\w+:)?kml\b", text[:10_000]):
-            raise source.error("a web page or XML, not a table; save it as CSV, KML or GeoJSON")
+        if not re.search(r"<(\w+:)?(kml|Placemark|NetworkLink)\b", text):
+            cause = "a web page or XML, not a table, and it has no KML placemarks"
+            raise source.error(f"{cause}; get the list as CSV or GeoJSON instead")
         groups = [[kml_reading(source, text)]]
     elif (
         _JSON.match(text)
         or '"FeatureCollection"' in text[:200]
         or _INNER_JSON.search(text[:50_000])
     ):
-        groups = [[json_reading(source, text)]]
+        whole, lists = json_readings(source, text)
+        is_chosen = lists and source.settings.sheet is not None
+        groups = [*_by_sheet(source, lists)] if is_chosen else [[whole], lists]
     elif text.count("\n") > MAX_ROWS:
         raise source.error(TOO_LONG)
     else:

@@ -28,6 +28,7 @@ _LARGEST_M = 1e8
 _SIDES = (("latitude", "south"), ("longitude", "west"))
 _SAME_DEGREES = 1e-3
 _ROWS_AT_A_SITE = 3  # a mast may have a row for each of its sectors
+_PEOPLED = (-56, 72)  # the latitudes from Cape Horn to the North Cape
 _CLEARLY = 10  # times as far from the centre
 _BY_RANGE, _BY_SPREAD, _BY_NAME = "the range of the numbers", "the spread", "their names"
 
@@ -268,7 +269,7 @@ def choose_way(layout: Layout) -> tuple[Way, list[str]]:
     reasons = " and ".join(dict.fromkeys(beaten))
     if question := _question(best, equals, ways, reasons):
         raise layout.error(question)
-    remarks = [*best.of.remarks, *best.flaws()]
+    remarks = [*best.of.remarks, *best.flaws(), *_polar_doubt(best)]
     if grid := best.of.grid:
         remarks.append(f"positions converted from {grid.name}")
         is_x = "x" in best.layout.keys and "x" in vocabulary.words(best.layout.name("x"))
@@ -286,6 +287,26 @@ def choose_way(layout: Layout) -> tuple[Way, list[str]]:
             ways_out = "; or ".join(map(layout.advise, others))
             remarks.append(f"one position may as well be a town's; to take the others, {ways_out}")
     return best, remarks
+
+
+def _polar_doubt(best: Way) -> Iterator[str]:
+    """Two numbers under 90 are in range either way round, so a header that has them swapped passes
+    every test. For much of the Americas and of India, the sign of it is sites on the polar ice."""
+
+    def is_polar(way: Way) -> bool:
+        peopled = sum(_PEOPLED[0] <= latitude <= _PEOPLED[1] for latitude, _ in way.places)
+        return 2 * peopled < len(way.places)
+
+    if not best.of.on_earth or best.of.grid or best.is_in_circle or not is_polar(best):
+        return
+    turned = Way(best.of, next(each for each in best.of.choices() if each[0] != best.assumed[0]))
+    if 2 * len(turned.places) >= len(best.places) and not is_polar(turned):
+        middle = projection.middle(best.places)
+        yield (
+            f"this puts the sites in the {'Arctic' if middle[0] > 0 else 'Antarctic'}, near "
+            f"{list(middle)}, so the latitude and the longitude may be swapped; "
+            + turned.advice(best)
+        )
 
 
 def _ways(layout: Layout) -> list[Way]:
