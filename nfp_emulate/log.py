@@ -30,6 +30,9 @@ Fate = Literal[
 FATES: tuple[str, ...] = get_args(Fate)
 
 Time = Annotated[float, Meta(ge=0, le=1e15)]
+# No topology can give more than these, so a reader may compute with them freely.
+Links = Annotated[int, Meta(ge=0, le=10**9)]
+Figure = Annotated[float, Meta(ge=0, le=1e100)]  # Mbps or MHz
 
 
 class Copy(NamedTuple):
@@ -82,9 +85,9 @@ class NodeLine(_AboutNode, tag="node"):
     """A node as it starts."""
 
     role: Role
-    links: int | None = None
-    rate_mbps: float | None = None
-    bandwidth_mhz: float | None = None
+    links: Links | None = None
+    rate_mbps: Figure | None = None
+    bandwidth_mhz: Figure | None = None
     x_m: float | None = None
     y_m: float | None = None
     height_m: float | None = None
@@ -96,7 +99,7 @@ class RadioLine(BaseLine, tag="radio"):
     """The SINR, rate and need of each SC in an NFP's reach. No agent sees it."""
 
     nfp: str
-    links: dict[str, tuple[float, float, float]]
+    links: dict[str, tuple[float, Figure, Figure]]
 
     @property
     def named(self) -> list[str]:
@@ -185,8 +188,8 @@ class FaultLine(BaseLine, tag="fault"):
     x_m: float | None = None
     y_m: float | None = None
     height_m: float | None = None
-    links: int | None = None
-    bandwidth_mhz: float | None = None
+    links: Links | None = None
+    bandwidth_mhz: Figure | None = None
     drift_ppm: int | None = None
     rate_mbps: float | None = None
     factor: float | None = None

@@ -27,7 +27,7 @@ from nfp_emulate.wire import (
 )
 
 _SERIALS_PER_BOOT = 10**9
-_DEMAND = "demand"  # an SC's broadcast, from which an NFP that keeps up can complete its links
+DEMAND = "demand"  # an SC's broadcast, from which an NFP that keeps up can complete its links
 _NO_DEMAND = Demand()
 _FRAME = int(Input.FRAME)
 _START, _POSITION = int(Input.START), int(Input.POSITION)
@@ -66,7 +66,7 @@ class Runtime:
     def answer(self, batch: bytes) -> bytes:
         """Run every step from `now` to just before `until`. An exception becomes an output."""
         now, until, inputs, repeats = unpack(batch)
-        heard_at = -1
+        heard_at = -1  # the repeats are frames that were kept back: see broker/clock/repeats.py
         for tick, _, frame, sender, measurement in repeats:
             if tick != heard_at:
                 heard_at, self.now = tick, self._clock.read(tick)
@@ -164,7 +164,7 @@ class Runtime:
         elif isinstance(node, Sc):
             self._handover = handover.ScHandover(node, send)
             if self._demands[node.id] != Demand():
-                self._send(None, _DEMAND, {"demand": self._demands[node.id]})
+                self._send(None, DEMAND, {"demand": self._demands[node.id]})
 
     def _start_pilot(self, given: dict[str, Any], seed: int) -> None:
         node = self.node
@@ -190,7 +190,7 @@ class Runtime:
             case [_, Input.DEMAND, *figures]:
                 demand = self._demands[self.node.id] = Demand(*figures)
                 if self._handover:
-                    self._send(None, _DEMAND, {"demand": demand})
+                    self._send(None, DEMAND, {"demand": demand})
                 for nfp in [*self._measured]:
                     self._measure_again(nfp)
 
@@ -257,7 +257,7 @@ class Runtime:
     def send(self, to: str | None, kind: str, body: dict[str, Any]) -> int:
         if not (isinstance(kind, str) and kind.isprintable()) or kind in ("", *UPKEEP_KINDS):
             raise ValueError(f"a message's kind is printable text other than {UPKEEP_KINDS}")
-        if self._handover and kind in (*handover.KINDS, _DEMAND):
+        if self._handover and kind in (*handover.KINDS, DEMAND):
             raise ValueError(f'the kind "{kind}" is reserved in a protocol that keeps_up')
         if self._pilot and kind in pilot.KINDS:
             raise ValueError(f'the kind "{kind}" is reserved for the pilot')
@@ -325,7 +325,7 @@ class Runtime:
         message = Message(sender, frame.kind, unpack(frame.body), frame.serial, sinr_db)
         if self._handover and frame.kind in handover.KINDS:
             self._handover.take(message)
-        elif self._handover and frame.kind == _DEMAND:
+        elif self._handover and frame.kind == DEMAND:
             self._demands[sender] = Demand(*message.body["demand"])
             self._measure_again(sender)
         else:

@@ -90,6 +90,9 @@ def read_result(path: Path) -> Result:
     try:
         if (written_as := msgspec.json.decode(data, type=_Versioned).format) != FORMAT:
             raise InputError(f"{file}: format is {written_as}, and this release reads {FORMAT}")
-        return msgspec.json.decode(data, type=Result)
+        result = msgspec.json.decode(data, type=Result)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise InputError(f"{file} is damaged or cut off: {error}") from None
+    if result.optimum and result.optimum.sum_rate_mbps and not result.optimum.bound_mbps:
+        raise InputError(f"{file} is damaged: it has an optimum, whose bound_mbps is 0")
+    return result

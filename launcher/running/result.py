@@ -10,6 +10,7 @@ from nfp_emulate.launcher import EngineName
 from nfp_emulate.launcher.checking.instance import Optimum
 from nfp_emulate.launcher.checking.over_time import OverTime
 from nfp_emulate.link import Role
+from nfp_emulate.log import Time
 
 
 class NodeResult(Struct, frozen=True, omit_defaults=True):
@@ -46,7 +47,7 @@ class Result(Struct, frozen=True, kw_only=True, omit_defaults=True):
     flown_m: float | None = None  # None in a folder from before release 1.2.0
     converged_ms: float
     associated_ms: float | None = None  # None in a folder from before release 1.2.0
-    ended_ms: float
+    ended_ms: Time
     stayed: bool
     messages: dict[str, int]
     upkeep: dict[str, int]

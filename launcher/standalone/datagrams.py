@@ -23,6 +23,7 @@ from typing import Annotated, NamedTuple
 import msgspec
 from msgspec import Meta, Struct
 
+from nfp_emulate.agents.host.runtime import DEMAND
 from nfp_emulate.broker.settings import Amount, Coordinate, Height, Watts
 from nfp_emulate.launcher.standalone.node_file import Channel
 from nfp_emulate.link import Role
@@ -77,11 +78,15 @@ class Datagram(Struct, array_like=True):
 class Seal:
     """Makes and opens one node's datagrams. It counts those that it rejects in `rejected`."""
 
-    def __init__(self, key: str, node: str, role: Role, rejected: Counter[str]) -> None:
+    def __init__(
+        self, key: str, node: str, role: Role, rejected: Counter[str], *, keeps_up: bool = False
+    ) -> None:
+        """`keeps_up` says whether the node's runtime has the layer for handovers."""
         secret = hashlib.blake2b(key.strip().encode(), digest_size=32, person=_FORMAT).digest()
         self._keyed = hashlib.blake2b(key=secret, digest_size=_CHECKSUM_BYTES)
         self._node = node
         self._rejected = rejected
+        self._keeps_up = keeps_up
         self._last_frames: dict[str, bytes] = {}
         self.network = self._checksum(b"network")[:4]
         # NFPs talk to SCs and the controller, and those two talk to NFPs. So there are two sides,
@@ -117,7 +122,8 @@ class Seal:
             datagram = _decode(signed[HEAD_BYTES:])
             frame = datagram.frame
             if frame is not None and frame != self._last_frames.get(datagram.sender):
-                _check_frame(frame)  # most frames repeat their sender's last, and are spared this
+                # Most frames repeat their sender's last, and are spared this.
+                _check_frame(frame, keeps_up=self._keeps_up)
                 self._last_frames[datagram.sender] = frame
         except (msgspec.DecodeError, ValueError, TypeError, RecursionError):
             self._rejected[MALFORMED] += 1
@@ -143,14 +149,19 @@ class _KeepaliveBody(Struct, forbid_unknown_fields=True):
     lost: dict[str, tuple[Whole, Whole]]
 
 
+class _DemandBody(Struct, forbid_unknown_fields=True):
+    demand: tuple[Amount | None, Amount | None, Annotated[float, Meta(ge=1e-9, le=1e9)], bool]
+
+
 _encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(Datagram).decode
 _decode_frame = msgspec.msgpack.Decoder(tuple[str, Whole, bytes, list[Whole] | None]).decode
 _EMPTY = pack_body({})
 
 
-def _check_frame(data: bytes) -> None:
-    """The transports trust a frame's shape, since under the broker only a runtime can make one."""
+def _check_frame(data: bytes, *, keeps_up: bool) -> None:
+    """The transports and the runtime trust a frame's shape, since under the broker only a runtime
+    can make one. The body of a protocol's own message is that protocol's to check."""
     if zlib.crc32(data[:-4]) != int.from_bytes(data[-4:], "big"):
         raise ValueError("the frame's own checksum is wrong")
     kind, _, body, header = _decode_frame(data[:-4])
@@ -158,5 +169,7 @@ def _check_frame(data: bytes) -> None:
         raise ValueError("the header has the wrong length")
     if kind == KEEPALIVE and body not in (_EMPTY, PROBE):
         msgspec.msgpack.decode(body, type=_KeepaliveBody)
+    elif kind == DEMAND and keeps_up:  # otherwise a protocol may use that kind as it likes
+        msgspec.msgpack.decode(body, type=_DemandBody)
     elif not isinstance(unpack(body), dict):
         raise TypeError("the body is not a map")

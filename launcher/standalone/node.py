@@ -84,7 +84,8 @@ class Node:
         self.file = file
         self.life = life
         self.rejected: Counter[str] = Counter()
-        self.seal = Seal(file.key, file.id, file.role, self.rejected)
+        keeps_up = file.grace_ms is not None and protocol.keeps_up
+        self.seal = Seal(file.key, file.id, file.role, self.rejected, keeps_up=keeps_up)
         self.started = False
         self.calm = False
         """Whether routine datagrams may wait until its next step."""

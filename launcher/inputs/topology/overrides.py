@@ -46,9 +46,19 @@ def apply_overrides(
         if is_too_deep(value):
             raise InputError(f"--set {path}: {TOO_DEEP}")
         place = _place_of(raw, path)
+        if place[-1] != "file" and not _is_text([path, value]):  # a file's name can be any bytes
+            raise InputError(f"--set {path}: it has bytes that are not UTF-8 text")
         places[place] = path
         raw = _with(raw, place, respelt_value(place, value), path)
     return raw
+
+
+def _is_text(value: object) -> bool:
+    """Python keeps a byte of the command line that is not UTF-8 as a character that no file can
+    hold, which is called a surrogate."""
+    if isinstance(value, dict | list | tuple):
+        return all(map(_is_text, value.items() if isinstance(value, dict) else value))
+    return not (isinstance(value, str) and re.search(r"[\ud800-\udfff]", value))
 
 
 def _place_of(raw: dict[str, Any], path: str) -> Place:

@@ -42,7 +42,7 @@ def _standing(known: Evidence) -> str:
         served = sum(link.nfp == me for link in standing.working.values())
         text = (
             f"serves {count(served, 'SC')}; its books use {len(held)} of "
-            f"{count(capacity.links, 'link')} and {number(math.fsum(held.values()))} of "
+            f"{count(capacity.links, 'link')} and {number(sum(held.values()))} of "
             f"{number(capacity.bandwidth_mhz)} MHz"
         )
     elif link := standing.working.get(me):
@@ -95,7 +95,7 @@ def _backhaul(known: Evidence) -> Iterator[Text]:
         findings = list(apart(known, me, nfp)) or list(out_of_touch(known, me, nfp))
         order = known.between(me, nfp).newest_arrived("assign")
         if order and known.start.algorithm == "hbca":
-            scs = ", ".join(order.body.get("scs", ())) or "no SC"
+            scs = ", ".join(order.scs) or "no SC"
             findings.append(Finding("assigned", f"{scs}, at {moment(order.sent_ms)}"))
         yield from _section(nfp, [_heard(known, nfp)], findings)
 

@@ -24,6 +24,12 @@ class Said:
     mishaps: list[str] = field(default_factory=list)
     in_the_air: bool = False
 
+    @property
+    def scs(self) -> list[str]:
+        """The SCs that one of HBCA's messages names. A log does not vouch for any body's shape."""
+        named = self.body.get("scs")
+        return [*map(str, named)] if isinstance(named, list | dict) else []
+
 
 @dataclass
 class Direction:

@@ -1,6 +1,5 @@
 """What can stand between two nodes under any protocol. Each finding is a fact of the log."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
@@ -93,7 +92,7 @@ def no_room(known: Evidence, link: Link, held: Mapping[str, float], whom: str) -
         has = count(capacity.links, "link")
         yield Finding("links", f"{link.nfp} has {has} and none free: it holds {others}")
     elif not capacity.holds([*held.values(), link.bandwidth_mhz]):
-        free_mhz = max(0.0, capacity.bandwidth_mhz - math.fsum(held.values()))
+        free_mhz = max(0.0, capacity.bandwidth_mhz - sum(held.values()))
         needs, free = _told_apart(link.bandwidth_mhz, free_mhz)
         yield Finding(
             "bandwidth",

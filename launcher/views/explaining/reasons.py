@@ -80,11 +80,11 @@ def _hbca(known: Evidence, link: Link) -> Iterator[Finding]:
     yield from troubles
     order = known.between(CONTROLLER, nfp).newest_arrived("assign")
     told = known.between(nfp, CONTROLLER).newest_arrived("forward")
-    if not (told and sc in told.body.get("scs", ())):
+    if not (told and sc in told.scs):
         yield Finding("controller", f"it has no report of {sc} from {nfp}")
     elif order is None:
         yield Finding("controller", f"{nfp} has had no assignment from it")
-    elif sc not in (scs := order.body.get("scs", [])):
+    elif sc not in (scs := order.scs):
         yield Finding(
             "controller",
             f"its assignment of {moment(order.sent_ms)} gives {nfp} "
@@ -98,8 +98,14 @@ def _price(known: Evidence, link: Link) -> Iterator[Finding]:
     """Its requests and answers are SMBDA's, but an NFP packs a knapsack and follows no rank."""
     yield from _any(known, link)
     price = known.between(link.sc, link.nfp).newest_arrived("price")
-    if price and price.body.get("mbps") is not None and not price.body.get("settled"):
-        asks = f"{number(price.body['mbps'])} Mbps at {moment(price.sent_ms)}"
+    mbps = price and price.body.get("mbps")
+    if (
+        price
+        and isinstance(mbps, int | float)
+        and abs(mbps) < 1e300
+        and not price.body.get("settled")
+    ):
+        asks = f"{number(mbps)} Mbps at {moment(price.sent_ms)}"
         yield Finding("still pricing", f"{link.sc} asked {asks}, and had not settled")
     yield from _last_refusal(known, link)
 

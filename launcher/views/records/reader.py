@@ -42,22 +42,31 @@ class RunLog:
         """The time of the last line read."""
         self.stopped_early = False
         """Whether the last pass stopped at its time limit, with lines to spare."""
+        self._listed_up_to = 0  # the number of the last line that lists a node
         with contextlib.closing(self._read()) as lines:
             first = next(lines, (None,))[0]
             if first is None:
                 raise InputError(f"{self.path} has no whole line: the run ended before it began")
-            if not isinstance(first, schema.StartLine):
-                raise InputError(f"{self.path} is not a whole log: it has no start line")
+            if not isinstance(first, schema.StartLine) or first.t_ms:
+                raise InputError(f"{self.path} is not a whole log: it has no start line at 0 ms")
             self.start = first
-            for line, _ in lines:
+            for line, _, number in lines:
                 if not isinstance(line, schema.NodeLine):
                     break
-                self.nodes[line.node] = line
+                if line.node in self.nodes or line.t_ms:
+                    raise self._damaged(number, "each node is listed once, at 0 ms")
+                self.nodes[line.node], self._listed_up_to = line, number
+        self._nfps, self._scs = (
+            {node for node, line in self.nodes.items() if line.role == role}
+            for role in ("nfp", "sc")
+        )
 
     def lines(self, until_ms: float = math.inf) -> Iterator[tuple[schema.Line, bytes]]:
         """Each line, with its text."""
         self.stopped_early = False
-        for line, text in self._read():
+        for line, text, number in self._read():
+            if type(line) is not schema.MessageLine and (cause := self._misfit(line, number)):
+                raise self._damaged(number, cause)
             if line.t_ms > until_ms:
                 self.stopped_early = True
                 return
@@ -81,7 +90,24 @@ class RunLog:
         how = {"timeout": "ran out of time", "interrupted": "was interrupted"}
         return f"the run {how.get(self.end.status, self.end.status)} at {at}, before it settled"
 
-    def _read(self) -> Generator[tuple[schema.Line, bytes], None, None]:
+    def _misfit(self, line: schema.Line, number: int) -> str | None:
+        """Why the line cannot be this run's, if so. Readers look its nodes up in `nodes`."""
+        match line:
+            case schema.NodeLine() if number > self._listed_up_to:
+                return "all nodes are listed at the start of a log"
+            case schema.RadioLine():
+                if line.nfp not in self._nfps or not line.links.keys() <= self._scs:
+                    return "it names an NFP or an SC that the start of the log does not list"
+            case schema.FlightLine() | schema.FaultLine(kind="move"):
+                if not all(map(self.nodes.__contains__, line.named)):
+                    return "it moves a node that the start of the log does not list"
+        return None
+
+    def _damaged(self, number: int, cause: object) -> InputError:
+        return InputError(f"{self.path}, line {number}: damaged: {cause}")
+
+    def _read(self) -> Generator[tuple[schema.Line, bytes, int], None, None]:
+        """Each line, with its text and its number."""
         try:
             with self.path.open("rb") as file:
                 if file.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -93,9 +119,9 @@ class RunLog:
                     except _UNREADABLE as error:
                         if not whole.endswith(b"\n") or not file.read(4096).strip():
                             return  # the last line, cut off
-                        raise InputError(f"{self.path}, line {number}: damaged: {error}") from None
+                        raise self._damaged(number, error) from None
                     if line:
-                        yield line, text
+                        yield line, text, number
         except OSError as error:
             raise InputError(
                 f"{self.folder} is not a run folder: {LOG}: {error.strerror}"

@@ -1,0 +1,86 @@
+"""What fuzzing found in the readers of a run folder."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import nfp_emulate
+from nfp_emulate.errors import InputError
+from nfp_emulate.launcher.cli.viewing import explain
+from support import ROOT
+
+START = {"event": "start", "format": 1, "seed": 1, "healing": True, "sinr_min_db": -5}
+NFP = {"event": "node", "node": "f", "role": "nfp", "links": 3, "bandwidth_mhz": 50}
+SC = {"event": "node", "node": "s", "role": "sc"}
+RADIO = {"event": "radio", "nfp": "f", "links": {"s": [9, 30, 10]}}
+
+
+def explained(capsys, node, *lines, algorithm="smbda"):
+    whole = ({"t_ms": 0, "algorithm": algorithm, **line} for line in lines)
+    Path("messages.jsonl").write_text("".join(f"{json.dumps(line)}\n" for line in whole))
+    explain(Path(), node)
+    return capsys.readouterr().out
+
+
+def message(sender, to, kind, **body):
+    route = {"from": sender, "to": to, "fates": [[to, "delivered", 1]]}
+    return {"event": "message", "kind": kind, "serial": 1, "body": body, **route}
+
+
+@pytest.mark.parametrize(
+    ("last", "cause"),
+    [
+        ({**RADIO, "nfp": "g"}, "names an NFP or an SC that the start of the log does not list"),
+        ({**RADIO, "nfp": "s"}, "names an NFP or an SC"),
+        ({**RADIO, "links": {"f": [9, 30, 10]}}, "names an NFP or an SC"),
+        ({**RADIO, "links": {"s": [9, -30, 10]}}, ">= 0"),
+        ({"event": "flight", "since_ms": 0, "positions": {"g": [1, 2, 3]}}, "moves a node"),
+        ({"event": "fault", "fault": 1, "edge": "start", "kind": "move", "node": "g"}, "moves a"),
+        ({**NFP, "role": "sc"}, "each node is listed once"),
+        ({**NFP, "node": "g", "t_ms": 5}, "at 0 ms"),
+        ({**NFP, "node": "g", "links": 2**64 - 1}, "<= 1000000000"),
+    ],
+)
+def test_a_line_that_cannot_be_the_runs_is_refused_by_its_number(capsys, last, cause):
+    with pytest.raises(InputError, match=f"messages.jsonl, line 4: damaged: .*{cause}"):
+        explained(capsys, "s", START, NFP, SC, last, RADIO)
+
+
+def test_a_log_lists_its_nodes_first_and_starts_at_0(capsys):
+    with pytest.raises(InputError, match="line 5: damaged: all nodes are listed at the start"):
+        explained(capsys, "s", START, NFP, SC, RADIO, {**NFP, "role": "sc"})
+    with pytest.raises(InputError, match="no start line at 0 ms"):
+        explained(capsys, "s", {**START, "t_ms": 50}, NFP, SC)
+
+
+@pytest.mark.parametrize(("scs", "shown"), [([7, "s"], "7, s"), (7, "no SC"), (None, "no SC")])
+def test_explain_takes_any_body_under_hbca(capsys, scs, shown):
+    controller = {"event": "node", "node": "controller", "role": "controller"}
+    lines = (START, NFP, SC, controller, RADIO, message("controller", "f", "assign", scs=scs))
+    lines += (message("f", "controller", "forward", scs=scs),)
+    assert f"assigned: {shown}, at" in explained(capsys, "controller", *lines, algorithm="hbca")
+    assert "s is unserved" in explained(capsys, "s", *lines, algorithm="hbca")
+
+
+@pytest.mark.parametrize("mbps", [12.5, "dear", [], 10**400], ids=lambda mbps: str(mbps)[:5])
+def test_explain_takes_any_body_under_price(capsys, mbps):
+    lines = (START, NFP, SC, RADIO, message("s", "f", "price", mbps=mbps))
+    text = explained(capsys, "s", *lines, algorithm="price")
+    assert ("still pricing" in text) == (mbps == 12.5)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"ended_ms": 1e308}, "ended_ms"),
+        ({"optimum": {"sum_rate_mbps": 9, "bound_mbps": 0, "proven": False}}, "bound_mbps is 0"),
+    ],
+)
+def test_a_result_with_impossible_figures_is_refused(change, cause):
+    shutil.copytree(ROOT / "tests/released/format-1", "run")
+    path = Path("run/result.json")
+    path.write_text(json.dumps(json.loads(path.read_bytes()) | change))
+    with pytest.raises(InputError, match=f"result.json is damaged.*{cause}"):
+        nfp_emulate.open_run("run")
