@@ -35,3 +35,6 @@ class FlightTable(Table, frozen=True, kw_only=True, omit_defaults=True):
     file: str | None = None
     trace: Annotated[int, Meta(ge=0)] | None = None
     columns: dict[str, str | int] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    height_from: Literal["ground", "sea"] | None = None
+    axes: Literal["ned", "enu"] | None = None

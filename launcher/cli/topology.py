@@ -15,9 +15,11 @@ from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.checking.instance import eligible_instance, why_nobody_is_served
 from nfp_emulate.launcher.cli import flags
 from nfp_emulate.launcher.files import refuse_to_overwrite, write_whole
+from nfp_emulate.launcher.inputs.flights.figures import flight_figures
 from nfp_emulate.launcher.inputs.loading import load_with_flags
 from nfp_emulate.launcher.inputs.protocols import find_protocol, stands_for_code
 from nfp_emulate.launcher.inputs.scenario import build_scenario, medium_remarks
+from nfp_emulate.launcher.inputs.topology.motion import WARNING
 from nfp_emulate.launcher.inputs.topology.reading import is_node_file, read_tables
 from nfp_emulate.words import count, printable
 
@@ -69,8 +71,10 @@ def validate(
         "faults": len(document.fault),
         "moving": len(scenario.motion.itineraries.keys() | piloted),
     }
+    flights = flight_figures(document.flight, scenario.motion)
     if as_json:
-        print(json.dumps({"name": checked.name, **counts, "remarks": remarks}, indent=1))
+        listed = {"flights": [flight._asdict() for flight in flights], "remarks": remarks}
+        print(json.dumps({"name": checked.name, **counts, **listed}, indent=1))
         return
     until = f"to {scenario.motion.until_ms:,.12g} ms"
     until = "until the pilots rest" if piloted and not document.run.duration_ms else until
@@ -81,6 +85,7 @@ def validate(
         f"{count(len(eligible), 'eligible link')} among {len(links):,} within hearing; "
         f"{count(counts['servable_scs'], 'SC')} with at least one",
         *[flying] * document.has_motion,
-        *(f"note: {remark}" for remark in remarks),
+        *(flight.in_words() for flight in flights),
+        *(remark if remark.startswith(WARNING) else f"note: {remark}" for remark in remarks),
     ]
     print(printable("\n".join(lines)))

@@ -2,22 +2,22 @@
 
 import functools
 import math
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from msgspec.structs import replace
 
 from nfp_emulate.broker.motion.tables import FlightTable
-from nfp_emulate.launcher.inputs.decoding import decode, gunzipped, read_bytes
-from nfp_emulate.launcher.inputs.flights import logs, missions, traces
 from nfp_emulate.launcher.inputs.flights.autopilot import Autopilot, places_of
-from nfp_emulate.launcher.inputs.flights.missions import Mission
+from nfp_emulate.launcher.inputs.flights.commands import Mission
+from nfp_emulate.launcher.inputs.flights.headings import COLUMN_KEYS
+from nfp_emulate.launcher.inputs.flights.reading import read_flight
 from nfp_emulate.launcher.inputs.flights.recorded import FlightSource, Trace
+from nfp_emulate.launcher.inputs.flights.units import SIZES, unit_named
 from nfp_emulate.launcher.inputs.sites.projection import MAX_REACH_M, to_metres
-from nfp_emulate.launcher.inputs.topology.motion import check_flight
+from nfp_emulate.launcher.inputs.topology.motion import WARNING, check_flight
 from nfp_emulate.launcher.inputs.topology.nodes import is_sc, own_height_m
-from nfp_emulate.launcher.inputs.topology.problems import Place, Problem
+from nfp_emulate.launcher.inputs.topology.problems import Place, Problem, show
 from nfp_emulate.launcher.inputs.topology.reading import named_file
 from nfp_emulate.launcher.inputs.topology.schema import Document, Spot
 from nfp_emulate.words import did_you_mean
@@ -26,7 +26,7 @@ from nfp_emulate.words import did_you_mean
 # topology reads no file again, even on a machine that lacks it.
 FlightFiles = dict[object, tuple[FlightSource, Mission | Trace]]
 
-_NOTABLY_UNDERGROUND_M = 1.0
+_NOTABLE_M = 1.0  # A height within this of the ground may be only noise.
 
 
 def import_flights(
@@ -37,44 +37,38 @@ def import_flights(
     for number, flight in enumerate(document.flight):
         place = ("flight", number)
         if flight.file is not None:
-            asked = (flight.file, flight.trace, tuple(flight.columns.items()))
+            flight = _with_checked_keys(place, flight)
+            tables = (tuple(flight.columns.items()), tuple(flight.units.items()))
+            asked = (flight.file, flight.trace, flight.height_from, flight.axes, *tables)
             if asked not in files:
-                files[asked] = _read(place, named_file(path, (*place, "file"), flight.file), flight)
+                file = named_file(path, (*place, "file"), str(flight.file))
+                files[asked] = FlightSource(file), read_flight(file, flight)
             source, content = files[asked]
             if not document.origin and (start := _start_in_degrees(source, content)):
                 document = replace(document, origin=start)
             flight, notes = _as_track(place, document, flight, source, content)
-            remarks += [f"{source.path.name}: {note}" for note in notes]
+            for note in notes:
+                kind = WARNING * note.startswith(WARNING)
+                remarks.append(f"{kind}{source.path.name}: {note.removeprefix(kind)}")
         flights.append(flight)
     return replace(document, flight=tuple(flights)), list(dict.fromkeys(remarks))
 
 
-def _read(place: Place, path: Path, flight: FlightTable) -> tuple[FlightSource, Mission | Trace]:
-    """The content tells the format, and the name does not."""
-    for key in flight.columns:
-        if key not in logs.COLUMN_KEYS:
-            hint = did_you_mean(key, logs.COLUMN_KEYS) or f"; known: {', '.join(logs.COLUMN_KEYS)}"
-            raise Problem((*place, "columns"), f"unknown key {key}{hint}")
-    text = decode(path, gunzipped(path, read_bytes(path))).text
-    source, start = FlightSource(path, text), text.lstrip()[:2000]
-    content: Mission | Trace
-    if not start:
-        raise source.error("the file is empty")
-    if re.search(r"\$node_\(", text, re.IGNORECASE):
-        content = traces.read_ns2(source, flight.trace)
-    elif start.startswith("<"):
-        content = logs.read_gpx(source, flight.trace)
-    elif not flight.columns and re.match(r"#3D\b|(#.*\n\s*)*([-+\d.e]+[ \t]+){2}\S", start, re.I):
-        content = traces.read_bonnmotion(source, flight.trace)
-    else:
-        source.chosen([0], flight.trace, "flight")
-        if start.startswith("{"):
-            content = missions.read_plan(source)
-        elif re.match(r'"?QGC\s', start, re.IGNORECASE):
-            content = missions.read_wpl(source)
-        else:
-            content = logs.read_csv(source, flight.columns)
-    return source._replace(text=""), content
+def _with_checked_keys(place: Place, flight: FlightTable) -> FlightTable:
+    """The same flight, with each unit under its short name."""
+    for table, known in (("columns", COLUMN_KEYS), ("units", tuple(SIZES))):
+        for key in getattr(flight, table):
+            if key not in known:
+                hint = did_you_mean(key, known) or f"; known: {', '.join(known)}"
+                raise Problem((*place, table), f"unknown key {key}{hint}")
+    units = {kind: unit_named(word) or word for kind, word in flight.units.items()}
+    for kind, unit in units.items():
+        if unit not in SIZES[kind]:
+            known_units = ", ".join(map(show, SIZES[kind]))
+            raise Problem(
+                (*place, "units"), f"{kind} must be one of {known_units}, not {show(unit)}"
+            )
+    return replace(flight, units=units)
 
 
 def _start_in_degrees(source: FlightSource, content: Mission | Trace) -> Spot | None:
@@ -96,7 +90,7 @@ def _as_track(
         speed_m_s = own_m_s or document.mobility.speed_m_s
         pilot = Autopilot(source, content, project, speed_m_s, fixed_speed=bool(flight.speed_m_s))
         trace = pilot.fly(document.run.duration_ms)
-        if not flight.speed_m_s:
+        if pilot.used_first_speed and not flight.speed_m_s:
             whose = "the plan's" if own_m_s else "it has no speed, and takes [mobility]'s"
             trace.notes.append(f"{whose} {speed_m_s:g} m/s, in climbs too; speed_m_s sets another")
     elif flight.speed_m_s:
@@ -113,8 +107,11 @@ def _as_track(
     elif is_sc(document, flight.node) and (trace.in_degrees or isinstance(content, Mission)):
         notes.append(f"{flight.node} is an SC on flat ground, so it stays at {own_m:g} m")
         heights = [None] * len(heights)
-    elif (lowest_m := min(height or 0.0 for height in heights)) < -_NOTABLY_UNDERGROUND_M:
+    elif (lowest_m := min(height or 0.0 for height in heights)) < -_NOTABLE_M:
         notes.append(f"it goes {-lowest_m:,.3g} m under its take-off, which is taken as 0 m")
+    flies = heights[0] is None or max(height or 0.0 for height in heights) >= _NOTABLE_M
+    if not (flies or is_sc(document, flight.node)):
+        notes.append(f"{WARNING}{flight.node} never leaves the ground")
     rows = zip(trace.samples, project(spots) if trace.in_degrees else spots, heights, strict=True)
     points = [
         (

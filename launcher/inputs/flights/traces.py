@@ -14,6 +14,7 @@ _STATEMENT = re.compile(
     r"""(?P<verb>setdest|set\s+[XYZ]_)\s+(?P<values>[^"}\u201d;#]*)["}\u201d]?\s*;?\s*(?:#.*)?""",
     re.IGNORECASE,
 )
+_MOVEMENT = re.compile(r"(?>[^#]*?\$node_\().*\b(setdest|set [XYZ]_)", re.IGNORECASE)
 _AXES = {"x_": 0, "y_": 1, "z_": 2}
 
 
@@ -28,10 +29,10 @@ def read_ns2(source: FlightSource, wanted: int | None) -> Trace:
     orders: dict[int, list[_Order]] = defaultdict(list)
     others = 0
     for line, whole in enumerate(source.text.split("\n"), 1):
-        text = whole.strip()
+        text = " ".join(whole.split())
         if found := _STATEMENT.fullmatch(text):
             orders[int(found["node"])].append(_order(source, found, line))
-        elif re.match(r"[^#]*\$node_\(.*\b(setdest|set\s+[XYZ]_)", text, re.IGNORECASE):
+        elif _MOVEMENT.match(text):
             raise source.error(f"not a whole ns-2 movement: {show(text)}", line)
         else:
             others += bool(text) and not text.startswith("#")
@@ -90,6 +91,13 @@ def read_bonnmotion(source: FlightSource, wanted: int | None) -> Trace:
     lines = [(line, text) for line, text in lines if not text.startswith("#")]
     if not lines:
         raise source.error("has no node's line")
+    if _is_a_table([text.split() for _, text in lines[:100]]):
+        keys = ["time = 1", "x_m = 2", "y_m = 3", "height = 4"][: len(lines[0][1].split())]
+        raise source.error(
+            "has one point on each line, where BonnMotion has one node. If it is one track of "
+            f"t x y, set columns = {{ {', '.join(keys)} }} under [[flight]]. For degrees, name "
+            "latitude and longitude in place of x_m and y_m"
+        )
     node, notes = source.chosen([*range(len(lines))], wanted, "node")
     line, text = lines[node]
     source.check_size(len(words := text.split()) // width)
@@ -105,3 +113,11 @@ def read_bonnmotion(source: FlightSource, wanted: int | None) -> Trace:
             raise source.error(f"the time falls to {t_s:g} s; points are {shape}", where)
         samples.append(Sample(1000 * t_s, (x_m, y_m), next(iter(height), None)))
     return Trace(samples, in_degrees=False, notes=notes)
+
+
+def _is_a_table(rows: list[list[str]]) -> bool:
+    """BonnMotion starts every node at one time, so rows whose first numbers differ are points."""
+    widths, starts = {len(row) for row in rows}, [row[0] for row in rows]
+    if len(widths) > 1 or len(set(starts)) == 1:
+        return False
+    return min(widths) < 6 or len(set(starts)) == len(rows) > 2

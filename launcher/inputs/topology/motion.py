@@ -16,6 +16,7 @@ from nfp_emulate.words import count, first_few
 
 MAX_POINTS = 1_000_000  # of all flights together
 MAX_STEPS = 10_000_000
+WARNING = "warning: "  # starts a remark which says that a flight may not be the one that was meant
 _FARTHEST_M = 1e8
 
 
@@ -25,8 +26,9 @@ def check_flight(place: Place, flight: FlightTable) -> None:
     if len(given) != 1:
         both = f", not {' and '.join(given)} together" if given else ""
         raise Problem(place, f"needs one of waypoints, track and file{both}")
-    if flight.file is None and (flight.trace is not None or flight.columns):
-        raise Problem((*place, "columns" if flight.columns else "trace"), "goes only with file")
+    for key in ("columns", "trace", "units", "height_from", "axes") if flight.file is None else ():
+        if getattr(flight, key) not in (None, {}):
+            raise Problem((*place, key), "goes only with file")
     if flight.track is not None and flight.speed_m_s:
         raise Problem((*place, "speed_m_s"), "cannot go with track, whose times give the speed")
     if flight.file is None:

@@ -1,7 +1,6 @@
 """Flights from people's files, and what is wrong with a flight."""
 
 import gzip
-import json
 import math
 import random
 import tomllib
@@ -10,49 +9,8 @@ from pathlib import Path
 import pytest
 
 import nfp_emulate
-from support import generated, public_data, write_topology
-
-HOME = (47.0, 8.0)
-NORTH_M, EAST_M = 111.17, 76.06  # to a thousandth of a degree there, on WGS 84
-
-
-def load(text=None, *, top=None, **flight):
-    if text is not None:
-        Path("flown").write_bytes(text if isinstance(text, bytes) else text.encode())
-        flight["file"] = "flown"
-    tables = {**generated(2, 2), "flight": [{"node": "f1", **flight}], **(top or {})}
-    return nfp_emulate.load(write_topology(**tables))
-
-
-def read(text=None, **keys):
-    topology = load(text, **keys)
-    (flight,) = tomllib.loads(topology.to_toml())["flight"]
-    return flight["track"], " | ".join(topology._checked.remarks)
-
-
-def near(*points):
-    return [pytest.approx(point, rel=2e-4, abs=0.03) for point in points]
-
-
-def wpl(*rows, first=0):
-    """Each row is a frame, a command, and seven params."""
-    rows = [(0, 16, 0, 0, 0, 0, *HOME, 400), *rows]
-    lines = ("\t".join(map(str, (n, 0, *row, 1))) for n, row in enumerate(rows, first))
-    return "\n".join(["QGC WPL 110", *lines]) + "\n"
-
-
-def item(command, *params, frame=3, label=1):
-    return {"command": command, "frame": frame, "doJumpId": label, "params": list(params)}
-
-
-def plan(*items, **mission):
-    speeds = {"hoverSpeed": 5, "cruiseSpeed": 20, "vehicleType": 2}
-    mission = {"plannedHomePosition": [*HOME, 400], **speeds, "items": list(items), **mission}
-    return json.dumps({"fileType": "Plan", "mission": mission})
-
-
-TAKE_OFF = (3, 22, 0, 0, 0, 0, 0, 0, 30)
-NORTH = (3, 16, 0, 0, 0, 0, 47.001, 8, 30)
+from flight_files import EAST_M, HOME, NORTH, NORTH_M, TAKE_OFF, item, load, near, plan, read, wpl
+from support import public_data
 
 
 @pytest.mark.parametrize("first", [0, 1])
