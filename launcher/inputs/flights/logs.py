@@ -18,6 +18,7 @@ _MISSING = {"", "nan", "-nan", "n/a", "#n/a", "na", "null", "none", "-", "--", "
 _KINDS = {"time": "time", "height": "height", "latitude": "angle", "longitude": "angle"}
 _KINDS |= {"x_m": "length", "y_m": "length"}
 _PX4 = {"timestamp_sample", "time_utc_usec", "lat_lon_reset_counter", "xy_valid"}
+_ARDUPILOT = {"timeus", "timems", "relalt", "gms", "gwk"}
 _NO_FIX = re.compile(r"[01]([.,]0*)?")  # MAVLink, PX4 and ArduPilot all count a fix from 2
 
 
@@ -102,7 +103,7 @@ def _points(
 def _fix_column(table: Table) -> int | None:
     """Only among ArduPilot's other columns does "Status" mean the receiver's."""
     names = [each.name for each in table.headings]
-    is_ardupilot = "nsats" in names or {"Status", "Lng"} <= {*table.header}
+    is_ardupilot = "nsats" in names or ("lng" in names and not _ARDUPILOT.isdisjoint(names))
     wanted = ("fixtype", "gpsfixtype", *("status", "gpsstatus") * is_ardupilot)
     return next((names.index(name) for name in wanted if name in names), None)
 

@@ -152,6 +152,8 @@ def read_litchi(source: FlightSource, table: Table) -> Mission:
 def _litchi_number(
     source: FlightSource, cells: dict[str, str], line: int, name: str, default: float = 0
 ) -> float:
+    if name.startswith("actionparam") and re.fullmatch(r"\d\d?[.,]\d{3}", cells.get(name, "")):
+        raise source.error(f"write {name} with no thousands separator", line)
     return source.number(cells.get(name, default), name, line)
 
 

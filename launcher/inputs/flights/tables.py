@@ -153,7 +153,8 @@ def _no_table(
             cause = f"has places but no times, among {cells}"
             return source.error(f'{cause}; add a column "time_s" with the seconds at each place')
     if len(free) < len(lacking):
-        return source.error(f"is no flight that can be read. {WHAT_IS_READ}")
+        why = f": it has no {lacking[0]} column among {cells}" * (len(lacking) < 3)
+        return source.error(f"is no flight that can be read{why}. {WHAT_IS_READ}")
     keys = [*lacking, "height"] if len(lacking) == 3 else lacking
     chosen = {**named, **{key: at + 1 for key, at in zip(keys, free, strict=False)}}
     example = ", ".join(f"{key} = {show(column)}" for key, column in chosen.items())

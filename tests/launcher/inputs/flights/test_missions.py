@@ -152,6 +152,10 @@ def test_a_litchi_mission_has_a_speed_for_each_leg_and_waits():
     assert slower[1][0] == pytest.approx(3.6 * track[1][0])
 
 
+def test_a_litchi_wait_with_a_thousands_separator_is_refused():
+    assert "no thousands separator" in refusal(csv(LITCHI, (47, 8, 9, 0, 0, '"4,000"', 5)))
+
+
 def test_a_litchi_mission_has_no_column_of_times():
     columns = {"time": 1, "latitude": 2, "longitude": 3}
     assert "take columns out" in refusal(csv(LITCHI, *WAYPOINTS), columns=columns)
