@@ -17,12 +17,6 @@ import nfp_emulate
 ROOT = Path(__file__).resolve().parent.parent
 TOPOLOGIES = ROOT / "topologies"
 COMMAND = [sys.executable, "-m", "nfp_emulate"]
-_WITHOUT_PLOTS = """
-from nfp_emulate.launcher.cli.app import main
-from nfp_emulate.launcher.workflows import sweep
-sweep.draw_pages = lambda *_: None
-main()
-"""
 PAPERS_ALGORITHMS = ("dm2s", "smbda", "hbca")
 ALGORITHMS = (*PAPERS_ALGORITHMS, "price")
 
@@ -31,16 +25,16 @@ def environment(**more):
     return {**os.environ, "PYTHONPATH": str(ROOT), **more}
 
 
-def command_for(arguments, plots=False):
-    """A small sweep spends most of its time on plots, so a test that needs them must ask."""
-    quick = arguments[:1] == ("sweep",) and not plots
-    return [*([sys.executable, "-c", _WITHOUT_PLOTS] if quick else COMMAND), *map(str, arguments)]
+def command_for(arguments):
+    """A small sweep spends most of its time on plots, so a test that needs some must name them."""
+    quick = arguments[:1] == ("sweep",) and "--plots" not in arguments
+    return [*COMMAND, *map(str, arguments), *["--plots=none"] * quick]
 
 
-def cli(*arguments, status=0, env=None, plots=False, **options):
+def cli(*arguments, status=0, env=None, **options):
     """Run the command. It must end with `status` (None takes any), and never in a crash."""
     done = subprocess.run(
-        command_for(arguments, plots),
+        command_for(arguments),
         capture_output=True,
         text=True,
         env=environment(**(env or {})),

@@ -3,8 +3,35 @@
 import csv
 from pathlib import Path
 
-from nfp_emulate.launcher.experiments.sweep import running
-from nfp_emulate.launcher.experiments.sweep.plan import Case
+from typer.testing import CliRunner
+
+from nfp_emulate.launcher.cli.app import build_app
+from nfp_emulate.launcher.experiments.sweep import plan, running
+from nfp_emulate.launcher.experiments.sweep.plan import Case, parse_varied, plan_sweep
+from nfp_emulate.launcher.inputs.protocols import choose_protocols
+from support import generated
+
+
+def command_here(*arguments, status=0):
+    """Run the command in this process, and return its output. Bad input raises InputError."""
+    words = list(map(str, arguments))
+    done = CliRunner().invoke(build_app(words), words, catch_exceptions=False)
+    assert done.exit_code == status, done.output
+    return done.stdout
+
+
+def planned(*vary, tables=None, fixed=None, algorithms="dm2s,smbda", runs=2, seconds=5.0):
+    fixed = fixed or {}
+    return plan_sweep(
+        Path("t.toml"),
+        tables or generated(),
+        fixed,
+        parse_varied(vary, fixed),
+        choose_protocols(algorithms),
+        runs=runs,
+        engine="inline",
+        optimum_seconds=seconds,
+    )
 
 
 def read_csv(*parts):
@@ -22,4 +49,5 @@ def work_here(monkeypatch):
             yield item, function(item)
 
     monkeypatch.setattr(running, "map_unordered", map_backwards)
+    monkeypatch.setattr(plan, "source_digest", lambda: "ours")  # it reads every source file
     return done

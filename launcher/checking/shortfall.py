@@ -13,15 +13,21 @@ from nfp_emulate.words import count
 _POOR_SHARE = 0.5
 
 
-def late_remarks(scenario: Scenario, outcome: Outcome) -> Iterator[str]:
-    """One, if the association was still changing after the window of the measures over time.
+def is_late(scenario: Scenario, outcome: Outcome) -> bool:
+    """Whether the association was still changing after the window of the measures over time.
 
     Where churn or flight goes on to the window's very end, no protocol can settle within it. Such a
     run gets the time that a window usually allows after the last fault.
     """
     end, settled = scenario.window_end, outcome.service.associated_at
     last_change = max([*scenario.fault_ticks, ticks(scenario.motion.until_ms)])
-    if settled > (end if last_change < end else last_change + ticks(AFTER_LAST_FAULT_MS)):
+    return settled > (end if last_change < end else last_change + ticks(AFTER_LAST_FAULT_MS))
+
+
+def late_remarks(scenario: Scenario, outcome: Outcome) -> Iterator[str]:
+    """One, if this run `is_late`."""
+    if is_late(scenario, outcome):
+        end, settled = scenario.window_end, outcome.service.associated_at
         yield (
             f"{scenario.algorithm} was still changing its association at "
             f"{milliseconds(settled):,.0f} ms, after the measures over time end at "

@@ -15,7 +15,7 @@ from nfp_emulate.launcher.inputs.protocols import choose_protocols
 from nfp_emulate.launcher.running.execute import Options
 from nfp_emulate.launcher.views.comparison import comparison_csv, comparison_tables
 from nfp_emulate.launcher.views.summary import remark_style
-from nfp_emulate.launcher.views.terminal import console, plain
+from nfp_emulate.launcher.views.terminal import console, plain, print_tables
 from nfp_emulate.launcher.workflows.compare import run_comparison
 
 
@@ -54,7 +54,7 @@ def compare(
     else:
         output = console()
         output.print(plain(f"{checked.name}, seed {checked.document.seed}", "bold"))
-        output.print(*comparison_tables(results))
+        print_tables(comparison_tables(results))
         for result in (result for result in results if result.status == "timeout"):
             output.print(plain(f"{result.algorithm} timed out: {result.reason}", "red"))
         for remark in dict.fromkeys(remark for result in results for remark in result.remarks):

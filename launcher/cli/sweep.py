@@ -15,7 +15,7 @@ from nfp_emulate.launcher import OPTIMUM_SECONDS
 from nfp_emulate.launcher.cli import exits, flags
 from nfp_emulate.launcher.experiments.figures.plans import plan_experiment
 from nfp_emulate.launcher.experiments.figures.running import holding_figures_folder, run_experiments
-from nfp_emulate.launcher.experiments.sweep.estimates import group_rows, tally
+from nfp_emulate.launcher.experiments.sweep.estimates import tally
 from nfp_emulate.launcher.experiments.sweep.plan import parse_varied, plan_sweep
 from nfp_emulate.launcher.experiments.sweep.running import RUNS
 from nfp_emulate.launcher.experiments.workers import Workers
@@ -23,15 +23,18 @@ from nfp_emulate.launcher.files import new_folder
 from nfp_emulate.launcher.inputs.protocols import choose_protocols
 from nfp_emulate.launcher.inputs.topology.overrides import parse_assignments, with_flags
 from nfp_emulate.launcher.inputs.topology.reading import read_tables
+from nfp_emulate.launcher.views.sweeps.catalogue import NAMES
+from nfp_emulate.launcher.views.sweeps.choosing import parse_plots
 from nfp_emulate.launcher.views.sweeps.figures import (
     FIGURE_FILES,
     PICTURES,
     experiments_for,
     figure_pages,
 )
-from nfp_emulate.launcher.views.sweeps.plots import method_note
+from nfp_emulate.launcher.views.sweeps.index import INDEX, is_someone_elses
+from nfp_emulate.launcher.views.sweeps.study import method_note, study_of
 from nfp_emulate.launcher.views.sweeps.table import print_alarms, summary_tables, sweep_progress
-from nfp_emulate.launcher.views.terminal import console, plain, print_notes
+from nfp_emulate.launcher.views.terminal import console, plain, print_notes, print_tables
 from nfp_emulate.launcher.workflows.sweep import draw_pages, fill_folder, remarks_of
 from nfp_emulate.words import count, printable
 
@@ -45,7 +48,8 @@ def sweep(
         list[str] | None,
         typer.Option(
             metavar="SECTION.KEY=V1,V2",
-            help="A topology key and its values. Repeat it for every combination.",
+            help="A topology key and the values to try. Repeat the flag to vary more keys; every "
+            "combination of their values is then run.",
         ),
     ] = None,
     algorithms: flags.Algorithms = None,
@@ -54,11 +58,12 @@ def sweep(
     baseline: Annotated[
         str | None,
         typer.Option(
-            metavar="A", help="Give paired differences from this one. Default: the first."
+            metavar="A", help="The algorithm that the others are compared with. Default: the first."
         ),
     ] = None,
     runs: Annotated[
-        int, typer.Option(metavar="N", min=1, help="Seeds at each point, counting up from --seed.")
+        int,
+        typer.Option(metavar="N", min=1, help="Seeds at each setting, counting up from --seed."),
     ] = 10,
     seed: flags.Seed = None,
     out: flags.Out = None,
@@ -69,8 +74,18 @@ def sweep(
     bare: flags.Bare = False,
     jobs: flags.Jobs = None,
     cluster: flags.Cluster = None,
+    plots: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="A,B",
+            help="The plots to draw: all (the default), main for the few that suit this study, "
+            f"none, or some of {', '.join(NAMES)}.",
+        ),
+    ] = None,
 ) -> None:
-    """Vary topology keys over algorithms and seeds; write runs.csv, a summary and plots.
+    """Run several algorithms over many seeds and settings, and plot the results.
+
+    The page index.html in the output folder shows the main plots and explains each.
 
     To resume a sweep that was cut short, give the same command with the same --out.
     """
@@ -86,15 +101,16 @@ def sweep(
         optimum_seconds=optimum_seconds,
         baseline=baseline,
     )
+    wanted = parse_plots(plots or ["all"], plan)
     print_notes([*plan.warnings, *plan.doubts])
     checked = next(iter(plan.topologies.values()))
     out = out or new_folder(checked.name, "sweep")
     with saying_how_to_resume(out):
-        rows = fill_folder(plan, out, Workers(jobs, cluster), force=force)
+        rows = fill_folder(plan, out, Workers(jobs, cluster), wanted, force=force)
     print_alarms(rows.values())
     output, counts = console(), tally(list(rows.values()))
     output.print(plain(f"{checked.name}: {count(plan.size, 'run')}. {method_note(plan)}", "bold"))
-    output.print(*summary_tables(plan, group_rows(rows)))
+    print_tables(summary_tables(study_of(plan, rows)))
     for remark in remarks_of(plan, rows):
         output.print(plain(f"note: {remark}", "yellow"))
     if troubles := counts.troubles():
@@ -102,6 +118,8 @@ def sweep(
         text = f"{troubles}; {out / RUNS} gives each reason. The first: {reason}"
         output.print(plain(text, "red"), soft_wrap=True)
     output.print(plain(f"Rows, summary and plots: {out}"), soft_wrap=True)
+    if not is_someone_elses(out / INDEX):
+        output.print(plain(f"To see the results, open {out / INDEX}"), soft_wrap=True)
     if counts.ok < counts.runs:
         raise typer.Exit(exits.EMULATOR_FAILED if counts.failed else exits.CHECK_FAILED)
 
@@ -121,14 +139,15 @@ def saying_how_to_resume(out: Path) -> Iterator[None]:
 def figures(
     out: flags.Out = None,
     quick: Annotated[
-        bool, typer.Option("--quick", help="Fewer points and seeds, and less time for the solver.")
+        bool,
+        typer.Option("--quick", help="Fewer settings and seeds, and less time for the solver."),
     ] = False,
     runs: Annotated[
         int | None,
         typer.Option(
             metavar="N",
             min=1,
-            help=f"Seeds at each point. Default: {_RUNS}, or {_QUICK_RUNS} if quick.",
+            help=f"Seeds at each setting. Default: {_RUNS}, or {_QUICK_RUNS} if quick.",
         ),
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="The first seed.")] = 1,

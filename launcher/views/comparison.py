@@ -23,11 +23,13 @@ _OVER_TIME = {key: key for key in FIRST_MEASURES} | {
 
 
 def comparison_tables(results: Sequence[Result]) -> list[Table]:
-    """Where anything moved, failed or came and went, the measures over time come first."""
-    if not any(map(leads_with_time, results)):
-        return [_at_the_end(results, alone=True)]
-    tables = [_over_time(results), _at_the_end(results, alone=False)]
-    return [_steering(results), *tables] if any(result.steered for result in results) else tables
+    """Where anything moved, failed or came and went, the measures over time come first. Drones
+    that steer are judged by other measures, which fit one table."""
+    if any(result.steered for result in results):
+        return [_steering(results)]
+    if any(map(leads_with_time, results)):
+        return [_over_time(results), _at_the_end(results, alone=False)]
+    return [_at_the_end(results, alone=True)]
 
 
 def _table(first: str, headings: Sequence[str]) -> Table:
@@ -38,12 +40,21 @@ def _table(first: str, headings: Sequence[str]) -> Table:
 
 
 def _steering(results: Sequence[Result]) -> Table:
-    table = _table("steering", ["demand met at the end", "over time", "flown m"])
+    headings = ["demand met at the end", "over time", "flown m", "Mbps at the end", "mean Mbps"]
+    table = _table("algorithm", headings)
+    table.add_column("checks")
     for result in results:
-        shares = (result.demand_met, result.over_time.demand_met if result.over_time else None)
-        cells = ["not known" if share is None else percent(share) for share in shares]
-        table.add_row(*map(plain, (result.algorithm, *cells, number(round(result.flown_m or 0)))))
-    table.add_row()
+        measures = result.over_time
+        shares = (result.demand_met, measures.demand_met if measures else None)
+        cells = (
+            result.algorithm,
+            *("not known" if share is None else percent(share) for share in shares),
+            number(round(result.flown_m or 0)),
+            number(result.sum_rate_mbps),
+            number(measures.mean_rate_mbps) if measures else "cut short",
+            verdict(result),
+        )
+        table.add_row(*map(plain, cells))
     return table
 
 
@@ -71,7 +82,6 @@ def _over_time(results: Sequence[Result]) -> Table:
                 *("" if figure is None else number(figure) for figure in figures),
             ]
         table.add_row(*map(plain, (result.algorithm, *cells)))
-    table.add_row()
     return table
 
 

@@ -1,6 +1,6 @@
-"""The chart that `compare` saves: each algorithm's sum rate, over time too, and what it cost."""
+"""The chart that `compare` saves: each algorithm's sum rate, and what it cost."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -10,48 +10,47 @@ from nfp_emulate.launcher.running.concluding import Run
 from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.views.charts import COLOURS, colours_of, new_figure, short
 from nfp_emulate.launcher.views.comparison import until_settled, verdict
+from nfp_emulate.launcher.views.labels import algorithm_in_words
 from nfp_emulate.launcher.views.rate_chart import draw_rates
-from nfp_emulate.launcher.views.summary import converged_ms
+from nfp_emulate.launcher.views.summary import converged_ms, leads_with_time
 from nfp_emulate.launcher.views.terminal import number, percent
 
 _CURVES_IN = 4.0
+_Bars = list[tuple[float, str]]  # for each run, its bar's length and label
 
 
 def comparison_chart(runs: Sequence[Run]) -> Figure:
-    """Bars of sum rate, messages and time to converge. Where anything moved or failed, the sum
-    rate against time goes above them."""
+    """Bars of the sum rate and of two costs. Where the tables lead with the measures over time, the
+    bars show the mean rate, and the sum rate against time goes above them."""
     results = [run.result for run in runs]
-    timed = [run for run in runs if run.result.eventful and run.result.over_time]
+    timed = [run for run in runs if run.result.over_time]
+    timed = timed if any(map(leads_with_time, results)) else []
     heights_in = [*[_CURVES_IN] * bool(timed), 1.7 + 0.5 * len(results)]
     figure = new_figure(10, sum(heights_in))
-    rows = figure.subfigures(len(heights_in), squeeze=False, height_ratios=heights_in)[:, 0]
-    if timed:
-        draw_rates(rows[0].subplots(), timed, colours_of(result.algorithm for result in results))
-    rate, messages, time = rows[-1].subplots(1, 3, sharey=True, width_ratios=(2.4, 1, 1))
     figure.suptitle(f"{short(results[0].name)}, seed {results[0].seed}", fontweight="bold")
-    colours = list(colours_of(result.algorithm for result in results).values())
-    rate_title = f"Sum rate{' at the end' * bool(timed)} (Mbps)"
-    panels = {rate_title: (rate, [(result.sum_rate_mbps, "") for result in results])}
-    for axes, (title, figures) in zip((messages, time), _costs(results).items(), strict=True):
-        panels[title] = (axes, figures)
-    optimum = results[0].optimum
-    for title, (axes, figures) in panels.items():
+    rows = figure.subfigures(len(heights_in), squeeze=False, height_ratios=heights_in)[:, 0]
+    colours = colours_of(result.algorithm for result in results)
+    if timed:
+        draw_rates(rows[0].subplots(), timed, colours)
+    panels = _over_time(results) if timed else _at_the_end(results)
+    rate, *costs = rows[-1].subplots(1, 3, sharey=True, width_ratios=(2.4, 1, 1))
+    optimum = None if timed else results[0].optimum
+    for axes, (title, figures) in zip((rate, *costs), panels.items(), strict=True):
         values, labels = zip(*figures, strict=True)
-        bars = axes.barh(range(len(results)), values, color=colours, height=0.62)
+        bars = axes.barh(range(len(results)), values, color=list(colours.values()), height=0.62)
         axes.set_xlabel(title)
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(axis="y", length=0)
         axes.locator_params(axis="x", nbins=5 if axes is rate else 2)
         axes.xaxis.set_major_formatter(lambda value, _: number(value))
-        if axes is not rate:
+        if axes is rate:  # its labels stand in a column, clear of the optimum's line
+            most_mbps = max(optimum.bound_mbps if optimum else 0, *values) or 1
+            axes.set_xlim(0, 1.45 * most_mbps)
+            for row, label in enumerate(labels):
+                axes.text(1.02 * most_mbps, row, label, va="center")
+        else:
             axes.bar_label(bars, labels, padding=3)
-            axes.set_xlim(0, 1.4 * max(values) or 1)
-    # The rates' labels stand in a column, clear of the optimum's line.
-    most_mbps = max(optimum.bound_mbps if optimum else 0, *(r.sum_rate_mbps for r in results)) or 1
-    rate.set_xlim(0, 1.42 * most_mbps)
-    for row, result in enumerate(results):
-        share = "" if result.share_of_optimum is None else f" ({percent(result.share_of_optimum)})"
-        rate.text(1.02 * most_mbps, row, number(result.sum_rate_mbps) + share, va="center")
+            axes.set_xlim(0, 1.5 * max(values) or 1)
     rate.set_yticks(range(len(results)), [_label(result) for result in results])
     rate.invert_yaxis()
     if optimum:
@@ -59,21 +58,60 @@ def comparison_chart(runs: Sequence[Run]) -> Figure:
     return figure
 
 
-def _costs(results: Sequence[Result]) -> dict[str, list[tuple[float, str]]]:
-    """The two small panels, by title. Each run has a bar's length and its label."""
+def _at_the_end(results: Sequence[Result]) -> dict[str, _Bars]:
+    """The three panels, by title."""
+    rates = [(r.sum_rate_mbps, _with_share(r.sum_rate_mbps, r.share_of_optimum)) for r in results]
+    at_the_end = " at the end" * any(result.eventful for result in results)
+    return {
+        f"Sum rate{at_the_end} (Mbps)": rates,
+        "Messages": _until_settled(results, lambda result: sum(result.messages.values())),
+        "Time to converge (ms)": _until_settled(results, converged_ms),
+    }
 
-    def whole_run(figures: Iterable[float]) -> list[tuple[float, str]]:
-        return [(f, until_settled(result, f)) for f, result in zip(figures, results, strict=True)]
 
-    def in_window(measure: str) -> list[tuple[float, str]]:
-        figures = (getattr(result.over_time, measure, None) for result in results)
-        return [(0, "not known") if f is None else (f, number(f)) for f in figures]
+def _over_time(results: Sequence[Result]) -> dict[str, _Bars]:
+    """The three panels, by title. A run that stopped within the window has no measures over it."""
+    measures = [result.over_time for result in results]
 
-    sent = whole_run(sum(result.messages.values()) for result in results)
-    costs = {"Messages": in_window("window_messages") if results[0].eventful else sent}
-    if results[0].moved:  # links change for as long as anything flies
-        return costs | {"Interruptions": in_window("later_interruptions")}
-    return costs | {"Converged (ms)": whole_run(map(converged_ms, results))}
+    def measured(name: str) -> list[float | None]:
+        return [getattr(each, name, None) for each in measures]
+
+    rates = [
+        (each.mean_rate_mbps, _with_share(each.mean_rate_mbps, each.share_of_bound, each.proven))
+        if each
+        else (0, "cut short")
+        for each in measures
+    ]
+    title = "Mean sum rate over time (Mbps)"
+    title += ", and share of the optimum" * any(measured("share_of_bound"))
+    if any(result.steered for result in results):
+        shares = measured("demand_met")
+        return {
+            title: rates,
+            "Demand met over time (%)": _bars(
+                (share and 100 * share for share in shares), lambda met: percent(met / 100)
+            ),
+            "Distance flown (m)": _bars(round(result.flown_m or 0) for result in results),
+        }
+    panels = {title: rates, "Messages": _bars(measured("window_messages"))}
+    if results[0].faults and not results[0].moved:
+        return panels | {"Last change of\nassociation (ms)": _until_settled(results, converged_ms)}
+    # Links change for as long as anything flies, or frames are lost, so no run converges.
+    return panels | {"Interruptions": _bars(measured("later_interruptions"))}
+
+
+def _with_share(mbps: float, share: float | None, proven: bool | None = True) -> str:
+    return number(mbps) + ("" if share is None else f" ({'' if proven else '≥ '}{percent(share)})")
+
+
+def _bars(figures: Iterable[float | None], in_words: Callable[[float], str] = number) -> _Bars:
+    return [
+        (0, "not known") if figure is None else (figure, in_words(figure)) for figure in figures
+    ]
+
+
+def _until_settled(results: Sequence[Result], figure_of: Callable[[Result], float]) -> _Bars:
+    return [(figure_of(result), until_settled(result, figure_of(result))) for result in results]
 
 
 def _mark(axes: Axes, optimum: Optimum) -> None:
@@ -88,4 +126,6 @@ def _mark(axes: Axes, optimum: Optimum) -> None:
 
 def _label(result: Result) -> str:
     passed = result.ok and not result.checks_skipped
-    return short(result.algorithm) + ("" if passed else f"\n({verdict(result)})")
+    return short(algorithm_in_words(result.algorithm)) + (
+        "" if passed else f"\n({verdict(result)})"
+    )

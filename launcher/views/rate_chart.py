@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from nfp_emulate.launcher.running.concluding import Run
 from nfp_emulate.launcher.views.charts import COLOURS, short
-from nfp_emulate.launcher.views.terminal import percent
+from nfp_emulate.launcher.views.labels import algorithm_in_words
 from nfp_emulate.wire import ticks
 
 _DASHES = ("-", (0, (4, 1)), (0, (3, 1, 1, 1)), (0, (1, 1)))
@@ -20,13 +20,14 @@ def draw_rates(axes: Axes, runs: Sequence[Run], colours: Mapping[str, str]) -> N
     measures = [run.result.over_time for run in runs if run.result.over_time]
     end, second = ticks(measures[0].to_ms), ticks(1000)
     lowest_mbps, dashes = [], itertools.cycle(_DASHES)
-    for run, each in zip(runs, measures, strict=True):
+    for run in runs:
         lengths, rates = zip(*run.outcome.service.rate_mbps.pieces(0, end), strict=True)
         edges = [tick / second for tick in itertools.accumulate(lengths, initial=0)]
-        name, share = run.result.algorithm, each.share_of_bound
-        label = "" if share is None else f" ({'' if each.proven else '≥ '}{percent(share)})"
+        name = run.result.algorithm
         look: dict[str, Any] = {"color": colours[name], "linestyle": next(dashes), "lw": 1.2}
-        axes.stairs(rates, edges, baseline=None, label=f" {short(name)}{label}", **look)
+        axes.stairs(
+            rates, edges, baseline=None, label=f" {short(algorithm_in_words(name))}", **look
+        )
         lowest_mbps += [r for r, t in zip(rates, edges[1:], strict=True) if t > edges[-1] / 50]
     if optima := measures[0].optima:
         name = "optimum" if measures[0].proven else "best found"

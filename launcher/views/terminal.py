@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.table import Table
 from rich.text import Text
 
 from nfp_emulate.launcher.views.cell_status import StatusLine, in_notebook
@@ -42,6 +43,14 @@ def print_notes(remarks: Iterable[str]) -> None:
     """On standard error, each once."""
     for remark in dict.fromkeys(remarks):
         console(stderr=True).print(plain(f"note: {remark}"), soft_wrap=True)
+
+
+def print_tables(tables: Iterable[Table]) -> None:
+    """With an empty line between each and the next."""
+    output = console()
+    for place, table in enumerate(tables):
+        output.line(bool(place))
+        output.print(table)
 
 
 def progress_bar(

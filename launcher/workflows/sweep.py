@@ -1,14 +1,14 @@
 """A sweep, from its first row to its plots."""
 
 import contextlib
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from nfp_emulate.errors import RunError
 from nfp_emulate.launcher.checking.credit import credit_remarks
 from nfp_emulate.launcher.checking.shortfall import poor_remarks
 from nfp_emulate.launcher.experiments.sweep.estimates import (
-    group_rows,
     tally,
     write_differences,
     write_summary,
@@ -17,24 +17,67 @@ from nfp_emulate.launcher.experiments.sweep.plan import Case, Sweep
 from nfp_emulate.launcher.experiments.sweep.rows import Row
 from nfp_emulate.launcher.experiments.sweep.running import holding_sweep_folder, run_sweep
 from nfp_emulate.launcher.experiments.workers import WorkerDied, Workers, map_unordered
+from nfp_emulate.launcher.files import write_whole
 from nfp_emulate.launcher.views.summary import NO_SHARES
+from nfp_emulate.launcher.views.sweeps.catalogue import NAMES, PLOT_FILES
+from nfp_emulate.launcher.views.sweeps.choosing import choose_plots
+from nfp_emulate.launcher.views.sweeps.index import INDEX, index_page, is_someone_elses
 from nfp_emulate.launcher.views.sweeps.pages import Page
-from nfp_emulate.launcher.views.sweeps.plots import PLOT_FILES, pages_of
-from nfp_emulate.launcher.views.sweeps.table import print_alarms, sweep_progress
+from nfp_emulate.launcher.views.sweeps.plots import pages_of
+from nfp_emulate.launcher.views.sweeps.study import Study, study_of
+from nfp_emulate.launcher.views.sweeps.table import alarms_in, print_alarms, sweep_progress
 from nfp_emulate.launcher.views.terminal import number, print_notes, progress_bar
 from nfp_emulate.words import count
 
 
-def fill_folder(plan: Sweep, out: Path, workers: Workers, *, force: bool) -> dict[Case, Row]:
-    """It resumes, if the folder holds a part of this sweep."""
-    with holding_sweep_folder(plan, out, PLOT_FILES, force=force):
+def fill_folder(
+    plan: Sweep, out: Path, workers: Workers, plots: Sequence[str], *, force: bool
+) -> dict[Case, Row]:
+    """It resumes, if the folder holds a part of this sweep. `plots` is from `parse_plots`."""
+    own_files = PLOT_FILES if is_someone_elses(out / INDEX) else f"{PLOT_FILES}|{re.escape(INDEX)}"
+    with holding_sweep_folder(plan, out, own_files, force=force):
         rows = run_sweep(plan, out, workers, sweep_progress)
-        groups = group_rows(rows)
-        write_summary(out, plan.varied, groups)
-        if len(plan.sources) > 1:
-            write_differences(out, plan.varied, groups, plan.baseline)
-        draw_pages(pages_of(plan, groups, out), workers.jobs)
+        write_results(plan, rows, out, plots, workers.jobs)
     return rows
+
+
+def write_results(
+    plan: Sweep, rows: Mapping[Case, Row], out: Path, plots: Sequence[str], jobs: int | None
+) -> None:
+    """All that is made from the rows: the summaries, the plots, and the page that shows them."""
+    study = study_of(plan, rows)
+    write_summary(out, plan.varied, study.groups)
+    if len(plan.sources) > 1:
+        write_differences(out, plan.varied, study.groups, plan.baseline)
+    leading, others = choose_plots(study, plots)
+    pages = {name: pages_of(study, name, out) for name in (*leading, *others)}
+    draw_pages([page for some in pages.values() for page in some], jobs)
+    undrawn = [
+        f'the plot "{name}" is not drawn, because no run has its figure'
+        for name in dict.fromkeys(plots)
+        if name in NAMES and name not in pages
+    ]
+    print_notes(undrawn)
+    if is_someone_elses(out / INDEX):
+        print_notes([f"{out / INDEX} is not a sweep's own page, so it is left as it is"])
+    else:
+        notes = [*alarms_in(study.rows), *_doubts(study), *remarks_of(plan, rows), *undrawn]
+        write_whole(out / INDEX, index_page(study, pages, leading, notes))
+
+
+def _doubts(study: Study) -> Iterator[str]:
+    """What the terminal's table says in its last column, for a reader who sees only the page."""
+    counts = tally(study.rows)
+    runs = count(counts.runs, "run")
+    if counts.ok < counts.runs:
+        yield (
+            f"{counts.runs - counts.ok:,} of {runs} did not end well ({counts.troubles()}). A "
+            "mean includes every run that has the figure, and runs.csv gives each reason"
+        )
+    if counts.checks_skipped:
+        yield f"some checks could not be applied to {counts.checks_skipped:,} of {runs}"
+    if counts.not_recovered:
+        yield f"{counts.not_recovered:,} of {runs} did not recover from the last fault"
 
 
 def draw_pages(pages: Iterable[Page], jobs: int | None) -> None:
@@ -63,6 +106,12 @@ def remarks_of(plan: Sweep, rows: Mapping[Case, Row]) -> list[str]:
         its_rows = [row for case, row in rows.items() if case.algorithm == name]
         remarks += credit_remarks(name, its_rows)
         remarks += poor_remarks(name, [row.share_over_time for row in its_rows])
+        if late := sum(bool(row.settled_late) for row in its_rows):
+            remarks.append(
+                f"in {late:,} of {count(len(its_rows), 'run')}, {name} was still changing its "
+                "association after the measures over time had ended. So its final sum rate says "
+                "little about its service until then; see its mean rate"
+            )
     remarks += [NO_SHARES] * any(row.steered for row in rows.values())
     if cut_short := sum(row.status == "timeout" and row.to_ms is None for row in rows.values()):
         remarks.append(

@@ -67,6 +67,7 @@ def sweep(
     bare: bool = False,
     optimum_seconds: float = OPTIMUM_SECONDS,
     out: arguments.PathLike | None = None,
+    plots: Iterable[str] | str | None = None,
     force: bool = False,
     jobs: int | None = None,
     cluster: str | None = None,
@@ -74,7 +75,8 @@ def sweep(
     """Run each protocol on `runs` seeds at each combination of `vary`'s values.
 
     Returns the rows of runs.csv. A run that fails is a row with its reason, and not an error. With
-    `out`, the rows, a summary and plots are kept there, and the same call resumes the sweep.
+    `out`, the rows, a summary, plots and an index.html are kept there, and the same call resumes
+    the sweep. `plots` names those to draw, or is "all" (the default), "main" or "none".
     """
     with naming_arguments(several=True):
         given, fixed = Unchecked.of(topology), arguments.changes(overrides, seed, bare)
@@ -93,17 +95,31 @@ def sweep(
             earlier=given.earlier,
             baseline=arguments.text_or_none("baseline", baseline),
         )
+        from nfp_emulate.launcher.views.sweeps.choosing import parse_plots
         from nfp_emulate.launcher.views.terminal import print_notes
         from nfp_emulate.launcher.workflows import sweep as workflow
 
+        wanted = parse_plots(_names_of_plots(plots), plan)
+        if out is None and plots is not None and wanted:
+            raise InputError("`plots` needs `out`, the folder to draw them in")
         print_notes([*plan.warnings, *(() if out is None else plan.doubts)])
         if out is None:
             with scratch_folder() as folder:
                 rows = workflow.rows_only(plan, folder, workers)
         else:
-            rows = workflow.fill_folder(plan, arguments.path_of("out", out), workers, force=force)
+            folder = arguments.path_of("out", out)
+            rows = workflow.fill_folder(plan, folder, workers, wanted, force=force)
     workflow.print_troubles(plan, rows)
     return [_sweep_row(case, varied, row) for case, row in rows.items()]
+
+
+def _names_of_plots(plots: Iterable[str] | str | None) -> list[str]:
+    if plots is None:
+        return ["all"]
+    names = list(plots) if isinstance(plots, Iterable) and not isinstance(plots, str) else [plots]
+    if not all(isinstance(name, str) for name in names):
+        raise InputError(f"plots must be a name or a list of names, not {plots!r}")
+    return names
 
 
 def _lists_of_values(vary: Mapping[str, Iterable[Any]] | None) -> dict[str, list[Any]]:

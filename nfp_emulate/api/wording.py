@@ -19,6 +19,7 @@ _RULES = [
         (r"--(cluster|listen) (\S+)(?=: )", r'\1="\2"'),
         (r"--runs (\d+)", r"runs=\1"),
         (r"--(algorithms?|program|baseline|seed|runs|out|cluster|listen|speed|meet)\b", r"`\1`"),
+        (r"--plots\b", "`plots`"),
     )
 ]
 

@@ -12,8 +12,8 @@ from nfp_emulate.agents.smbda import SmbdaNfp, SmbdaSc
 from nfp_emulate.launcher.cli.compare import compare as compare_command
 from nfp_emulate.launcher.cli.sweep import sweep as sweep_command
 from nfp_emulate.launcher.inputs import protocols
-from nfp_emulate.launcher.workflows import sweep as workflow
 from support import ALGORITHMS, NEAR_AND_FAR, generated, write_topology
+from sweeping import work_here
 
 
 def as_cells(rows):
@@ -45,9 +45,7 @@ def test_all_names_every_built_in_protocol_and_the_default_stays():
 
 
 def test_a_sweep_gives_the_rows_of_runs_csv_and_the_command_resumes_it(monkeypatch, capsys):
-    monkeypatch.setattr(
-        workflow, "draw_pages", lambda *_: None
-    )  # slow, and tested with the command
+    work_here(monkeypatch)
     path = write_topology(**generated(2, 5))
     vary = {
         "medium.loss": np.array([0.0, 0.3]),
@@ -56,14 +54,16 @@ def test_a_sweep_gives_the_rows_of_runs_csv_and_the_command_resumes_it(monkeypat
         "radio.interference": ["none"],
     }
     options = {"algorithms": ["smbda"], "runs": np.int64(2), "jobs": 1, "optimum_seconds": 0}
-    rows = nfp_emulate.sweep(nfp_emulate.load(path), vary=vary, out="out", **options)
+    rows = nfp_emulate.sweep(nfp_emulate.load(path), vary=vary, out="out", plots=[], **options)
     assert [(r["medium.loss"], r["seed"]) for r in rows] == [(0, 1), (0, 2), (0.3, 1), (0.3, 2)]
     assert [rows[0][key] for key in vary] == [0, "[1,2]", True, "none"]
     assert as_cells(rows) == read_csv("out/runs.csv")
     assert Path("out/summary.csv").exists()
     typed = ["medium.loss=0.0,0.3", "generate.links=[1,2]", "healing.enabled=true"]
     typed.append("radio.interference=none")
-    sweep_command(path, typed, "smbda", runs=2, optimum_seconds=0.0, out=Path("out"))
+    sweep_command(
+        path, typed, "smbda", runs=2, optimum_seconds=0.0, out=Path("out"), plots=["none"]
+    )
     assert "4 of 4 runs are done already" in capsys.readouterr().err
 
 

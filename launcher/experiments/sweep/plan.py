@@ -243,11 +243,6 @@ def _baseline(wanted: str | None, names: list[str]) -> str:
     return names[0]
 
 
-def describe_point(keys: Iterable[str], labels: Iterable[Label]) -> str:
-    """Such as `medium.loss=0.1, generate.scs=50`."""
-    return ", ".join(f"{key}={label}" for key, label in zip(keys, labels, strict=True))
-
-
 def _overrides(chosen: Mapping[str, Value]) -> dict[str, Any]:
     return {key: value.value for key, value in chosen.items()}
 
@@ -261,5 +256,5 @@ def _blaming(chosen: Mapping[str, Value]) -> Iterator[None]:
         text = str(error)
         for key in chosen:
             text = text.replace(f"--set {key}:", f"--vary {key}:")
-        point = describe_point(chosen, (value.label for value in chosen.values()))
+        point = ", ".join(f"{key}={value.label}" for key, value in chosen.items())
         raise InputError(f"{text} (at {point})" if point else text) from None

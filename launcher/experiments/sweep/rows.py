@@ -12,6 +12,7 @@ from nfp_emulate.broker.observing.outcome import Status
 from nfp_emulate.launcher import EngineName
 from nfp_emulate.launcher.checking import over_time, shares
 from nfp_emulate.launcher.checking.bounds import ALARM
+from nfp_emulate.launcher.checking.shortfall import is_late
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.running.execute import Options, execute_whole
 from nfp_emulate.launcher.running.result import Result
@@ -86,6 +87,7 @@ class Row(msgspec.Struct, frozen=True, kw_only=True):
     demand_met_over_time: float | None = None
     flown_m: float | None = None
     steered: bool | None = None
+    settled_late: bool | None = None
 
     @property
     def lost(self) -> bool:
@@ -152,6 +154,7 @@ def measure(topology: CheckedTopology, source: ProtocolSource, engine: EngineNam
         sinr_db_counts=_counted(round(link.sinr_db, 1) + 0.0 for link in run.links.values()),
         **steering_measures(result),
         steered=result.steered,
+        settled_late=is_late(run.scenario, run.outcome),
     )
     if result.over_time is None:
         return row

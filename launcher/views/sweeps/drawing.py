@@ -4,7 +4,7 @@ import itertools
 import math
 import textwrap
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -13,10 +13,9 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from nfp_emulate.launcher.experiments.sweep.plan import Label
 from nfp_emulate.launcher.views.charts import colours_of, literal, new_figure, save_figure, short
+from nfp_emulate.launcher.views.labels import algorithm_in_words
 from nfp_emulate.launcher.views.sweeps.pages import OPTIMUM, PAIRS, Dot, Page, Panel
 
-_NAMES = {"dm2s": "(DM)²S", "smbda": "SMBDA", "hbca": "HBCA", "price": "Price"}
-_NAMES |= {"max-sinr": "Max-SINR", "random": "Random"}
 _LOOKS = {
     "dm2s": ("v", ":"),
     "smbda": ("o", "--"),
@@ -33,7 +32,18 @@ _FONT_PT = 8
 _LEGEND_ROW_IN = 0.18
 _LONGEST_LABEL, _LONGEST_NAME = 22, 26
 _MOST_TICKS, _MOST_MARKERS = 12, 25
-_RINGED = "some runs did not pass every check, or recover"
+_RINGED = "Some runs did not pass every check, or recover"
+_SET_APART = "Markers are set apart sideways."
+_STEP_ASIDE = 0.018  # of the x axis, between one curve's marker and the next curve's
+_GROUP_WIDTH = 0.6  # the most that one setting's markers take of the gap to the nearest setting
+
+
+class _Placed(NamedTuple):
+    """A dot's place along x, and that of its marker and error bar, which may be set aside."""
+
+    x: float
+    marker_x: float
+    dot: Dot
 
 
 def draw(page: Page) -> None:
@@ -44,6 +54,8 @@ def draw(page: Page) -> None:
     width_in = max(4.6, _PANEL_IN[0] * across)
     names = {short(name, _LONGEST_NAME) for panel in panels for name in panel.curves}
     columns = 2 if across == 1 else 3 if len(names) > 5 or max(map(len, names)) > 12 else 5
+    if any(_offsets(panel) for panel in panels):
+        note = f"{note} {_SET_APART}"
     note = textwrap.fill(literal(note), int(width_in * 18))
     legend_in = 0.55 + _LEGEND_ROW_IN * (math.ceil((len(names) + 3) / columns) + note.count("\n"))
     slanted = any(_slant([dot.x for dots in p.curves.values() for dot in dots]) for p in panels)
@@ -86,20 +98,64 @@ def _slant(labels: Sequence[Label]) -> int:
     return 35 if crowded and any(isinstance(label, str) for label in labels) else 0
 
 
-def _draw_panel(axes: Axes, panel: Panel) -> None:
+def _labels(panel: Panel) -> tuple[list[Label], bool]:
+    """The values along x, and whether they lie on a scale. If not, each gets a place of its own."""
     labels = list(dict.fromkeys(dot.x for dots in panel.curves.values() for dot in dots))
-    numeric = not any(isinstance(label, str) for label in labels)
+    is_text = any(isinstance(label, str) for label in labels)
+    return labels, not is_text and (len(labels) > 1 or panel.cumulative)
+
+
+def _offsets(panel: Panel) -> dict[tuple[str, Label], float]:
+    """Where to draw each curve's marker for each x on a scale, so that no error bar hides another.
+
+    A setting's markers are centred on its true x, and close up where the next setting is near, so
+    that they never mix with that one's. Nothing moves if there are no bars, or if x was measured
+    and so differs from curve to curve.
+    """
+    labels, numeric = _labels(panel)
+    curves = {name: dots for name, dots in panel.curves.items() if name != PAIRS}
+    has_bars = any(dot.y.ci95 for dots in curves.values() for dot in dots)
+    if not (numeric and has_bars and len(curves) > 1) or len(labels) > max(
+        map(len, curves.values())
+    ):
+        return {}
+    is_log = "x" in panel.logarithmic
+    places = {x: math.log(float(x)) if is_log else float(x) for x in sorted(labels)}
+    span = max(places.values()) - min(places.values())
+    gaps = [span, *(b - a for a, b in itertools.pairwise(places.values())), span]
+    moved = {}
+    for (x, place), either_side in zip(places.items(), itertools.pairwise(gaps), strict=True):
+        step = min(_STEP_ASIDE * span, _GROUP_WIDTH * min(either_side) / len(curves))
+        for number, name in enumerate(curves):
+            aside = place + step * (number - (len(curves) - 1) / 2)
+            moved[name, x] = math.exp(aside) if is_log else aside
+    return moved
+
+
+def _draw_panel(axes: Axes, panel: Panel) -> None:
+    (labels, numeric), moved = _labels(panel), _offsets(panel)
+    asides = [
+        _GROUP_WIDTH * ((n + 0.5) / len(panel.curves) - 0.5) for n in range(len(panel.curves))
+    ]
     if not panel.logarithmic:
         axes.ticklabel_format(useOffset=False)
     colours, spare = {**colours_of(panel.curves), PAIRS: "0.5"}, itertools.cycle(_SPARE_MARKERS)
-    for number, (name, all_dots) in enumerate(panel.curves.items()):
-        aside = 0.6 * ((number + 0.5) / len(panel.curves) - 0.5)
-        placed = [(float(d.x) if numeric else labels.index(d.x) + aside, d) for d in all_dots]
-        placed.sort(key=lambda pair: pair[0])
+    for aside, (name, all_dots) in zip(asides, panel.curves.items(), strict=True):
+        placed = []
+        for dot in all_dots:
+            x = float(dot.x) if numeric else labels.index(dot.x) + aside
+            placed.append(_Placed(x, moved.get((name, dot.x), x), dot))
+        placed.sort(key=lambda each: each.x)
         marker, line = _LOOKS.get(name) or (next(spare), "-")
         look = (colours[name], marker, line if numeric else "none")
         _draw_curve(axes, name, placed, look, panel)
-    if not numeric:
+    if labels == [""]:  # nothing was varied, so the axis names the curves
+        names = [short(_name(name), _LONGEST_LABEL) for name in panel.curves]
+        axes.set_xticks(
+            asides, names, rotation=_slant(names), ha="right" if _slant(names) else "center"
+        )
+        axes.set_xlim(-_GROUP_WIDTH / 2, _GROUP_WIDTH / 2)
+    elif labels and not numeric:
         shown, slant = range(0, len(labels), math.ceil(len(labels) / _MOST_TICKS)), _slant(labels)
         texts = [short(str(labels[place]), _LONGEST_LABEL) for place in shown]
         axes.set_xticks(shown, texts, rotation=slant, ha="right" if slant else "center")
@@ -109,6 +165,8 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
         for name in panel.logarithmic if known else "":
             axes.set(**{f"{name}scale": "log"})
             _label_plainly(getattr(axes, f"{name}axis"))
+    elif not panel.cumulative and _have_room(sorted(map(float, labels))):
+        axes.set_xticks(list(map(float, labels)), [f"{x:,.10g}" for x in labels])
     elif all(isinstance(label, int) for label in labels):
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     if panel.cumulative:
@@ -123,10 +181,20 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
     room = 32 if _slant(labels) else 48  # characters; slanted labels narrow the axes
     axes.set_title(textwrap.fill(short(panel.title, 3 * room - 4), room), fontsize=_FONT_PT + 1)
     axes.set_xlabel(short(panel.x_label, room + 4), fontsize=_FONT_PT)
-    axes.set_ylabel(short(panel.y_label, 48), fontsize=_FONT_PT)
+    axes.set_ylabel(textwrap.fill(short(panel.y_label, 72), 40), fontsize=_FONT_PT)
     axes.tick_params(labelsize=_FONT_PT)
     axes.grid(color="0.9", linewidth=0.5)
     axes.spines[["top", "right"]].set_visible(False)
+
+
+def _have_room(xs: Sequence[float]) -> bool:
+    """Whether each of these sorted values can have a tick, with no two labels touching."""
+    room = (max(len(f"{x:,.10g}") for x in xs) + 1) / 45 * (xs[-1] - xs[0])
+    return all(b - a >= room for a, b in itertools.pairwise(xs))
+
+
+def _name(curve: str) -> str:
+    return "Optimum" if curve == OPTIMUM else algorithm_in_words(curve)
 
 
 def _label_plainly(axis: Axis) -> None:
@@ -140,29 +208,34 @@ def _label_plainly(axis: Axis) -> None:
 def _draw_curve(
     axes: Axes,
     name: str,
-    placed: list[tuple[float, Dot]],
+    placed: list[_Placed],
     look: tuple[str, str, object],
     panel: Panel,
 ) -> None:
     colour, marker, line = look
-    xs = [x for x, _ in placed]
-    ys = [math.nan if dot.y.mean is None else dot.y.mean for _, dot in placed]
-    above = [math.nan if dot.y.ci95 is None else dot.y.ci95 for _, dot in placed]
+    xs, dots = [each.marker_x for each in placed], [each.dot for each in placed]
+    ys = [math.nan if dot.y.mean is None else dot.y.mean for dot in dots]
+    above = [math.nan if dot.y.ci95 is None else dot.y.ci95 for dot in dots]
     least, most = panel.bounds
     room = ([max(0, y - least) for y in ys], [max(0, most - y) for y in ys])
     errors = [list(map(min, above, each)) for each in room]
     axes.errorbar(xs, ys, errors, fmt="none", color=colour, linewidth=0.6, capsize=2, alpha=0.7)
     # The space keeps matplotlib from leaving a name such as _mine.py out of the legend.
-    label = f" {short(_NAMES.get(name, name), _LONGEST_NAME)}"
-    hollow: dict[str, Any] = {"markersize": 4.5, "markerfacecolor": "none", "linewidth": 1.1}
-    hollow["markevery"] = math.ceil(len(xs) / (6 if panel.cumulative else _MOST_MARKERS)) or 1
-    hollow["drawstyle"] = "steps-post" if panel.cumulative else "default"
-    axes.plot(xs, ys, color=colour, marker=marker, linestyle=line, label=label, **hollow)
-    for x, y, (_, dot) in zip(xs, ys, placed, strict=True):
+    label = f" {short(_name(name), _LONGEST_NAME)}"
+    stroke: dict[str, Any] = {"color": colour, "linestyle": line, "linewidth": 1.1}
+    hollow: dict[str, Any] = {"marker": marker, "markersize": 4.5, "markerfacecolor": "none"}
+    axes.plot([], [], label=label, **stroke, **hollow)
+    # The line keeps to the true x. If it moved with the markers, then of two equal curves that
+    # rise, one would seem to lie above the other.
+    steps = "steps-post" if panel.cumulative else "default"
+    axes.plot([each.x for each in placed], ys, drawstyle=steps, **stroke)
+    every = math.ceil(len(xs) / (6 if panel.cumulative else _MOST_MARKERS)) or 1
+    axes.plot(xs, ys, color=colour, linestyle="none", markevery=every, **hollow)
+    for x, y, dot in zip(xs, ys, dots, strict=True):
         if dot.troubled and dot.y.mean is not None:
             axes.plot(x, y, "o", color="0.25", ms=10, mfc="none", mew=0.6, label=_RINGED)
         if dot.unproven:
-            label = "best found: optimum not proven"
+            label = "Best found, not proven optimal"
             axes.plot(x, y, "s", color="0.75", markersize=8, zorder=1.9, label=label)
         if dot.unproven and dot.at_most is not None:
-            axes.plot(x, dot.at_most, "_", color="black", markersize=11, label="optimum, at most")
+            axes.plot(x, dot.at_most, "_", color="black", markersize=11, label="Optimum, at most")

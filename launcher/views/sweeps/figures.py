@@ -11,13 +11,14 @@ from nfp_emulate.launcher.experiments.figures.running import Measured, Served
 from nfp_emulate.launcher.experiments.sweep.estimates import (
     Groups,
     estimate,
-    group_rows,
     rows_by_seed,
 )
 from nfp_emulate.launcher.experiments.sweep.plan import Label, Point, Sweep
 from nfp_emulate.launcher.experiments.sweep.rows import Row
+from nfp_emulate.launcher.views.sweeps.catalogue import Plot, plot_named
 from nfp_emulate.launcher.views.sweeps.pages import OPTIMUM, PAIRS, Dot, Page, Panel
-from nfp_emulate.launcher.views.sweeps.plots import left_out_note, method_note, panel_of, x_label_of
+from nfp_emulate.launcher.views.sweeps.plots import left_out_note, panel_of
+from nfp_emulate.launcher.views.sweeps.study import Study, method_note, study_of
 
 
 class Picture(NamedTuple):
@@ -25,10 +26,11 @@ class Picture(NamedTuple):
 
     experiment: str
     title: str
-    measures: tuple[str, ...]  # a row of panels for each
+    plots: tuple[str, ...]  # a row of panels for each
 
 
-_SUM_RATE = ("sum_rate_mbps",)
+_PASSED = Plot("passed", "", "Runs that pass every check (%)", "")  # no sweep draws this
+_SUM_RATE = ("sum-rate",)
 PICTURES = {
     "17": Picture("17", "Fig. 17: sum rate with 30 NFPs", _SUM_RATE),
     "18": Picture("18", "Fig. 18: sum rate with 100 SCs", _SUM_RATE),
@@ -42,29 +44,29 @@ PICTURES = {
     ),
     "loss": Picture("loss", "Sum rate under loss, with 30 NFPs and 100 SCs", _SUM_RATE),
     "recovery": Picture(
-        "recovery", "After one of 30 NFPs crashes, with 100 SCs", ("worst_recovery_ms", "passed")
+        "recovery", "After one of 30 NFPs crashes, with 100 SCs", ("recovery", "passed")
     ),
     "access": Picture(
         "access",
         f"Channel access, with {SCS_PER_NFP} SCs to an NFP",
-        ("associated_ms", "load_busy_share"),
+        ("converged", "busy"),
     ),
-    "radio": Picture("radio", "Channels and beams, with 30 NFPs", ("share_of_bound",)),
+    "radio": Picture("radio", "Channels and beams, with 30 NFPs", ("share",)),
     "detectors": Picture(
-        "detectors", "After one of 8 NFPs dies in silence, with 30 SCs", ("worst_recovery_ms",)
+        "detectors", "After one of 8 NFPs dies in silence, with 30 SCs", ("recovery",)
     ),
 }
 FIGURE_FILES = rf"figure-({'|'.join(PICTURES)})\.(png|pdf)"
 
 _TITLES: dict[Point, str] = {
-    ("full",): "Interference as in eq. 3",
+    ("full",): "All NFPs interfere",
     ("none",): "No interference",
-    ("false",): "Bare",
-    ("true",): "Healing",
+    ("false",): "Without healing",
+    ("true",): "With healing",
     ("ideal",): "Ideal",
     ("aloha",): "ALOHA",
     ("csma",): "CSMA",
-    (RADIOS[0],): "One channel, as in eq. 3",
+    (RADIOS[0],): "One channel",
     (RADIOS[1],): "Three channels",
     (RADIOS[2],): "A 30° beam at each SC",
     ("lease",): "Lease",
@@ -84,32 +86,38 @@ def experiments_for(names: str | None) -> list[str]:
 
 def figure_pages(measured: Measured, sweep: Sweep, out: Path) -> Iterator[Page]:
     """Those that rest on this experiment."""
-    groups = group_rows(measured.rows)
+    study = study_of(sweep, measured.rows)
     for name, picture in PICTURES.items():
         if picture.experiment == measured.name:
-            panels = list(_panels_of(picture, sweep, groups, measured.served))
-            across = len(panels) // len(picture.measures)
-            note = f"{method_note(sweep)} {left_out_note(groups, picture.measures[0])}".strip()
+            plots = [
+                _PASSED if plot == "passed" else plot_named(plot, over_time=sweep.eventful)
+                for plot in picture.plots
+            ]
+            panels = list(_panels_of(picture, plots, study, measured.served))
+            note = f"{method_note(sweep)} {left_out_note(study.groups, plots[0].measure)}".strip()
+            across = len(panels) // len(plots)
             yield Page(out / f"figure-{name}", panels, note, picture.title, across)
 
 
 def _panels_of(
-    picture: Picture, sweep: Sweep, groups: Groups, served: Mapping[str, Served]
+    picture: Picture, plots: Sequence[Plot], study: Study, served: Mapping[str, Served]
 ) -> Iterator[Panel]:
     """The second varied key, if there is one, has a panel for each value."""
+    sweep, groups = study.sweep, study.groups
     sides: dict[Point, dict[Point, Label]] = {}
     for point in sweep.topologies:
         sides.setdefault(point[1:2], {})[point] = point[0]
-    for measure in picture.measures:
+    for plot in plots:
+        measure = plot.measure
         for place, (side, xs) in enumerate(sides.items()):
-            panel = panel_of(sweep, groups, measure, xs, _TITLES[side], x_label_of(sweep))
+            panel = panel_of(study, plot, xs, _TITLES[side])
             if measure == "messages":
-                panel = _against_pairs(sweep, groups, xs, _TITLES[side])
+                panel = _against_pairs(study, plot, xs, _TITLES[side])
             elif picture.experiment == "detectors":
                 panel = _against_upkeep(sweep, groups, xs, panel)
             elif picture.experiment == "access":
                 logarithmic = "y" * (measure == "associated_ms")
-                panel = panel._replace(logarithmic=logarithmic, if_empty="frames take no time")
+                panel = panel._replace(logarithmic=logarithmic, if_empty="Frames take no time")
             if measure == "served" and served:
                 panel.curves[OPTIMUM] = [
                     _served_dot(x, rows_by_seed(groups, point, sweep.sources), served)
@@ -129,11 +137,11 @@ def _against_upkeep(sweep: Sweep, groups: Groups, xs: dict[Point, Label], panel:
     return panel._replace(logarithmic="xy", x_label="Upkeep (frames a second, per node)")
 
 
-def _against_pairs(sweep: Sweep, groups: Groups, xs: dict[Point, Label], title: str) -> Panel:
+def _against_pairs(study: Study, plot: Plot, xs: dict[Point, Label], title: str) -> Panel:
     pairs = {point: SCS_PER_NFP * int(nfps) ** 2 for point, nfps in xs.items()}
-    panel = panel_of(sweep, groups, "messages", pairs, title, "NFP-SC pairs, I × J")
+    panel = panel_of(study, plot, pairs, title)
     panel.curves[PAIRS] = [Dot(x, estimate([x])) for x in pairs.values()]
-    return panel._replace(logarithmic="xy")
+    return panel._replace(logarithmic="xy", x_label="NFP-SC pairs, I × J")
 
 
 def _served_dot(x: Label, seeds: Sequence[Sequence[Row]], answers: Mapping[str, Served]) -> Dot:

@@ -33,7 +33,7 @@ class Panel(NamedTuple):
     shares_y: bool = False  # with the panel before it
     bounds: tuple[float, float] = (0, math.inf)  # of the measure, at which an interval stops
     cumulative: bool = False  # each curve is a distribution, drawn in steps
-    if_empty: str = "no run has this figure"
+    if_empty: str = "No run has this figure"
 
 
 class Page(NamedTuple):

@@ -1,7 +1,6 @@
 """What a sweep prints: its progress, its summary, and any alarm."""
 
 import contextlib
-import itertools
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
@@ -10,146 +9,130 @@ from rich.table import Table
 
 from nfp_emulate.launcher.checking.bounds import ALARM
 from nfp_emulate.launcher.experiments.sweep.estimates import (
-    Estimate,
-    Groups,
     a_row_a_seed,
-    estimate,
     estimate_of,
     paired_difference,
     tally,
 )
-from nfp_emulate.launcher.experiments.sweep.plan import Point, Sweep
+from nfp_emulate.launcher.experiments.sweep.plan import Point
 from nfp_emulate.launcher.experiments.sweep.rows import Row
-from nfp_emulate.launcher.views.summary import INTERRUPTION_COLUMNS, is_unsteady
+from nfp_emulate.launcher.views.summary import INTERRUPTION_COLUMNS
+from nfp_emulate.launcher.views.sweeps.plots import is_floor
+from nfp_emulate.launcher.views.sweeps.study import Study, estimate_in_words
 from nfp_emulate.launcher.views.terminal import console, percent, plain, progress_bar
 
-
-def summary_tables(sweep: Sweep, groups: Groups) -> list[Table]:
-    """Where anything moves, fails or comes and goes, the measures over time come first."""
-    rows = [row for some in groups.values() for row in some]
-    steered = any(row.steered for row in rows)
-    timed = steered or sweep.eventful
-    timed = timed or any(is_unsteady(r.status, r.later_interruptions) for r in rows)
-    recovery = any(row.recovered is not None for row in rows)
-    headings = ["Mbps", _against(sweep), "share", "SCs served", "fairness"]
-    # The table over time has the messages, if there is one, as it counts over one span for all.
-    shown = {"messages": not timed, "worst recovery ms": recovery}
-    headings += itertools.compress(shown, shown.values())
-    table = _table(sweep, "at the end" if timed else "algorithm", headings)
-    table.add_column("runs", overflow="fold")
-    kept = [True] * 6 + [*shown.values(), True]
-    for point in sweep.topologies:
-        lines = [_line(sweep, groups, point, algorithm) for algorithm in sweep.sources]
-        lines += _optimum_lines(a_row_a_seed(groups, point, sweep.sources))
-        _add(table, point, [tuple(itertools.compress(cells, kept)) for cells in lines])
-    tables = [_over_time(sweep, groups), table] if timed else [table]
-    return [_steering(sweep, groups), *tables] if steered else tables
+_Line = dict[str, str]  # each cell, by its column's heading
+_NAME, _RUNS = "algorithm", "runs"
 
 
-def _table(sweep: Sweep, first: str, headings: Iterable[str]) -> Table:
+def summary_tables(study: Study) -> list[Table]:
+    """Where anything moves, fails or comes and goes, the measures over time come first. Drones
+    that steer are judged by other measures, which fit one table."""
+    if study.steered:
+        return [_table(study, _NAME, _steering)]
+    if study.over_time:
+        return [_table(study, "over time", _over_time), _table(study, "at the end", _at_the_end)]
+    return [_table(study, _NAME, _at_the_end)]
+
+
+def _table(study: Study, title: str, line_of: Callable[[Study, Point, str], _Line]) -> Table:
+    """`title` heads the column of names. A column that would be empty is left out."""
+    sections = {}
+    for point in study.sweep.topologies:
+        sections[point] = [{_NAME: n} | line_of(study, point, n) for n in study.sweep.sources]
+        if line_of is _at_the_end:
+            sections[point] += _optima(a_row_a_seed(study.groups, point, study.sweep.sources))
+    lines = [line for section in sections.values() for line in section]
+    headings = [heading for heading in lines[0] if any(line.get(heading) for line in lines)]
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for heading in (*sweep.varied, first):
+    for heading in (*(key.name for key in study.varied), title):
         table.add_column(plain(heading), overflow="fold")
-    for heading in headings:
-        table.add_column(plain(heading), justify="right", overflow="fold")
+    for heading in headings[1:]:
+        is_text = heading == _RUNS
+        table.add_column(plain(heading), justify="left" if is_text else "right", overflow="fold")
+    for point, section in sections.items():
+        values = [str(key.values[label]) for key, label in zip(study.varied, point, strict=True)]
+        for line in section:
+            table.add_row(*map(plain, (*values, *(line.get(h, "") for h in headings))))
+            values = [""] * len(values)
     return table
 
 
-def _add(table: Table, point: Point, lines: list[tuple[str, ...]]) -> None:
-    for number, cells in enumerate(lines):
-        labels = ("" if number else str(label) for label in point)
-        table.add_row(*map(plain, (*labels, *cells)))
-    table.add_section()
+def _steering(study: Study, point: Point, name: str) -> _Line:
+    rows = study.groups[point, name]
+    shares = {"demand met at the end": "demand_met", "over time": "demand_met_over_time"}
+    return {
+        **{h: estimate_in_words(estimate_of(m, rows), is_share=True) for h, m in shares.items()},
+        "flown m": _interval("flown_m", rows),
+        "mean Mbps": _interval("mean_rate_mbps", rows),
+        **_lead("mean_rate_mbps", study, point, name),
+        _RUNS: _how_they_ended(rows),
+    }
 
 
-def _steering(sweep: Sweep, groups: Groups) -> Table:
-    table = _table(sweep, "steering", ["demand met at the end, %", "over time, %", "flown m"])
-
-    def line(algorithm: str, rows: list[Row]) -> tuple[str, ...]:
-        shares = ([row.demand_met for row in rows], [row.demand_met_over_time for row in rows])
-        found = (estimate(share and 100 * share for share in some) for some in shares)
-        return algorithm, *map(_in_words, found), _interval("flown_m", rows)
-
-    for point in sweep.topologies:
-        _add(table, point, [line(name, groups[point, name]) for name in sweep.sources])
-    table.add_row()
-    return table
-
-
-def _over_time(sweep: Sweep, groups: Groups) -> Table:
-    sampled = any(row.over_time_sampled for rows in groups.values() for row in rows)
+def _over_time(study: Study, point: Point, name: str) -> _Line:
+    rows = study.groups[point, name]
+    share = "share" + ", sampled" * any(row.over_time_sampled for row in study.rows)
     rest = {"mean SCs": "mean_served", "messages in window": "window_messages"}
     rest |= {"handovers": "handovers", **INTERRUPTION_COLUMNS}
-    first = ["mean Mbps", _against(sweep), "share" + ", sampled" * sampled]
-    any_left_out = any(row.to_ms is None for rows in groups.values() for row in rows)
-    table = _table(sweep, "over time", [*first, *rest, *["runs left out"] * any_left_out])
-
-    def line(point: Point, algorithm: str) -> tuple[str, ...]:
-        rows = groups[point, algorithm]
-        share = estimate_of("share_over_time_of_bound", rows).mean
-        at_least = "≥ " * any(row.over_time_proven is False for row in rows)
-        figures = [_interval(measure, rows) for measure in ("mean_rate_mbps", *rest.values())]
-        figures.insert(1, "" if share is None else at_least + percent(share))
-        figures.insert(1, _difference("mean_rate_mbps", sweep, groups, point, algorithm))
-        left_out = sum(row.to_ms is None for row in rows)
-        return algorithm, *figures, *[f"{left_out:,} of {len(rows):,}"] * any_left_out
-
-    for point in sweep.topologies:
-        _add(table, point, [line(point, name) for name in sweep.sources])
-    table.add_row()
-    return table
+    left_out = f"{sum(row.to_ms is None for row in rows):,} of {len(rows):,}"
+    return {
+        "mean Mbps": _interval("mean_rate_mbps", rows),
+        **_lead("mean_rate_mbps", study, point, name),
+        share: _share("share_over_time_of_bound", rows),
+        **{heading: _interval(measure, rows) for heading, measure in rest.items()},
+        "runs left out": left_out * any(row.to_ms is None for row in study.rows),
+    }
 
 
-def _against(sweep: Sweep) -> str:
-    return f"less {sweep.baseline}'s" if len(sweep.sources) > 1 else ""
+def _at_the_end(study: Study, point: Point, name: str) -> _Line:
+    rows = study.groups[point, name]
+    messages = "≥ " * bool(tally(rows).timed_out) + _interval("messages", rows)
+    return {
+        "Mbps": _interval("sum_rate_mbps", rows),
+        **_lead("sum_rate_mbps", study, point, name),
+        "share": _share("share_of_bound", rows),
+        "SCs served": _interval("served", rows),
+        "fairness": _interval("fairness", rows),
+        # The table over time has the messages, if there is one, as it counts one span for all.
+        "messages": "" if study.over_time else messages,
+        "worst recovery ms": _interval("worst_recovery_ms", rows),
+        _RUNS: _how_they_ended(rows),
+    }
 
 
-def _difference(measure: str, sweep: Sweep, groups: Groups, point: Point, algorithm: str) -> str:
-    rows, baseline = groups[point, algorithm], groups[point, sweep.baseline]
-    found = paired_difference(measure, rows, baseline)
-    return "" if rows is baseline else "+" * ((found.mean or 0) > 0) + _in_words(found)
+def _optima(rows: list[Row]) -> list[_Line]:
+    best = _interval("optimum_mbps", rows)
+    if unproven := tally(rows).optimum_unproven:
+        return [
+            {_NAME: "best found", "Mbps": best, _RUNS: f"{unproven:,} not proven"},
+            {_NAME: "optimum, at most", "Mbps": _interval("optimum_bound_mbps", rows)},
+        ]
+    return [{_NAME: "optimum", "Mbps": best, _RUNS: f"{len(rows):,} proven"}] if rows else []
 
 
-def _line(sweep: Sweep, groups: Groups, point: Point, algorithm: str) -> tuple[str, ...]:
-    rows = groups[point, algorithm]
-    counts, share = tally(rows), estimate_of("share_of_bound", rows).mean
-    at_least = "≥ " if counts.optimum_unproven else ""
+def _lead(measure: str, study: Study, point: Point, name: str) -> _Line:
+    baseline = study.sweep.baseline
+    found = paired_difference(measure, study.groups[point, name], study.groups[point, baseline])
+    text = "+" * ((found.mean or 0) > 0) + estimate_in_words(found)
+    return {f"lead over {baseline}": "" if name == baseline else text}
+
+
+def _share(measure: str, rows: list[Row]) -> str:
+    share = estimate_of(measure, rows).mean
+    return "" if share is None else "≥ " * is_floor(measure, rows) + percent(share)
+
+
+def _how_they_ended(rows: list[Row]) -> str:
+    counts = tally(rows)
     caveats = {"with checks skipped": counts.checks_skipped, "not recovered": counts.not_recovered}
     runs = [f"{counts.ok:,} ok", counts.troubles()]
     runs += [f"{number:,} {what}" for what, number in caveats.items() if number]
-    return (
-        algorithm,
-        _interval("sum_rate_mbps", rows),
-        _difference("sum_rate_mbps", sweep, groups, point, algorithm),
-        "" if share is None else at_least + percent(share),
-        _interval("served", rows),
-        _interval("fairness", rows),
-        "≥ " * bool(counts.timed_out) + _interval("messages", rows),
-        _interval("worst_recovery_ms", rows),
-        ", ".join(filter(None, runs)),
-    )
-
-
-def _optimum_lines(rows: list[Row]) -> list[tuple[str, ...]]:
-    best, gap = _interval("optimum_mbps", rows), [""] * 6
-    if unproven := tally(rows).optimum_unproven:
-        return [
-            ("best found", best, *gap, f"{unproven:,} not proven"),
-            ("optimum, at most", _interval("optimum_bound_mbps", rows), *gap, ""),
-        ]
-    return [("optimum", best, *gap, f"{len(rows):,} proven")] if rows else []
+    return ", ".join(filter(None, runs))
 
 
 def _interval(measure: str, rows: list[Row]) -> str:
-    return _in_words(estimate_of(measure, rows))
-
-
-def _in_words(found: Estimate) -> str:
-    mean, ci95, _ = found
-    if mean is None:
-        return ""
-    digits = 0 if abs(mean) >= 100 else 2 if abs(mean) < 10 else 1
-    return f"{mean:,.{digits}f}" + ("" if ci95 is None else f" ± {ci95:,.{digits}f}")
+    return estimate_in_words(estimate_of(measure, rows))
 
 
 @contextlib.contextmanager
@@ -164,8 +147,12 @@ def sweep_progress(
         yield advance
 
 
-def print_alarms(rows: Iterable[Row]) -> None:
+def alarms_in(rows: Iterable[Row]) -> list[str]:
     """A disproved bound must not lie unseen in a column."""
-    for reason in dict.fromkeys(row.reason or "" for row in rows):
-        if reason.startswith(ALARM):
-            console(stderr=True).print(plain(reason, "bold red"), soft_wrap=True)
+    return list(dict.fromkeys(r.reason for r in rows if r.reason and r.reason.startswith(ALARM)))
+
+
+def print_alarms(rows: Iterable[Row]) -> None:
+    """On standard error."""
+    for alarm in alarms_in(rows):
+        console(stderr=True).print(plain(alarm, "bold red"), soft_wrap=True)

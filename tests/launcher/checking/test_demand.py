@@ -7,7 +7,8 @@ from flying import cell, drone, piloted
 
 import nfp_emulate
 from nfp_emulate.launcher.views.summary import summary_rows
-from support import NEAR_AND_FAR, cli, generated, run_inline, write_topology
+from support import NEAR_AND_FAR, generated, run_inline, write_topology
+from sweeping import command_here
 
 ONE_OF_TWO = {
     "nfp": [drone("f1", 0, 0, links=1)],
@@ -73,9 +74,9 @@ def test_a_run_that_steers_leads_with_the_demand_met_and_says_why():
 
 
 def test_compare_gives_the_demand_met_and_no_share_of_an_optimum():
-    arguments = ["--algorithms", "smbda,dm2s", "--engine", "inline", "--chart", "chart.png"]
-    shown = cli("compare", write_topology(**ASTRAY), *arguments).stdout
-    assert shown.splitlines()[1].split()[:3] == ["steering", "demand", "met"]
+    arguments = ["--algorithms", "smbda,dm2s", "--engine", "inline"]
+    shown = command_here("compare", write_topology(**ASTRAY), *arguments)
+    assert shown.splitlines()[1].split()[:3] == ["algorithm", "demand", "met"]
     assert "compared by the demand met" in shown
     assert "proven" not in shown
 

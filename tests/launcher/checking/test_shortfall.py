@@ -5,6 +5,7 @@ import pytest
 import nfp_emulate
 from nfp_emulate.launcher.checking.shortfall import poor_remarks
 from support import generated, run_inline
+from sweeping import work_here
 
 LATE, POOR = "was still changing its association", "served under half of what was possible"
 
@@ -40,10 +41,13 @@ def test_a_fault_at_the_windows_end_is_given_the_usual_time(lease_periods, is_la
     assert said(result) == [is_late, False]
 
 
-def test_a_sweep_says_in_how_many_runs(capsys):
-    vary = {"run.duration_ms": [400, 600, 5000]}
+def test_a_sweep_says_in_how_many_runs(monkeypatch, capsys):
+    work_here(monkeypatch)
+    vary = {"run.duration_ms": [300, 600, 5000]}
     nfp_emulate.sweep(slow_price(100), vary=vary, algorithms=["price"], runs=1, jobs=1)
-    assert f"in 2 of 3 runs, price {POOR}" in " ".join(capsys.readouterr().err.split())
+    notes = " ".join(capsys.readouterr().err.split())
+    assert f"in 2 of 3 runs, price {POOR}" in notes
+    assert f"in 1 of 3 runs, price {LATE}" in notes
     assert [*poor_remarks("x", [0.4, None, 0.25, 0.5])] == [
         f"in 2 of 4 runs, x {POOR} over time (as little as 25.0%)"
     ]

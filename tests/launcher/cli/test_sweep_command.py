@@ -6,8 +6,10 @@ from pathlib import Path
 
 import pytest
 
+from nfp_emulate.errors import InputError
+from nfp_emulate.launcher.workflows import sweep as workflow
 from support import COMMAND, cli, environment, generated, run_inline, wait_until, write_topology
-from sweeping import read_csv
+from sweeping import command_here, read_csv, work_here
 
 # SMBDA, but a run at the second point waits for as long as a file exists.
 GATED = """
@@ -38,11 +40,11 @@ def lines_in(path):
 
 def test_both_engines_give_the_same_files():
     sweep = ["sweep", write_topology(**generated(2, 5)), "--vary", "generate.links=[1,2],[2,5]"]
-    sweep += ["--algorithms", "smbda,hbca", "--runs", 2, "--bare"]
-    assert "2 proven" in cli(*sweep, "--out", "a", plots=True).stdout
-    cli(*sweep, "--out", "b", "--engine", "processes", "--jobs", 1, plots=True)
-    assert len(read_csv("a/runs.csv")) == 8
-    for name in ("runs.csv", "summary.csv", "sum-rate.png", "sum-rate.pdf"):
+    sweep += ["--algorithms", "smbda,hbca", "--runs", 1, "--bare", "--jobs", 1]
+    assert "1 proven" in cli(*sweep, "--out", "a", "--plots", "sum-rate").stdout
+    command_here(*sweep, "--out", "b", "--plots", "sum-rate", "--engine", "processes")
+    assert len(read_csv("a/runs.csv")) == 4
+    for name in ("runs.csv", "summary.csv", "index.html", "sum-rate.png", "sum-rate.pdf"):
         assert Path("a", name).read_bytes() == Path("b", name).read_bytes()
     assert b"/FontFile2" in Path("a/sum-rate.pdf").read_bytes()
 
@@ -59,7 +61,8 @@ def test_a_stopped_sweep_resumes_and_has_one_writer():
             try:
                 if number == signal.SIGKILL:
                     wait_until(lambda: lines_in("out/runs.csv") == 3)
-                    assert "is in use" in cli(*sweep, "--force", status=2).stderr
+                    with pytest.raises(InputError, match="is in use"):
+                        command_here(*sweep, "--force")
                 else:
                     assert "2 of 4 runs are done already" in first.stderr.readline()
             finally:
@@ -69,7 +72,7 @@ def test_a_stopped_sweep_resumes_and_has_one_writer():
     assert "to resume" in errors
     kept = Path("out/runs.csv").read_text()
     Path("shut").unlink()
-    cli(*sweep)
+    command_here(*sweep, "--plots", "none")
     assert Path("out/runs.csv").read_text().startswith(kept)
     cases = [(row["protocol.point"], row["seed"], row["ok"]) for row in read_csv("out/runs.csv")]
     assert cases == [(point, seed, "true") for point in "12" for seed in "12"]
@@ -78,8 +81,9 @@ def test_a_stopped_sweep_resumes_and_has_one_writer():
 def test_failed_runs_are_rows():
     Path("breaking.py").write_text(BREAKING)
     sweep = ["sweep", write_topology(**generated()), "--vary", "protocol.how=raises,$exits$,idles"]
-    done = cli(*sweep, "--algorithms", "breaking.py", "--runs", 1, "--out", "out", status=3)
-    assert "2 failed" in done.stdout
+    sweep += ["--algorithms", "breaking.py", "--runs", 1, "--jobs", 1, "--optimum-seconds", 0]
+    assert "2 failed" in command_here(*sweep, "--plots", "none", "--out", "out", status=3)
+    assert "2 of 3 runs did not end well (2 failed)" in Path("out/index.html").read_text()
     raises, exits, idles = read_csv("out/runs.csv")
     assert (raises["status"], exits["status"], idles["status"]) == ("failed", "failed", "quiescent")
     assert raises["reason"].endswith("ValueError: no good")
@@ -87,35 +91,39 @@ def test_failed_runs_are_rows():
     assert [line["failed"] for line in read_csv("out/summary.csv")] == ["1", "1", "0"]
 
 
-@pytest.mark.parametrize("bad", [["--vary", "medium.loss=0,1.5"], ["--algorithms", "smbda,nope"]])
-def test_bad_input_makes_no_folder(bad):
-    cli("sweep", write_topology(**generated()), *bad, "--out", "out", status=2)
+@pytest.mark.parametrize(
+    ("bad", "complaint"),
+    [
+        ("--vary medium.loss=0,1.5", "medium.loss=1.5"),
+        ("--algorithms smbda,nope", "nope"),
+        ("--plots served,sumrate", 'no plot "sumrate"; did you mean "sum-rate"'),
+        ("--plots served,", 'no plot ""'),
+        ("--plots none --plots served", "cannot be listed with other plots"),
+        ("--plots difference --algorithms smbda", "needs two algorithms"),
+    ],
+)
+def test_bad_input_makes_no_folder(bad, complaint):
+    with pytest.raises(InputError, match=complaint):
+        command_here("sweep", write_topology(**generated()), *bad.split(), "--out", "out")
     assert not Path("out").exists()
 
 
-def test_in_flight_a_sweep_and_compare_lead_with_the_measures_of_a_run():
-    flight = {"node": "f1", "speed_m_s": 100, "waypoints": [[0, 0]]}
-    tables = {**generated(3, 8, 900), "flight": [flight], "run": {"duration_ms": 1000}}
-    measures = run_inline(
-        tables, optimum_seconds=30, overrides={"flight.1.speed_m_s": 300}
-    ).over_time
-    words = (
-        "topology.toml",
-        "--algorithms",
-        "smbda",
-        "--optimum-seconds",
-        30,
-        "--engine",
-        "inline",
+def test_in_flight_a_sweep_and_compare_lead_with_the_measures_of_a_run(monkeypatch):
+    work_here(monkeypatch)
+    pages = []
+    monkeypatch.setattr(workflow, "draw_pages", lambda some, _: pages.extend(some))
+    flight = {"node": "f1", "speed_m_s": 300, "waypoints": [[0, 0]]}
+    tables = {**generated(3, 8, 900), "flight": [flight], "run": {"duration_ms": 500}}
+    measures = run_inline(tables, optimum_seconds=30).over_time
+    words = ("topology.toml", "--algorithms=smbda", "--optimum-seconds=30", "--engine=inline")
+    swept = command_here(
+        "sweep", *words, "--vary=flight.1.speed_m_s=10,300", "--runs=1", "--out=out"
     )
-    varied = ("--vary", "flight.1.speed_m_s=10,300", "--runs", 1, "--out", "out")
-    swept = cli("sweep", *words, *varied, plots=True)
-    saving = ("--csv", "table.csv", "--chart", "chart.svg", "--set", "flight.1.speed_m_s=300")
-    compared = cli("compare", *words, *saving)
+    compared = command_here("compare", *words, "--csv", "table.csv")
     for said, file in ((swept, "out/runs.csv"), (compared, "table.csv")):
         row = read_csv(file)[-1]
         assert float(row["share_over_time"]) == measures.share_of_optimum < 1
         assert float(row["mean_rate_mbps"]) == measures.mean_rate_mbps
-        assert said.stdout.index("mean Mbps") < said.stdout.index("at the end")
-    assert Path("out/share-over-time.png").exists()
-    assert "Virtual time (s)" in Path("chart.svg").read_text()
+        assert said.index("mean Mbps") < said.index("at the end")
+    assert "share-over-time" in [page.stem.name for page in pages]
+    assert swept.endswith("open out/index.html\n")

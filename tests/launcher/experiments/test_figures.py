@@ -5,21 +5,20 @@ import random
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
 import nfp_emulate
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.checking.instance import Instance
 from nfp_emulate.launcher.cli import sweep as commands
-from nfp_emulate.launcher.cli.app import build_app
 from nfp_emulate.launcher.experiments.figures.plans import EXPERIMENTS, plan_experiment
 from nfp_emulate.launcher.experiments.figures.running import served_at_optimum
 from nfp_emulate.launcher.inputs.protocols import choose_protocols
+from nfp_emulate.launcher.views.charts import save_figure
 from nfp_emulate.launcher.views.sweeps import drawing
 from nfp_emulate.launcher.views.sweeps.pages import OPTIMUM
 from nfp_emulate.link import Capacity, Link
 from support import ALGORITHMS, generated, run_inline
-from sweeping import read_csv, work_here
+from sweeping import command_here, read_csv, work_here
 
 FIGURES = [*map(str, range(17, 24)), "messages", "loss", "recovery", "access", "radio", "detectors"]
 
@@ -41,24 +40,27 @@ def test_the_networks_are_the_papers(quick):
 
 def test_figures_are_drawn_resumed_and_reproduced(monkeypatch):
     for name, experiment in EXPERIMENTS.items():
-        generate = experiment.tables["generate"] | {"nfps": 3, "scs": 8, "area_m": 1500}
+        generate = experiment.tables["generate"] | {"nfps": 3, "scs": 5, "area_m": 1200}
         xs = {"medium.loss": "0,0.3", "healing.keepalive_ms": "100,200"}.get(
             experiment.x_key, "2,3"
         )
         small = experiment._replace(tables=experiment.tables | {"generate": generate}, quick_xs=xs)
         monkeypatch.setitem(EXPERIMENTS, name, small)
     done, drawn = work_here(monkeypatch), {}
+    saved = []
+
+    def save_some(figure, path):
+        """Every figure is built. Rendering is slow, so only those with unusual axes are saved."""
+        saved.append(path.name)
+        if path.name in ("figure-access.png", "figure-detectors.png"):
+            save_figure(figure, path)
+
+    monkeypatch.setattr(drawing, "save_figure", save_some)
     monkeypatch.setattr(commands, "draw_pages", lambda pages, _: [*map(drawing.draw, pages)])
     command = ["figures", "--quick", "--runs", "2", "--algorithms", "dm2s,smbda", "--out", "out"]
-
-    def figures(*more):
-        return CliRunner().invoke(build_app(command), [*command, *more], catch_exceptions=False)
-
-    first = figures()
-    assert first.exit_code == 0
-    assert "bare runs broke" in first.stdout
-    for name, suffix in itertools.product(FIGURES, ("png", "pdf")):
-        assert Path(f"out/figure-{name}.{suffix}").stat().st_size > 5000
+    assert "bare runs broke" in command_here(*command)
+    assert sorted(saved) == sorted(f"figure-{n}.{end}" for n in FIGURES for end in ("png", "pdf"))
+    assert Path("out/figure-access.png").stat().st_size > 5000
     row = read_csv("out/rows/recovery/runs.csv")[-1]
     again = nfp_emulate.run(
         "out/rows/recovery/topology.toml", seed=2, overrides={"medium.loss": 0.3}, engine="inline"
@@ -72,14 +74,14 @@ def test_figures_are_drawn_resumed_and_reproduced(monkeypatch):
     )
     done["runs"].clear()
     done["optima"].clear()
-    assert figures().exit_code == 0
+    command_here(*command)
     assert done == {"runs": [], "optima": []}
     for number in range(17, 24):
         panels = drawn[f"figure-{number}"]
         assert len(panels) == (2 if number < 22 else 1)
         assert all(list(panel.curves) == ["dm2s", "smbda", OPTIMUM] for panel in panels)
     with pytest.raises(InputError, match="seed was 1"):
-        figures("--seed", "5")
+        command_here(*command, "--seed", "5")
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)

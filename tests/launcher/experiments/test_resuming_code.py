@@ -24,8 +24,7 @@ read -r line; echo '{"call":0,"version":1}'; exec cat >/dev/null
 def _without_runs(monkeypatch):
     """What is tested here is decided before the first run."""
     monkeypatch.setattr(workflow, "run_sweep", lambda *_: {})
-    for name in ("write_summary", "write_differences", "pages_of", "draw_pages"):
-        monkeypatch.setattr(workflow, name, lambda *_: None)
+    monkeypatch.setattr(workflow, "write_results", lambda *_: None)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     yield
     for name in [name for name in sys.modules if name.startswith("lab_")]:

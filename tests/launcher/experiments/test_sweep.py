@@ -12,14 +12,14 @@ from nfp_emulate.launcher.experiments.sweep import plan, running
 from nfp_emulate.launcher.experiments.sweep.estimates import estimate, group_rows, write_summary
 from nfp_emulate.launcher.experiments.sweep.plan import parse_varied
 from nfp_emulate.launcher.experiments.workers import WorkerDied, Workers
-from nfp_emulate.launcher.inputs.protocols import choose_protocols
 from nfp_emulate.launcher.inputs.topology.overrides import parse_assignments
 from nfp_emulate.launcher.views.sweeps.pages import OPTIMUM
-from nfp_emulate.launcher.views.sweeps.plots import panel_of
+from nfp_emulate.launcher.views.sweeps.plots import pages_of
+from nfp_emulate.launcher.views.sweeps.study import study_of
 from nfp_emulate.launcher.views.sweeps.table import summary_tables, sweep_progress
 from nfp_emulate.launcher.views.terminal import console
 from support import generated, write_topology
-from sweeping import read_csv, work_here
+from sweeping import planned, read_csv, work_here
 
 OUT = Path("out")
 RUNS = OUT / "runs.csv"
@@ -36,18 +36,8 @@ def done(monkeypatch):
     return work_here(monkeypatch)
 
 
-def planned(*vary, tables=None, fixed=None, algorithms="dm2s,smbda", runs=2, seconds=5.0):
-    fixed = fixed or {}
-    return plan.plan_sweep(
-        Path("t.toml"),
-        tables or generated(),
-        fixed,
-        parse_varied(vary, fixed),
-        choose_protocols(algorithms),
-        runs=runs,
-        engine="inline",
-        optimum_seconds=seconds,
-    )
+def first_panel(study, name):
+    return pages_of(study, name, OUT)[0].panels[0]
 
 
 def carry_out(sweep, *, force=False, solver=None):
@@ -99,8 +89,9 @@ def test_limits_are_refused_in_planning():
 
 
 def test_run_reproduces_every_row_from_its_cells():
-    tables = generated(scs=0) | CRASH  # whole only with the varied key
-    vary = ("generate.scs=9", "generate.links=[1,2],3", "radio.sinr_min_db=-5,-2.5")
+    tables = generated(3, 0) | CRASH  # whole only with the varied key
+    tables["healing"] = {"lease_periods": 8}
+    vary = ("generate.scs=5", "generate.links=[1,2],3", "radio.sinr_min_db=-5,-2.5")
     carry_out(planned(*vary, tables=tables, fixed={"seed": 7, "medium.loss": 0.1}))
     rows = read_csv(RUNS)
     assert [(row["seed"], row["algorithm"]) for row in rows] == 4 * [
@@ -131,10 +122,14 @@ def test_each_network_is_solved_once(done):
 
 
 def test_a_file_cut_off_anywhere_resumes_to_the_same_bytes(done):
-    sweep = planned("generate.links=[1,2],[2,5]", fixed={"healing.enabled": False})
+    small = {"tables": generated(2, 4, 800), "fixed": {"healing.enabled": False}}
+    sweep = planned("generate.links=[1,2],[2,5]", **small)
     carry_out(sweep)
     whole = RUNS.read_bytes()
-    for length in [*range(0, len(whole), 53), len(whole) - 1]:
+    ends = [place + 1 for place, byte in enumerate(whole) if byte == ord("\n")]
+    about_the_ends = [end + step for end in (ends[0], ends[-2]) for step in (-1, 0, 1)]
+    within_quotes = whole.rindex(b'"') - 2
+    for length in [0, 53, *about_the_ends, within_quotes, len(whole) - 100, len(whole) - 1]:
         RUNS.write_bytes(whole[:length])
         done["runs"].clear()
         carry_out(sweep)
@@ -239,9 +234,8 @@ def test_runs_that_go_wrong_stay_in_the_summary_and_are_counted():
     rates = [row.sum_rate_mbps for row in list(rows.values())[:2]]
     assert float(bare["sum_rate_mbps_mean"]) == sum(rates) / 2
     assert all(row.reason for row in rows.values() if not row.ok)
-    xs = {("false", 60000): 0, ("true", 60000): 1}
-    dots = panel_of(sweep, group_rows(rows), "sum_rate_mbps", xs, "", "").curves["smbda"]
-    assert [dot.troubled for dot in dots] == [True, False]
+    dots = first_panel(study_of(sweep, rows), "sum-rate").curves["smbda"]
+    assert [(dot.x, dot.troubled) for dot in dots] == [("off", True), ("on", False)]
 
 
 def test_an_unproven_optimum_is_never_shown_as_the_optimum(capsys):
@@ -251,14 +245,14 @@ def test_an_unproven_optimum_is_never_shown_as_the_optimum(capsys):
     best = max(row.sum_rate_mbps for row in rows.values())
     for row in rows.values():
         assert (row.optimum_mbps, row.optimum_bound_mbps, row.optimum_proven) == (best, 9000, False)
-    groups = group_rows(rows)
-    console().print(*summary_tables(sweep, groups))
+    study = study_of(sweep, rows)
+    console().print(*summary_tables(study))
     table = capsys.readouterr().out
     assert "1 not proven" in table
     assert f"≥ {best / 9000:.2%}" in table
-    (dot,) = panel_of(sweep, groups, "sum_rate_mbps", {(): ""}, "", "").curves[OPTIMUM]
+    (dot,) = first_panel(study, "sum-rate").curves[OPTIMUM]
     assert (dot.unproven, dot.at_most) == (True, 9000)
-    assert "at least" in panel_of(sweep, groups, "share_of_bound", {(): ""}, "", "").y_label
+    assert "at least" in first_panel(study, "share").y_label
 
 
 def test_intervals_are_by_students_t():

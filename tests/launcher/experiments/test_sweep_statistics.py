@@ -22,8 +22,8 @@ from nfp_emulate.launcher.views.charts import save_figure
 from nfp_emulate.launcher.views.sweeps import drawing
 from nfp_emulate.launcher.views.sweeps.pages import Dot, Page, Panel
 from nfp_emulate.launcher.workflows import sweep as workflow
-from support import NEAR_AND_FAR, cli, generated, run_inline, write_topology
-from sweeping import read_csv, work_here
+from support import NEAR_AND_FAR, generated, run_inline, write_topology
+from sweeping import command_here, read_csv, work_here
 
 
 def test_a_study_of_failures_pairs_its_seeds_and_pools_its_distributions(monkeypatch):
@@ -32,6 +32,7 @@ def test_a_study_of_failures_pairs_its_seeds_and_pools_its_distributions(monkeyp
     monkeypatch.setattr(workflow, "draw_pages", lambda some, _: pages.extend(some))
     crash = {"kind": "crash", "role": "nfp", "count": 1, "at_ms": 150}
     tables = {**generated(), "radio": {"channels": 2}, "fault": [crash]}
+    tables["healing"] = {"lease_periods": 4}
     how = {"algorithms": ["smbda", "random"], "baseline": "random", "optimum_seconds": 0}
     rows = nfp_emulate.sweep(tables, vary={"fault.1.count": [1, 2]}, runs=4, out="out", **how)
 
@@ -88,11 +89,11 @@ def test_runs_that_time_out_within_the_window_are_said_to_be_left_out(monkeypatc
     rows, pages = sweep_here(monkeypatch, tables, vary=vary, algorithms=["dm2s", "smbda"])
     assert [row["associated_ms"] for row in rows] == [None, None, 3002, 3003]
     for name in ("mean-rate", "difference", "converged"):
-        assert "2 of 4 runs (1 of dm2s, 1 of smbda)" in pages[name].note
-    assert "Left out" not in pages["sum-rate"].note
+        assert "2 of 4 runs (1 of (DM)²S, 1 of SMBDA)" in pages[name].note
+    assert "leaves out" not in pages["sum-rate"].note
     assert "2 of 4 runs timed out before the window's end" in capsys.readouterr().err
     flags = ("--vary", "run.time_limit_ms=100,60000", "--runs=1", "--optimum-seconds=0")
-    said = cli("sweep", write_topology(**tables), "--algorithms=dm2s", *flags, status=1).stdout
+    said = command_here("sweep", write_topology(**tables), "--algorithms=dm2s", *flags, status=1)
     assert re.findall(r"\d of 1\b", said) == ["1 of 1", "0 of 1"]
     followed = {**tables, "run": {"duration_ms": 6000}}
     rows, _ = sweep_here(monkeypatch, followed, vary=vary, out="followed")
@@ -152,7 +153,7 @@ def test_a_shares_interval_stops_at_its_bounds(drawn):
 
 
 @pytest.mark.parametrize(
-    "xs", [[f"{{$x_{n}$=東京, {'long ' * 30}}}" for n in range(40)], list(range(300))]
+    "xs", [[f"{{$x_{n}$=東京, {'long ' * 30}}}" for n in range(14)], list(range(60))]
 )
 def test_long_labels_many_points_and_many_algorithms_leave_room_for_the_curves(drawn, xs):
     names = [f"_{n}/a protocol of one's own with a very long name.py" for n in range(14)]

@@ -1,10 +1,13 @@
 import csv
 import json
+import re
 from pathlib import Path
 
 import pytest
 
-from support import ROOT, cli, generated, write_topology
+from nfp_emulate.errors import InputError
+from support import ROOT, generated, write_topology
+from sweeping import command_here
 
 
 def test_the_csv_holds_the_results_and_names_stay_text():
@@ -12,7 +15,7 @@ def test_the_csv_holds_the_results_and_names_stay_text():
     mine.write_bytes((ROOT / "agents" / "dm2s.py").read_bytes())
     topology = write_topology(name="net.toml", **generated())
     flags = ["--engine", "inline", "--algorithm", mine, "--csv", "t.csv", "--chart", "c.svg"]
-    results = json.loads(cli("compare", topology, *flags, "--json").stdout)
+    results = json.loads(command_here("compare", topology, *flags, "--json"))
     rows = list(csv.DictReader(Path("t.csv").read_text().splitlines()))
     assert [row["algorithm"] for row in rows] == ["dm2s", "smbda", "hbca", "price", f"'{mine}"]
     for row, result in zip(rows, results, strict=True):
@@ -35,14 +38,16 @@ def test_the_csv_holds_the_results_and_names_stay_text():
 )
 def test_a_bad_name_is_refused_before_the_topology_is_even_read(flags, message):
     Path("mine.png").write_text("mine")
-    assert message in cli("compare", "absent.toml", *flags, status=2).stderr
+    with pytest.raises(InputError, match=re.escape(message)):
+        command_here("compare", "absent.toml", *flags)
     assert Path("mine.png").read_text() == "mine"
 
 
 def test_force_replaces_and_a_skipped_optimum_is_left_empty():
     Path("t.csv").write_text("old")
     flags = ["--engine", "inline", "--algorithms", "smbda", "--optimum-seconds", 0, "--force"]
-    cli("compare", write_topology(**generated()), *flags, "--csv", "t.csv", "--chart", "c.png")
+    flags += ["--csv", "t.csv", "--chart", "c.png"]
+    command_here("compare", write_topology(**generated(2, 4)), *flags)
     (row,) = csv.DictReader(Path("t.csv").read_text().splitlines())
     assert row["optimum_mbps"] == row["share_of_optimum"] == ""
     assert Path("c.png").read_bytes().startswith(b"\x89PNG")

@@ -1,0 +1,140 @@
+"""A sweep's index.html: what was run, its main plots with a sentence on each, and its other files.
+
+The page has no script and loads nothing but the pictures beside it. Every text in it is escaped,
+since the names of topologies, protocols and values are the user's own.
+"""
+
+import html
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+
+from nfp_emulate.launcher.experiments.sweep.estimates import DIFFERENCES, SUMMARY
+from nfp_emulate.launcher.experiments.sweep.running import RUNS
+from nfp_emulate.launcher.views.labels import algorithm_in_words
+from nfp_emulate.launcher.views.sweeps.catalogue import plot_named
+from nfp_emulate.launcher.views.sweeps.findings import finding_of, in_a_list
+from nfp_emulate.launcher.views.sweeps.pages import Page
+from nfp_emulate.launcher.views.sweeps.study import Study
+from nfp_emulate.words import count, first_few, printable
+
+INDEX = "index.html"
+_START = '<!doctype html>\n<html lang="en">\n<meta name="generator" content="nfp-emulate sweep">\n'
+_HEAD = """<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<style>
+body { font: 16px/1.45 system-ui, sans-serif; color: #1b1f24; background: #fff;
+       max-width: 76rem; margin: 1.2rem auto; padding: 0 1.2rem; overflow-wrap: anywhere }
+h1 { font-size: 1.5rem; margin: 0 } h2 { font-size: 1.15rem; margin: 1.2rem 0 .2rem }
+p, ul { margin: .4rem 0 } a { color: #0b5cad } .aside { color: #555; font-size: .9rem }
+.notes { background: #fff6e0; border-left: 4px solid #e69f00; padding: .2rem 1rem; margin: 1rem 0 }
+.notes h2 { margin-top: .4rem }
+main { display: grid; gap: 0 3rem;
+       grid-template-columns: repeat(auto-fill, minmax(min(30rem, 100%), 1fr)) }
+section { display: grid; grid-row: span 2; grid-template-rows: subgrid }
+section.wide { grid-column: 1 / -1 }
+img { display: block; width: 100%; max-width: 32rem } .wide img { max-width: 60rem }
+td { vertical-align: top; padding: .3rem 1rem .3rem 0; border-top: 1px solid #ddd;
+     overflow-wrap: break-word }
+table { border-collapse: collapse; width: 100% }
+</style>
+"""
+_TERMS = (
+    "An NFP (networked flying platform) is a drone, and an SC is a small cell that a drone can "
+    "serve. A seed fixes everything that is random in a run, and every algorithm gets the same "
+    "seeds. A figure after ± is half the width of a 95% confidence interval. Times are on the "
+    "emulator's virtual clock."
+)
+_WINDOW = " The window is the part of each run that is measured, and it starts at time 0."
+_TABLES = {
+    SUMMARY: "The mean and the 95% confidence interval of every measure, for each algorithm at "
+    "each setting.",
+    DIFFERENCES: "The same for each algorithm's difference from the baseline, seed by seed.",
+    RUNS: "One row for each run.",
+}
+_MOST_VALUES_LISTED = 12
+
+
+def is_someone_elses(path: Path) -> bool:
+    """Whether a file of this name is there, and no sweep wrote it. index.html is a common name."""
+    try:
+        with path.open("rb") as file:
+            return file.read(len(_START)) != _START.encode()
+    except OSError:
+        return path.is_symlink() or path.exists()
+
+
+def index_page(
+    study: Study, pages: Mapping[str, Sequence[Page]], leading: Sequence[str], notes: Sequence[str]
+) -> str:
+    """`pages` has the files of every plot that was drawn, by the plot's name."""
+    title = f"Sweep of {next(iter(study.sweep.topologies.values())).name}"
+    parts = [_tag("title", title), _tag("h1", title), *_what_was_run(study)]
+    if notes:
+        items = (_tag("li", _as_a_sentence(note, study)) for note in notes)
+        heading = _tag("h2", "Before you rely on these figures")
+        parts += ['<div class="notes">', heading, "<ul>", *items, "</ul></div>"]
+    parts += ["<main>", *(_section(study, name, pages[name]) for name in leading), "</main>"]
+    others = {n: plot_named(n, over_time=study.over_time) for n in pages if n not in leading}
+    more = [(_text(plot.title), _links(pages[n]), _text(plot.shows)) for n, plot in others.items()]
+    tables = [name for name in _TABLES if name != DIFFERENCES or len(study.sweep.sources) > 1]
+    parts += _listing("More plots", more)
+    parts += _listing("The numbers", [(_link(n, n), _text(_TABLES[n])) for n in tables])
+    return _START + _HEAD + "\n".join(parts) + "\n</html>\n"
+
+
+def _what_was_run(study: Study) -> Iterator[str]:
+    sweep = study.sweep
+    names = in_a_list([algorithm_in_words(name) for name in sweep.sources])
+    settings = len(sweep.topologies)
+    text = f"This sweep ran {names} on {count(len(sweep.seeds), 'seed')}"
+    text += f" at each of {settings:,} settings" * (settings > 1)
+    text += f", which makes {count(sweep.size, 'run')}."
+    if len(sweep.sources) > 1:
+        text += f" The baseline is {algorithm_in_words(sweep.baseline)}."
+    yield _tag("p", text + " It varied:" * bool(study.varied))
+    yield "<ul>"
+    for key, varied in zip(sweep.varied, study.varied, strict=True):
+        values = first_few([str(value) for value in varied.values.values()], _MOST_VALUES_LISTED)
+        source = f'<span class="aside">(the key {_tag("code", key)})</span>'
+        yield f"<li>{_tag('b', varied.name)}: {_text(values)} {source}</li>"
+    yield "</ul>"
+    yield f'<p class="aside">{_text(_TERMS + _WINDOW * study.over_time)}</p>'
+
+
+def _as_a_sentence(note: str, study: Study) -> str:
+    """A note that starts with a key or with an algorithm's name keeps that word's spelling."""
+    first = note.partition(" ")[0]
+    is_a_word = first.isalpha() and first not in study.sweep.sources
+    return f"{note[0].upper() if is_a_word else note[0]}{note[1:].removesuffix('.')}."
+
+
+def _section(study: Study, name: str, pages: Sequence[Page]) -> str:
+    plot = plot_named(name, over_time=study.over_time)
+    words = _tag("h2", plot.title) + _tag("p", plot.shows) + _tag("p", finding_of(study, name))
+    images = "".join(f'<img src="{p.stem.name}.png" alt="{_text(plot.title)}">' for p in pages)
+    kind = "wide" if len(pages[0].panels) > 1 else "narrow"
+    files = f'<p class="aside">{_links(pages)}</p>'
+    return f'<section class="{kind}"><div>{words}</div><div>{images}{files}</div></section>'
+
+
+def _listing(heading: str, rows: Sequence[Sequence[str]]) -> list[str]:
+    """Each cell is HTML already."""
+    lines = ["<tr>" + "".join(f"<td>{cell}</td>" for cell in row) + "</tr>" for row in rows]
+    return [_tag("h2", heading), "<table>", *lines, "</table>"] if rows else []
+
+
+def _links(pages: Iterable[Page]) -> str:
+    stems = (page.stem.name for page in pages)
+    return ", ".join(f"{_link(f'{s}.png', f'{s}.png')} ({_link(f'{s}.pdf', 'PDF')})" for s in stems)
+
+
+def _link(file: str, text: str) -> str:
+    return f'<a href="{file}">{text}</a>'
+
+
+def _tag(name: str, text: str) -> str:
+    return f"<{name}>{_text(text)}</{name}>"
+
+
+def _text(text: str) -> str:
+    return html.escape(printable(text))
