@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 # As pip does for any other install. Without it, PYTHONDONTWRITEBYTECODE slows every start.
 COMPILE := $(BIN)/python -m compileall -q nfp_emulate agents broker launcher
 
-.PHONY: demo test quick coverage lint bench
+.PHONY: demo test quick coverage lint bench fuzz
 
 demo: $(VENV)/.product
 	$(BIN)/nfp-emulate run topologies/paper.toml
@@ -34,6 +34,11 @@ lint: $(VENV)/.tools
 bench: $(VENV)/.tools
 	@$(COMPILE)
 	$(BIN)/python benchmarks/speed.py $(BENCH)
+
+# FUZZ passes arguments, as in: make fuzz FUZZ="sites flights --seconds 60"
+fuzz: $(VENV)/.tools
+	$(INSTALL) -c fuzz/constraints.txt atheris
+	PYTHONPATH=tests $(BIN)/python -m fuzz $(FUZZ)
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("This needs Python 3.11 or newer. Try: make PYTHON=python3.11")'

@@ -48,7 +48,15 @@ class Capacity(NamedTuple):
 
 def fits(needs_mhz: Iterable[float], bandwidth_mhz: float) -> bool:
     """The one rule for bandwidth, which agents, checker and solver all go by."""
-    return math.fsum(needs_mhz) <= bandwidth_mhz * _ROUNDING_SLACK
+    return total_mhz(needs_mhz) <= bandwidth_mhz * _ROUNDING_SLACK
+
+
+def total_mhz(needs_mhz: Iterable[float]) -> float:
+    """The exact sum. It is infinite if no float can hold it, since a node may claim any needs."""
+    try:
+        return math.fsum(needs_mhz)
+    except OverflowError:
+        return math.inf
 
 
 def complete_link(

@@ -7,11 +7,10 @@ much, the links that fit in rank order count.
 """
 
 import hashlib
-import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 
-from nfp_emulate.link import Capacity, Link, fits, take_in_rank_order
+from nfp_emulate.link import Capacity, Link, fits, take_in_rank_order, total_mhz
 
 # The peers that each living node says it holds.
 Books = Mapping[str, Collection[str]]
@@ -29,7 +28,7 @@ def unsafe_books(
         if len(books) > capacity.links:
             yield "links", f"holds {len(books)} SCs, and has links for {capacity.links}"
         if not fits(books.values(), capacity.bandwidth_mhz):
-            used = math.fsum(books.values())
+            used = total_mhz(books.values())
             yield "bandwidth", f"has given out {used:.9g} MHz of its {capacity.bandwidth_mhz:.9g}"
 
 

@@ -24,7 +24,10 @@ _SEPARATORS = ",;\t|"
 _OTHER_CODE_PAGES = "windows-1250 windows-1251 windows-1253 cp850 mac-roman cp949 cp932 gbk cp950"
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[{\]]|\x1e)')
 # JSON further in. A cell that holds some has its quotes doubled, or else stays on its one line.
-_INNER_JSON = re.compile(r'\{ *\n\s*"\w+" *:|\n\{[^\t\n]*"(features|elements)" *:')
+_INNER_JSON = re.compile(
+    r'\{ *\n\s*"\w+" *:|\n\{[^\t\n]*"(features|elements)" *:'
+    r'|\n\{"\w+" *:(?=[^\t\n]*\[\{")[^\t\n]*\}(\n|$)'
+)
 _LIST_NAME = re.compile(r"(?i)(^|/)[^./][^/]*\.([ct]sv|xlsx?|ods|(geo)?json|km[lz]|shp|gpkg)$")
 _LAYERS = {  # by its first bytes, a file's suffix and those of its companions
     b"\0\0\x27\x0a": (".shp", ".shx", ".dbf", ".prj", ".cpg"),

@@ -24,10 +24,15 @@ _TOO_MANY = f"over the limit of {MAX_CELLS:,} cells; save the sheet as CSV"
 _ROWS_AT_A_TIME = 200
 _UNSAVED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
 _LAST_COLUMN = 18_278  # ZZZ
-# In xls: the record that starts a worksheet, and a formula's record up to its result.
-_XLS_SHEET = re.compile(rb"\x09\x08[\x08\x10]\0\0[\x05\x06]\x10\0")
-_XLS_UNSAVED = re.compile(rb"\x06\0..(....)..\x03\0{5}\xff\xff", re.DOTALL)
+# An xls file is a run of records, each with its kind and its length.
+_XLS_SHEET = re.compile(rb"(?=\x09\x08[\x08\x10]\0\0[\x05\x06]\x10\0)")  # where a worksheet starts
+_XLS_FORMULA = 0x06
+_XLS_VALUES = (_XLS_FORMULA, 0xBD, 0xD6, 0xFD, 0x203, 0x204, 0x205, 0x27E)
+_XLS_EMPTY_TEXT = b"\x03\0\0\0\0\0\xff\xff"
 _ODS_TAG = re.compile(rb"<table:(?:covered-)?table-(row|cell)\b([^>]*)")
+_ODS_REPEAT = re.compile(rb"""-repeated\s*=\s*["']\+?(\d+)""")
+
+_Cell = tuple[int, int, bool]  # its row and column, from 1, and whether it is an unsaved formula
 
 
 def xlsx_sheets(source: Source, data: bytes) -> Iterator[Reading]:
@@ -44,13 +49,18 @@ def xlsx_sheets(source: Source, data: bytes) -> Iterator[Reading]:
 
 
 def xls_or_ods_sheets(source: Source, data: bytes, ods_content: bytes = b"") -> Iterator[Reading]:
-    """A few bytes of ods can repeat a cell past all memory, so its cells are counted first."""
-    tables = ods_content.split(b"<table:table ")
-    if sum(map(_ods_size, tables)) > MAX_CELLS:
+    """calamine holds a sheet as a whole rectangle, which one far or repeated cell can stretch past
+    all memory. Nor does it tell which cells have formulas. So the cells are gone through first."""
+    if ods_content:
+        surveys = [_survey(_ods_cells(table)) for table in ods_content.split(b"<table:table ")]
+    else:
+        surveys = [_survey(_xls_cells(sheet)) for sheet in _XLS_SHEET.split(data)]
+    sizes = [size for size, _ in surveys]
+    # An xls sheet has at most 256 columns, so only a damaged one is too large.
+    if (sum(sizes) if ods_content else max(sizes)) > MAX_CELLS:
         raise source.error(_TOO_MANY)
+    unsaved = (cells for _, cells in surveys[1:])  # what comes before the first sheet has none
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    # calamine does not tell which cells have formulas, so those are sought in the bytes.
-    unsaved = map(_ods_unsaved, tables[1:]) if ods_content else _xls_unsaved(data)
     for sheet in book.sheets_metadata:
         values = partial(book.get_sheet_by_name(sheet.name).to_python, skip_empty_area=False)
         hidden = sheet.visible != SheetVisibleEnum.Visible
@@ -67,41 +77,36 @@ def _about_formulas(unsaved: list[str]) -> tuple[str, ...]:
     return (caveat,) * bool(unsaved)
 
 
-def _cell_name(row: int, column: int) -> str:
-    """Both count from 1."""
-    return f"{get_column_letter(min(max(column, 1), _LAST_COLUMN))}{row}"
-
-
-def _xls_unsaved(data: bytes) -> Iterator[list[str]]:
-    """For each sheet. The format has no way to save no result, so such programs save empty text."""
-    for sheet in _XLS_SHEET.split(data)[1:]:
-        places = (struct.unpack("<HH", place) for place in _XLS_UNSAVED.findall(sheet))
-        yield [_cell_name(row + 1, column + 1) for row, column in places]
-
-
-def _ods_unsaved(table: bytes) -> list[str]:
-    cells = _ods_cells(table) if b"table:formula" in table else ()
-    return [
-        _cell_name(r, c) for r, c, tag in cells if b":formula=" in tag and b"value-type" not in tag
-    ]
-
-
-def _ods_size(table: bytes) -> int:
-    """The cells in the rectangle that holds every value."""
+def _survey(cells: Iterator[_Cell]) -> tuple[int, list[str]]:
+    """The size of the rectangle that holds these cells, and the names of the unsaved formulas."""
     height = width = 0
-    for row, column, tag in _ods_cells(table):
-        if b"value-type" in tag:
-            height, width = row, max(width, column)
-    return height * width
+    unsaved = []
+    for row, column, is_unsaved in cells:
+        height, width = max(height, row), max(width, column)
+        if is_unsaved and 0 < column <= _LAST_COLUMN:
+            unsaved.append(f"{get_column_letter(column)}{row}")
+    return height * width, unsaved
 
 
-def _ods_cells(table: bytes) -> Iterator[tuple[int, int, bytes]]:
-    """Each tag's attributes, with the last row and column that it is repeated to."""
+def _xls_cells(sheet: bytes) -> Iterator[_Cell]:
+    """The format has no way to save a formula with no result, so programs save an empty text."""
+    at = 0 if _XLS_SHEET.match(sheet) else len(sheet)
+    while at + 8 <= len(sheet):
+        kind, length, row, column = struct.unpack_from("<4H", sheet, at)
+        if kind in _XLS_VALUES:
+            is_empty = sheet.startswith(_XLS_EMPTY_TEXT, at + 10)
+            yield row + 1, column + 1, kind == _XLS_FORMULA and is_empty
+        at = at + 4 + length if kind else len(sheet)  # zeros fill up the last block
+
+
+def _ods_cells(table: bytes) -> Iterator[_Cell]:
+    """One that is repeated is given once, at the last row and column that it reaches."""
     row = column = 0
     for tag in _ODS_TAG.finditer(table):
-        times = int(repeat[1]) if (repeat := re.search(rb'-repeated="(\d+)', tag[2])) else 1
+        times = int(repeat[1]) if (repeat := _ODS_REPEAT.search(tag[2])) else 1
         row, column = (row + times, 0) if tag[1] == b"row" else (row, column + times)
-        yield row, column, tag[2]
+        if (has_value := b"value" in tag[2]) or b":formula" in tag[2]:
+            yield row, column, not has_value
 
 
 def _rows(source: Source, read: Callable[[], Iterable[Sequence[object]]]) -> Iterator[SourceRow]:

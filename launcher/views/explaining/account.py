@@ -10,6 +10,7 @@ from nfp_emulate.launcher.views.explaining.obstacles import Finding, apart, out_
 from nfp_emulate.launcher.views.explaining.reasons import why_not
 from nfp_emulate.launcher.views.records.wording import describe, describe_link, moment
 from nfp_emulate.launcher.views.terminal import number, plain
+from nfp_emulate.link import total_mhz
 from nfp_emulate.words import count, first_few
 
 _MOST_HISTORY = 12
@@ -42,7 +43,7 @@ def _standing(known: Evidence) -> str:
         served = sum(link.nfp == me for link in standing.working.values())
         text = (
             f"serves {count(served, 'SC')}; its books use {len(held)} of "
-            f"{count(capacity.links, 'link')} and {number(sum(held.values()))} of "
+            f"{count(capacity.links, 'link')} and {number(total_mhz(held.values()))} of "
             f"{number(capacity.bandwidth_mhz)} MHz"
         )
     elif link := standing.working.get(me):

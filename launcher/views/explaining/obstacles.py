@@ -7,7 +7,7 @@ from typing import NamedTuple
 from nfp_emulate.launcher.views.explaining.evidence import Evidence
 from nfp_emulate.launcher.views.records.wording import moment
 from nfp_emulate.launcher.views.terminal import number
-from nfp_emulate.link import Link
+from nfp_emulate.link import Link, total_mhz
 from nfp_emulate.words import count, first_few
 
 _MISHAPS = {
@@ -92,7 +92,7 @@ def no_room(known: Evidence, link: Link, held: Mapping[str, float], whom: str) -
         has = count(capacity.links, "link")
         yield Finding("links", f"{link.nfp} has {has} and none free: it holds {others}")
     elif not capacity.holds([*held.values(), link.bandwidth_mhz]):
-        free_mhz = max(0.0, capacity.bandwidth_mhz - sum(held.values()))
+        free_mhz = max(0.0, capacity.bandwidth_mhz - total_mhz(held.values()))
         needs, free = _told_apart(link.bandwidth_mhz, free_mhz)
         yield Finding(
             "bandwidth",

@@ -85,6 +85,11 @@ def test_records_are_found_within_a_servers_answer(wrapper, sheet):
     assert f'sheet "{sheet}"' in told(checked)
 
 
+def test_text_in_front_of_wrapped_records_is_the_cause():
+    text = json.dumps({"items": RECORDS})
+    assert "delete the text in front of its first {" in refusal(f"// saved on Monday\n{text}\n")
+
+
 def test_one_of_several_wrapped_lists_can_be_chosen():
     text = json.dumps({"built": RECORDS[:1], "planned": RECORDS[1:]})
     assert 'sheet "built", and not "planned"; to choose, set sheet' in told(load(text))
