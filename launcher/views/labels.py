@@ -1,5 +1,6 @@
 """The words that plots and tables show in place of a topology's keys, values and algorithms."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -158,11 +159,12 @@ def _parts(key: str) -> tuple[str, str, str]:
 
 
 def values_in_words(key: str, labels: Sequence[Label]) -> dict[Label, Label]:
-    """For each value of a varied key. A number stays a number, so that it can lie on an axis.
+    """For each value of a varied key. A finite number stays a number, to lie on an axis.
 
     If two values would get the same words, all stay as they were typed, so that they stay apart.
     """
-    words = [_value(key.lower(), parse_value(v)) if isinstance(v, str) else v for v in labels]
+    texts = [str(v) if isinstance(v, float) and not math.isfinite(v) else v for v in labels]
+    words = [_value(key.lower(), parse_value(v)) if isinstance(v, str) else v for v in texts]
     are_distinct = len(set(map(str, words))) == len(words)
     return dict(zip(labels, words if are_distinct else labels, strict=True))
 

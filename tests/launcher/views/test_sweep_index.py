@@ -253,6 +253,7 @@ def test_a_label_is_true_at_every_point():
         ("medium.access", ['"csma"', "ideal"], ["CSMA", "ideal"]),
         ("radio", ["{channels=3}", "{}"], ["Number of channels: 3", "defaults"]),
         ("fault.1", ['{kind="crash",count=2}'], ["Kind of fault: crash, Nodes affected: 2"]),
+        ("protocol.limit", [1.5, float("inf")], [1.5, "inf"]),
         ("protocol.mode", ["true", "on"], ["true", "on"]),
     ],
 )
