@@ -62,6 +62,21 @@ def colliding_labels(page, redraw):
     ]
 
 
+def texts_on(page, drawing, redraw):
+    return {box[1] for box in page.evaluate(_BOXES.replace("REDRAW", redraw)) if box[0] == drawing}
+
+
+def clipped_labels(page, frame):
+    """The texts within an element that stick out of the side of their own drawing."""
+    return page.eval_on_selector_all(
+        f"{frame} text",
+        """(texts) => texts.filter((text) => {
+            const [own, room] = [text, text.closest("svg")].map((e) => e.getBoundingClientRect());
+            return own.left < room.left - 1 || own.right > room.right + 1;
+        }).map((text) => text.textContent)""",
+    )
+
+
 def spot_of(page, node):
     """Where a node is drawn on `watch`'s page."""
     return page.evaluate(_SPOT, node)

@@ -1,7 +1,5 @@
 """`nfp-emulate watch`."""
 
-import os
-import sys
 import threading
 from pathlib import Path
 from typing import Annotated
@@ -26,7 +24,10 @@ from nfp_emulate.launcher.views.terminal import console, print_notes, solver_bar
 from nfp_emulate.launcher.views.watch.desk import Desk
 from nfp_emulate.launcher.views.watch.server import serving
 
-_SCREENS = ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")
+_FLATTERED = (
+    "you dragged a node while keep-alives had no random phase, which flatters the figures; for "
+    "figures that you will publish, add --set healing.random_phase=true"
+)
 
 
 def watch(
@@ -34,9 +35,17 @@ def watch(
     algorithm: flags.Algorithm = None,
     program: flags.Program = None,
     port: Annotated[
-        int, typer.Option(metavar="N", min=0, max=65535, help="On loopback. Default: any free one.")
+        int,
+        typer.Option(
+            metavar="N",
+            min=0,
+            max=65535,
+            help="The port to serve the page on. Default: any free one.",
+        ),
     ] = 0,
-    no_open: Annotated[bool, typer.Option("--no-open", help="Only print the address.")] = False,
+    no_open: Annotated[
+        bool, typer.Option("--no-open", help="Print the page's address, and start no browser.")
+    ] = False,
     seed: flags.Seed = None,
     out: flags.Out = None,
     force: flags.Force = False,
@@ -46,7 +55,8 @@ def watch(
 ) -> None:
     """Run a topology in real time, and break it by hand in a browser.
 
-    Ctrl-C ends it. The run folder then has each action as a fault or a flight, and can be replayed.
+    Ctrl-C ends the run. Its folder then has all that you did as faults and flights, so that
+    `replay`, `report` and `compare` can use it.
     """
     checked = topology_to_watch(
         topology, with_flags(parse_assignments(assignments), seed=seed, bare=bare)
@@ -66,6 +76,10 @@ def watch(
         how = how._replace(on_progress=show, actions=desk.actions, on_solving=solving)
         done = execute(checked, source, how)
     console(stderr=True).print(summary(done.result, done.folder), soft_wrap=True)
+    healing = checked.document.healing
+    is_in_step = healing.enabled and not (healing.random_phase or healing.spread_ms)
+    if is_in_step and done.result.moved and not checked.document.has_motion:
+        print_notes([_FLATTERED])
     if done.result.status == "failed":
         raise RunError(done.result.reason)
     status = "interrupted" if done.solver_interrupted else done.result.status
@@ -84,15 +98,14 @@ def topology_to_watch(path: Path, overrides: dict[str, object]) -> CheckedTopolo
     usual = {key: value for key, value in usual.items() if key not in given}
     checked = check_tables(path, tables, {**usual, **overrides, "run.time_limit_ms": FOR_EVER_MS})
     moving = as_if_moving(checked.document, checked.raw)
-    # A random phase would take over twice the work, and a watched run must keep pace with the wall.
+    # A random phase takes over twice the work, and a watched run must keep pace with the wall. So
+    # it is on only if the topology itself has motion, and `watch` says so if a drag made it matter.
     moving.pop("healing.random_phase", None)
     return checked.changed(moving)
 
 
 def _announce(address: str, *, open_it: bool) -> None:
-    """With no screen, Python would start a text browser in this very terminal."""
     print(address, flush=True)
-    has_screen = sys.platform == "darwin" or any(map(os.environ.get, _SCREENS))
-    if open_it and has_screen:
+    if open_it:
         threading.Thread(target=open_in_browser, args=[address], daemon=True).start()
     print_notes(["the network is running at that address. Ctrl-C ends it"])

@@ -19,6 +19,7 @@ from nfp_emulate.launcher.views.summary import (
     describe_served,
     describe_steering,
     describe_udp,
+    leads_with_time,
 )
 from nfp_emulate.launcher.views.terminal import number
 from nfp_emulate.words import count
@@ -43,7 +44,7 @@ def about(log: RunLog) -> dict[str, Any]:
         "engine": result and result.engine,
         "pids": [result.nodes[n].pids if result and n in result.nodes else [] for n in log.nodes],
         "optimum": result and result.optimum,
-        "overTime": result.over_time if result and result.eventful else None,
+        "overTime": result.over_time if result and leads_with_time(result) else None,
         "verdict": _verdict(result),
         "checks": _checks(result) if result else [],
         "facts": _facts(result) if result else [],
@@ -120,7 +121,7 @@ def _facts(result: Result) -> list[tuple[str, list[str]]]:
         "Status": [status, result.reason],
         "Demand met": describe_steering(result) if result.steered else [],
         "Over time": describe_over_time(result.over_time) if result.over_time else [],
-        "Sum rate": [describe_rate(result) + " at the end" * result.eventful],
+        "Sum rate": [describe_rate(result) + " at the end" * leads_with_time(result)],
         "Served": [describe_served(result)],
         "Certified": [f"the optimum is at most {number(bound)} Mbps" if bound else None],
         "Messages": [", ".join(f"{n:,} {kind}" for kind, n in result.messages.items())],

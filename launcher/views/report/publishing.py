@@ -4,6 +4,7 @@ import base64
 import gzip
 import hashlib
 import html
+import os
 import string
 import subprocess
 import sys
@@ -33,6 +34,7 @@ _MOST_BYTES = 4_700_000
 _MOST_BYTES_PER_NODE = 4_700
 _HALVINGS = 4
 _OPEN = "import sys, webbrowser; sys.exit(not webbrowser.open(sys.argv[1]))"
+_TEXT_BROWSERS = ("lynx", "w3m", "links", "links2", "elinks", "www-browser")
 
 
 class ReportPage(NamedTuple):
@@ -123,7 +125,7 @@ def publish(
     console(stderr=stderr).print(plain(f"Wrote {path}"), soft_wrap=True)
     notes = list(page.warnings)
     if open_it and not open_in_browser(path.resolve().as_uri()):
-        notes.append(f"found no browser to start; open {path.resolve().as_uri()} in one")
+        notes.append(f"found no screen or no browser here; open {path.resolve()} in a browser")
     for note in notes:
         console(stderr=True).print(plain(f"note: {note}", "yellow"), soft_wrap=True)
 
@@ -137,6 +139,14 @@ def _is_a_report(path: Path) -> bool:
 
 
 def open_in_browser(address: str) -> bool:
-    """From a child, so that what the browser prints cannot reach standard output and `--json`."""
+    """False if there is no browser that can show the pages, as on a machine with no screen.
+
+    It is opened from a child, so that what the browser prints cannot spoil `--json`. Python falls
+    back on a text browser if TERM is set, or if BROWSER names one. That would take over the
+    terminal and show nothing, since the pages need JavaScript, so the child is told of neither.
+    """
+    named = os.environ.get("BROWSER", "").split(os.pathsep)
+    usable = [each for each in named if Path(each.partition(" ")[0]).name not in _TEXT_BROWSERS]
+    environment = {**os.environ, "TERM": "", "BROWSER": os.pathsep.join(usable)}
     command = [sys.executable, "-I", "-c", _OPEN, address]
-    return subprocess.run(command, stdout=sys.stderr, check=False).returncode == 0
+    return subprocess.run(command, stdout=sys.stderr, env=environment, check=False).returncode == 0

@@ -1,6 +1,7 @@
 """The log, boiled down to the tables that the page replays.
 
-Keep-alives, acks and syncs are only counted, but what a node measured from them is kept.
+Keep-alives, acks and syncs are only counted, but what a node measured from them is kept, and so is
+the silence after which it gave up on a neighbour.
 """
 
 import math
@@ -13,6 +14,7 @@ from nfp_emulate.launcher.views.records.reader import RunLog
 from nfp_emulate.launcher.views.records.standing import Standing
 from nfp_emulate.launcher.views.report import rows
 from nfp_emulate.launcher.views.report.rows import NOBODY
+from nfp_emulate.launcher.views.report.silences import Silences
 from nfp_emulate.launcher.views.report.tracks import Tracks
 from nfp_emulate.wire import ticks
 
@@ -33,6 +35,7 @@ class Recording:
         self._ids = rows.Places((node, place) for place, node in enumerate(log.nodes))
         self._changes: list[list[Any]] = []  # an empty one has been superseded
         self._tracks = Tracks(log.nodes)
+        self._silences = Silences()
         self._last_books: dict[str, tuple[list[str], int, list[Any]]] = {}
         self._rows_in_flight = 0
         self.spacing = 0
@@ -60,7 +63,7 @@ class Recording:
         return {
             "ids": list(self._ids),
             "nodes": [rows.node_row(node) for node in self._log.nodes.values()],
-            "changes": [*filter(None, self._changes)],
+            "changes": sorted(filter(None, self._changes), key=lambda row: row[0]),
             "tracks": [(self._ids[node], points) for node, points in self._tracks.points.items()],
             "flying": self._tracks.spans,
             "sent": list(self._sent.items()),
@@ -81,6 +84,9 @@ class Recording:
                 self._notes.append(rows.note_row(line, self._ids))
         elif isinstance(line, schema.FlightLine):
             self._tracks.take(line)
+        elif isinstance(line, schema.PeerLine):
+            silence = None if line.heard else self._silences.give_up(line)
+            self._changes += rows.peer_rows(line, self._ids, silence)
         else:
             self._standing.take(line)
             if row := rows.change_row(line, self._ids, self._standing):
@@ -113,6 +119,8 @@ class Recording:
         return False
 
     def _take_message(self, tick: int, message: schema.MessageLine) -> None:
+        if not self._log.start.log:  # without its keep-alives, a neighbour would only seem silent
+            self._silences.take(message)
         for copy in message.fates:
             if copy.readable:
                 self._hear(tick + ticks(copy.delay_ms), message.sender, copy.receiver)

@@ -9,12 +9,28 @@ from typing import Any, Generic, TypeVar
 from nfp_emulate import log as schema
 from nfp_emulate.launcher.views.records.standing import Standing
 from nfp_emulate.launcher.views.records.wording import describe, describe_rival, describe_values
+from nfp_emulate.launcher.views.report.silences import Silence
 from nfp_emulate.wire import ticks
+from nfp_emulate.words import count, describe_fault
 
 NOBODY = -1
 _LONGEST_BODY = 280
 _FATE_CODES = {fate: code for code, fate in enumerate(schema.FATES)}
 _NUMBERS = 4  # that a message's row starts with. The rest of it is parts that recur
+_FAULT_DETAILS = {
+    "loss": "{:g}% of frames lost",
+    "loss_burst_ms": "bursts of {:g} ms",
+    "duplicate": "{:g}% doubled",
+    "corrupt": "{:g}% damaged",
+    "latency_ms": "a latency of {:g} ms",
+    "jitter_ms": "jitter of {:g} ms",
+    "message": "only {} messages",
+    "bandwidth_mhz": "{:g} MHz",
+    "drift_ppm": "{:,} ppm",
+    "rate_mbps": "{:g} Mbps",
+    "factor": "{:g} times as much",
+    "power_w": "{:g} W",
+}
 
 _Item = TypeVar("_Item", bound=Hashable)
 
@@ -42,7 +58,7 @@ def note_row(line: schema.NoteLine, ids: Places[str]) -> tuple[int, int, dict[st
 
 
 def change_row(line: schema.Line, ids: Places[str], standing: Standing) -> list[Any] | None:
-    """For a line that changes what is drawn. `standing` has taken it already."""
+    """For a line that changes what is drawn, other than a `peer` line. `standing` has taken it."""
     start = [ticks(line.t_ms), line.event]
     match line:
         case schema.HoldsLine():
@@ -52,25 +68,53 @@ def change_row(line: schema.Line, ids: Places[str], standing: Standing) -> list[
             return [*start, ids[line.sc], nfp, line.rate_mbps, line.sum_rate_mbps]
         case schema.StateLine():
             return [*start, ids[line.node], line.state, line.boot]
-        case schema.PeerLine():
-            return [*start, ids[line.node], ids[line.peer], line.heard]
         case schema.GoalLine():
             return [*start, ids[line.node], *line.goal[:2]]
         case schema.ViolationLine():
             return [*start, ids[line.node], describe(line)]
         case schema.FaultLine():
             fault = {"number": line.fault, "kind": line.kind, "starts": line.edge == "start"}
-            fault |= {"nodes": [ids[node] for node in line.named], "text": describe(line)}
+            fault |= {"nodes": [ids[node] for node in line.named], "text": _in_words(line)}
             if line.kind in ("move", "jam"):
                 fault |= {"x": line.x_m, "y": line.y_m}
+            elif line.kind == "medium" and line.loss:
+                fault["loss"] = line.loss
             elif line.kind == "degrade" and line.node in standing.capacities:
                 fault["capacity"] = standing.capacities[line.node]
             return [*start, fault]
     return None
 
 
+def _in_words(fault: schema.FaultLine) -> str:
+    """A place is left out, since the map shows it."""
+    details = [] if fault.links is None else [count(fault.links, "link")]
+    for key, words in _FAULT_DETAILS.items():
+        if (value := getattr(fault, key)) is not None:
+            details.append(words.format(100 * value if words.count("%") else value))
+    details += ["one way only"] * fault.one_way + ["it carries no traffic"] * (not fault.carries)
+    text = describe_fault(fault.kind, fault.named, starts=fault.edge == "start")
+    return f"{text} ({', '.join(details)})" if details and fault.edge == "start" else text
+
+
+def probe_row(tick: int, node: str, peer: str, ids: Places[str]) -> list[Any]:
+    """For the first probe that a node sent to a silent neighbour."""
+    return [tick, "probe", ids[node], ids[peer]]
+
+
+def peer_rows(line: schema.PeerLine, ids: Places[str], silence: Silence | None) -> list[list[Any]]:
+    """A node gave up on a neighbour after this silence, or has it back. If it had been probing,
+    the row of its first probe comes too, and has an earlier tick."""
+    tick = ticks(line.t_ms)
+    row = [tick, line.event, ids[line.node], ids[line.peer], line.heard]
+    if silence is None:
+        return [row]
+    began = [probe_row(at, line.node, line.peer, ids) for at in silence.probes[:1]]
+    return [*began, [*row, tick - silence.heard_at, len(silence.probes)]]
+
+
 def message_row(message: schema.MessageLine, ids: Places[str]) -> tuple[Any, ...]:
-    """Tick, sender, flags and serial; then kind, body, receivers, their fates, and rivals."""
+    """Tick, sender, flags and serial. Then kind, body, receivers, their fates, the frames that it
+    collided with, and the nodes that its body names."""
     copies = sorted(
         (ids[receiver], ticks(delay_ms) * len(_FATE_CODES) + _FATE_CODES[fate])
         for receiver, fate, delay_ms in message.fates
@@ -85,7 +129,22 @@ def message_row(message: schema.MessageLine, ids: Places[str]) -> tuple[Any, ...
         tuple(receiver for receiver, _ in copies),
         tuple(outcome for _, outcome in copies),
         tuple((ids[node], describe_rival(message, node)) for node in message.collisions),
+        _named_in(message.body, ids),
     )
+
+
+def _named_in(body: dict[str, Any], ids: Places[str]) -> tuple[int, ...]:
+    """The nodes of which a receiver learns at second hand. A field's own name is no node."""
+    named, waiting = set(), list(body.values())
+    while waiting:
+        value = waiting.pop()
+        if isinstance(value, dict):
+            waiting += [*value, *value.values()]
+        elif isinstance(value, list):
+            waiting += value
+        elif isinstance(value, str) and value in ids:
+            named.add(ids[value])
+    return tuple(sorted(named))
 
 
 def message_tables(rows: Iterable[tuple[Any, ...]]) -> dict[str, Any]:

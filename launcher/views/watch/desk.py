@@ -21,6 +21,7 @@ from nfp_emulate.launcher.checking.bounds import best_sum_rate
 from nfp_emulate.launcher.checking.instance import Optimum, eligible_instance
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.inputs.topology.rules import MAX_FAULTS
+from nfp_emulate.launcher.inputs.topology.timing import timing
 from nfp_emulate.launcher.views.watch import requests
 from nfp_emulate.launcher.views.watch.present import CHART_SPAN, Present
 from nfp_emulate.wire import ticks
@@ -28,6 +29,7 @@ from nfp_emulate.wire import ticks
 _ACTIONS_A_SECOND = 20
 _SOLVER_SECONDS, _SOLVER_WAITS_S = 1.0, 0.25
 _KEEPS_UP = 0.9
+_LEAST_SPAN = ticks(1)
 _LIFTABLE = ("crash", "pause", "partition", "jam", "medium", "drift")
 _decode = msgspec.json.Decoder(schema.Line).decode
 
@@ -45,7 +47,9 @@ class Desk:
         self._topology = topology
         self._algorithm = algorithm
         self._lock = threading.Lock()
-        self._present = Present()
+        self._timing = timing(topology.document) if topology.document.healing.enabled else None
+        self._present = Present(self._timing)
+        self._span = CHART_SPAN
         self._progress: Progress | None = None
         self._pids: dict[str, int] = {}
         self._actions: deque[steering.Action] = deque()
@@ -68,6 +72,8 @@ class Desk:
                 self._present.take(line := _decode(text))
                 self._follow_goals(line)
             self._present.pass_time(ticks(progress.watched.shown_ms))
+            if speed := progress.watched.speed:  # a clock that is stopped keeps the chart it had
+                self._span = max(_LEAST_SPAN, round(CHART_SPAN * min(speed, 1)))
             self._pids.update(progress.new_pids)
             self._progress = progress
             if progress.watched.network:
@@ -142,18 +148,20 @@ class Desk:
             if watched.kept_up < _KEEPS_UP:
                 warnings.append(
                     f"This machine cannot keep pace, and runs at {watched.kept_up:.0%} of the "
-                    "speed asked. Results are the same; a slower clock will look smoother."
+                    "speed asked. The results are the same."
                 )
             state: dict[str, Any] = {
-                **present.tables(now, chosen),
+                **present.tables(now, self._span, chosen),
                 "version": self.version,
                 "name": self._topology.name,
                 "algorithm": self._algorithm,
                 "seed": str(document.seed),
                 "engine": "processes",
                 "byPlace": document.uses_geometry,
+                "contended": document.medium.access != "ideal",
                 "now": now,
-                "span": CHART_SPAN,
+                "span": self._span,
+                "timing": self._timing and self._timing._asdict(),
                 "speed": watched.speed,
                 "settled": progress.settled,
                 "sent": [(0, progress.messages)],

@@ -8,13 +8,18 @@ from collections import defaultdict, deque
 from typing import Any
 
 from nfp_emulate import log as schema
+from nfp_emulate.broker.scenario import Timing
 from nfp_emulate.launcher.views.records.standing import Standing
 from nfp_emulate.launcher.views.report import rows
+from nfp_emulate.launcher.views.report.silences import Silences
+from nfp_emulate.launcher.views.watch.detection import Detection
+from nfp_emulate.launcher.views.watch.losses import Losses
 from nfp_emulate.wire import ticks
 
-CHART_SPAN = ticks(20_000)
+CHART_SPAN = ticks(20_000)  # in real time. On a slowed clock, the chart spans as much less
+_SPANS_PER_LOSS = 50  # a lost frame stays on the map for a fiftieth of the chart's span
 _RECENT = ticks(1500)  # a page may still be showing this long ago, or fading what broke then
-_LATEST_EVENTS = 60
+_LATEST_EVENTS = 150
 _MOST_RECENT_CHANGES = 3000
 _MOST_MESSAGES_IN_THE_AIR, _MESSAGES_A_NODE = 1500, 60
 _MOST_RATES = 1500
@@ -23,10 +28,13 @@ Row = list[Any]
 
 
 class Present:
-    """Takes the log's lines as they come, keep-alives included."""
+    """Takes the log's lines as they come, keep-alives included. A bare run has no `timing`."""
 
-    def __init__(self) -> None:
+    def __init__(self, timing: Timing | None) -> None:
         self.standing = Standing()
+        self._silences = Silences()
+        self._losses = Losses()
+        self._detection = timing and Detection(timing, self.standing)
         self.ids: rows.Places[str] = rows.Places()
         self.sinr_min_db = 0.0
         self._nodes: list[dict[str, object]] = []
@@ -41,11 +49,15 @@ class Present:
         self._traffic: dict[int, deque[tuple[Any, ...]]] = defaultdict(
             lambda: deque(maxlen=_MESSAGES_A_NODE)
         )
+        # The latest message of each kind from each sender, which a node knows however old it is.
+        self._told: dict[int, dict[tuple[str, str], tuple[Any, ...]]] = defaultdict(dict)
         self._heard: dict[str, dict[str, tuple[int, tuple[float, ...]]]] = defaultdict(dict)
         self._notes: dict[int, tuple[int, int, dict[str, str]]] = {}
 
     def take(self, line: schema.Line) -> None:
         self.standing.take(line)
+        if self._detection:
+            self._detection.take(line)
         match line:
             case schema.MessageLine():
                 self._take_message(line)
@@ -60,6 +72,10 @@ class Present:
             case schema.FlightLine():
                 for name, (x_m, y_m, _) in line.positions.items():
                     self._nodes[self.ids[name]].update(x=x_m, y=y_m)
+            case schema.PeerLine():
+                silence = None if line.heard else self._silences.give_up(line)
+                for each in rows.peer_rows(line, self.ids, silence):
+                    self._take_change(line, each)
             case _ if row := rows.change_row(line, self.ids, self.standing):
                 self._take_change(line, row)
 
@@ -71,6 +87,8 @@ class Present:
         elif isinstance(line, schema.StateLine) and line.state == "dead":
             self._heard.pop(line.node, None)
             self._notes.pop(row[2], None)
+            self._told.pop(row[2], None)
+            self._silences.forget(line.node)
         elif isinstance(line, schema.FaultLine):
             if line.kind == "move":  # where a node is now is in its own row
                 self._nodes[row[2]["nodes"][0]].update(x=row[2].pop("x"), y=row[2].pop("y"))
@@ -80,6 +98,8 @@ class Present:
             self._age(self._recent.popleft())
 
     def _take_message(self, message: schema.MessageLine) -> None:
+        self._silences.take(message)
+        self._losses.take(message)
         tick, last = ticks(message.t_ms), 0
         for copy in message.fates:
             last = max(last, arrival := tick + ticks(copy.delay_ms or 1))
@@ -94,6 +114,10 @@ class Present:
             self._in_the_air.append((last, row))
             for node in (message.sender, *(copy.receiver for copy in message.fates)):
                 self._traffic[self.ids[node]].append(row)
+            key = (message.sender, message.kind)
+            for told in (self._told[self.ids[c.receiver]] for c in message.fates if c.readable):
+                if key not in told or told[key][3] < message.serial:  # a retry is no news
+                    told[key] = row
 
     def _age(self, row: Row) -> None:
         """Events are kept a while longer, for the list of the latest."""
@@ -106,6 +130,8 @@ class Present:
 
     def _hold(self, row: Row) -> None:
         _, event, subject, *rest = row
+        if event == "probe":  # the giving up that followed has ended it
+            return
         if event == "fault":
             lasting = subject["kind"] in ("degrade", "demand", "move", "join")
             key = (subject["kind"], *subject["nodes"]) if lasting else subject["number"]
@@ -119,6 +145,7 @@ class Present:
 
     def pass_time(self, now: int) -> None:
         """Forget what a page that shows this tick has no use for."""
+        self._losses.pass_time(now)
         while self._recent and self._recent[0][0] < now - (
             0 if self._recent[0][1] == "holds" else _RECENT
         ):
@@ -128,12 +155,17 @@ class Present:
         while len(self._rates) > 1 and self._rates[1][0] <= now - CHART_SPAN:
             self._rates.popleft()
 
-    def tables(self, now: int, chosen: int | None) -> dict[str, Any]:
-        """What a node knew, and its messages, are there only for the one that is chosen."""
+    def tables(self, now: int, span: int, chosen: int | None) -> dict[str, Any]:
+        """`span` is the chart's. What a node knows is there only for the one that is chosen."""
         names = list(self.ids)
         older = (row for row in self._holding.values() if row[1] != "peer" or row[2] == chosen)
-        traffic = {id(row): row for _, row in self._in_the_air}
-        traffic |= {id(row): row for row in self._traffic.get(-1 if chosen is None else chosen, ())}
+        probing = (rows.probe_row(t, *pair, self.ids) for pair, t in self._silences.unanswered(now))
+        changes = [*older, *self._events, *self._recent, *probing]
+        own = [] if chosen is None else [*self._traffic[chosen]]
+        told = () if chosen is None else self._told[chosen].values()
+        traffic = {id(row): row for row in (*told, *own, *(row for _, row in self._in_the_air))}
+        rates = [rate for rate in self._rates if rate[0] <= now]
+        before_the_chart = sum(tick <= now - span for tick, _ in rates)
         hearings: list[list[Row]] = [[] for _ in self._nodes]
         if chosen is not None:
             for sender, (since, measured) in self._heard[names[chosen]].items():
@@ -142,11 +174,26 @@ class Present:
             "ids": names,
             "nodes": self._nodes,
             "sinrMin": self.sinr_min_db,
-            "changes": sorted([*older, *self._events, *self._recent], key=lambda row: row[0]),
-            "marks": [row for row in self._faults if now - CHART_SPAN <= row[0] <= now],
-            "rates": [rate for rate in self._rates if rate[0] <= now],
+            "changes": sorted(changes, key=lambda row: row[0]),
+            "marks": [row for row in self._faults if now - span <= row[0] <= now],
+            "rates": rates[max(0, before_the_chart - 1) :],
             **rows.message_tables(sorted(traffic.values(), key=lambda row: row[0])),
             "notes": [note for node, note in self._notes.items() if node == chosen],
             "hearings": hearings,
             "cut": None,
+            # Before this tick, only some of the chosen node's messages are there.
+            "allSince": own[0][0] if len(own) == _MESSAGES_A_NODE else 0,
+            "lastSecond": self._losses.last_second(),
+            "lost": self._lost(now, span // _SPANS_PER_LOSS, chosen),
+            "detection": self._detection and self._detection.diagram(now),
         }
+
+    def _lost(self, now: int, lasts: int, chosen: int | None) -> list[tuple[int, int, float]]:
+        """The sender and receiver of each frame that was just lost, and how far its mark has faded.
+        To leave the map legible, it has only those on links, or those meant for the chosen node."""
+        lost = []
+        for tick, sender, receiver in self._losses.lost_between(now - lasts, now):
+            is_on_a_link = sender in self.standing.books.get(receiver, ())
+            if is_on_a_link if chosen is None else self.ids[receiver] == chosen:
+                lost.append((self.ids[sender], self.ids[receiver], round((now - tick) / lasts, 2)))
+        return lost

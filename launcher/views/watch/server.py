@@ -30,9 +30,14 @@ from nfp_emulate.launcher.views.watch.desk import Desk, TooMany
 MAX_ACTION_BYTES = 256 * 1024
 _LOOPBACK = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d{1,5})?", re.IGNORECASE)
 _REPORTS_SCRIPTS = "dom run knowledge marks viewport map chart panels sequence inspector"
-_OWN_SCRIPTS = "views hands watch"
+_OWN_SCRIPTS = "views detection hands watch"
 _LONGEST_WAIT = datetime.timedelta(seconds=1)
 _IDLE_S = 30.0
+_NO_PROXY = (
+    "This page answers only at 127.0.0.1 or localhost, so it cannot be used through a proxy. "
+    "From another machine, open a tunnel with `ssh -L {0}:127.0.0.1:{0} HOST`, and then use the "
+    "address that `nfp-emulate watch` printed."
+)
 
 
 def _page() -> tuple[str, str]:
@@ -66,7 +71,7 @@ class _Handler(web.RequestHandler):
         host = headers.get("Host", "")
         given, _, self._wanted = self.request.path.removeprefix("/").partition("/")
         if not _LOOPBACK.fullmatch(host) or headers.get("Origin") not in (None, f"http://{host}"):
-            self._refuse(403, "only this machine's own page may ask")
+            self._refuse(403, _NO_PROXY.format(self.application.settings["port"]))
         elif not hmac.compare_digest(given.encode(errors="replace"), self._secret.encode()):
             self._refuse(403, "use the whole address that `nfp-emulate watch` printed")
 
@@ -120,6 +125,7 @@ def serving(desk: Desk, port: int) -> Iterator[str]:
         why = str(error.strerror).partition(" (")[0].lower()
         raise InputError(f"--port {port}: {why}; leave it out to get a free one") from None
     listener.setblocking(False)
+    port = listener.getsockname()[1]
     secret, loop, over = secrets.token_urlsafe(18), asyncio.new_event_loop(), asyncio.Event()
     news = locks.Condition()
     for name in ("tornado.access", "tornado.general"):  # or a stranger could fill the terminal
@@ -128,7 +134,7 @@ def serving(desk: Desk, port: int) -> Iterator[str]:
     async def serve() -> None:
         routes: Any = [(".*", _Handler, {"desk": desk, "secret": secret, "news": news})]
         server = httpserver.HTTPServer(
-            web.Application(routes, page=_page()),
+            web.Application(routes, page=_page(), port=port),
             max_body_size=MAX_ACTION_BYTES,
             idle_connection_timeout=_IDLE_S,
             body_timeout=_IDLE_S,
@@ -140,7 +146,7 @@ def serving(desk: Desk, port: int) -> Iterator[str]:
         await server.close_all_connections()
 
     thread = threading.Thread(target=loop.run_until_complete, args=[serve()], daemon=True)
-    address = f"http://127.0.0.1:{listener.getsockname()[1]}/{secret}/"
+    address = f"http://127.0.0.1:{port}/{secret}/"
     desk.changed = lambda: loop.call_soon_threadsafe(news.notify_all)
     thread.start()
     try:

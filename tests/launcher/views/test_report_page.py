@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from flying import cell, drone, piloted
 
-from browsing import colliding_labels
+from browsing import clipped_labels, colliding_labels, texts_on
 from nfp_emulate.launcher.views.report import publishing
 from nfp_emulate.launcher.views.report.publishing import publish
 from support import cli, generated, measured, read_log, read_result, run_inline
@@ -180,11 +180,12 @@ def test_ids_stay_text(view):
     run_inline(tables, out="run", overrides={"name": "</title><img src=x>"})
     page = view("run")
     assert page.title().startswith("</title><img src=x>")
-    assert f"{sc} is on {nfp}" in page.inner_text("#events")
+    assert f"{sc} is served by {nfp}" in page.inner_text("#events")
     page.click(".load")
     assert page.inner_text("#node-name") == nfp
     assert heard(page).keys() == {sc, "=1+1"}
     assert page.locator("img, [onmouseover]").count() == 0
+    assert not clipped_labels(page, "#sequence")
 
 
 def test_the_command_on_the_page_reproduces_the_run_and_violations_show(view):
@@ -232,20 +233,23 @@ def test_it_fits_a_phone(view, stormy):
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
-@pytest.mark.parametrize("width", [360, 1366])
-def test_no_labels_collide(view, width):
+def test_no_labels_collide_or_are_clipped(view):
     cut_off = [f"{role}{n}" for role in "fs" for n in range(1, 9)]
     faults = [
         {"at_ms": 300, "kind": "crash", "role": "nfp", "count": 8, "until_ms": 900},
         {"at_ms": 310, "kind": "pause", "role": "sc", "count": 20, "until_ms": 800},
         {"at_ms": 320, "kind": "partition", "nodes": cut_off, "until_ms": 700},
     ]
-    run_inline({**generated(20, 60, 3000), "fault": faults}, out="run", optimum_seconds=5)
+    tables = {**generated(20, 60, 3000), "radio": {"channels": 3}, "fault": faults}
+    run_inline(tables, out="run", optimum_seconds=5)
     page = view("run")
-    page.set_viewport_size({"width": width, "height": 768})
-    for t_ms, node in ((0.5, None), (400, None), (400, "f3"), (900.5, "s9")):
-        go(page, t_ms, node)
-        assert not colliding_labels(page, "report.draw()")
+    for width in (360, 1366):
+        page.set_viewport_size({"width": width, "height": 768})
+        for t_ms, node in ((0.5, None), (400, None), (400, "f3"), (900.5, "s9")):
+            go(page, t_ms, node)
+            assert not colliding_labels(page, "report.draw()")
+        assert not clipped_labels(page, "#sequence")
+    assert {"1", "2", "3"} < texts_on(page, "map", "report.draw()")
 
 
 def test_the_map_zooms_and_pans_and_the_address_keeps_the_place(view, stormy):
@@ -285,6 +289,26 @@ def test_drones_move_along_their_tracks_under_the_moving_optimum(view):
     )
     assert end - start > 0.6
     assert middle - start == pytest.approx(end - middle)
+    labels = set(page.locator("#chart .time").all_text_contents())
+    assert {"0", "1 s", "2 s"} < labels
+    assert all(re.fullmatch(r"0|\d+ ms|\d(\.\d\d?)? s", label) for label in labels)
+
+
+def test_a_cell_notices_a_death_later_than_the_observer_sees_it(view):
+    crash = {"at_ms": 450, "kind": "crash", "node": "f"}
+    run_inline({**PAIR, "healing": {"detector": "probing"}, "fault": [crash]}, out="run")
+    page = view("run")
+    go(page, 504)
+    assert "450 ms\na is no longer served by f" in page.inner_text("#events")
+    assert page.inner_text("#noticed") == "Nothing yet."
+    go(page, 505)
+    assert page.inner_text("#noticed").startswith("505 ms\na missed a keep-alive from f")
+    for t_ms, state, drones in ((504, "", 2), (632, "probing", 2), (633, "gave up", 1)):
+        go(page, t_ms, "a")
+        assert page.locator("#heard .bad").first.inner_text() == state
+        assert f"{drones} of the 2 drones" in page.inner_text("#extent")
+        texts = texts_on(page, "map", "report.draw()")
+        assert ("a has not noticed that f died" in texts) == (drones == 2)
 
 
 def test_retries_to_a_dead_drone_take_no_room_on_the_time_axis(view):
@@ -298,6 +322,9 @@ def test_retries_to_a_dead_drone_take_no_room_on_the_time_axis(view):
     assert (
         page.evaluate("report.timeline.moments.filter((t) => 300e3 < t && t < 1900e3).length") == 0
     )
+    assert "a gave up on f, last heard 2,09" in page.inner_text("#noticed")
+    run_inline({**tables, "run": {"log": "protocol"}}, out="terse")  # so the silence is unknown
+    assert view("terse").inner_text("#noticed").endswith("a gave up on f")
 
 
 def test_it_works_in_a_notebooks_frame(browser):

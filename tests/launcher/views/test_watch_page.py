@@ -73,6 +73,7 @@ def test_a_viewer_kills_drags_cuts_and_heals_and_the_folder_replays(tab):
     with Watched(write_topology(**STREET)) as watched:
         page = tab(watched)
         shows(page, "west", "west", "east", "east")
+        frame, spot = page.locator("#map").bounding_box(), spot_of(page, "east")
         victim = psutil.Process(watched.pid("west"))
         assert (victim.name(), victim.cmdline()[0]) == ("nfp west", "nfp-emulate west")
 
@@ -82,6 +83,13 @@ def test_a_viewer_kills_drags_cuts_and_heals_and_the_folder_replays(tab):
         wait_until(lambda: is_gone(victim))
         shows(page, "east", "east", "east", "east")
         expect(page.locator("#alive")).to_have_text("5/6")
+        expect(page.locator("#events")).to_contain_text("a and b are no longer served by west")
+        expect(page.locator("#noticed")).to_contain_text("on west after 32 unanswered probes")
+        assert "gave up" not in page.inner_text("#events")
+        assert "west was killed" in page.inner_text("#detection-title")
+        assert page.locator("#detection .probe").count() == 4 * 32
+        for verdict in page.locator("#detection .verdict").all_text_contents():
+            assert 132 <= int(re.fullmatch(r"gave up after (\d+) ms", verdict)[1]) <= 233
         page.click("#in-force button")
         shows(page, "west", "west", "east", "east")
         assert watched.pid("west") != victim.pid
@@ -97,13 +105,21 @@ def test_a_viewer_kills_drags_cuts_and_heals_and_the_folder_replays(tab):
         page.click("[data-tool=look]")
         stroke(page, spot_of(page, "west"), spot_of(page, "c"))
         wait_until(lambda: links(page)["c"] == "west")
+        watched.act("jam", at=[800, 200], power_w=0.001)
+        watched.act("speed", speed=100)
+        expect(page.locator("#warnings")).to_contain_text("cannot keep pace")
+        watched.act("speed", speed=0.01)
+        expect(page.locator("#chart-note")).to_contain_text("the last 200 ms")
         watched.stop_and_replay()
+        assert "random_phase" in watched.output
         expect(page.locator("#warnings")).to_contain_text("The run has ended")
+        assert (page.locator("#map").bounding_box(), spot_of(page, "east")) == (frame, spot)
 
     saved = tomllib.loads(Path("out/topology.toml").read_text(encoding="utf-8"))
     assert [(f["kind"], "until_ms" in f) for f in saved["fault"]] == [
         ("crash", True),
         ("partition", True),
+        ("jam", False),
     ]
     assert saved["flight"][0]["waypoints"][0] == pytest.approx([500, 0], abs=5)
     assert "keepalive" not in {line["kind"] for line in read_log("out", "message")}
@@ -143,14 +159,20 @@ def test_it_works_by_keyboard_and_a_second_tab_agrees(tab):
             return [*texts, links(each)]
 
         wait_until(lambda: seen(page) == seen(other))
-        assert re.search("jammer.*crash of west.*", other.inner_text("#in-force"), re.DOTALL)
+        assert re.search("crash of west.*jammer", other.inner_text("#in-force"), re.DOTALL)
         watched.stop_and_replay()
 
 
 def test_the_controller_can_be_killed_and_no_labels_collide(tab):
     topology = write_topology(**generated(8, 24), healing=QUICK["healing"], algorithm="hbca")
-    with Watched(topology) as watched:
+    # On a busy machine, the controller takes long to load its solver.
+    with Watched(topology, "--set", "run.hang_seconds=120") as watched:
         page = tab(watched)
+        page.select_option("#choose", label="controller")
+        expect(page.locator("#extent")).to_contain_text("24 of the 24 cells, and 8 of the 8 drones")
+        page.select_option("#choose", label="f1")
+        expect(page.locator("#extent")).to_contain_text(re.compile(r"of 1?[1-9]0? of the 24 cells"))
+        page.click("#close")
         controller = psutil.Process(watched.pid("controller"))
         page.click("[data-tool=kill]")
         page.mouse.click(*spot_of(page, "controller"))
@@ -159,7 +181,8 @@ def test_the_controller_can_be_killed_and_no_labels_collide(tab):
             assert watched.act("node", node=f"s{n}", what="pause")[0] == 204
         watched.act("cut", nodes=["f1", "f2", "s9"])
         expect(page.locator("#in-force li")).to_have_count(8)
-        assert page.evaluate("byId('map-card').getBoundingClientRect().bottom") <= 768
+        assert page.evaluate("document.documentElement.scrollHeight") == 768
+        assert not colliding_labels(page, "watch.draw()")
         for width in (1366, 360):
             page.set_viewport_size({"width": width, "height": 768})
             for node in ("f1", "s3"):

@@ -26,12 +26,9 @@ def nothing_was_done(watched):
     return not watched.until(lambda state: state["speed"] == 2)["inForce"]
 
 
-def test_the_agents_give_way_to_the_browser_and_the_broker_does_not(watched):
-    agent = psutil.Process(watched.pid("f1"))
-    assert agent.nice() > watched.child("broker").nice() == psutil.Process().nice()
-
-
 def test_it_answers_only_on_loopback_with_the_secret_and_to_its_own_page(watched):
+    agent = psutil.Process(watched.pid("f1"))  # the agents give way to the browser
+    assert agent.nice() > watched.child("broker").nice() == psutil.Process().nice()
     processes = [psutil.Process(watched.process.pid), *watched.family()]
     listening = [
         each.laddr
@@ -54,6 +51,8 @@ def test_it_answers_only_on_loopback_with_the_secret_and_to_its_own_page(watched
         ):
             status, text = watched.ask(wanted, body, **wrong)
             assert (status, secret[1:-1] in text) == (403, False), wrong
+    port = watched.parts.port
+    assert f"ssh -L {port}:127.0.0.1:{port} " in watched.ask(Host="example.test")[1]
     assert watched.ask("../topology.toml")[0] == 404
     assert nothing_was_done(watched)
     assert watched.ask(Origin=f"http://{host}")[0] == 200
@@ -61,7 +60,7 @@ def test_it_answers_only_on_loopback_with_the_secret_and_to_its_own_page(watched
     assert watched.ask("action", KILL, **tunnel)[0] == 204
 
 
-def test_a_bad_action_is_refused_with_its_cause(watched):
+def test_an_action_that_is_bad_too_big_or_too_soon_is_refused(watched):
     for body, cause in (
         ("{", "not an action"),
         (b"\xff", "not an action"),
@@ -78,10 +77,6 @@ def test_a_bad_action_is_refused_with_its_cause(watched):
     ):
         status, text = watched.ask("action", body)
         assert (status, cause in text) == (400, True), text
-    assert nothing_was_done(watched)
-
-
-def test_actions_are_limited_in_size_and_rate(watched):
     with contextlib.suppress(ConnectionError):  # it hangs up without reading the rest
         assert watched.ask("action", KILL + " " * MAX_ACTION_BYTES)[0] == 400
     watched.wait_for(lambda: 429 in [watched.act("speed", speed=1)[0] for _ in range(25)])
@@ -97,12 +92,6 @@ def test_pages_that_never_read_do_not_stall_the_run(watched):
         began = watched.state()["now"]
         watched.until(lambda state: state["now"] > began + 500_000)
         watched.stop_and_replay()
-
-
-def test_a_machine_that_cannot_keep_pace_says_so():
-    with Watched(write_topology(**generated(3, 6), healing={"keepalive_ms": 5})) as watched:
-        watched.act("speed", speed=100)
-        assert "cannot keep pace" in watched.until(lambda state: state["warnings"])["warnings"][0]
 
 
 def test_a_network_without_places_has_no_flights_and_a_port_in_use_is_named():

@@ -1,5 +1,13 @@
 // The sum rate over time, against the optimum, with faults marked.
 
+const FAULT_STARTS = { partition: "cut", jam: "jammer on", medium: "medium changes" };
+const FAULT_ENDS = { crash: "restart", pause: "resume", partition: "rejoin", jam: "jammer off", medium: "medium restored" };
+
+function nameOfFault({ kind, starts, loss }) {
+  if (loss) return starts ? `${rough(100 * loss)}% loss` : "loss ends";
+  return starts ? FAULT_STARTS[kind] ?? kind : FAULT_ENDS[kind] ?? "restore";
+}
+
 class RateChart {
   constructor(run, timeline) {
     this.run = run;
@@ -8,8 +16,8 @@ class RateChart {
     // Within one tick only the last figure counts, since the others never lasted.
     const changes = run.changes.filter((change) => change[1] === "association");
     this.rates = [...new Map([[0, 0], ...changes.map((change) => [change[0], change[5]])])];
-    const squeezed = timeline.idle.length ? "; grey is idle, squeezed" : "";
-    byId("chart-note").textContent = `Mbps by ms${squeezed}`;
+    const squeezed = timeline.idle.length ? "; idle time is grey, and squeezed" : "";
+    byId("chart-note").textContent = `in Mbps${squeezed}`;
   }
 
   layOut() {
@@ -17,7 +25,7 @@ class RateChart {
     const [rem, most] = [remPixels(), this.highest()];
     this.left = (0.7 + 0.47 * number(most, most < 10 ? 2 : 0).length) * rem;
     this.right = width - 0.6 * rem;
-    this.top = [0.3, 1.6, 2.5][Math.min(2, this.faults.length)] * rem;
+    this.top = [0.3, 1.6, 2.5][this.faultRows] * rem;
     this.bottom = height - 1.2 * rem;
     this.x = (tick) => this.left + this.timeline.positionOf(tick) * (this.right - this.left);
     this.y = (rate) => this.bottom - (rate / most) * (this.bottom - this.top - 1.2 * rem);
@@ -44,6 +52,11 @@ class RateChart {
       marginLeft: `${this.left - 0.6 * rem}px`,
       width: `${this.right - this.left + 1.2 * rem}px`,
     });
+  }
+
+  // The rows of faults' names above the curve.
+  get faultRows() {
+    return Math.min(2, this.faults.length);
   }
 
   highest() {
@@ -99,41 +112,38 @@ class RateChart {
     });
   }
 
-  // The axis is not linear, so it names moments of the run, spaced to be legible.
+  // A label that would crowd a rounder one is left out.
   timeAxis(rem) {
-    const { moments } = this.timeline;
-    const text = (tick) => number(tick / TICKS_PER_MS, tick < 1e4 ? 2 : tick < 1e5 ? 1 : 0);
-    const width = (tick) => 0.52 * rem * text(tick).length;
-    const label = (tick, anchor) => [
-      svg("line", { class: "grid", x1: this.x(tick), x2: this.x(tick), y1: this.bottom, y2: this.bottom + 0.3 * rem }),
-      svg("text", { x: this.x(tick), y: this.bottom + 1.05 * rem, "text-anchor": anchor }, text(tick)),
-    ];
-    const labels = label(moments.at(-1), "end");
-    const last = this.right - width(moments.at(-1)) - 0.7 * rem;
-    let free = -Infinity;
-    for (const tick of moments) {
-      const x = this.x(tick);
-      if (x < free || x - width(tick) / 2 < free || x + width(tick) / 2 > last) continue;
-      labels.push(...label(tick, "middle"));
-      free = x + Math.max(width(tick) / 2 + 0.7 * rem, 2.2 * rem);
-    }
-    return labels;
+    const placed = [];
+    const most = Math.max(1, Math.floor((this.right - this.left) / (3.8 * rem)));
+    return this.timeline.roundTimes(most).flatMap((tick) => {
+      const [x, text] = [this.x(tick), tick ? duration(tick) : "0"];
+      const half = textWidth(text, 0.8 * rem) / 2;
+      const middle = Math.min(x, this.right + 0.6 * rem - half);
+      if (placed.some(([other, reach]) => Math.abs(other - middle) < reach + half + 0.8 * rem)) return [];
+      placed.push([middle, half]);
+      return [
+        svg("line", { class: "grid", x1: x, x2: x, y1: this.bottom, y2: this.bottom + 0.3 * rem }),
+        svg("text", { class: "time", x: middle, y: this.bottom + 1.05 * rem, "text-anchor": "middle" }, text),
+      ];
+    });
   }
 
+  // Where names would collide, the earlier in `faults` keeps its own.
   faultMarks(rem) {
-    const free = this.faults.length > 1 ? [0, 0] : [0]; // where each row of labels has got to
+    const taken = Array.from({ length: this.faultRows }, () => []);
     return this.faults.map(([tick, , fault]) => {
       const [x, half] = [this.x(tick), 0.3 * rem];
-      const what = fault.starts ? fault.kind : { crash: "restart", pause: "resume", partition: "rejoin", jam: "quiet" }[fault.kind] ?? "restore";
       const who = fault.nodes.length === 1 ? shorten(this.run.ids[fault.nodes[0]], 8) : "";
-      const text = `${what} ${who}`.trim();
-      const reach = text.length * 0.25 * rem;
-      const middle = Math.min(x, this.right - reach);
-      const row = free.findIndex((taken) => middle - reach > taken);
-      if (row >= 0) free[row] = middle + reach + 0.3 * rem;
+      const text = `${nameOfFault(fault)} ${who}`.trim();
+      const reach = textWidth(text, 0.8 * rem) / 2;
+      const middle = clamp(x, reach, this.right - reach);
+      const room = box({ x: middle, y: 0 }, reach + 0.2 * rem, 1);
+      const row = taken.findIndex((others) => misses(room, others));
+      taken[row]?.push(room);
       const y = this.top - (0.75 + 0.9 * row) * rem;
       return svg("g", { class: "fault-mark" },
-        svg("title", {}, `${ms(tick)} ms: ${fault.text}`),
+        svg("title", {}, `${this.run.time(tick)}: ${fault.text}`),
         svg("path", {
           class: fault.starts ? "fault" : "fault ends",
           d: `M${x} ${this.top}l${-half} ${-1.6 * half}h${2 * half}ZV${this.bottom}`,

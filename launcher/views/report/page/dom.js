@@ -1,6 +1,7 @@
 // Making elements and wording numbers. Text always goes in as text, never as markup.
 
 const TICKS_PER_MS = 1000;
+const SECOND = 1000 * TICKS_PER_MS;
 
 const byId = (id) => document.getElementById(id);
 
@@ -23,6 +24,11 @@ function replace(element, children) {
 const formats = [0, 1, 2, 3].map((n) => new Intl.NumberFormat("en-GB", { maximumFractionDigits: n }));
 const number = (value, decimals = 2) => formats[decimals].format(value);
 const ms = (tick) => number(tick / TICKS_PER_MS, 3);
+// Such as "250 ms" or "1.5 s". `decimals` is the most that the milliseconds may have.
+const duration = (tick, decimals = 3) =>
+  tick >= SECOND && tick % (10 * TICKS_PER_MS) === 0 ? `${number(tick / SECOND)} s` : `${number(tick / TICKS_PER_MS, decimals)} ms`;
+// To about three digits, which is enough to read at a glance.
+const rough = (value) => number(value, value >= 100 ? 0 : value >= 10 ? 1 : 2);
 const counted = (amount, noun) => `${number(amount)} ${noun}${amount === 1 ? "" : "s"}`;
 const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
 const remPixels = () => parseFloat(getComputedStyle(document.documentElement).fontSize);
@@ -30,6 +36,38 @@ const remPixels = () => parseFloat(getComputedStyle(document.documentElement).fo
 function shorten(text, longest) {
   const letters = [...text];
   return letters.length > longest ? letters.slice(0, longest - 1).join("") + "…" : text;
+}
+
+const ruler = document.createElement("canvas").getContext("2d");
+const FONT_FAMILY = getComputedStyle(document.documentElement).fontFamily;
+
+function textWidth(text, pixels, bold = false) {
+  ruler.font = `${bold ? "bold " : ""}${pixels}px ${FONT_FAMILY}`;
+  return ruler.measureText(text).width;
+}
+
+// Shortens a text by as much as it takes to fit a width in pixels.
+function fitted(text, width, pixels, bold = false) {
+  let longest = [...text].length;
+  while (longest > 2 && textWidth(shorten(text, longest), pixels, bold) > width) longest -= 1;
+  return shorten(text, longest);
+}
+
+// Breaks a text between words, into lines that each fit a width in pixels.
+function wrapped(text, width, pixels) {
+  const lines = [];
+  for (const word of text.split(" ")) {
+    const joined = `${lines.at(-1)} ${word}`;
+    if (lines.length && textWidth(joined, pixels) <= width) lines[lines.length - 1] = joined;
+    else lines.push(fitted(word, width, pixels));
+  }
+  return lines;
+}
+
+// Those from `least` to `most`, both included.
+function multiplesOf(step, least, most) {
+  const first = Math.ceil(least / step);
+  return Array.from({ length: Math.floor(most / step) - first + 1 }, (_, i) => (first + i) * step);
 }
 
 // The least of 1, 2, 5, 10, 20... times a power of ten that reaches `least`.

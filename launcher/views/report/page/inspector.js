@@ -11,17 +11,31 @@ class Inspector {
     byId("node-name").textContent = run.ids[node];
   }
 
-  // Returns the neighbours that the node has heard.
+  // Returns what the node knows, for the map.
   draw(world, tick) {
     const known = this.memory.at(tick);
     byId("node-process").textContent = this.process(world.nodes[this.node]);
     const dead = [html("p", { class: "bad" }, known.state === "dead" ? "It is dead, and knows nothing." : "It has yet to join.")];
     replace(byId("knowledge"), [
-      html("h3", {}, `What it knew at ${ms(tick)} ms`),
-      ...(isGone(known.state) ? dead : [this.own(known), this.heard(known), this.told(known, tick)]),
+      html("h3", {}, `What it knows at ${this.run.time(tick)}`),
+      ...(isGone(known.state) ? dead : [this.extent(known), this.own(known), this.heard(known, world), this.told(known, tick)]),
     ]);
     this.sequence.draw(tick);
-    return known.heard;
+    return known;
+  }
+
+  // How much of the network it knows of, which is where a controller differs from a drone.
+  extent({ inTouch, hearsay }) {
+    const knows = new Set([...inTouch, ...hearsay.keys()]);
+    const share = (all, noun) => {
+      const others = all.filter((node) => node !== this.node);
+      const which = others.length < all.length ? `other ${noun}` : noun;
+      return `${number(others.filter((node) => knows.has(node)).length)} of the ${counted(others.length, which)}`;
+    };
+    return [
+      html("p", { id: "extent" }, html("b", {}, "Knows of"), ` ${share(this.run.scs, "cell")}, and ${share(this.run.nfps, "drone")}`),
+      html("p", { class: "aside" }, "On the map, solid blue lines lead to the nodes that it hears, and dashed ones to those that it has only been told of."),
+    ];
   }
 
   pid(boot) {
@@ -31,8 +45,8 @@ class Inspector {
   process({ role, state, boot }) {
     const pid = this.pid(boot);
     return [
-      { nfp: "NFP", sc: "SC" }[role],
-      pid ? `pid ${pid}` : this.run.data.engine === "inline" ? "no pid: inline" : "pid not on record",
+      { nfp: "drone", sc: "cell" }[role],
+      pid ? `pid ${pid}` : this.run.data.engine === "inline" ? "no process of its own" : "pid not on record",
       state !== "running" && state,
       boot && counted(boot, "restart"),
     ].filter(Boolean).join(" · ");
@@ -45,9 +59,9 @@ class Inspector {
       mhz !== undefined && `${number(mhz)} MHz`,
       channel && `channel ${channel}`,
     ].filter(Boolean).join(", ");
-    const held = books.map(([peer, used]) => `${this.run.ids[peer]} (${number(used)}\u00a0MHz)`).join(", ");
+    const held = books.map(([peer, used]) => `${this.run.ids[peer]} (${rough(used)}\u00a0MHz)`).join(", ");
     const facts = [
-      born > 0 && [this.memory.states[0][3] === "absent" ? "Started" : "Restarted", `at ${ms(born)} ms, with no memory`],
+      born > 0 && [this.memory.states[0][3] === "absent" ? "Started" : "Restarted", `at ${this.run.time(born)}, with no memory`],
       amounts && [role === "nfp" ? "Has" : "Needs", amounts],
       (held || role !== "controller") && ["Holds", held || "no link"],
       ...[...notes].map(([name, value]) => ["Noted", `${name} = ${value}`]),
@@ -55,16 +69,19 @@ class Inspector {
     return facts.filter(Boolean).map(([label, text]) => html("p", {}, html("b", {}, label), ` ${text}`));
   }
 
-  heard({ heard, configuration: { role } }) {
-    const heading = html("h3", {}, `Had heard ${counted(heard.size, "neighbour")}`);
+  heard({ heard, configuration: { role } }, world) {
+    const heading = html("h3", {}, `It has heard ${counted(heard.size, "neighbour")}`);
     if (!heard.size) return [heading];
     const columns = { sc: ["sinr", "mbps", "mhz"], nfp: ["sinr"], controller: [] }[role];
     const titles = { sinr: "SINR dB", mbps: "Mbps", mhz: "MHz" };
+    const { probing } = world.nodes[this.node];
+    const trouble = (peer, { gaveUp, sinr }) =>
+      gaveUp ? "gave up" : probing.has(peer) ? "probing" : sinr < this.run.data.sinrMin ? "too weak" : "";
     const rows = [...heard].sort(([, a], [, b]) => (b.sinr ?? 1e9) - (a.sinr ?? 1e9)).map(([peer, link]) =>
       html("tr", {},
         html("td", {}, this.run.ids[peer]),
         columns.map((key) => html("td", {}, link[key] === undefined ? "" : number(link[key]))),
-        html("td", { class: "bad" }, link.gaveUp ? "gave up" : link.sinr < this.run.data.sinrMin ? "too weak" : "")));
+        html("td", { class: "bad" }, trouble(peer, link))));
     const head = html("tr", {}, ["from", ...columns.map((key) => titles[key]), ""].map((text) => html("th", {}, text)));
     return [heading, html("table", {}, html("thead", {}, head), html("tbody", { id: "heard" }, rows))];
   }
@@ -73,10 +90,10 @@ class Inspector {
     const cut = this.run.data.cut;
     const items = told.slice(0, MOST_TOLD).map(({ message, arrival }) =>
       html("li", {},
-        html("b", {}, message.kind), ` from ${this.run.ids[message.sender]} `, html("time", {}, `at ${ms(arrival)} ms`),
+        html("b", {}, message.kind), ` from ${this.run.ids[message.sender]} `, html("time", {}, `at ${this.run.time(arrival)}`),
         html("code", {}, message.body)));
     return [
-      told.length > 0 && html("h3", {}, "Had been told, the latest of each kind"),
+      told.length > 0 && html("h3", {}, "The latest message of each kind from each neighbour"),
       cut !== null && tick >= cut && html("p", { class: "bad" }, `Messages and notes from ${ms(cut)} ms on are left out.`),
       html("ul", { id: "told" }, items),
       told.length > MOST_TOLD && html("p", { class: "unknown" }, `and ${number(told.length - MOST_TOLD)} earlier`),

@@ -9,6 +9,7 @@ class Memory {
     this.states = own("state");
     this.books = own("holds");
     this.peers = own("peer");
+    this.probes = own("probe");
     this.capacities = run.faults.filter(([, , fault]) => fault.capacity && fault.nodes[0] === node);
     this.notes = run.data.notes.filter((row) => row[1] === node);
     this.hearings = [...run.data.hearings[node]].sort((a, b) => a[0] - b[0]);
@@ -34,7 +35,7 @@ class Memory {
 
   at(tick) {
     const { state, born, readUpTo } = this.life(tick);
-    if (isGone(state)) return { state, heard: new Map() };
+    if (isGone(state)) return { state, inTouch: new Set(), hearsay: new Map() };
     const within = (at) => born <= at && at <= readUpTo;
     const lived = (rows) => rows.filter((row) => within(row[0]));
 
@@ -56,6 +57,16 @@ class Memory {
       }
     }
 
+    // The nodes that it has only been told of, each with the neighbours that named it. It forgets
+    // what a neighbour said when it gives up on that neighbour.
+    const hearsay = new Map();
+    for (const { message: { sender, named } } of told.values()) {
+      if (heard.get(sender)?.gaveUp) continue;
+      for (const other of named.filter((each) => each !== this.node && !heard.has(each))) {
+        hearsay.set(other, (hearsay.get(other) ?? new Set()).add(sender));
+      }
+    }
+
     const configuration = { ...this.run.nodes[this.node] };
     if (this.run.faults.some(([at, , fault]) => at <= readUpTo && fault.kind === "demand" && fault.nodes[0] === this.node)) {
       [configuration.mbps, configuration.mhz] = []; // what it had heard then shows its new demand
@@ -67,6 +78,8 @@ class Memory {
       born,
       configuration,
       heard,
+      inTouch: new Set([...heard.keys()].filter((peer) => !heard.get(peer).gaveUp)),
+      hearsay,
       told: [...told.values()].sort((a, b) => b.arrival - a.arrival),
       books: lived(this.books).at(-1)?.[3] ?? [],
       notes: new Map(lived(this.notes).flatMap((row) => Object.entries(row[2]))),

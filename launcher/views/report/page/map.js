@@ -12,24 +12,56 @@ class NetworkMap {
     this.viewport = new Viewport(run, this.canvas);
   }
 
-  // With a node chosen, all but the neighbours that it has heard fade.
-  draw(world, tick, chosen, heard) {
+  // With a node chosen, `knowledge` is what it knows, and every node that it knows nothing of fades.
+  draw(world, tick, chosen, knowledge) {
+    const { inTouch, hearsay } = knowledge ?? {};
     const marks = (this.marks = new Marks(this.canvas));
     this.viewport.place(world.nodes);
     const { points, size } = this.viewport;
-    const known = (node) => chosen === null || node === chosen || heard.has(node);
+    const known = (node) => chosen === null || node === chosen || inTouch.has(node) || hearsay.has(node);
     this.drawBackdrop();
     this.drawTracks(tick, known, world);
     if (chosen !== null) {
-      marks.links([...heard.keys()].map((peer) => [points[chosen], points[peer]]), size, "heard", 0.6);
+      marks.links([...inTouch].map((peer) => [points[chosen], points[peer]]), size, "heard", 0.6);
+      const told = [...hearsay].flatMap(([node, tellers]) => [...tellers].map((teller) => [points[teller], points[node]]));
+      marks.links(told.filter((ends) => ends.every(Boolean)), size, "told", 0.45);
       marks.disc(points[chosen], size * 1.7, { fill: "nfp", stroke: "nfp", width: size / 5, alpha: 0.25 });
     }
+    this.drawProbing(world, chosen);
     this.drawLinks(world, tick, chosen);
     const shown = [...world.nodes.keys()].filter((node) => world.nodes[node].state !== "absent" && this.viewport.shows(points[node])).reverse();
     for (const node of shown) marks.node(points[node], size, world.nodes[node], known(node) ? 1 : DIMMED);
     if (this.viewport.geographic) for (const jammer of world.jammers.values()) marks.jammer(this.viewport.pointAt(jammer), 1.5 * size);
     this.drawMessages(tick, chosen);
+    this.drawHeading(world, chosen, inTouch);
+    for (const node of shown.toReversed()) marks.channel(points[node], size, world.nodes[node], known(node) ? 1 : DIMMED);
     this.drawLabels(world, shown, chosen, known);
+  }
+
+  // The map is always the observer's, so it says so, and names a death that the chosen node has
+  // yet to find out about.
+  drawHeading(world, chosen, inTouch) {
+    const name = (node) => shorten(this.run.ids[node], 16);
+    const unnoticed = [...inTouch ?? []].find((peer) => world.nodes[peer]?.state === "dead");
+    let text = "The observer's view, which no node has";
+    if (chosen !== null) text = `${name(chosen)} knows of no faded node`;
+    if (unnoticed !== undefined) text = `${name(chosen)} has not noticed that ${name(unnoticed)} died`;
+    const rem = remPixels();
+    const style = { align: "left", colour: unnoticed === undefined ? "soft" : "bad", bold: unnoticed !== undefined };
+    this.marks.text(fitted(text, this.canvas.clientWidth - 8, 0.8 * rem, style.bold), 4, 0.6 * rem, 0.8 * rem, style);
+  }
+
+  // In flight, nodes are for ever probing neighbours that have drifted out of reach. So the line is
+  // faint, unless the neighbour is truly down or the node holds a link with it.
+  drawProbing(world, chosen) {
+    const { points, size } = this.viewport;
+    world.nodes.forEach(({ probing, books }, node) => {
+      if (chosen !== null && node !== chosen) return;
+      for (const peer of [...probing].filter((each) => points[each])) {
+        const matters = world.nodes[peer].state !== "running" || books.some(([held]) => held === peer);
+        this.marks.links([[points[node], points[peer]]], size, "probing", matters ? 1 : DIMMED);
+      }
+    });
   }
 
   drawBackdrop() {
@@ -102,17 +134,14 @@ class NetworkMap {
     const fits = (node) => spacing > (major(node) ? (geographic ? 1.7 : 0.3) : geographic ? 3.8 : 1.6) * rem;
     const wanted = shown.filter((node) => urgent(node) || fits(node) || (chosen !== null && known(node)));
     const priority = (node) => 4 * (node === chosen) + 2 * urgent(node) + major(node);
-    const box = ({ x, y }, dx, dy) => ({ left: x - dx, right: x + dx, top: y - dy, bottom: y + dy });
     const nodes = shown.length > 600 ? [] : shown.map((node) => box(points[node], size / 2, size / 2));
     const { written } = this.marks;
-    const misses = (a, others) => !others.some((b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom);
     for (const node of wanted.sort((a, b) => priority(b) - priority(a)).slice(0, 400)) {
       const { state, cutOff, role } = world.nodes[node];
       const trouble = troubleOf(world.nodes[node]);
       const text = shorten(this.run.ids[node], 16) + (trouble ? ` ${trouble}` : "");
       const height = (major(node) || urgent(node) ? 0.85 : 0.72) * rem;
-      this.marks.pen.font = `bold ${height}px ${this.marks.family}`;
-      const half = this.marks.pen.measureText(text).width / 2;
+      const half = textWidth(text, height, true) / 2;
       const reach = size * ((major(node) || state !== "running" ? 1 : 0.55) + 0.55 * cutOff) + 2;
       const [above, below, right, left] = [[0, -1], [0, 1], [1, 0], [-1, 0]].map(([dx, dy]) => ({
         x: clamp(points[node].x + dx * (reach + half + 2), half, this.canvas.clientWidth - half),
@@ -164,6 +193,6 @@ class NetworkMap {
     const list = [...kinds].sort((a, b) => b[1] - a[1]).map(([kind, amount]) => `${number(amount)} ${kind}`);
     const caption = shorten(`in the air: ${list.join(", ")}`, Math.floor((x - 9 * rem) / (0.5 * rem)));
     this.marks.text(caption, x, y, 0.85 * rem, { align: "right", bold: true });
-    if (stride > 1) this.marks.text(`1 copy in ${stride} is drawn`, x, 0.6 * rem, 0.8 * rem, { align: "right" });
+    if (stride > 1) this.marks.text(`1 copy in ${stride} is drawn`, x, y - 1.1 * rem, 0.8 * rem, { align: "right" });
   }
 }

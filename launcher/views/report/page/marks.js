@@ -1,5 +1,9 @@
 // The shapes that the map and its legend draw.
 
+const box = ({ x, y }, dx, dy) => ({ left: x - dx, right: x + dx, top: y - dy, bottom: y + dy });
+const misses = (a, others) => !others.some((b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom);
+const LEAST_SIZE_FOR_A_CHANNEL = 7; // pixels
+
 class Marks {
   // Sizes a canvas to its element, in the screen's own pixels, and clears it.
   constructor(canvas) {
@@ -11,7 +15,6 @@ class Marks {
     this.pen.clearRect(0, 0, canvas.clientWidth, canvas.clientHeight);
     this.pen.lineCap = this.pen.lineJoin = "round";
     const style = getComputedStyle(canvas);
-    this.family = style.fontFamily;
     this.written = []; // the box of each text
     const names = ["card", "ink", "soft", "rule", "wash", "nfp", "served", "message", "bad", "cut"];
     this.colours = Object.fromEntries(names.map((name) => [name, style.getPropertyValue(`--${name}`)]));
@@ -52,11 +55,11 @@ class Marks {
     this.lines([stroke(1), stroke(-1)], style);
   }
 
-  text(text, x, y, size, { align = "center", colour = "ink", bold = false, alpha = 1 } = {}) {
+  text(text, x, y, size, { align = "center", colour = "ink", bold = false, alpha = 1, halo = "card" } = {}) {
     const pen = this.pen;
-    pen.font = `${bold ? "bold " : ""}${size}px ${this.family}`;
+    pen.font = `${bold ? "bold " : ""}${size}px ${FONT_FAMILY}`;
     Object.assign(pen, { textAlign: align, textBaseline: "middle", lineWidth: size / 4, globalAlpha: alpha });
-    Object.assign(pen, { strokeStyle: this.colours.card, fillStyle: this.colours[colour] });
+    Object.assign(pen, { strokeStyle: this.colours[halo], fillStyle: this.colours[colour] });
     pen.setLineDash([]);
     pen.strokeText(text, x, y);
     pen.fillText(text, x, y);
@@ -92,12 +95,22 @@ class Marks {
     }
   }
 
+  // The number of a drone's channel goes inside its diamond, unless another's is already there.
+  channel(at, size, { state, channel }, alpha = 1) {
+    if (!channel || state !== "running" || size < LEAST_SIZE_FOR_A_CHANNEL) return;
+    const [text, height] = [String(channel), size * (channel > 9 ? 0.8 : 1.05)];
+    if (!misses(box(at, textWidth(text, height, true) / 2, height / 2), this.written)) return;
+    this.text(text, at.x, at.y + height / 14, height, { colour: "card", halo: "nfp", bold: true, alpha });
+  }
+
   links(segments, size, kind, alpha = 1) {
     const styles = {
       working: { stroke: "served", width: size / 4 },
       claimed: { stroke: "soft", width: size / 9, dashes: [size / 9, size / 3] },
       broken: { stroke: "bad", width: size / 5, dashes: [size / 2, size / 2] },
       heard: { stroke: "nfp", width: size / 9 },
+      told: { stroke: "nfp", width: size / 12, dashes: [size / 3, size / 3] },
+      probing: { stroke: "message", width: size / 7, dashes: [size / 2, size / 3] },
     };
     this.lines(segments, { ...styles[kind], alpha });
   }
@@ -128,33 +141,41 @@ class Marks {
     for (const ring of [0.65, 1]) this.disc(at, size * ring, { stroke: "bad", width: size / 8, alpha: 1.3 - ring });
   }
 
-  loss(at, size) {
-    this.cross(at, size * 0.3, { stroke: "bad", width: size / 5.5 });
+  loss(at, size, alpha = 1) {
+    this.cross(at, size * 0.3, { stroke: "bad", width: size / 5.5, alpha });
   }
 }
 
-function drawLegend(run) {
+// A run that is `live` may yet have any fault, and its legend must not change size when one comes.
+function drawLegend(run, live = false) {
   const node = (more) => (marks, at, size) =>
     marks.node(at, size, { role: "nfp", state: "running", nfp: NOBODY, ...more });
   const link = (kind) => (marks, { x, y }, size) =>
     marks.links([[{ x: x - size, y }, { x: x + size, y }]], size * 1.3, kind);
-  const faulted = (kind) => run.faults.some(([, , fault]) => fault.kind === kind);
+  const faulted = (kind) => live || run.faults.some(([, , fault]) => fault.kind === kind);
+  const channel = run.nodes[run.nfps[0]]?.channel;
+  const drone = (marks, at, size) => {
+    node({})(marks, at, size * 1.3);
+    marks.channel(at, size * 1.3, { state: "running", channel });
+  };
   const entries = [
-    ["NFP", node({})],
-    ["SC, served", node({ role: "sc", nfp: 0 })],
-    ["unserved", node({ role: "sc" })],
+    [channel ? "drone (NFP) and its channel" : "drone (NFP)", drone],
+    ["cell (SC)", node({ role: "sc", nfp: 0 })],
+    ["unserved cell", node({ role: "sc" })],
     run.withRole("controller").length && ["controller", node({ role: "controller" })],
-    ["link", link("working")],
-    ["held, not working", link("claimed")],
+    ["working link", link("working")],
+    ["link held, but not working", link("claimed")],
     ["just broken", link("broken")],
+    (live ? run.data.timing?.probes : run.changes.some((row) => row[1] === "probe")) && ["probes", link("probing")],
     ["message", (marks, at, size) => marks.message(at, size * 1.5)],
-    ["not delivered", (marks, at, size) => marks.loss(at, size * 1.5)],
-    run.messages.some((message) => message.rivals.length) && ["collided", (marks, at, size) => marks.collision(at, size * 1.8)],
+    ["lost frame", (marks, at, size) => marks.loss(at, size * 1.5)],
+    (live ? run.data.contended : run.messages.some((message) => message.rivals.length)) && ["collided", (marks, at, size) => marks.collision(at, size * 1.8)],
     faulted("jam") && ["jammer", (marks, at, size) => marks.jammer(at, size * 1.2)],
     run.tracks.size && ["track", (marks, { x, y }, size) => marks.track([{ x: x - size, y }, { x: x + size, y }], size * 2, true)],
-    run.steerers.size && ["goal", (marks, at, size) => marks.goal(at, at, size)],
-    faulted("crash") && ["dead", node({ state: "dead" })],
-    faulted("pause") && ["paused", node({ state: "paused" })],
+    (live ? run.data.byPlace : run.steerers.size) && ["goal", (marks, at, size) => marks.goal(at, at, size)],
+    // The map writes these two words beside the node, so a live legend saves the room.
+    !live && faulted("crash") && ["dead", node({ state: "dead" })],
+    !live && faulted("pause") && ["paused", node({ state: "paused" })],
     faulted("partition") && ["cut off", (marks, at, size) => node({ cutOff: true })(marks, at, size * 0.8)],
   ].filter(Boolean);
   replace(byId("legend"), entries.map(([label]) => html("li", {}, html("canvas"), label)));

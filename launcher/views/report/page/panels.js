@@ -2,15 +2,19 @@
 
 const GRADE_MARKS = { good: "✓", bad: "✕", unknown: "–" };
 const MOST_EVENTS = 40;
+const MOST_NAMED = 3; // of the nodes that share a line
+
+function describeNetwork(run) {
+  const controller = run.withRole("controller").length ? "a controller" : "no controller";
+  return `${counted(run.nfps.length, "drone")}, ${counted(run.scs.length, "cell")}, ${controller}`;
+}
 
 function describeRun(run) {
   const data = run.data;
-  const controller = run.withRole("controller").length ? ", a controller" : "";
-  const engine = { processes: " · a process each", inline: " · inline", udp: " · over UDP, with no broker" }[data.engine] ?? "";
+  const engine = { processes: " · a process each", inline: " · all in one process", udp: " · over UDP, with no broker" }[data.engine] ?? "";
   if (data.engine === "udp") byId("now").previousElementSibling.textContent = "real ms";
   byId("name").textContent = `${data.name}: ${data.algorithm}`;
-  byId("subtitle").textContent =
-    `${counted(run.nfps.length, "NFP")}, ${counted(run.scs.length, "SC")}${controller}${engine} · seed\u00a0${data.seed}`;
+  byId("subtitle").textContent = `${describeNetwork(run)}${engine} · seed\u00a0${data.seed}`;
   const [grade, verdict] = data.verdict;
   fill(byId("verdict"), { class: grade }, [`${GRADE_MARKS[grade]} ${verdict}`]);
   replace(byId("warnings"), data.warnings.map((text) => html("li", {}, `Note: ${text}.`)));
@@ -26,24 +30,53 @@ function describeRun(run) {
   }
   replace(byId("commands"), commands);
   byId("left-out").textContent = data.upkeep
-    ? `${number(data.upkeep)} keep-alive, ack and sync frames are not drawn, though what nodes measured ` +
-      "from them is shown. The log has them all."
+    ? `${number(data.upkeep)} keep-alives and acknowledgements are not drawn, though what nodes ` +
+      "learnt from them is shown. The log has them all."
     : "";
 }
 
-function showFigures(run, world, tick) {
-  byId("now").textContent = ms(tick);
-  byId("rate").textContent = number(world.rate);
+function showFigures(run, world, tick, now = ms(tick), rate = number(world.rate)) {
+  byId("now").textContent = now;
+  byId("rate").textContent = rate;
   byId("served").textContent = `${number(world.served)}/${number(run.scs.length)}`;
   const alive = world.nodes.filter((node) => !isGone(node.state)).length;
   byId("alive").textContent = `${number(alive)}/${number(run.nodes.length)}`;
   byId("sent").textContent = number(run.sentBy(tick));
 }
 
-function showEvents(world) {
-  const events = world.events.slice(-MOST_EVENTS).reverse().map(({ tick, text, grave }) =>
-    html("li", {}, html("time", {}, `${ms(tick)} ms`), html("span", { class: grave ? "bad" : "" }, text())));
-  replace(byId("events"), events.length ? events : [html("li", {}, html("time", {}, "None yet."))]);
+// The newest come first. Nodes that did the same thing at the same time share a line.
+function eventLines(run, events) {
+  const lines = new Map();
+  for (let i = events.length - 1; i >= 0; i--) {
+    const { tick, node, did, text, linking, grave } = events[i];
+    const [time, words] = [run.time(tick), (did ?? text)()];
+    const key = `${time} ${words}`;
+    if (!lines.has(key) && lines.size === MOST_EVENTS) break;
+    if (!lines.has(key)) lines.set(key, { time, words, linking, grave, nodes: [] });
+    if (did) lines.get(key).nodes.unshift(node);
+  }
+  return [...lines.values()].map(({ time, words, linking, grave, nodes }) => {
+    const verb = linking && (nodes.length > 1 ? "are" : "is");
+    return { time, grave, text: [nameSeveral(run, nodes), verb, words].filter(Boolean).join(" ") };
+  });
+}
+
+function nameSeveral(run, nodes) {
+  const names = nodes.slice(0, nodes.length > MOST_NAMED ? MOST_NAMED - 1 : MOST_NAMED).map((node) => run.ids[node]);
+  if (names.length < nodes.length) names.push(`${number(nodes.length - names.length)} more`);
+  return new Intl.ListFormat("en-GB").format(names);
+}
+
+// A list is left as it is while it has nothing new, so that it can be scrolled and its text selected.
+function showEvents(run, world) {
+  for (const [id, events] of [["events", world.events], ["noticed", world.noticed]]) {
+    const [list, lines] = [byId(id), eventLines(run, events)];
+    const shown = JSON.stringify(lines);
+    if (list.shown === shown) continue;
+    list.shown = shown;
+    const items = lines.map(({ time, text, grave }) => html("li", {}, html("time", {}, time), html("span", { class: grave ? "bad" : "" }, text)));
+    replace(list, items.length ? items : [html("li", {}, html("time", {}, "Nothing yet."))]);
+  }
 }
 
 function listNodes(run) {
@@ -114,7 +147,7 @@ class Overview {
     if (this.drawn === world.applied) return;
     this.drawn = world.applied;
     for (const cell of this.cells) this.drawLoad(cell, world.nodes[cell.nfp]);
-    showEvents(world);
+    showEvents(world.run, world);
   }
 
   drawLoad(cell, node) {

@@ -18,7 +18,7 @@ class Run {
     this.ids = data.ids;
     this.nodes = data.nodes;
     this.changes = data.changes;
-    const [ticks = [], senders, flags, serials, kinds, bodies, receivers, outcomes, rivals] = data.messages;
+    const [ticks = [], senders, flags, serials, kinds, bodies, receivers, outcomes, rivals, named] = data.messages;
     this.messages = ticks.map((tick, i) => ({
       tick,
       sender: senders[i],
@@ -30,6 +30,7 @@ class Run {
       receivers: data.shared[receivers[i]],
       outcomes: data.shared[outcomes[i]],
       rivals: data.shared[rivals[i]],
+      named: data.shared[named[i]],
     }));
     this.measureDelays();
     this.tracks = new Map(data.tracks);
@@ -39,6 +40,11 @@ class Run {
     this.scs = this.withRole("sc");
     this.faults = this.changes.filter((change) => change[1] === "fault");
     this.steerers = new Set(this.changes.filter((change) => change[1] === "goal").map((change) => change[2]));
+  }
+
+  // A moment of the run, in the unit of `nfp-emulate log`.
+  time(tick) {
+    return `${number(tick / TICKS_PER_MS, tick < 100 * TICKS_PER_MS ? 3 : 1)} ms`;
   }
 
   withRole(role) {
@@ -95,6 +101,9 @@ class Run {
   }
 }
 
+// `events` are what the observer sees, the moment that it happens. `noticed` is what the nodes have
+// found out for themselves. Each has a `text`, or else a `node` and what it `did`, so that several
+// nodes which did the same can share a line.
 class World {
   constructor(run) {
     this.run = run;
@@ -114,8 +123,10 @@ class World {
       books: [],
       nfp: NOBODY,
       cutOff: false,
+      probing: new Set(),
     }));
     this.events = [];
+    this.noticed = [];
   }
 
   goTo(tick) {
@@ -154,24 +165,31 @@ class World {
     this.nodes[sc].nfp = nfp;
     this.served += (nfp !== NOBODY) - (old !== NOBODY);
     this.rate = sum;
-    const text = () =>
-      nfp === NOBODY ? `${ids[sc]} lost ${ids[old]}` : `${ids[sc]} is on ${ids[nfp]}, ${number(mbps)} Mbps`;
-    this.events.push({ tick, text, broke: old !== NOBODY && old !== nfp ? [sc, old] : null });
+    if (nfp === old) return; // only its rate has changed, which the chart shows
+    const did = () => (nfp === NOBODY ? `no longer served by ${ids[old]}` : `served by ${ids[nfp]} at ${rough(mbps)} Mbps`);
+    this.events.push({ tick, node: sc, did, linking: true, broke: old !== NOBODY ? [sc, old] : null });
   }
 
   state(tick, node, state, boot) {
-    Object.assign(this.nodes[node], { state, boot }, state === "dead" && { books: [] });
+    Object.assign(this.nodes[node], { state, boot }, state === "dead" && { books: [], probing: new Set() });
   }
 
-  peer(tick, node, peer, heard) {
-    const ids = this.run.ids;
-    const text = () => `${ids[node]} ${heard ? "is back in touch with" : "gave up on"} ${ids[peer]}`;
-    this.events.push({ tick, text });
+  probe(tick, node, peer) {
+    this.nodes[node].probing.add(peer);
+    this.noticed.push({ tick, node, did: () => `missed a keep-alive from ${this.run.ids[peer]}, and began to probe it` });
+  }
+
+  peer(tick, node, peer, heard, silence, probes) {
+    this.nodes[node].probing.delete(peer);
+    const id = this.run.ids[peer];
+    const why = () => probes ? ` after ${counted(probes, "unanswered probe")}`
+      : silence >= TICKS_PER_MS ? `, last heard ${duration(silence, 0)} before` : "";
+    this.noticed.push({ tick, node, did: () => (heard ? `got back in touch with ${id}` : `gave up on ${id}${why()}`) });
   }
 
   goal(tick, node, x, y) {
     this.nodes[node].goal = { x, y };
-    this.events.push({ tick, text: () => `${this.run.ids[node]} sets off for ${number(x)}, ${number(y)} m` });
+    this.noticed.push({ tick, node, did: () => "chose a new place to fly to" });
   }
 
   violation(tick, node, text) {

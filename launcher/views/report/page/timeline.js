@@ -17,6 +17,7 @@ class Timeline {
     this.idle = [];
     const longestBusy = 1.5 * run.typicalDelay;
     const inFlight = (tick) => tick <= flying[countUpTo(flying, tick - 1, (span) => span[0]) - 1]?.[1];
+    this.inFlight = inFlight;
     let [flown, rested] = [0, 0];
     const lengths = this.moments.map((tick, i) => {
       const gap = i ? tick - this.moments[i - 1] : 0;
@@ -27,6 +28,7 @@ class Timeline {
       else rested += length;
       return length;
     });
+    this.flown = flown;
     const realTime = run.typicalDelay / (SECONDS_PER_DELAY * 1000 * TICKS_PER_MS);
     const stretch = Math.max(realTime, (FLIGHT_TO_REST * rested) / flown);
     this.moments.forEach((tick, i) => inFlight(tick) && (lengths[i] *= stretch));
@@ -53,6 +55,22 @@ class Timeline {
 
   tickAt(position) {
     return Math.round(Timeline.interpolate(this.positions, this.moments, clamp(position, 0, 1)));
+  }
+
+  // Times to label an axis with that has room for about `most`, the roundest first. The axis is
+  // not linear, so each small piece of it offers the roundest time that it holds. In flight it is
+  // linear, and there the labels are evenly spaced.
+  roundTimes(most) {
+    const pieces = 10 * most;
+    const steps = Array.from({ length: 13 }, (_, power) => [5 * 10 ** (12 - power), 10 ** (12 - power)]).flat();
+    const flightStep = roundStep(Math.max(1, this.flown / most));
+    const offers = Array.from({ length: pieces }, (_, i) => {
+      const [from, to] = [this.tickAt(i / pieces), this.tickAt((i + 1) / pieces)];
+      const step = steps.find((each) => Math.ceil(from / each) * each <= to);
+      return { step, tick: Math.ceil(from / step) * step };
+    });
+    const wanted = offers.filter(({ tick }) => !this.inFlight(tick) || tick % flightStep === 0);
+    return wanted.sort((a, b) => b.step - a.step).map(({ tick }) => tick);
   }
 
   after(tick) {

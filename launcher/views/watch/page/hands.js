@@ -2,7 +2,7 @@
 
 const HINTS = {
   look: "Click a node to see all that it knows. Drag a drone, and it flies there.",
-  kill: "Click a node to send its process SIGKILL. Click a dead one to restart it.",
+  kill: "Click a node to kill its process. Click a dead one to restart it.",
   cut: "Draw a line across the network. Nothing will be heard across it.",
   jam: "Click to put a jammer there.",
 };

@@ -1,19 +1,34 @@
 // The report's map, chart and node view, for a run that is still going.
 
-// The last stretch of the run, evenly.
+class LiveRun extends Run {
+  constructor(data) {
+    super({ ...data, end: Infinity });
+  }
+
+  // An action falls on any microsecond, and those digits would only be in the way.
+  time(tick) {
+    return `${seconds(tick, 3)} s`;
+  }
+}
+
+const seconds = (tick, decimals) => (Math.floor(tick / 10 ** (6 - decimals)) / 10 ** decimals).toFixed(decimals);
+
+// The last stretch of the run, evenly. The server makes it shorter as the clock slows, so it always
+// takes as long for the viewer.
 class RecentTime {
   constructor({ now, span }) {
     this.span = span;
     this.from = Math.max(0, now - span);
     this.idle = [];
-    this.delays = span / (800 * TICKS_PER_MS); // so that a broken link takes over a second to fade
-    const every = 5000 * TICKS_PER_MS;
-    const round = Array.from({ length: span / every + 1 }, (_, i) => (Math.ceil(this.from / every) + i) * every);
-    this.moments = [...round.filter((tick) => tick < this.from + span), this.from + span];
+    this.delays = 25; // so that a broken link takes the viewer over a second to fade
   }
 
   positionOf(tick) {
     return Math.max(0, (tick - this.from) / this.span);
+  }
+
+  roundTimes(most) {
+    return multiplesOf(roundStep(this.span / Math.min(most, 5)), this.from, this.from + this.span);
   }
 }
 
@@ -21,9 +36,15 @@ class LiveChart extends RateChart {
   constructor(run, timeline) {
     super(run, timeline);
     this.rates = run.data.rates;
-    this.faults = run.data.marks;
-    this.optima = run.data.optima;
-    byId("chart-note").textContent = "Mbps by ms";
+    this.faults = run.data.marks.toReversed(); // so that the newest is sure to be named
+    const { optima } = run.data;
+    this.optima = optima.slice(Math.max(0, countUpTo(optima, timeline.from, (row) => row[0]) - 1));
+    byId("chart-note").textContent = `in Mbps, over the last ${duration(timeline.span)}`;
+  }
+
+  // Always the same, so that the curve does not jump when a fault comes.
+  get faultRows() {
+    return 1;
   }
 
   highest() {
@@ -38,23 +59,35 @@ class LiveChart extends RateChart {
     if (!this.optima.length) return [];
     const steps = this.optima.map(([tick, rate], i) => `${i ? "H" : "M"}${this.x(tick)}${i ? "V" : " "}${this.y(rate)}`);
     const [, best, bound, proven] = this.optima.at(-1);
-    const text = proven ? `optimum ${number(best)}` : `best found ${number(best)}; at most ${number(bound)}`;
+    const text = proven ? `best possible ${rough(best)}` : `best found ${rough(best)}; at most ${rough(bound)}`;
     return [
       svg("path", { class: "optimum", fill: "none", d: `${steps.join("")}H${this.curveEnd()}` }),
-      this.optimumLabel(`– – ${text}`, most, rem),
+      // On the left, where it does not hide the present.
+      fill(this.optimumLabel(`– – ${text}`, most, rem), { x: this.left + 0.5 * rem, "text-anchor": "start" }, []),
     ];
   }
 }
 
 class LiveMap extends NetworkMap {
-  // The frame only ever grows, so that the map holds still while nodes move.
+  // The map holds still while nodes move. Its frame grows only to keep one from flying out of sight.
   follow(run, timeline) {
     Object.assign(this, { run, timeline });
     const { viewport } = this;
-    const next = new Viewport(run, this.canvas);
     viewport.run = run;
+    if (viewport.zoom > 1 || (viewport.geographic && viewport.points?.every((point) => viewport.shows(point, 0)))) return;
+    const next = new Viewport(run, this.canvas);
     for (const side of ["west", "south"]) viewport[side] = Math.min(viewport[side], next[side]);
     for (const side of ["east", "north"]) viewport[side] = Math.max(viewport[side], next[side]);
+  }
+
+  // Keep-alives are too many to draw, but those that were just lost get a cross near the receiver.
+  drawMessages(tick, chosen) {
+    const { points, size } = this.viewport;
+    for (const [sender, receiver, faded] of this.run.data.lost) {
+      const [from, to] = [points[sender], points[receiver]];
+      this.marks.loss({ x: from.x + 0.65 * (to.x - from.x), y: from.y + 0.65 * (to.y - from.y) }, 1.2 * size, 1 - faded ** 3);
+    }
+    super.drawMessages(tick, chosen);
   }
 
   // Where the nodes that were dragged or steer themselves are bound, and the lines of the cuts.

@@ -14,10 +14,11 @@ class Watch {
     this.take(data);
     this.map = new LiveMap(this.run, this.timeline);
     this.hands = new Hands(this);
-    const controller = this.run.withRole("controller").length ? "a controller" : "no controller";
+    const channels = new Set(this.run.nfps.map((nfp) => data.nodes[nfp].channel)).size;
+    const sharing = data.byPlace ? ` · ${counted(channels, "channel")}` : "";
     document.title = byId("name").textContent = `${data.name}: ${data.algorithm}`;
-    byId("subtitle").textContent =
-      `${counted(this.run.nfps.length, "NFP")}, ${counted(this.run.scs.length, "SC")}, ${controller} · a process each`;
+    byId("subtitle").textContent = describeNetwork(this.run) + sharing;
+    byId("detection-rule").textContent = detectionRule(data.timing);
     byId("tools").querySelector("[data-tool=jam]").disabled = !data.byPlace;
     listNodes(this.run);
     this.listen();
@@ -25,7 +26,7 @@ class Watch {
   }
 
   take(data) {
-    this.run = new Run({ ...data, end: Infinity });
+    this.run = new LiveRun(data);
     this.timeline = new RecentTime(data);
     this.world = new World(this.run);
     this.world.goTo(data.now);
@@ -37,9 +38,9 @@ class Watch {
   // moved, or if an action is under way and has yet to show.
   show(data) {
     this.take(data);
-    const { now, version, changes, rates, marks, ...rest } = data;
+    const { now, version, changes, rates, marks, detection, lost, lastSecond, ...rest } = data;
     const news = JSON.stringify([rest, changes.at(-1), rates.at(-1)]);
-    const moving = data.speed < 1 && (!data.speed || this.run.recentMessages(now).length);
+    const moving = data.speed < 1;
     const due = performance.now() - this.drawnAt > CALM_FRAME_MS;
     if ((this.awaitsAction && data.speed) || (news === this.news && !due && !moving)) return;
     this.news = news;
@@ -59,26 +60,28 @@ class Watch {
   draw() {
     const { run, world } = this;
     const { now, speed, warnings } = run.data;
-    const rounded = speed >= 0.1 ? now - (now % TICKS_PER_MS) : now;
     this.drawnAt = performance.now();
-    showFigures(run, world, rounded);
+    showFigures(run, world, now, seconds(now, speed >= 1 ? 1 : 3), rough(world.rate));
     this.whenChanged("warnings", warnings, () => replace(byId("warnings"), warnings.map((text) => html("li", {}, text))));
-    const kinds = [...new Set(run.faults.map((row) => row[2].kind)), run.steerers.size > 0, innerWidth];
-    this.whenChanged("legend", kinds, () => drawLegend(run));
+    this.whenChanged("legend", [innerWidth, innerHeight, matchMedia("(prefers-color-scheme: dark)").matches], () => {
+      drawLegend(run, true);
+      drawDetectionKey(run.data.timing);
+    });
     byId("play").textContent = speed ? "Pause" : "Run";
     if (speed && document.activeElement !== byId("speed")) byId("speed").value = speed;
     const chart = new LiveChart(run, this.timeline);
     chart.layOut();
     chart.draw(now, world.rate);
     this.inspector = this.chosen === null ? null : new LiveInspector(run, this.chosen, this.inspector);
-    this.heard = this.inspector?.draw(world, rounded);
+    this.knowledge = this.inspector?.draw(world, now);
+    this.drawLoss();
     if (this.inspector) this.drawNodeActions();
     else this.drawOverview();
     this.drawMap();
   }
 
   drawMap() {
-    this.map.draw(this.world, this.run.data.now, this.chosen, this.heard);
+    this.map.draw(this.world, this.run.data.now, this.chosen, this.knowledge);
     this.hands.draw(this.map);
   }
 
@@ -96,16 +99,26 @@ class Watch {
 
   drawOverview() {
     const { run, world, inForce } = this;
-    this.whenChanged("events", [world.events.at(-1)?.tick, world.events.at(-1)?.text()], () => showEvents(world));
+    const { arrived, lost, probes } = run.data.lastSecond;
+    const share = (100 * lost) / (arrived + lost);
+    const frames = lost ? `${share < 1 ? "under 1" : number(share, 0)}% of frames were` : "no frame was";
+    byId("lost-lately").textContent = `In the last second, ${frames} lost.`;
+    byId("probed-lately").textContent = run.data.timing?.probes ? `In the last second, they sent ${probes ? counted(probes, "probe") : "no probe"}.` : "";
+    showEvents(run, world);
+    drawDetection(run.data);
     this.whenChanged("faults", inForce.map((fault) => fault.number), () => {
       const items = inForce.map(({ number, kind, nodes, text }) => {
-        const button = html("button", {}, LIFT[kind] ?? "Lift");
+        const button = html("button", {}, LIFT[kind] ?? "End it");
         button.onclick = () => this.act({ do: "lift", fault: number });
         const pid = LIFT[kind] && run.data.livePids[nodes[0]];
         return html("li", {}, html("span", { class: "bad" }, text, pid ? `, pid ${pid}` : ""), button);
       });
-      replace(byId("in-force"), items.length ? items : [html("li", { class: "unknown" }, "No fault is in force.")]);
+      replace(byId("in-force"), items.reverse());
     });
+  }
+
+  drawLoss() {
+    const { run } = this;
     if (!this.lossTimer) byId("loss").value = Math.round(run.data.loss * 100);
     byId("loss-shown").value = `${this.lossTimer ? byId("loss").value : number(run.data.loss * 100)}%`;
   }
@@ -150,7 +163,7 @@ class Watch {
   toggleLife(node) {
     const [id, pid] = [this.run.ids[node], this.run.data.livePids[node]];
     if (this.world.nodes[node].state === "dead") this.act({ do: "node", node: id, what: "restart" }, `${id} starts again, with no memory.`);
-    else this.act({ do: "node", node: id, what: "kill" }, `SIGKILL to pid ${pid}, which was ${id}. Nobody is told.`);
+    else this.act({ do: "node", node: id, what: "kill" }, `You killed ${id}, process ${pid}. Its neighbours must find that out for themselves.`);
   }
 
   fly(node, to) {
@@ -184,6 +197,7 @@ class Watch {
     const setSpeed = (speed) => this.act({ do: "speed", speed });
     byId("speed").onchange = () => setSpeed(Number(byId("speed").value));
     byId("play").onclick = () => setSpeed(this.run.data.speed ? 0 : Number(byId("speed").value));
+    byId("help").onclick = () => byId("keys").showModal();
     byId("step").onclick = () => this.act({ do: "step" });
     byId("loss").oninput = () => {
       clearTimeout(this.lossTimer);
@@ -197,6 +211,7 @@ class Watch {
 
   // A key is left to the element in focus where that has its own use for it.
   actionFor({ key, target, shiftKey }) {
+    if (byId("keys").open) return null;
     if (key === "Escape") return () => this.choose(null);
     if (target.matches("select")) return null;
     const press = (id) => () => byId(id).click();
