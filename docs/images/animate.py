@@ -1,101 +1,125 @@
-"""Makes watch.gif from a real run: PYTHONPATH=tests python docs/images/animate.py"""
+"""Makes watch.gif from a real run: PYTHONPATH=tests python docs/images/animate.py
+
+Each step waits until the page shows its result, and pictures are taken by the run's own clock. So a
+busy machine takes longer over the film, but tells the same story.
+"""
 
 import contextlib
 import io
 import tempfile
-import time
+import tomllib
 from pathlib import Path
 
-from PIL import Image, ImageDraw
+from PIL import Image, ImageDraw, ImageFont
 
 from browsing import chromium, spot_of
+from support import write_topology
 from watching import Watched
 
 HERE = Path(__file__).resolve().parent
-TOPOLOGY = HERE.parent.parent / "topologies" / "demo.toml"
-SIZE, SHRUNK, COLOURS = (1280, 680), (960, 510), 64
+TOPOLOGY = HERE.parent.parent / "topologies" / "cover.toml"
+PAGE, SHRUNK, CAPTION_HEIGHT, COLOURS = (1366, 768), (1024, 576), 34, 48
+PATIENCE_S = 300
+
+ALL_SERVED = "watch.world.served === watch.run.scs.length"
+ALL_ARRIVED = """watch.run.data.goals.every(([node, x, y]) =>
+    Math.hypot(x - watch.run.nodes[node].x, y - watch.run.nodes[node].y) < 1)"""
+ALL_GAVE_UP = "watch.run.data.detection.rows.every((row) => row.at(-1).length)"
 
 
 class Camera:
-    """Screenshots have no pointer, so it draws one. Each frame lasts as long as it really did."""
+    """Keeps each picture with its caption, the place of the pointer, and how long it is shown."""
 
     def __init__(self, page):
-        self.page, self.frames, self.times, self.at = page, [], [], (330, 400)
+        self.page, self.frames, self.caption, self.pointer = page, [], "", None
 
-    def film(self, seconds=0.0):
-        until = time.monotonic() + seconds
-        while True:
-            self.times.append(time.monotonic())
-            self.frames.append((self.page.screenshot(), self.at))
-            if time.monotonic() >= until:
-                return
-            self.page.wait_for_timeout(80)
+    def wait_until(self, condition):
+        self.page.wait_for_function(f"() => {condition}", polling=50)
 
-    def move(self, x, y):
-        for share in (0.5, 0.7, 1):
-            self.at = tuple(a + share * (b - a) for a, b in zip(self.at, (x, y), strict=True))
-            self.page.mouse.move(*self.at)
-            self.film()
+    def shoot(self, lasts_ms):
+        self.frames.append((self.page.screenshot(), self.caption, self.pointer, lasts_ms))
 
-    def click(self, x, y):
-        self.move(x, y)
-        self.page.mouse.click(x, y)
+    def film_until(self, condition, every_ms, lasts_ms):
+        """Take a picture every so many emulated milliseconds, until the condition holds."""
+        while not self.page.evaluate(condition):
+            due = self.page.evaluate("watch.run.data.now") + 1000 * every_ms
+            self.shoot(lasts_ms)
+            self.wait_until(f"watch.run.data.now >= {due} || {condition}")
 
-    def press(self, selector):
-        box = self.page.locator(selector).first.bounding_box()
-        self.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
-
-    def stroke(self, start, end):
-        self.move(*start)
-        self.page.mouse.down()
-        self.move(*end)
-        self.page.mouse.up()
+    def set_speed(self, speed):
+        self.page.select_option("#speed", str(speed))
+        self.wait_until(f"watch.run.data.speed === {speed}")
 
     def save(self, path):
-        images = []
-        for shot, (x, y) in self.frames:
-            image = Image.open(io.BytesIO(shot)).convert("RGB")
-            arrow = [(x, y), (x, y + 24), (x + 7, y + 18), (x + 17, y + 17)]
-            ImageDraw.Draw(image).polygon(arrow, fill="black", outline="white", width=2)
-            images.append(image.resize(SHRUNK, Image.Resampling.LANCZOS))
-        sample = Image.new("RGB", (SHRUNK[0], SHRUNK[1] * 4))
-        for place in range(4):
-            sample.paste(images[(2 * place + 1) * len(images) // 8], (0, place * SHRUNK[1]))
-        palette = sample.quantize(COLOURS, Image.Quantize.MAXCOVERAGE, kmeans=1)
+        images = [picture(*frame[:3]) for frame in self.frames]
+        # One palette for all lets the file hold only what changes from each picture to the next.
+        samples = images[:: max(1, len(images) // 6)]
+        width, height = images[0].size
+        sheet = Image.new("RGB", (width, height * len(samples)))
+        for place, image in enumerate(samples):
+            sheet.paste(image, (0, place * height))
+        palette = sheet.quantize(COLOURS, Image.Quantize.MAXCOVERAGE, kmeans=1)
         first, *rest = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in images)
-        lengths = [1000 * (b - a) for a, b in zip(self.times, self.times[1:], strict=False)]
-        first.save(path, save_all=True, append_images=rest, duration=[*lengths, 1500], loop=0)
+        lengths = [frame[3] for frame in self.frames]
+        first.save(path, save_all=True, append_images=rest, duration=lengths, loop=0)
 
 
-def play(page):
-    camera = Camera(page)
-    camera.film(0.8)
-    camera.press("[data-tool=kill]")
-    camera.click(*spot_of(page, "f1"))
-    camera.film(2)
-    camera.press("[data-tool=look]")
-    x, y = spot_of(page, "f1")
-    camera.stroke(spot_of(page, "f2"), (x + 25, y - 20))
-    camera.film(3.5)
-    camera.press("[data-tool=cut]")
-    camera.stroke((300, 200), (350, 520))
-    camera.film(2)
-    camera.press("#in-force li:last-child button")
-    camera.film(1.5)
-    return camera
+def picture(screenshot, caption, pointer):
+    """A screenshot has no pointer, so one is drawn."""
+    page = Image.open(io.BytesIO(screenshot)).convert("RGB")
+    if pointer:
+        x, y = pointer
+        arrow = [(x, y), (x, y + 24), (x + 7, y + 18), (x + 17, y + 17)]
+        ImageDraw.Draw(page).polygon(arrow, fill="black", outline="white", width=2)
+    image = Image.new("RGB", (SHRUNK[0], SHRUNK[1] + CAPTION_HEIGHT), "#14202e")
+    image.paste(page.resize(SHRUNK, Image.Resampling.LANCZOS), (0, CAPTION_HEIGHT))
+    middle, font = (SHRUNK[0] / 2, CAPTION_HEIGHT / 2), ImageFont.load_default(19)
+    ImageDraw.Draw(image).text(middle, caption, "white", font, anchor="mm")
+    return image
+
+
+def play(camera):
+    page = camera.page
+    camera.wait_until(f"window.watch?.run.data.now > 2e6 && {ALL_SERVED}")
+    camera.caption = "Seven drones serve seven villages, and nothing is in charge of them."
+    camera.shoot(2500)
+
+    camera.set_speed(0.01)
+    page.click("[data-tool=kill]")
+    camera.pointer = spot_of(page, "market")
+    camera.caption = "We slow the clock, and kill the drone over the market. Nobody is told."
+    camera.shoot(1500)
+    page.mouse.click(*camera.pointer)
+    camera.wait_until("byId('in-force').children.length")
+    camera.shoot(1500)
+    camera.pointer = None
+    camera.caption = "Its neighbours miss a keep-alive, probe it, and give up."
+    camera.film_until(ALL_GAVE_UP, every_ms=22, lasts_ms=450)
+    camera.shoot(2000)
+
+    camera.set_speed(1)
+    camera.caption = "Other drones decide for themselves to fly over. (This part is sped up.)"
+    camera.film_until(f"{ALL_SERVED} && {ALL_ARRIVED}", every_ms=1200, lasts_ms=350)
+    camera.caption = "Every cell is served again."
+    camera.shoot(3000)
 
 
 def main():
+    tables = tomllib.loads(TOPOLOGY.read_text(encoding="utf-8"))
+    del tables["fault"]  # the film kills that drone by hand
+    tables["run"]["hang_seconds"] = PATIENCE_S
     with (
         tempfile.TemporaryDirectory() as folder,
         contextlib.chdir(folder),
         chromium() as browser,
-        Watched(TOPOLOGY) as watched,
+        Watched(write_topology(**tables)) as watched,
     ):
-        page = browser.new_page(viewport={"width": SIZE[0], "height": SIZE[1]})
+        page = browser.new_page(viewport={"width": PAGE[0], "height": PAGE[1]})
+        page.set_default_timeout(1000 * PATIENCE_S)
         page.goto(watched.address)
-        page.wait_for_selector("#now:not(:empty)")
-        camera = play(page)
+        # The film is not in real time, so it does not matter whether this machine kept pace.
+        page.add_style_tag(content="#warnings { visibility: hidden; }")
+        play(camera := Camera(page))
     camera.save(HERE / "watch.gif")
 
 

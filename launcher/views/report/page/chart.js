@@ -134,7 +134,7 @@ class RateChart {
     const taken = Array.from({ length: this.faultRows }, () => []);
     return this.faults.map(([tick, , fault]) => {
       const [x, half] = [this.x(tick), 0.3 * rem];
-      const who = fault.nodes.length === 1 ? shorten(this.run.ids[fault.nodes[0]], 8) : "";
+      const who = fault.nodes.length === 1 ? shorten(this.run.ids[fault.nodes[0]], 10) : "";
       const text = `${nameOfFault(fault)} ${who}`.trim();
       const reach = textWidth(text, 0.8 * rem) / 2;
       const middle = clamp(x, reach, this.right - reach);

@@ -1,6 +1,7 @@
 // The panel for a chosen node: its process, and what it knew.
 
 const MOST_TOLD = 100;
+const BLUE_LINES = "On the map, a solid blue line leads to a node that it hears, and a dashed one to a node that it was told of.";
 
 class Inspector {
   constructor(run, node) {
@@ -18,7 +19,7 @@ class Inspector {
     const dead = [html("p", { class: "bad" }, known.state === "dead" ? "It is dead, and knows nothing." : "It has yet to join.")];
     replace(byId("knowledge"), [
       html("h3", {}, `What it knows at ${this.run.time(tick)}`),
-      ...(isGone(known.state) ? dead : [this.extent(known), this.own(known), this.heard(known, world), this.told(known, tick)]),
+      ...(isGone(known.state) ? dead : [this.extent(known), this.own(known), html("p", { class: "aside" }, BLUE_LINES), this.heard(known, world), this.told(known, tick)]),
     ]);
     this.sequence.draw(tick);
     return known;
@@ -32,10 +33,7 @@ class Inspector {
       const which = others.length < all.length ? `other ${noun}` : noun;
       return `${number(others.filter((node) => knows.has(node)).length)} of the ${counted(others.length, which)}`;
     };
-    return [
-      html("p", { id: "extent" }, html("b", {}, "Knows of"), ` ${share(this.run.scs, "cell")}, and ${share(this.run.nfps, "drone")}`),
-      html("p", { class: "aside" }, "On the map, solid blue lines lead to the nodes that it hears, and dashed ones to those that it has only been told of."),
-    ];
+    return html("p", { id: "extent" }, html("b", {}, "Knows of"), ` ${share(this.run.scs, "cell")}, and ${share(this.run.nfps, "drone")}`);
   }
 
   pid(boot) {

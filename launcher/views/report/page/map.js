@@ -44,7 +44,7 @@ class NetworkMap {
     const name = (node) => shorten(this.run.ids[node], 16);
     const unnoticed = [...inTouch ?? []].find((peer) => world.nodes[peer]?.state === "dead");
     let text = "The observer's view, which no node has";
-    if (chosen !== null) text = `${name(chosen)} knows of no faded node`;
+    if (chosen !== null) text = `Faded: unknown to ${name(chosen)}`;
     if (unnoticed !== undefined) text = `${name(chosen)} has not noticed that ${name(unnoticed)} died`;
     const rem = remPixels();
     const style = { align: "left", colour: unnoticed === undefined ? "soft" : "bad", bold: unnoticed !== undefined };

@@ -166,7 +166,7 @@ class World {
     this.served += (nfp !== NOBODY) - (old !== NOBODY);
     this.rate = sum;
     if (nfp === old) return; // only its rate has changed, which the chart shows
-    const did = () => (nfp === NOBODY ? `no longer served by ${ids[old]}` : `served by ${ids[nfp]} at ${rough(mbps)} Mbps`);
+    const did = () => (nfp === NOBODY ? `no longer served by ${ids[old]}` : `served by ${ids[nfp]} at ${rough(mbps)}\u00a0Mbps`);
     this.events.push({ tick, node: sc, did, linking: true, broke: old !== NOBODY ? [sc, old] : null });
   }
 

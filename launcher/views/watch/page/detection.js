@@ -39,9 +39,9 @@ function detectionVerdict([, heard, missed, probes, gaveUp], fault) {
 function drawDetection({ detection, now }) {
   const { subject, fault, span, neighbours, rows = [] } = detection ?? {};
   const name = shorten(subject ?? "", 16);
-  const some = rows.length < neighbours ? `${rows.length} of ${number(neighbours)} neighbours` : "the neighbours";
-  byId("detection-title").textContent = !detection ? "Keep-alives"
-    : fault ? `How ${some} find out that ${name} was ${FAULT_WORDS[fault[1]]}` : `The keep-alives of ${name}, as ${some} hear them`;
+  const title = fault ? `How its neighbours find out that ${name} was ${FAULT_WORDS[fault[1]]}` : `The keep-alives of ${name}, as its neighbours hear them`;
+  const some = rows.length < neighbours && html("small", {}, ` ${rows.length} of ${number(neighbours)} are shown`);
+  replace(byId("detection-title"), [detection ? title : "Keep-alives", some]);
   if (!rows.length) return replace(byId("detection"), []);
 
   const { clientWidth: width, clientHeight: height } = byId("detection-frame");

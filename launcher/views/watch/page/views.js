@@ -59,7 +59,8 @@ class LiveChart extends RateChart {
     if (!this.optima.length) return [];
     const steps = this.optima.map(([tick, rate], i) => `${i ? "H" : "M"}${this.x(tick)}${i ? "V" : " "}${this.y(rate)}`);
     const [, best, bound, proven] = this.optima.at(-1);
-    const text = proven ? `best possible ${rough(best)}` : `best found ${rough(best)}; at most ${rough(bound)}`;
+    // In flight the solver lags a little, so the rate can be above this figure for a moment.
+    const text = proven ? `best possible, as last solved: ${rough(best)}` : `best last found: ${rough(best)}; at most ${rough(bound)}`;
     return [
       svg("path", { class: "optimum", fill: "none", d: `${steps.join("")}H${this.curveEnd()}` }),
       // On the left, where it does not hide the present.
