@@ -177,6 +177,7 @@ def test_ids_stay_text(view):
     nfp, sc = "</script><img src=x>", "<b onmouseover=alert(1)>$data __proto__"
     tables = measured({nfp: (1, 100)}, [(nfp, sc, 10, 90, 60), (nfp, "=1+1", 10, 30, 60)])
     tables["fault"] = [{"at_ms": 50, "kind": "pause", "node": nfp, "until_ms": 60}]
+    tables["fault"].append({"at_ms": 70, "kind": "crash", "node": sc})
     run_inline(tables, out="run", overrides={"name": "</title><img src=x>"})
     page = view("run")
     assert page.title().startswith("</title><img src=x>")
@@ -295,8 +296,8 @@ def test_drones_move_along_their_tracks_under_the_moving_optimum(view):
 
 
 def test_a_cell_notices_a_death_later_than_the_observer_sees_it(view):
-    crash = {"at_ms": 450, "kind": "crash", "node": "f"}
-    run_inline({**PAIR, "healing": {"detector": "probing"}, "fault": [crash]}, out="run")
+    crashes = [{"at_ms": t, "kind": "crash", "node": n} for t, n in ((450, "f"), (950, "a"))]
+    run_inline({**PAIR, "healing": {"detector": "probing"}, "fault": crashes}, out="run")
     page = view("run")
     go(page, 504)
     assert "450 ms\na is no longer served by f" in page.inner_text("#events")
@@ -309,6 +310,10 @@ def test_a_cell_notices_a_death_later_than_the_observer_sees_it(view):
         assert f"{drones} of the 2 drones" in page.inner_text("#extent")
         texts = texts_on(page, "map", "report.draw()")
         assert ("a has not noticed that f died" in texts) == (drones == 2)
+    go(page, 400, "g")  # it knows of f only from a's report
+    assert page.inner_text("#extent").endswith("1 of the 1 cell, and 1 of the 1 other drone")
+    go(page, 1200, "g")
+    assert page.inner_text("#extent").endswith("0 of the 1 cell, and 0 of the 1 other drone")
 
 
 def test_retries_to_a_dead_drone_take_no_room_on_the_time_axis(view):

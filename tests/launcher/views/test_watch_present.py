@@ -1,12 +1,14 @@
 """What `watch` makes of a run's lines, checked against the log itself and with no browser."""
 
+import shutil
 from pathlib import Path
-
-import pytest
 
 from nfp_emulate.broker.scenario import Timing
 from nfp_emulate.launcher.views.records.reader import RunLog
+from nfp_emulate.launcher.views.report import rows
+from nfp_emulate.launcher.views.report.silences import Silences
 from nfp_emulate.launcher.views.watch.present import CHART_SPAN, Present
+from nfp_emulate.log import Copy, MessageLine
 from nfp_emulate.wire import ticks
 from support import measured, read_log, run_inline
 
@@ -18,6 +20,7 @@ LINKS = [("f", "a", 9, 30, 20), ("f", "b", 11, 90, 600), ("g", "b", 7, 30, 20)]
 def run(*faults, timing=PROBING, **tables):
     healing = {"detector": "probing"} if timing.probes else {"lease_periods": 3}
     network = measured({"f": (2, 100), "g": (1, 100)}, LINKS)
+    shutil.rmtree("run", ignore_errors=True)
     run_inline({**network, "healing": healing, "fault": list(faults), **tables}, out="run")
 
 
@@ -34,13 +37,13 @@ def shown_at(t_ms, chosen=None, timing=PROBING, span=CHART_SPAN):
 
 def marks(tables):
     """By neighbour: when it heard, missed, probed and gave up, in ms."""
-    rows = tables["detection"]["rows"]
-    return {node: [[tick / 1000 for tick in each] for each in lists] for node, *lists in rows}
+    shown = tables["detection"]["rows"]
+    return {node: [[tick / 1000 for tick in each] for each in lists] for node, *lists in shown}
 
 
 def rows_of(tables, event):
-    ids, rows = tables["ids"], (row for row in tables["changes"] if row[1] == event)
-    return [(tick / 1000, ids[node], ids[peer], *rest) for tick, _, node, peer, *rest in rows]
+    ids, found = tables["ids"], (row for row in tables["changes"] if row[1] == event)
+    return [(tick / 1000, ids[node], ids[peer], *rest) for tick, _, node, peer, *rest in found]
 
 
 def test_a_death_is_noticed_step_by_step_and_never_before_it_was():
@@ -55,6 +58,7 @@ def test_a_death_is_noticed_step_by_step_and_never_before_it_was():
     assert marks(during)["a"] == [[301, 401], [500], probes[:4], []]
     assert rows_of(during, "probe") == [(505, "a", "f"), (505, "b", "f")]
     assert not rows_of(during, "peer")
+    assert during["lastSecond"]["lost"] == 0  # a probe for a dead node never had a chance
     after = shown_at(3900)  # the diagram stays on the fault
     assert marks(after)["a"] == [[301, 401], [500, 600], probes, [gave_up]]
     assert rows_of(after, "probe") == rows_of(during, "probe")
@@ -62,9 +66,39 @@ def test_a_death_is_noticed_step_by_step_and_never_before_it_was():
     assert shown_at(4200)["detection"]["fault"] is None
 
 
-def test_a_node_that_dies_while_it_probes_stops_and_has_no_row():
-    run({"kind": "crash", "node": "f", "at_ms": 450}, {"kind": "crash", "node": "a", "at_ms": 520})
+def test_a_node_that_dies_while_it_probes_stops_and_has_no_row_even_once_it_is_back():
+    brief = {"kind": "crash", "node": "a", "at_ms": 520, "until_ms": 540}
+    run({"kind": "crash", "node": "f", "at_ms": 450}, brief)
     assert rows_of(shown_at(530), "probe") == [(505, "b", "f")]
+    run({**brief, "at_ms": 420, "until_ms": 440}, {"kind": "crash", "node": "f", "at_ms": 450})
+    assert list(marks(shown_at(700))) == ["b"]
+
+
+def test_the_diagram_grows_to_hold_a_neighbour_that_is_slow_to_give_up():
+    run({"kind": "crash", "node": "f", "at_ms": 402}, timing=LEASE)
+    assert marks(shown_at(1000, timing=PROBING._replace(probes=1)))["a"][-1] == [800]
+
+
+def test_a_probe_is_unanswered_until_the_answer_has_arrived():
+    silences = Silences()
+
+    def send(t_ms, sender, to, **body):
+        copies = [Copy(to, "delivered", 3)]
+        silences.take(MessageLine(t_ms, sender, to, "keepalive", 0, body, copies))
+
+    for period in range(1, 41):
+        send(100 * period, "f", "a")
+        send(100 * period + 50, "a", "f", probe=True)
+        send(100 * period + 53, "f", "a")
+        first = ticks(100 * period + 50)
+        assert list(silences.unanswered(first + ticks(5))) == [(("a", "f"), first)]
+        assert not list(silences.unanswered(first + ticks(6)))
+
+
+def test_a_field_that_shares_a_nodes_name_does_not_name_it():
+    ids = rows.Places({"f": 0, "scs": 1, "a": 2, "b": 3})
+    message = MessageLine(0, "f", None, "forward", 1, {"scs": {"a": [1, "b", "c"]}}, [])
+    assert rows.message_row(message, ids)[-1] == (2, 3)
 
 
 def test_a_cut_is_shown_from_its_other_side_and_linked_neighbours_come_first():
@@ -107,14 +141,17 @@ def test_loss_shows_on_a_settled_network():
     assert not shown_at(1850, span=ticks(1000))["marks"]
 
 
-@pytest.mark.parametrize("kept", [2, 60])
-def test_a_controller_knows_what_it_was_told_however_long_ago(monkeypatch, kept):
-    monkeypatch.setattr("nfp_emulate.launcher.views.watch.present._MESSAGES_A_NODE", kept)
-    run(algorithm="hbca")
-    tables = shown_at(500, "controller")
-    ids, shared, (_, senders, *_, named) = (tables[k] for k in ("ids", "shared", "messages"))
-    told = {
-        (ids[who], ids[n]) for who, each in zip(senders, named, strict=True) for n in shared[each]
-    }
-    assert {pair for pair in told if pair[0] != "controller"} == {link[:2] for link in LINKS}
-    assert bool(tables["allSince"]) == (kept == 2)
+def test_a_controller_knows_the_latest_that_it_was_told_however_long_ago(monkeypatch):
+    monkeypatch.setattr("nfp_emulate.launcher.views.watch.present._MESSAGES_A_NODE", 1)
+    run({"kind": "crash", "node": "a", "at_ms": 450}, algorithm="hbca")
+
+    def told_at(t_ms):
+        tables = shown_at(t_ms, "controller")
+        ids, shared, (_, senders, *_, named) = (tables[k] for k in ("ids", "shared", "messages"))
+        assert tables["allSince"]
+        pairs = zip(senders, named, strict=True)
+        told = {(ids[sender], ids[node]) for sender, each in pairs for node in shared[each]}
+        return {pair for pair in told if pair[0] != "controller"}
+
+    assert told_at(400) == {("f", "a"), ("f", "b"), ("g", "b")}
+    assert told_at(900) == {("f", "b"), ("g", "b")}
