@@ -41,11 +41,15 @@ def replay_folder(
     if source.program and saved.algorithm.startswith(PROGRAM_PREFIX):
         source = source._replace(name=saved.algorithm)  # so a port can be held to its original
     stopped = saved.status == "interrupted" or (saved.stayed and saved.status == "quiescent")
-    pace = Pace(stay=saved.stayed, stop_ms=saved.ended_ms if stopped else None)
+    # A run that stayed up would go on for ever, if whatever ended it does not happen again.
+    stop_ms = saved.ended_ms if stopped else saved.ended_ms + 1 if saved.stayed else None
+    pace = Pace(stay=saved.stayed, stop_ms=stop_ms)
     with tempfile.TemporaryDirectory(prefix="nfp-replay-") as scratch:
         options = Options(engine or saved.engine, 0, Path(scratch), pace=pace)
         again = execute(topology, source, options).result
-        if again.status == "interrupted" and not (stopped and again.ended_ms >= saved.ended_ms):
+        if again.status == "interrupted" and (
+            stop_ms is None or again.ended_ms < round(stop_ms, 3)
+        ):
             raise KeyboardInterrupt
         if again.status == "failed" and saved.status != "failed":
             raise RunError(again.reason)

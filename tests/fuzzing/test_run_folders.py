@@ -9,7 +9,8 @@ import pytest
 import nfp_emulate
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.cli.viewing import explain
-from support import ROOT
+from nfp_emulate.launcher.running.replay import replay_folder
+from support import NEAR_AND_FAR, ROOT, read_result, run_inline
 
 START = {"event": "start", "format": 1, "seed": 1, "healing": True, "sinr_min_db": -5}
 NFP = {"event": "node", "node": "f", "role": "nfp", "links": 3, "bandwidth_mhz": 50}
@@ -84,3 +85,40 @@ def test_a_result_with_impossible_figures_is_refused(change, cause):
     path.write_text(json.dumps(json.loads(path.read_bytes()) | change))
     with pytest.raises(InputError, match=f"result.json is damaged.*{cause}"):
         nfp_emulate.open_run("run")
+
+
+def change_result(**changes):
+    Path("run/result.json").write_text(json.dumps(read_result("run") | changes))
+
+
+def test_a_table_refuses_a_result_that_lacks_an_sc():
+    run_inline(NEAR_AND_FAR, out="run")
+    change_result(association={})
+    with pytest.raises(InputError, match="is another run's"):
+        nfp_emulate.open_run("run").table("optimum")
+
+
+@pytest.mark.parametrize("until_ms", [0, 1])
+def test_a_table_refuses_a_saved_fault_that_does_not_end_after_its_start(until_ms):
+    result = run_inline(NEAR_AND_FAR, out="run")
+    fault = f'fault = [{{ kind = "crash", node = "a", at_ms = 1, until_ms = {until_ms} }}]'
+    Path("run/topology.toml").write_text(fault)
+    with pytest.raises(InputError, match="has been changed: a fault ends before it starts"):
+        result.table("pairs")
+
+
+def test_a_table_refuses_rates_whose_sum_no_float_can_hold():
+    run_inline(NEAR_AND_FAR, out="run")
+    change_result(association={"a": "near", "b": "far"})
+    rows = "sc,nfp,rate_mbps,bandwidth_mhz,sinr_db\na,near,1e308,1,1\nb,far,1e308,1,1\n"
+    Path("run/association.csv").write_text(rows)
+    with pytest.raises(InputError, match="does not hold the links of this result"):
+        nfp_emulate.open_run("run").table("links")
+
+
+@pytest.mark.timeout(30)
+def test_the_replay_of_a_run_that_stayed_up_ends_although_its_failure_does_not_recur():
+    run_inline(NEAR_AND_FAR, out="run")
+    change_result(stayed=True, status="failed", ended_ms=3)
+    same, verdict = replay_folder(Path("run"), "inline", None)
+    assert (same, "differs at line" in verdict) == (False, True)

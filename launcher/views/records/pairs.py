@@ -83,6 +83,8 @@ def _faults_at_the_end(result: Result, folder: Path) -> FaultSchedule:
         given = msgspec.convert(dict(read_tables(folder / TOPOLOGY)), _Conditions)
     except msgspec.ValidationError as error:
         raise InputError(f"{folder / TOPOLOGY} has been changed: {error}") from None
+    if any(f.until_ms is not None and ticks(f.until_ms) <= ticks(f.at_ms) for f in given.fault):
+        raise InputError(f"{folder / TOPOLOGY} has been changed: a fault ends before it starts")
     faults = FaultSchedule(given.fault, given.medium, Chance(result.seed))
     while faults.next_tick() < ticks(result.ended_ms):
         faults.put_in_force()

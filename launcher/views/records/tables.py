@@ -37,9 +37,10 @@ def links(result: Result, folder: Path) -> list[Row]:
             for (sc, nfp), row in zip(result.association.items(), cells, strict=True)
             if nfp and _names(row["sc"], sc)
         ]
-    except (ValueError, TypeError, LookupError, csv.Error):
-        found = []
-    if (len(found), sum_rate_mbps(found)) != (result.served, result.sum_rate_mbps):
+        agrees = (len(found), sum_rate_mbps(found)) == (result.served, result.sum_rate_mbps)
+    except (ValueError, TypeError, LookupError, OverflowError, csv.Error):
+        agrees = False
+    if not agrees:
         raise InputError(f"{path} has been changed: it does not hold the links of this result")
     return [link._asdict() for link in found]
 
@@ -121,7 +122,9 @@ def _fields(line: schema.Line, *left_out: str) -> Row:
 
 def _lines(result: Result, folder: Path) -> Iterator[schema.Line]:
     log = RunLog(folder)
-    if log.nodes.keys() - result.nodes.keys() or log.start.seed != result.seed:
+    scs = {node for node, line in log.nodes.items() if line.role == "sc"}
+    unknown = (log.nodes.keys() - result.nodes.keys()) | (scs - result.association.keys())
+    if unknown or log.start.seed != result.seed:
         raise InputError(f"{log.path} is another run's")
     yield from (line for line, _ in log.lines())
     if result.log_digest and log.end is None:
