@@ -46,10 +46,8 @@ def closest_m(done):
     pairs = [p for p in itertools.combinations(living, 2) if math.dist(*map(where.get, p)) >= 20]
     mover, least_m = Mover(done.scenario.motion), math.inf
     for tick in range(0, mover.step_at(NEVER) + 1, 100_000):
-        mover.replay_goals(tick)
-        if mover.next_tick <= tick:
-            where.update(mover.advance(tick, where))
-            least_m = min(least_m, *(math.dist(where[a], where[b]) for a, b in pairs))
+        mover.skip_to(tick, where, apply_faults=lambda _: None)
+        least_m = min(least_m, *(math.dist(where[a], where[b]) for a, b in pairs))
     return least_m
 
 

@@ -164,10 +164,6 @@ def networks_at(scenario: Scenario, rising_ticks: Iterable[int]) -> Iterator[Sna
             faults.advance(network)
 
     for tick in rising_ticks:
-        mover.replay_goals(step := mover.step_at(tick))
-        if mover.next_tick <= step:
-            apply_faults(step)
-            network.positions.update(mover.advance(step, network.positions))
-        apply_faults(tick)
+        mover.skip_to(tick, network.positions, apply_faults)
         network.measure()
         yield Snapshot.of(network, faults)

@@ -1,8 +1,8 @@
 """Make before break, for any protocol that `keeps_up`.
 
 The protocol decides who should be with whom, and says so in `associated`. Those are now only its
-wishes, and may come and go as it haggles. This layer moves the real links after them, and its
-books are the ones that the observer sees:
+wishes, and may come and go as it haggles. This layer moves the real links after them. A node's
+*books* are the links that it really holds, and those are what the observer sees:
 
     new NFP                     SC                     old NFP
     books the SC --- grant ---> switches --- left ---> drops the SC --- revoke ---> (SC)
@@ -44,7 +44,7 @@ class NfpHandover:
         self._held.pop(peer, None)
 
     def books(self, now: int) -> dict[str, Link]:
-        """Call it after each `decide`."""
+        """The links that it holds from now on. Call it after each `decide`."""
         wanted, held = self._node.associated, self._held
         self._unwanted_since = since = {
             sc: self._unwanted_since.get(sc, now)
@@ -52,20 +52,34 @@ class NfpHandover:
             if sc not in wanted and sc not in self._left
         }
         self._left.clear()
-        books = {sc: link for sc, link in wanted.items() if sc in held}
-        waiting = self._keep(books, [sc for sc in since if now < since[sc] + self._grace])
-        for sc, link in wanted.items():
-            # With nobody in its way it is booked unchecked, so a protocol's own excess shows.
-            if sc not in books and (not waiting or self._fits(books, link)):
-                books[sc] = link
-        longest = _GRACES_TO_LINGER * self._grace
-        self._keep(books, [sc for sc in since if sc not in books and now < since[sc] + longest])
+        self._held = books = self._share_out(now)
         for sc in {**held, **books}:
             if (sc in held) != (sc in books):
                 self._send(sc, GRANT if sc in books else REVOKE)
-        ends = (since[sc] + wait for sc in since if sc in books for wait in (self._grace, longest))
+        waits = (self._grace, _GRACES_TO_LINGER * self._grace)
+        ends = (since[sc] + wait for sc in since if sc in books for wait in waits)
         self.due = min((end for end in ends if end > now), default=None)
-        self._held = books
+        return books
+
+    def _share_out(self, now: int) -> dict[str, Link]:
+        """Four groups of SCs get the NFP's capacity, one after another."""
+        wanted = self._node.associated
+
+        def unwanted_for_under(wait: int) -> list[str]:
+            lingering = self._unwanted_since.items()
+            return [sc for sc, since in lingering if now < since + wait and sc not in books]
+
+        # 1. Those that it holds and still wants.
+        books = {sc: link for sc, link in wanted.items() if sc in self._held}
+        # 2. Those that it no longer wants, but whose grace is not over.
+        some_are_leaving = self._keep(books, unwanted_for_under(self._grace))
+        # 3. The newcomers. Unless someone is leaving, they are taken without a check, so that a
+        #    protocol which wants too many is caught by the checks and not covered up here.
+        for sc, link in wanted.items():
+            if sc not in books and (not some_are_leaving or self._fits(books, link)):
+                books[sc] = link
+        # 4. Those whose grace is over, for as long as they may linger.
+        self._keep(books, unwanted_for_under(_GRACES_TO_LINGER * self._grace))
         return books
 
     def _keep(self, books: dict[str, Link], lingering: list[str]) -> bool:

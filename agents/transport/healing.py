@@ -165,7 +165,7 @@ class Healing(Transport):
         if session and data == session.last_keepalive:  # nearly all frames are
             session.heard_at = self.station.now
             if measurement == session.last_measurement:
-                return self.prober is not None  # whose next timer follows every frame
+                return self.prober is not None  # a mere repeat, unless it puts off a probe
             if not session.names_old_boot:
                 session.last_measurement = measurement
                 self.station.measure(sender, measurement)

@@ -18,6 +18,7 @@ And load must not feed on itself:
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from nfp_emulate.agents.transport.bare import Station
 from nfp_emulate.agents.transport.healing import KEEPALIVE_JITTER, Healing, Session
@@ -25,7 +26,17 @@ from nfp_emulate.wire import NEVER, Frame
 
 _MOST_DOUBLINGS = 3
 _MOST_RETRIES_AT_ONCE = 3
-_TRIES_OF_A_STALL, _STALLS_OF_A_CROWD = 2, 4
+_TRIES_OF_A_STALL = 2  # a session has stalled after so many rounds of retries with no answer
+_STALLS_OF_A_CROWD = 4  # with so many stalled sessions, the channel is taken to be full
+_BARE_ACK = 0  # in place of a frame's number in its session, as an ack has none
+
+
+class _Waiting(NamedTuple):
+    """A frame in the outbox, for one neighbour."""
+
+    frame: Frame
+    standing: bool
+    retry: bool
 
 
 class PacedHealing(Healing):
@@ -48,7 +59,7 @@ class PacedHealing(Healing):
         self._spread = spread
         self._beat = self._keepalive_at
         self._broadcasts: dict[str, Frame] = {}
-        self._addressed: dict[Session, dict[int, tuple[Frame, bool, bool]]] = {}  # by number
+        self._addressed: dict[Session, dict[int, _Waiting]] = {}  # by number
         self._release_at = NEVER
 
     def run_timers(self) -> None:
@@ -80,7 +91,7 @@ class PacedHealing(Healing):
         self, session: Session, frame: Frame, number: int, *, standing: bool, retry: bool
     ) -> None:
         self._owed_an_ack.pop(session.peer, None)
-        self._addressed.setdefault(session, {}).setdefault(number, (frame, standing, retry))
+        self._addressed.setdefault(session, {}).setdefault(number, _Waiting(frame, standing, retry))
         self._wait()
 
     def _wait(self) -> None:
@@ -88,29 +99,38 @@ class PacedHealing(Healing):
             self._release_at = self.station.now + 1 + int(self._draw() * self._spread)
 
     def _release(self) -> None:
+        """Empty the outbox, but leave out what has become needless while it waited."""
         for frame in self._broadcasts.values():
             super()._broadcast(frame)
         for session, waiting in self._addressed.items():
-            if self._sessions[session.peer] is session:
-                numbers = [number for number in waiting if number in session.unacked]
-                for number in numbers or [0] * (0 in waiting):
-                    frame, standing, retry = waiting[number]
-                    super()._transmit(session, frame, number, standing=standing, retry=retry)
+            if self._sessions[session.peer] is not session:  # it has ended
+                continue
+            numbers = [number for number in waiting if number in session.unacked]
+            if not numbers and _BARE_ACK in waiting:  # any other frame carries the ack too
+                numbers = [_BARE_ACK]
+            for number in numbers:
+                frame, standing, retry = waiting[number]
+                super()._transmit(session, frame, number, standing=standing, retry=retry)
         self._broadcasts, self._addressed, self._release_at = {}, {}, NEVER
 
     def _resend(self, sessions: list[Session]) -> None:
-        stalled = sum(each.tries >= _TRIES_OF_A_STALL for each in self._awaited.values())
+        stalled = {each for each in self._awaited.values() if each.tries >= _TRIES_OF_A_STALL}
         for session in sessions:
-            stalled -= session.tries >= _TRIES_OF_A_STALL
-            self._resend_one(session, stalled + 1)
-            stalled += session.tries >= _TRIES_OF_A_STALL
+            if session in stalled and len(stalled) >= _STALLS_OF_A_CROWD:
+                # Each sends one frame in so many periods, so that together they send one a period.
+                self._resend_oldest(session, 1, wait=len(stalled) * self._period)
+            else:
+                wait = self._retry << min(session.tries, _MOST_DOUBLINGS)
+                self._resend_oldest(session, _MOST_RETRIES_AT_ONCE, wait=wait)
+            if session.tries >= _TRIES_OF_A_STALL:
+                stalled.add(session)
 
-    def _resend_one(self, session: Session, stalled: int) -> None:
-        """`stalled` counts the sessions that have, if this one is among them."""
-        now, oldest = self.station.now, [*session.unacked.items()][:_MOST_RETRIES_AT_ONCE]
-        wait = self._retry << min(session.tries, _MOST_DOUBLINGS)
-        if session.tries >= _TRIES_OF_A_STALL and stalled >= _STALLS_OF_A_CROWD:
-            oldest, wait = oldest[:1], stalled * self._period
+    def _resend_oldest(self, session: Session, most: int, *, wait: int) -> None:
+        """Retry those of its oldest frames that have waited so long, once the very oldest has.
+
+        The neighbour can deliver none of the others before that one, so they are of no use sooner.
+        """
+        now, oldest = self.station.now, [*session.unacked.items()][:most]
         due = [(number, each) for number, each in oldest if now - each.sent_at >= wait]
         if due and due[0] == oldest[0]:
             session.tries += 1

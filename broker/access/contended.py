@@ -12,6 +12,7 @@ from nfp_emulate.broker.access.air_meter import AirMeter
 from nfp_emulate.broker.access.interface import Deliver
 from nfp_emulate.broker.access.mac import Burst, Mac
 from nfp_emulate.broker.access.noise import Noise
+from nfp_emulate.broker.access.obstacles import obstacle
 from nfp_emulate.broker.access.powers import powers_of, radios_of
 from nfp_emulate.broker.access.timing import air_ticks
 from nfp_emulate.broker.channel.network import Network
@@ -150,16 +151,14 @@ class ContendedAccess:
             self._noise.carry(tick, sender, everyone, self._scenario.medium, load.data, fates)
             return fates
         for node in receivers:
-            if node in dead or node not in tails:
-                fates.append((node, "dead" if node in dead else "out-of-reach", None))
+            if fate := obstacle(sender, node, self._network, faults):
+                fates.append((node, fate, None))
+                if fate == "partitioned":  # it reached the radio, which the others never did
+                    self.mishaps[fate] += 1
+                    self._meter.copies += burst is not None
                 continue
             self._meter.copies += burst is not None
-            if faults.cut(sender, node):
-                self.mishaps["partitioned"] += 1
-                fates.append((node, "partitioned", None))
-            elif (
-                burst and burst.overlaps and (other := self._drowned_by(burst, self._radios[node]))
-            ):
+            if burst and burst.overlaps and (other := self._drowned_by(burst, self._radios[node])):
                 assert culprits is not None
                 culprits[node] = (other.load.sender, other.load.kind)
                 self.mishaps["collided"] += 1

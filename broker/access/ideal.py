@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from nfp_emulate.broker.access.interface import Deliver
 from nfp_emulate.broker.access.noise import Noise
+from nfp_emulate.broker.access.obstacles import obstacle
 from nfp_emulate.broker.channel.network import Network
 from nfp_emulate.broker.faults.schedule import FaultSchedule
 from nfp_emulate.broker.observing.log_writer import Delivery, Fates, Log
@@ -83,16 +84,14 @@ class IdealAccess:
         self._log.message(tick, sender, to, frame, retry, fates)
 
     def _route(self, sender: str, to: str | None, kind: str) -> _Route:
-        tails, dead = self._noise.tails(sender), self._network.dead
+        tails = self._noise.tails(sender)
         sure, cut_off = [], 0
         noisy: list[tuple[MediumSettings, list[tuple[str, bytes]]]] = []
         each: list[Delivery] = []
         for node in tails if to is None else (to,):
-            if node in dead or node not in tails:
-                each.append((node, "dead" if node in dead else "out-of-reach", None))
-            elif self._faults.cut(sender, node):
-                each.append((node, "partitioned", None))
-                cut_off += 1
+            if fate := obstacle(sender, node, self._network, self._faults):
+                each.append((node, fate, None))
+                cut_off += fate == "partitioned"
             elif (medium := self._faults.medium(sender, node, kind)) is self._perfect:
                 each.append((node, "delivered", self._latency))
                 sure.append((node, tails[node]))

@@ -132,11 +132,13 @@ class World:
     # Steps
 
     def batches(self, now: int, until: int) -> dict[str, bytes]:
-        """For the nodes that have something to do in this window."""
+        """A batch for each node that has a timer or some input in this window.
+
+        A paused node's input is put by until it resumes, and repeats may wait, as repeats.py says.
+        """
         inboxes, repeats, held = self.agenda.take_timers(until), self._repeats, self.held
         for node, inputs in self.agenda.take_inputs(until).items():
-            can_wait = node in repeats.known and node not in inboxes and node not in held
-            if not (can_wait and repeats.hold(node, inputs)):
+            if node in inboxes or node in held or not repeats.hold(node, inputs):
                 inboxes[node] = inputs
         for node, waiting in held.items():
             waiting += inboxes.pop(node, ())
@@ -163,10 +165,7 @@ class World:
                     quiescence.activity(active_at)
                 if timers_running != (node in quiescence.timers_running):
                     quiescence.timers_running ^= {node}
-                if had_news:
-                    self._repeats.known.pop(node, None)
-                elif inputs := self._inboxes[node]:
-                    self._repeats.learn(node, inputs)
+                self._repeats.learn(node, self._inboxes[node], had_news=had_news)
                 for output in own:
                     outputs.append((output[0], node, output))
             outputs.sort(key=itemgetter(0))
@@ -206,7 +205,7 @@ class World:
     # Flight and faults
 
     def apply_changes(self, now: int) -> None:
-        """Those that are due. At one tick faults go first, so that a `move` gets its figures."""
+        """Apply each fault and step of flight that is due, in the order of `Mover.skip_to`."""
         while self.next_change() <= now:
             if self.faults.next_tick() <= (tick := self.airspace.next_tick()):
                 self.apply_next_fault()

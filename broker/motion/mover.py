@@ -8,7 +8,7 @@ given them leads to the same positions again, with no agent running.
 import functools
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from nfp_emulate.broker.chance import Chance
@@ -172,11 +172,23 @@ class Mover:
         if last and (was_moved or self._is_on(last, now_ms)):
             self._follow(Goal(now_ms, node, here, here), now)
 
-    def replay_goals(self, tick: int) -> None:
-        """Follow those of the motion's own goals that were set by this tick."""
-        while self._to_replay and ticks(self._to_replay[0].at_ms) <= tick:
+    def skip_to(
+        self, tick: int, positions: dict[str, Position], apply_faults: Callable[[int], None]
+    ) -> None:
+        """Bring `positions` to where a run has them at this tick, without the steps on the way.
+
+        A `move` fault changes a position too, so the order of faults and steps matters. They come
+        in order of time, and a fault comes before a step of the same tick. `apply_faults` must
+        apply all faults up to the tick that it is given.
+        """
+        step = self.step_at(tick)
+        while self._to_replay and ticks(self._to_replay[0].at_ms) <= step:
             goal = self._to_replay.popleft()
             self._follow(goal, ticks(goal.at_ms))
+        if self.next_tick <= step:
+            apply_faults(step)
+            positions.update(self.advance(step, positions))
+        apply_faults(tick)
 
     def _is_on(self, goal: Goal, t_ms: float) -> bool:
         """Whether no planned flight has taken over from it before then."""

@@ -2,6 +2,17 @@
 
 A transmission's line waits until its last copy has landed, since a crash on the way changes its
 fate. The lines behind it wait too, so the file is in order of time.
+
+Most lines are encoded whole. Those of messages are so many that this would take most of a run's
+time, and they repeat so much that they are joined from three pieces of text instead:
+
+    {"t_ms":5.0,"event":"message","from":"f1",...,"fates":     [["s1","delivered",1.0]]   }
+    `opening`                                                  `fates.text`               `closing`
+
+The opening is the same for each of a sender's keep-alives, but for the time. The fates are the same
+for all its broadcasts on a perfect medium, and they are the only piece that a crash can change.
+Where frames contend, the closing also has what is known only once the frame has been on the air.
+Joined, the pieces are the JSON of a `MessageLine`. The log's digest rests on every byte of them.
 """
 
 import functools

@@ -6,6 +6,7 @@ known, it gives way to a fault for each that is drawn.
 """
 
 import math
+from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, Literal
 
@@ -163,16 +164,20 @@ def _chosen(
 
 
 def _positions(document: Document, nodes: Sequence[NodeSpec], t_ms: float) -> dict[str, Position]:
-    """As flights and moves of named nodes have them, just before then."""
+    """Where the planned flights, and the earlier moves of named nodes, have put the nodes."""
     where = {node.id: node.position for node in nodes if node.position}
     moves = [
         f for f in document.fault if isinstance(f, Move) and f.node in where and f.at_ms < t_ms
     ]
-    for move in sorted(moves, key=lambda move: move.at_ms):
-        where[move.node] = move.from_position(where[move.node])
     mover = Mover(build_motion(replace(document, fault=tuple(moves)), nodes))
-    if mover.next_tick <= ticks(t_ms):
-        where.update(mover.advance(mover.step_at(ticks(t_ms)), where))
+    pending = deque(sorted(moves, key=lambda move: move.at_ms))
+
+    def apply_moves(tick: int) -> None:
+        while pending and ticks(pending[0].at_ms) <= tick:
+            move = pending.popleft()
+            where[move.node] = move.from_position(where[move.node])
+
+    mover.skip_to(ticks(t_ms), where, apply_moves)
     return where
 
 

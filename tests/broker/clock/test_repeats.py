@@ -25,7 +25,7 @@ def test_repeats_that_wait_wake_fewer_agents_and_change_no_log(monkeypatch, medi
         return nfp_emulate.run(tables, engine="inline", optimum_seconds=0).log_digest, len(wakes)
 
     digest, wakes = digest_and_wakes()
-    monkeypatch.setattr(Repeats, "learn", lambda *_: None)
+    monkeypatch.setattr(Repeats, "hold", lambda *_: False)
     plain_digest, plain_wakes = digest_and_wakes()
     assert digest == plain_digest
     assert wakes < 0.8 * plain_wakes

@@ -52,6 +52,10 @@ def test_an_area_takes_the_nodes_that_are_in_it_at_the_time():
     assert cut["nodes"] == inside
     away = {"node": inside[0], "speed_m_s": 5000, "waypoints": [[9000, 0]]}
     assert nodes(area, flight=[away]) == inside[1:]
+    back = {"kind": "move", "node": inside[0], "at_ms": 1001, "x_m": 500, "y_m": 500}
+    tables = {**NETWORK, "flight": [away], "fault": [back, {**area, "at_ms": 1002}]}
+    crashes = nfp_emulate.load(tables)._checked.document.fault[1:]
+    assert [crash.node for crash in crashes] == inside  # it was moved since its last step
 
 
 def test_each_node_draws_its_own_time():
