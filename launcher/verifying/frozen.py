@@ -97,6 +97,7 @@ class Freezer:
         self._shapes: dict[bytes, int] = {}
         self._pickles: list[bytes] = []
         self._orders: dict[int, set[Frozen]] = defaultdict(set)  # with places for their codes
+        self._sorted: dict[int, Frozen] = {}  # the other way round
         self._shared: dict[int, object] = {}  # by id: what is referred to, and never copied
         self._generators: dict[tuple[Any, ...], int] = {}  # by their state
 
@@ -109,10 +110,13 @@ class Freezer:
         exact = self._frozen(value, sort=False)
         if not sort:
             return exact
-        in_order = self._frozen(value, sort=True)
-        places = tuple(map(in_order.codes.index, exact.codes))
-        self._orders[in_order.shape].add(Frozen(exact.shape, places))
-        return in_order
+        if exact.shape not in self._sorted:
+            in_order = self._frozen(value, sort=True)
+            self._orders[in_order.shape].add(
+                Frozen(exact.shape, tuple(map(in_order.codes.index, exact.codes)))
+            )
+            self._sorted[exact.shape] = renumbered(in_order, exact.codes.index)
+        return renumbered(self._sorted[exact.shape], exact.codes.__getitem__)
 
     def as_it_has_been(self, value: Frozen) -> list[Frozen]:
         """The value in each order in which its dicts have been met before they were sorted."""

@@ -99,6 +99,7 @@ class Host(Runtime):
         self._copies: list[Copy] = []
         self._sends = 0
         self.results: dict[tuple[Frozen, Call], Result] = {}
+        self._called = functools.lru_cache(maxsize=2**17)(self._call)
         self.draws_at_random = False
         # The rest is evidence for the audit of the short cuts.
         self.has_crossed_lanes = False
@@ -118,8 +119,11 @@ class Host(Runtime):
         The serials are closed up first and put back afterwards, so that cases which differ only in
         their gaps are one case.
         """
-        closed = frozen.closed_up(frozen.mask_of((memory.frozen, call)))
-        key = frozen.renumbered((memory.frozen, call), closed.__getitem__)
+        return self._called(memory.frozen, call, sends_before)
+
+    def _call(self, memory: Frozen, call: Call, sends_before: int) -> Result:
+        closed = frozen.closed_up(frozen.mask_of((memory, call)))
+        key = frozen.renumbered((memory, call), closed.__getitem__)
         if key not in self.results:
             self.results[key] = self.run(*key)
         if sends_before + self.results[key].sends > STRIDE - FRESH:

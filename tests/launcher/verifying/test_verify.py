@@ -190,6 +190,34 @@ def test_the_serial_of_a_broadcast_may_be_echoed_and_passed_on():
     assert verify(TWO_CELLS, echo).ok
 
 
+def test_a_serial_that_is_passed_on_to_a_third_node_keeps_its_order():
+    gossip = """
+    from nfp_emulate.protocol import Nfp, Sc
+
+    class Drone(Nfp):
+        heals = True
+        asked = ()
+
+        def on_message(self, message):
+            self.asked += (message.sender,)
+            if len(self.asked) == 2:
+                serials = [self.send(sc, "mark") for sc in ("s2", "s1")]
+                self.send("s1", "gossip", serials=serials)
+
+    class Cell(Sc):
+        heals = True
+
+        def on_link(self, link):
+            self.send(link.nfp, "ask")
+
+        def on_message(self, message):
+            if message.kind == "gossip":
+                first, second = map(int, message.body["serials"])  # so the comparison is unseen
+                assert first < second
+    """
+    assert verify(TWO_CELLS, gossip).ok
+
+
 CASES = [
     (ONE_PAIR, {"crashes": 1}, "smbda"),
     (ONE_PAIR, {"losses": 1}, "dm2s"),
