@@ -15,7 +15,7 @@ from nfp_emulate.launcher.inputs.flights.reading import read_flight
 from nfp_emulate.launcher.inputs.flights.recorded import FlightSource, Trace
 from nfp_emulate.launcher.inputs.flights.units import SIZES, unit_named
 from nfp_emulate.launcher.inputs.sites.projection import MAX_REACH_M, to_metres
-from nfp_emulate.launcher.inputs.topology.motion import WARNING, check_flight
+from nfp_emulate.launcher.inputs.topology.motion import WARNING, check_flight, check_point_count
 from nfp_emulate.launcher.inputs.topology.nodes import is_sc, own_height_m
 from nfp_emulate.launcher.inputs.topology.problems import Place, Problem, show
 from nfp_emulate.launcher.inputs.topology.reading import named_file
@@ -33,7 +33,7 @@ def import_flights(
     path: Path, document: Document, files: FlightFiles
 ) -> tuple[Document, list[str]]:
     """The document with tracks and an origin, and what was assumed. `path` is the topology's."""
-    flights, remarks = [], []
+    flights, remarks, points = [], [], 0
     for number, flight in enumerate(document.flight):
         place = ("flight", number)
         if flight.file is not None:
@@ -47,6 +47,8 @@ def import_flights(
             if not document.origin and (start := _start_in_degrees(source, content)):
                 document = replace(document, origin=start)
             flight, notes = _as_track(place, document, flight, source, content)
+            # It is checked as it grows, since a short mission with jumps can make many points.
+            check_point_count(points := points + len(flight.track or ()))
             for note in notes:
                 kind = WARNING * note.startswith(WARNING)
                 remarks.append(f"{kind}{source.path.name}: {note.removeprefix(kind)}")

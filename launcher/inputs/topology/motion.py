@@ -120,10 +120,15 @@ def _without_moves_after(motion: Motion, node: str, t_ms: float) -> Path:
     return motion._replace(itineraries={node: itinerary._replace(moves=moves)}).path(node)
 
 
+def check_point_count(points: int) -> None:
+    """The limit on the points of all flights together."""
+    if points > MAX_POINTS:
+        raise Problem(("flight",), f"{points:,} points are over the limit of {MAX_POINTS:,}")
+
+
 def check_motion(document: Document, nodes: Sequence[NodeSpec]) -> None:
     """The limits on a run's motion. Each flight's node is known to exist."""
-    if (points := sum(len(f.track or f.waypoints or ()) for f in document.flight)) > MAX_POINTS:
-        raise Problem(("flight",), f"{points:,} points are over the limit of {MAX_POINTS:,}")
+    check_point_count(sum(len(f.track or f.waypoints or ()) for f in document.flight))
     if document.has_pilots and not document.uses_geometry:
         cause = '"cover" needs SINRs that follow from positions, and here they are listed or random'
         raise Problem(("mobility", "model"), cause)
