@@ -1,6 +1,7 @@
 """What the tables and the chart of `compare` show of runs in which the network changes."""
 
 from flying import cell, drone, piloted
+from msgspec.structs import replace
 
 from nfp_emulate.launcher.inputs.loading import load_with_flags
 from nfp_emulate.launcher.inputs.protocols import choose_protocols
@@ -44,10 +45,11 @@ def test_the_figures_of_a_run_that_never_settled_are_floors():
         assert cut_off[heading] == f"≥ {settled[heading]}"
 
 
-def chart_of(tables, seconds=0):
+def chart_of(tables, seconds=0, **measures):
     """The figure's three panels of bars, by title, and the result of the one run."""
     topology = load_with_flags(write_topology(**tables), None, None, bare=False)
     (run,) = run_comparison(topology, choose_protocols("dm2s"), Options("inline", seconds))
+    run = run.amended(over_time=replace(run.result.over_time, **measures))
     return {axes.get_xlabel(): axes for axes in comparison_chart([run]).axes}, run.result
 
 
@@ -65,6 +67,13 @@ def test_the_chart_shows_the_mean_rate_where_anything_changed():
     assert bar(rates) == (mean_mbps, f"{mean_mbps:.2f} ({share:.2%})")
     assert not rates.lines  # the optimum at the end is no measure of a mean
     assert "Virtual time (s)" in panels
+
+
+def test_the_chart_gives_an_unproven_share_as_a_floor():
+    shares = {"share_of_optimum": 0.9, "share_of_bound": 0.8, "proven": False}
+    panels, _ = chart_of({**TWO_CELLS, "fault": CRASHES[:1]}, **shares)
+    _, label = bar(panels["Mean sum rate over time (Mbps), and share of the optimum"])
+    assert label.endswith(" (≥ 80.00%)")
 
 
 def test_the_chart_of_drones_that_steer_shows_the_demand_met_and_the_distance():

@@ -15,7 +15,7 @@ from nfp_emulate.launcher.experiments.workers import Workers
 from nfp_emulate.launcher.views.labels import key_in_words, values_in_words
 from nfp_emulate.launcher.views.sweeps import drawing
 from nfp_emulate.launcher.views.sweeps.findings import finding_of
-from nfp_emulate.launcher.views.sweeps.pages import Dot, Page, Panel
+from nfp_emulate.launcher.views.sweeps.pages import PAIRS, Dot, Page, Panel
 from nfp_emulate.launcher.views.sweeps.study import study_of
 from nfp_emulate.launcher.views.sweeps.table import summary_tables
 from nfp_emulate.launcher.workflows import sweep as workflow
@@ -56,6 +56,10 @@ def fill(monkeypatch):
         return (OUT / "index.html").read_text(), {page.stem.name: page for page in pages}
 
     return fill
+
+
+def cells_of(table):
+    return {str(column.header): list(map(str, column.cells)) for column in table.columns}
 
 
 def shown(index):
@@ -183,12 +187,28 @@ def test_a_lead_is_claimed_only_where_its_paired_interval_excludes_zero():
     assert finding("difference", changes, "generate.scs=3", runs=1).startswith("One seed cannot")
 
 
-def test_where_things_change_the_lead_is_that_of_the_mean_rate():
+def test_where_things_change_the_lead_is_that_of_the_mean_rate(fill):
     def changes(case):
-        return {"sum_rate_mbps": 200, "mean_rate_mbps": 50} if case.algorithm == "smbda" else {}
+        ours = {"sum_rate_mbps": 200, "mean_rate_mbps": 50}
+        return ours if case.algorithm == "smbda" else {"ok": False, "violations": 1}
 
-    said = finding("difference", changes, tables=generated() | CRASH)
-    assert said.startswith("SMBDA is behind (DM)²S.")
+    sweep = planned(tables=generated() | CRASH)
+    index, pages = fill(sweep, changes)
+    assert "SMBDA is behind (DM)²S." in index
+    (dot,) = pages["difference"].panels[0].curves["smbda"]
+    assert (dot.y.mean, dot.troubled) == (-30, True)  # it is the baseline that broke a check
+    tables = summary_tables(study_of(sweep, rows_of(sweep, changes)))
+    leads = [cells_of(table)["lead over dm2s"] for table in tables]
+    assert leads == [["", "-30.0 ± 0.0"], ["", "+100 ± 0"]]
+
+
+def test_a_share_over_time_is_a_floor_unless_every_moment_is_proven(fill):
+    sweep = planned(tables=generated() | CRASH)
+    share = {"share_over_time_of_bound": 0.9, "optimum_proven": True, "over_time_proven": False}
+    _, pages = fill(sweep, lambda _: share)
+    assert pages["share-over-time"].panels[0].y_label.endswith(", at least (%)")
+    table, _ = summary_tables(study_of(sweep, rows_of(sweep, lambda _: share)))
+    assert cells_of(table)["share"] == ["≥ 90.00%"] * 2
 
 
 def test_an_extreme_is_credited_only_to_what_alone_has_it():
@@ -208,7 +228,7 @@ def test_an_extreme_is_credited_only_to_what_alone_has_it():
 def test_a_sweep_in_which_drones_steer_prints_one_table_with_no_blank_row():
     sweep = planned("mobility.model=none,cover", algorithms="smbda", runs=1)
     (table,) = summary_tables(study_of(sweep, rows_of(sweep, lambda _: {"steered": True})))
-    assert {str(column.header): list(map(str, column.cells)) for column in table.columns} == {
+    assert cells_of(table) == {
         "Motion": ["standing still", "drones steer"],
         "algorithm": ["smbda"] * 2,
         "demand met at the end": ["75.00%"] * 2,
@@ -265,6 +285,7 @@ def axes_of(monkeypatch, xs, ci95=1.0, **how):
     figures = []
     monkeypatch.setattr(drawing, "save_figure", lambda figure, _: figures.append(figure))
     curves = {name: [Dot(x, Estimate(5, ci95, 3)) for x in xs] for name in ("a", "b", "c")}
+    curves[PAIRS] = [Dot(x, Estimate(x, None, 1)) for x in xs]  # a guide, which has no markers
     drawing.draw(Page(Path("x"), [Panel("", "x", "y", curves, **how)], ""))
     return figures[0].axes[0]
 
@@ -273,12 +294,12 @@ def axes_of(monkeypatch, xs, ci95=1.0, **how):
 def test_error_bars_stand_apart_about_their_own_x_and_lines_keep_to_it(monkeypatch, logarithmic):
     xs = [50, 1, 1.2]
     axes = axes_of(monkeypatch, xs, logarithmic=logarithmic)
-    bars = [[bar[0, 0] for bar in curve.get_segments()] for curve in axes.collections]
+    bars = [[bar[0, 0] for bar in curve.get_segments()] for curve in axes.collections[:3]]
     in_order = list(itertools.chain.from_iterable(zip(*bars, strict=True)))
     assert all(left < right for left, right in itertools.pairwise(in_order))
     assert bars[1] == pytest.approx(sorted(xs))
     lines = [[*line.get_xdata()] for line in axes.lines if line.get_linestyle() != "None"]
-    assert list(filter(None, lines)) == [sorted(xs)] * 3
+    assert list(filter(None, lines)) == [sorted(xs)] * 4
 
 
 def test_with_no_error_bars_every_marker_is_at_its_true_x(monkeypatch):
