@@ -27,22 +27,9 @@ from fuzz.inputs import Files
 _NUMBERS: list[Any] = [0, 1, -1, 2, 3, 0.5, 60, 90, 180, 360, 1000, 1e-3, 1e-9, 1e-300, 5e-324]
 _NUMBERS += [1e6, 1e8, -1e8, 1e9, 1e12, 1e15, 1e19, 1e155, 1e308, -1e308, -0.0, math.inf, math.nan]
 _NUMBERS += [2**31, 2**53 + 1, 2**63 - 1, 2**63, -(2**63), 2**64 - 1, 2**64, 10**400]
+_NUMERALS = [*_NUMBERS, "0x" + "f" * 5000, "9" * 5000, "1e999", "1,500", "1_0"]  # in a text
 _TEXTS = ["", " ", "\n", "\0", "\x1b[2J", "\ud800", "²", "٣", "İ", "é" * 300, "9" * 5000]
-_TEXTS += [
-    '"',
-    "'",
-    "\\",
-    ".",
-    ",",
-    "-",
-    "`",
-    "{}",
-    "[",
-    "%s",
-    "=1+1",
-    "</script>",
-    "0x" + "f" * 5000,
-]
+_TEXTS += ['"', "'", "\\", ".", ",", "-", "`", "{}", "[", "%s", "=1+1", "</script>"]
 _OTHERS: list[Any] = [None, True, False, [], {}, [[]], [0], [0, 0], [0, 0, 0], [""], {"": 0}]
 _OTHERS += [datetime.date(2024, 5, 1)]
 _TOKEN = re.compile(r"-?\d+(?:\.\d+)?|[^\W\d]+|\S")
@@ -169,7 +156,7 @@ class Mutator:
         tokens = list(_TOKEN.finditer(text))
         if tokens and chance.random() < 0.75:
             token = chance.choice(tokens)
-            alike = _NUMBERS if token[0][-1].isdecimal() else self._words
+            alike = _NUMERALS if token[0][-1].isdecimal() else self._words
             others = (alike, alike, alike, self._words, _TEXTS, [chance.choice(tokens)[0]])
             new = str(chance.choice(chance.choice(others)))
             if chance.random() < 0.1:  # everywhere, which keeps tags paired and columns alike

@@ -10,6 +10,7 @@ from nfp_emulate.broker.clock.steering import Action
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.inputs.loading import check_tables, load_topology
 from nfp_emulate.launcher.inputs.protocols import find_protocol
+from nfp_emulate.launcher.running.by_hand import by_hand
 from nfp_emulate.launcher.running.execute import Options, execute
 from nfp_emulate.launcher.running.folder import TOPOLOGY
 from nfp_emulate.launcher.views.watch.desk import Desk
@@ -68,8 +69,8 @@ def read(files: Files) -> None:
             desk.state(0)
         return desk.actions()
 
-    pace = Pace(stay=True, stop_ms=20, steered=True)
-    options = Options("inline", 0, out, pace=pace, on_progress=desk.show, actions=actions)
+    options = Options("inline", 0, out, pace=Pace(stop_ms=20), on_progress=desk.show)
+    options = by_hand(options, actions)
     try:
         result = execute(_TOPOLOGY, find_protocol("smbda"), options).result
         load_topology(out / TOPOLOGY)

@@ -9,6 +9,7 @@ import struct
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import tomli_w
 from pymavlink.dialects.v20 import common
@@ -16,7 +17,9 @@ from pymavlink.dialects.v20 import common
 import flight_files
 from fuzz.inputs import Files, PassedOver
 from fuzz.targets import topologies
+from nfp_emulate.launcher.inputs.flights import autopilot
 
+_MOST_ITEMS = 2000
 _PLACE = (47.001, 8.0005, 30)
 _COMMANDS = [
     (22, 0, 0, 0, 0, 0, 0, 20),
@@ -203,10 +206,11 @@ def _made_from(recipe: dict[str, Any]) -> bytes:
 
 
 def read(files: Files) -> None:
-    """As any topology is read."""
+    """As any topology is read. A mission's jumps have a lower limit, as the true one takes long."""
     if "recipe.json" in files:
         try:
             Path("a.log").write_bytes(_made_from(json.loads(files["recipe.json"])))
         except _NO_SUCH_LOG:
             raise PassedOver("no log can hold these values") from None
-    topologies.read(files)
+    with mock.patch.object(autopilot, "MAX_POINTS", _MOST_ITEMS):
+        topologies.read(files)

@@ -7,6 +7,7 @@ from typing import Any
 from unittest import mock
 
 from fuzz.inputs import Files, PassedOver, texts
+from nfp_emulate.broker.settings import FOR_EVER_MS
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.cli.topology import validate
 from nfp_emulate.launcher.inputs import loading
@@ -17,6 +18,7 @@ from nfp_emulate.launcher.inputs.topology.rules import MAX_NODES
 _ROOT = Path(__file__).resolve().parents[2]
 _MOST_NODES = 300
 _MOST_FAULTS = 2000
+_LONGEST_MS = 1e6
 
 _EVERY_FAULT = """
 nfp = [{ id = "a", x_m = 0, y_m = 0, links = 2, channel = 2, tx_power_w = 2, bandwidth_mhz = 90 }]
@@ -137,7 +139,8 @@ def read(files: Files) -> None:
     path, loaded = Path("topology.toml"), []
     flags = files.get("flags.txt", b"").replace(b"\0", b"").splitlines()
     assignments = [flag.decode(errors="surrogateescape") for flag in flags]  # as Python's argv is
-    keep_in_bounds({"file's": read_tables(path), "flags'": parse_assignments(assignments)})
+    given = [read_tables(path), parse_assignments(assignments)]
+    keep_in_bounds(given, flies_ahead=b"within_m" in b"".join(files.values()).lower())
 
     def check_tables(*arguments: Any, real: Any = loading.check_tables) -> Any:
         loaded.append(real(*arguments))
@@ -157,8 +160,9 @@ def read(files: Files) -> None:
     assert again.to_toml() == saved, "the saved topology changes as it is loaded"
 
 
-def keep_in_bounds(value: object, key: str = "") -> None:
-    """Pass over a topology that names a file in another folder, or that has many nodes.
+def keep_in_bounds(value: object, key: str = "", *, flies_ahead: bool) -> None:
+    """Pass over a topology that names a file in another folder, has many nodes, or has them flown
+    for hours to see which are `within_m` of a place.
 
     No key can name code to run: the product itself refuses that, which `validate` then shows.
     """
@@ -167,9 +171,12 @@ def keep_in_bounds(value: object, key: str = "") -> None:
         raise PassedOver("it names a file outside the scratch folder")
     if last in ("nfps", "scs") and isinstance(value, int) and _MOST_NODES < value <= MAX_NODES:
         raise PassedOver("it has many nodes")
+    is_long = isinstance(value, int | float) and _LONGEST_MS < value <= FOR_EVER_MS
+    if last == "duration_ms" and is_long and flies_ahead:
+        raise PassedOver("it flies for hours")
     if isinstance(value, dict):
         for name, item in value.items():
-            keep_in_bounds(item, name)
+            keep_in_bounds(item, name, flies_ahead=flies_ahead)
     elif isinstance(value, list):
         for item in value:
-            keep_in_bounds(item, key)
+            keep_in_bounds(item, key, flies_ahead=flies_ahead)

@@ -134,12 +134,16 @@ def check_motion(document: Document, nodes: Sequence[NodeSpec]) -> None:
         raise Problem(("mobility", "model"), cause)
     if document.has_pilots and "sc" in document.mobility.roles:
         raise Problem(("mobility", "roles"), '"cover" moves only NFPs; give an SC a [[flight]]')
-    motion = build_motion(document, nodes)
+    check_length(document, build_motion(document, nodes).until_ms)
+
+
+def check_length(document: Document, until_ms: float) -> None:
+    """The limits on a motion that lasts until then."""
     place = ("run", "duration_ms") if document.run.duration_ms else ("flight",)
-    if motion.until_ms > FOR_EVER_MS:
-        cause = f"the last ends after {motion.until_ms:,.0f} ms, over the limit of {FOR_EVER_MS:g}"
+    if until_ms > FOR_EVER_MS:
+        cause = f"the last ends after {until_ms:,.0f} ms, over the limit of {FOR_EVER_MS:g}"
         raise Problem(place, f"{cause}; fly faster, or set duration_ms under [run]")
-    if (steps := math.ceil(motion.until_ms / motion.settings.step_ms)) > MAX_STEPS:
+    if (steps := math.ceil(until_ms / document.mobility.step_ms)) > MAX_STEPS:
         cause = f"{steps:,} steps of flight are over the limit of {MAX_STEPS:,}"
         raise Problem(place, f"{cause}; shorten the run, or raise step_ms under [mobility]")
 

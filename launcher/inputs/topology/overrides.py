@@ -7,7 +7,7 @@ from typing import Any
 
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.inputs.topology.problems import Place
-from nfp_emulate.launcher.inputs.topology.reading import TOO_DEEP, is_too_deep, respelt_value
+from nfp_emulate.launcher.inputs.topology.reading import excess_in, respelt_value
 
 _LISTS = ("nfp", "sc", "link", "fault", "flight")
 
@@ -43,8 +43,8 @@ def apply_overrides(
 ) -> dict[str, Any]:
     """A changed copy. `places` gains the override that is behind each changed place."""
     for path, value in overrides.items():
-        if is_too_deep(value):
-            raise InputError(f"--set {path}: {TOO_DEEP}")
+        if cause := excess_in(value):
+            raise InputError(f"--set {path}: {cause}")
         place = _place_of(raw, path)
         if place[-1] != "file" and not _is_text([path, value]):  # a file's name can be any bytes
             raise InputError(f"--set {path}: it has bytes that are not UTF-8 text")

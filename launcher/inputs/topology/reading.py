@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from nfp_emulate.words import did_you_mean
 _SITE_LISTS = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".geojson", ".kml", ".kmz", ".shp", ".gpkg")
 MAX_DEPTH = 32
 TOO_DEEP = f"lists and tables are nested more than {MAX_DEPTH} deep, which is the limit"
+_TOO_LARGE = 10**300
 
 _LIST_HEADER = re.compile(r"^[ \t]*\[\[[ \t]*[A-Za-z]+[ \t]*\]\]", re.MULTILINE)
 # tomllib's time and memory grow with the square of a dotted key's length.
@@ -82,18 +84,26 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
         raise _syntax_error(path, text, str(error)) from None
     except RecursionError:
         raise InputError(f"{path}: {TOO_DEEP}") from None
-    if is_too_deep(tables):
-        raise InputError(f"{path}: {TOO_DEEP}")
+    if cause := excess_in(tables):
+        raise InputError(f"{path}: {cause}")
     return tables
 
 
-def is_too_deep(value: object) -> bool:
-    """Whether lists and tables are nested past the limit."""
-    level = [value]
+def excess_in(value: object) -> str | None:
+    """What is too large even to be shown in a message, if anything is: the depth of lists and
+    tables, or a whole number, which Python can then neither print nor take as a float."""
+    level = [("", value)]  # each with the nearest key above it
     for _ in range(MAX_DEPTH + 1):
-        holders = [item for item in level if isinstance(item, dict | list)]
-        level = [item for h in holders for item in (h.values() if isinstance(h, dict) else h)]
-    return bool(holders)
+        for key, item in level:
+            if type(item) is int and abs(item) >= _TOO_LARGE:
+                return f"a number of over 300 digits is too large{key and ' for '}{key}"
+        holders = [(key, item) for key, item in level if isinstance(item, dict | list)]
+        level = [
+            pair
+            for key, held in holders
+            for pair in (held.items() if isinstance(held, dict) else zip(repeat(key), held))
+        ]
+    return TOO_DEEP if holders else None
 
 
 def _syntax_error(path: Path, text: str, message: str) -> InputError:

@@ -17,7 +17,7 @@ from nfp_emulate.broker.faults.kinds import (
     Partition,
 )
 from nfp_emulate.broker.settings import MAX_LINKS, NodeSpec, Position
-from nfp_emulate.launcher.inputs.topology.motion import check_motion, track_starts
+from nfp_emulate.launcher.inputs.topology.motion import check_length, check_motion, track_starts
 from nfp_emulate.launcher.inputs.topology.problems import Place, Problem, show
 from nfp_emulate.launcher.inputs.topology.radio import check_radio
 from nfp_emulate.launcher.inputs.topology.schema import Document
@@ -50,6 +50,8 @@ def check_document(document: Document) -> None:
     check_settings("protocol", document.protocol)
     _check_listed_nodes(document)
     check_radio(document)
+    if document.has_motion:  # now, as a fault's `within_m` has the nodes flown to its time
+        check_length(document, document.run.duration_ms or 0)
     among = generate.placement not in (None, "square")
     if among and all(row.x_m is None for row in (*document.sc, *document.nfp)):
         raise Problem(("generate", "placement"), "needs [sites], or listed nodes with positions")
