@@ -44,7 +44,7 @@ class Pace(NamedTuple):
     speed: float | None = None  # virtual seconds per wall second; None is flat out
     stay: bool = False  # go on after quiescence, until interrupted
     stop_ms: float | None = None  # stop here as if interrupted, to replay a run that was
-    steered: bool = False  # take the supervisor's actions. Those do change the log
+    by_hand: bool = False  # take the supervisor's actions. Those do change the log
 
 
 class Abandoned(Exception):

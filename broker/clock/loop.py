@@ -33,7 +33,7 @@ from nfp_emulate.wire import NEVER, milliseconds, ticks
 
 MAX_IN_FLIGHT = 20_000_000
 _SHOW_EVERY_S = 0.1
-_STEERED_SHOW_EVERY_S, _STEERED_LOOK_EVERY_S = 0.05, 0.01
+_BY_HAND_SHOW_EVERY_S, _BY_HAND_LOOK_EVERY_S = 0.05, 0.01
 
 
 class Loop:
@@ -51,8 +51,8 @@ class Loop:
         self._duration = ticks(scenario.duration_ms or 0)
         self._now = 0  # all before this tick has happened
         self._wall = WallClock(pace.speed or 0)
-        self._steering = Steering(self._world, self._wall) if pace.steered else None
-        self._show_every_s = _STEERED_SHOW_EVERY_S if pace.steered else _SHOW_EVERY_S
+        self._steering = Steering(self._world, self._wall) if pace.by_hand else None
+        self._show_every_s = _BY_HAND_SHOW_EVERY_S if pace.by_hand else _SHOW_EVERY_S
         self._shown_at = 0.0
         self._shown_change = -1
         self._shown_pids: dict[str, int] = {}
@@ -147,7 +147,7 @@ class Loop:
             self._wall.drop_lag(tick)
             self._show_if_due()
         ahead_s = self._wall.seconds_until(tick)
-        longest_s = _STEERED_LOOK_EVERY_S if self._steering else _SHOW_EVERY_S
+        longest_s = _BY_HAND_LOOK_EVERY_S if self._steering else _SHOW_EVERY_S
         killed = self._engine.wait(min(max(ahead_s, 0), longest_s))
         if ahead_s <= 0 and not killed:
             return True

@@ -36,15 +36,15 @@ from nfp_emulate.wire import pack
 class _Launcher:
     """The `Supervisor` at the other end of the pipe."""
 
-    def __init__(self, pipe: Pipe, *, steered: bool) -> None:
+    def __init__(self, pipe: Pipe, *, by_hand: bool) -> None:
         self._pipe = pipe
-        self._steered = steered
+        self._by_hand = by_hand
         self._actions: deque[object] = deque()
         self._interrupt = threading.Event()
         threading.Thread(target=self._listen, daemon=True).start()
 
     def interrupted(self) -> bool:
-        return self._interrupt.is_set() or (not self._steered and self._pipe.ready())
+        return self._interrupt.is_set() or (not self._by_hand and self._pipe.ready())
 
     def actions(self) -> list[Any]:
         return [self._actions.popleft() for _ in range(len(self._actions))]
@@ -57,7 +57,7 @@ class _Launcher:
         with contextlib.suppress(EOFError):
             while True:
                 if self._pipe.ready(HEARTBEAT_S):
-                    if not self._steered:
+                    if not self._by_hand:
                         self._interrupt.set()
                     if message := self._pipe.receive():
                         self._actions.append(pickle.loads(message))
@@ -76,7 +76,7 @@ def main() -> None:
         return
     answer: Outcome | Exception
     try:
-        answer = _run(_Launcher(pipe, steered=orders["pace"].steered), folder, **orders)
+        answer = _run(_Launcher(pipe, by_hand=orders["pace"].by_hand), folder, **orders)
     except (InputError, RunError) as error:
         answer = error
     except (OSError, MemoryError, zmq.ZMQError) as error:
@@ -108,7 +108,7 @@ def _run(
         host.orders.send(pack(("setup", endpoint, protocol)))
         if scenario.pilots:
             host.orders.send(pack(("load the pilot",)))
-        if pace.steered:  # or each burst of keep-alives holds up the viewer's browser
+        if pace.by_hand:  # or each burst of keep-alives holds up the viewer's browser
             host.orders.send(pack(("give way",)))
     engine = ProcessEngine(
         router,

@@ -17,6 +17,7 @@ from nfp_emulate.launcher.inputs.protocols import choose_protocol
 from nfp_emulate.launcher.inputs.topology.defaults import as_if_moving
 from nfp_emulate.launcher.inputs.topology.overrides import parse_assignments, with_flags
 from nfp_emulate.launcher.inputs.topology.reading import read_tables
+from nfp_emulate.launcher.running.by_hand import by_hand
 from nfp_emulate.launcher.running.execute import Options, execute
 from nfp_emulate.launcher.views.report.publishing import open_in_browser
 from nfp_emulate.launcher.views.summary import summary
@@ -71,9 +72,9 @@ def watch(
             if is_first:  # only now is it sure that there is something to see
                 _announce(address, open_it=not no_open)
 
-        pace = Pace(1.0, stay=True, steered=True)
+        pace = Pace(speed=1.0)
         how = Options("processes", optimum_seconds, out, new_folder=True, force=force, pace=pace)
-        how = how._replace(on_progress=show, actions=desk.actions, on_solving=solving)
+        how = by_hand(how._replace(on_progress=show, on_solving=solving), desk.actions)
         done = execute(checked, source, how)
     console(stderr=True).print(summary(done.result, done.folder), soft_wrap=True)
     healing = checked.document.healing

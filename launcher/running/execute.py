@@ -14,10 +14,9 @@ from nfp_emulate.agents.host.loading import LoadedProtocol, load_protocol
 from nfp_emulate.agents.host.source import Program, ProtocolSource
 from nfp_emulate.broker.clock.engine import Pace
 from nfp_emulate.broker.clock.steering import Action
-from nfp_emulate.broker.observing.log_writer import FullLog, Log, WatchedLog
+from nfp_emulate.broker.observing.log_writer import Log
 from nfp_emulate.broker.observing.outcome import Outcome, Progress
 from nfp_emulate.broker.scenario import Scenario
-from nfp_emulate.broker.settings import FOR_EVER_MS
 from nfp_emulate.errors import InputError, RunError
 from nfp_emulate.launcher import OPTIMUM_SECONDS, EngineName
 from nfp_emulate.launcher.checking.reference import REFERENCES
@@ -27,6 +26,7 @@ from nfp_emulate.launcher.inputs.scenario import build_scenario
 from nfp_emulate.launcher.running import folder as run_folder
 from nfp_emulate.launcher.running.advice import unusable_timeouts, warnings_about, with_advice
 from nfp_emulate.launcher.running.concluding import Run, conclude
+from nfp_emulate.launcher.running.course import Course
 from nfp_emulate.launcher.running.disk import DiskWatch
 from nfp_emulate.launcher.running.inline import run_inline
 from nfp_emulate.launcher.running.limits import check_room_for, check_room_for_copies
@@ -74,7 +74,7 @@ class SignalSupervisor:
 
 
 class Options(NamedTuple):
-    """How to run. None of it changes the log, but for the actions and the `udp` engine."""
+    """How to run. None of it changes the log, but for the course and the `udp` engine."""
 
     engine: EngineName = "processes"
     optimum_seconds: float = OPTIMUM_SECONDS
@@ -86,7 +86,7 @@ class Options(NamedTuple):
     listen: str | None = None  # HOST[:PORT] at which the cluster reaches this machine
     keep_log: bool = True  # if not, the run is quicker and has no digest
     on_progress: Callable[[Progress], None] = lambda _: None
-    actions: Callable[[], list[Action]] = list  # since the last call, if the pace is steered
+    course: Course = Course()
     on_solving: Solving = lambda *_: None
     on_warnings: Callable[[list[str]], None] | None = None  # about the protocol, before it runs
 
@@ -104,10 +104,7 @@ def execute(topology: CheckedTopology, source: ProtocolSource, options: Options)
     if options.on_warnings:
         options.on_warnings(warnings_about(protocol))
     topology = topology.amended(algorithm=source.name)
-    scenario = build_scenario(topology, protocol)
-    if options.pace.steered:  # it goes on for as long as it is watched
-        motion = scenario.motion._replace(until_ms=FOR_EVER_MS, held_from_ms=FOR_EVER_MS)
-        scenario = replace(scenario, duration_ms=None, motion=motion)
+    scenario = options.course.scenario(build_scenario(topology, protocol))
     if source.program:  # its host is the first to notice a hang, and can say more about it
         patience_s = source.program.start_seconds + _TIME_TO_COMPLAIN_S
         scenario = replace(scenario, hang_seconds=patience_s)
@@ -183,8 +180,8 @@ def _run_and_save(
     if out is None and options.new_folder:
         out = new_folder(topology.name, protocol.name.removesuffix(".py"))
     path = out and out / run_folder.LOG
-    kind = WatchedLog if options.pace.steered else FullLog
-    log = kind(path, upkeep=scenario.logs_upkeep) if options.keep_log else Log()
+    course = options.course
+    log = course.log(path, scenario) if options.keep_log else Log()
 
     def concluded(outcome: Outcome) -> Run:
         run = conclude(topology, scenario, protocol, outcome, options.engine, options.pace, out)
@@ -193,7 +190,7 @@ def _run_and_save(
     show = options.on_progress
     if path and options.pace.stay:
         show = DiskWatch(path, show, has_upkeep=scenario.logs_upkeep).show
-    supervisor = SignalSupervisor(show, options.actions)
+    supervisor = SignalSupervisor(show, course.actions)
     with supervisor.catching_signals():
         if out:
             run_folder.open_folder(out, topology, force=options.force)
@@ -214,27 +211,14 @@ def _run_and_save(
             outcome = Outcome(status="failed", reason=str(error))
         except KeyboardInterrupt:
             outcome = Outcome(status="interrupted")
-        if not outcome.is_blank and (
-            options.pace.steered or len(outcome.faults) > len(scenario.faults)
-        ):
-            topology = _as_it_went(topology, outcome, steered=options.pace.steered)
-            scenario = build_scenario(topology, protocol)
+        if not outcome.is_blank and (went := course.as_it_went(topology, scenario, outcome)):
+            topology, scenario = went, build_scenario(went, protocol)
             if out:
                 run_folder.write_topology(out, topology)
         run = _saved(concluded(outcome))
     if supervisor.interrupted() and not options.pace.stay and run.result.status == "quiescent":
         raise KeyboardInterrupt  # it came too late to stop the run, but the user still means it
     return run
-
-
-def _as_it_went(topology: CheckedTopology, outcome: Outcome, *, steered: bool) -> CheckedTopology:
-    """With all that came from outside, so that it gives the same log."""
-    document = topology.document
-    run = document.run
-    if steered:
-        run = replace(run, duration_ms=outcome.ended_ms, window_ms=None)
-    flights = (*document.flight, *outcome.flights)
-    return topology.amended(fault=tuple(outcome.faults), flight=flights, run=run)
 
 
 def load_checked(source: ProtocolSource) -> LoadedProtocol:

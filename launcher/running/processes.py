@@ -16,7 +16,7 @@ from nfp_emulate.launcher.running.starting import started
 from nfp_emulate.pipe import Pipe
 from nfp_emulate.words import describe_exit
 
-_LOOK_UP_EVERY_S, _STEERED_LOOK_UP_EVERY_S = 0.05, 0.005
+_LOOK_UP_EVERY_S, _BY_HAND_LOOK_UP_EVERY_S = 0.05, 0.005
 _BROKER_TAKES_AT_MOST_S = 20 * HEARTBEAT_S
 
 
@@ -40,7 +40,7 @@ def run_in_processes(
         orders: dict[str, object] = {"scenario": scenario, "pace": pace, "log": log}
         orders |= {"protocol": tuple(protocol.source), "spawners": spawners}
         pipe.send(pickle.dumps(orders | {"listen": machines and machines.listen}))
-        look_s = _STEERED_LOOK_UP_EVERY_S if pace.steered else _LOOK_UP_EVERY_S
+        look_s = _BY_HAND_LOOK_UP_EVERY_S if pace.by_hand else _LOOK_UP_EVERY_S
         return _follow(broker, pipe, supervisor, scenario.hang_seconds, look_s)
 
 

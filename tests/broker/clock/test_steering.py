@@ -13,6 +13,7 @@ from nfp_emulate.broker.clock.engine import Pace
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.cli.watch import topology_to_watch
 from nfp_emulate.launcher.inputs.protocols import find_protocol
+from nfp_emulate.launcher.running.by_hand import by_hand
 from nfp_emulate.launcher.running.execute import Options, execute
 from nfp_emulate.launcher.views.watch import desk as desk_module
 from nfp_emulate.launcher.views.watch.desk import Desk
@@ -57,8 +58,8 @@ def steered(tables, algorithm, between):
         if not over and between(desk):
             over.append(signal.raise_signal(signal.SIGINT))
 
-    pace = Pace(10.0, stay=True, steered=True)
-    how = Options("inline", 0, Path("out"), pace=pace, on_progress=show, actions=desk.actions)
+    how = Options("inline", 0, Path("out"), pace=Pace(10.0), on_progress=show)
+    how = by_hand(how, desk.actions)
     return execute(topology, find_protocol(algorithm), how).result
 
 
