@@ -8,7 +8,7 @@ import signal
 from urllib.parse import urlsplit
 
 from background import Background
-from support import COMMAND, cli
+from support import COMMAND, cli, read_result
 
 
 class Watched(Background):
@@ -50,5 +50,6 @@ class Watched(Background):
     def stop_and_replay(self):
         self.family()
         self.process.send_signal(signal.SIGINT)
-        self.end(130)
+        self.process.wait(timeout=120)
+        self.end(0 if read_result(self._out)["status"] == "quiescent" else 130)
         assert "the same log" in cli("replay", self._out, "--engine", "inline").stdout

@@ -296,8 +296,9 @@ def test_drones_move_along_their_tracks_under_the_moving_optimum(view):
 
 
 def test_a_cell_notices_a_death_later_than_the_observer_sees_it(view):
-    crashes = [{"at_ms": t, "kind": "crash", "node": n} for t, n in ((450, "f"), (950, "a"))]
-    run_inline({**PAIR, "healing": {"detector": "probing"}, "fault": crashes}, out="run")
+    crash = {"at_ms": 450, "kind": "crash", "node": "f"}
+    tables = {**PAIR, "healing": {"detector": "probing"}}
+    run_inline({**tables, "fault": [crash]}, out="run")
     page = view("run")
     go(page, 504)
     assert "450 ms\na is no longer served by f" in page.inner_text("#events")
@@ -310,9 +311,11 @@ def test_a_cell_notices_a_death_later_than_the_observer_sees_it(view):
         assert f"{drones} of the 2 drones" in page.inner_text("#extent")
         texts = texts_on(page, "map", "report.draw()")
         assert ("a has not noticed that f died" in texts) == (drones == 2)
-    go(page, 400, "g")  # it knows of f only from a's report
+    run_inline({**tables, "fault": [{**crash, "node": "a"}]}, out="other")
+    page = view("other")
+    go(page, 500, "g")  # it knows of f only from a's report
     assert page.inner_text("#extent").endswith("1 of the 1 cell, and 1 of the 1 other drone")
-    go(page, 1200, "g")
+    go(page, 700, "g")
     assert page.inner_text("#extent").endswith("0 of the 1 cell, and 0 of the 1 other drone")
 
 

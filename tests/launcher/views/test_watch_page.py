@@ -106,6 +106,7 @@ def test_a_viewer_kills_drags_cuts_and_heals_and_the_folder_replays(tab):
         stroke(page, spot_of(page, "west"), spot_of(page, "c"))
         wait_until(lambda: links(page)["c"] == "west")
         watched.act("jam", at=[800, 200], power_w=0.001)
+        watched.act("loss", loss=0.5)  # the probes are more than any machine can send at this speed
         watched.act("speed", speed=100)
         expect(page.locator("#warnings")).to_contain_text("cannot keep pace")
         watched.act("speed", speed=0.01)
@@ -120,6 +121,7 @@ def test_a_viewer_kills_drags_cuts_and_heals_and_the_folder_replays(tab):
         ("crash", True),
         ("partition", True),
         ("jam", False),
+        ("medium", False),
     ]
     assert saved["flight"][0]["waypoints"][0] == pytest.approx([500, 0], abs=5)
     assert "keepalive" not in {line["kind"] for line in read_log("out", "message")}
