@@ -1,9 +1,9 @@
 """What it costs to load a flight log, and one ten times as long, in each format.
 
-    python benchmarks/flight_logs.py [--points 6000]
+    python benchmarks/flight_logs.py [--points 3000]
 
-The flight circles at 10 m/s and is logged ten times a second, so 6,000 points are ten minutes.
-Each figure is the least processor time of three loads, after one that loads the libraries.
+The flight circles at 10 m/s and is logged ten times a second, so 3,000 points are five minutes.
+Each figure is the least processor time of two loads, after one that loads the libraries.
 """
 
 import argparse
@@ -11,7 +11,6 @@ import math
 import sys
 import tempfile
 import time
-import tracemalloc
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -47,7 +46,7 @@ def files(points):
 
 
 def cost(content):
-    """Seconds, and the most megabytes in use."""
+    """Seconds of processor time."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "log").write_bytes(content if isinstance(content, bytes) else content.encode())
         topology = Path(folder, "topology.toml")
@@ -55,28 +54,24 @@ def cost(content):
             'generate = {nfps = 1, scs = 1}\nflight = [{node = "f1", file = "log"}]'
         )
         seconds = []
-        for _ in range(4):
+        for _ in range(3):
             start = time.process_time()
             nfp_emulate.load(topology)
             seconds.append(time.process_time() - start)
-        tracemalloc.start()
-        nfp_emulate.load(topology)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-    return min(seconds[1:]), peak / 1e6
+    return min(seconds[1:])
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--points", type=int, default=6000)
+    parser.add_argument("--points", type=int, default=3000)
     points = parser.parse_args().points
     short, long = files(points), files(10 * points)
     print(f"| format | {points:,} points | {10 * points:,} points | ratio of times |")
     print("|---|--:|--:|--:|")
     for name in short:
         costs = cost(short[name]), cost(long[name])
-        cells = " | ".join(f"{seconds:.2f} s, {megabytes:.0f} MB" for seconds, megabytes in costs)
-        print(f"| {name} | {cells} | {costs[1][0] / costs[0][0]:.1f} |", flush=True)
+        cells = " | ".join(f"{seconds:.2f} s" for seconds in costs)
+        print(f"| {name} | {cells} | {costs[1] / costs[0]:.1f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -93,7 +93,8 @@ def global_position(latitude, longitude, height_m):
 
 def dataflash(*types):
     """Each type of message is its name, ArduPilot's codes for its fields, their names and rows."""
-    data = b""
+    own = 0x80, 89, b"FMT", b"BBnNZ", b"Type,Length,Name,Format,Columns"
+    data = b"\xa3\x95\x80" + struct.pack("<BB4s16s64s", *own)
     for number, (name, codes, columns, rows) in enumerate(types, 1):
         packing = struct.Struct("<" + codes.replace("L", "i").replace("e", "i"))
         texts = name.encode(), codes.encode(), columns.encode()

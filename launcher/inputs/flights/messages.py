@@ -34,17 +34,21 @@ _ULOG_FIELDS = re.compile(
 
 
 def _library(source: FlightSource, module: str) -> Any:
-    """As it loads, pymavlink runs a script from the home folder, generates whatever dialect the
-    environment names, and may turn its checksums off. So it loads with those variables hidden."""
+    """As it loads, pymavlink runs a script and reads a table from the home folder, generates
+    whatever dialect the environment names, and may turn its checksums off. So it loads with those
+    variables hidden, and with a home that can hold no file."""
     hidden = {name: os.environ.pop(name, None) for name in _SETTINGS}
+    os.environ["HOME"] = os.devnull
     try:
         return importlib.import_module(module)
     except ImportError:
         cause = f"an autopilot's log needs {module.partition('.')[0]}"
         raise source.error(f"{cause}; run: pip install 'nfp-emulate[logs]'") from None
     finally:
-        os.environ.pop("MAVLINK_DIALECT", None)  # which it sets
-        os.environ.update({name: value for name, value in hidden.items() if value is not None})
+        for name, value in hidden.items():
+            os.environ.pop(name, None)
+            if value is not None:
+                os.environ[name] = value
 
 
 def _skipped(source: FlightSource, damage: list[int], at: int) -> None:

@@ -103,6 +103,14 @@ def test_each_system_in_a_tlog_is_a_trace():
     assert read(data, trace=1)[0] == [[1000, 0, 0, 9], [6000, 0, 0, 9]]
 
 
+def test_a_second_receiver_is_not_mixed_with_the_first():
+    both = [(t + number, number, *rest) for t, *rest in GPS[3] for number in (0, 1)]
+    assert read(dataflash(("GPS", "QBBLLe", "TimeUS,I,Status,Lat,Lng,Alt", both)))[0] == CLIMB
+    # In a .ulg, the byte after a subscription's letter says which receiver it is for.
+    data = ulog((*RECEIVER[:3], IN_MM[:2]), RECEIVER).replace(b"A\0\0\0", b"A\1\0\0")
+    assert read(data)[0] == CLIMB
+
+
 def test_a_damaged_time_is_passed_over_and_a_clock_that_starts_again_is_another_trace():
     times = [100, 101, 9000, 102, 3, 103, 102.5, 102.7, 104, 10, 12]
     data = tlog(*((t, 1, global_position(47, 8, 9)) for t in times))

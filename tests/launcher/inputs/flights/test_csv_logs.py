@@ -2,7 +2,7 @@
 
 import pytest
 
-from flight_files import NORTH_M, csv, near, offered, read, refusal
+from flight_files import NORTH_M, csv, load, near, offered, read, refusal
 
 CLIMB = near((0, 0, 0, 0), (5000, 0, NORTH_M / 2, 15), (10_000, 0, NORTH_M, 30))
 AT = "47,8", "47.0005,8", "47.001,8"
@@ -260,3 +260,30 @@ def test_a_wrong_key_is_named(keys, said):
 def test_the_keys_of_a_log_go_with_nothing_else():
     assert "axes: goes only with file" in refusal(None, waypoints=[[0, 0]], axes="ned")
     assert "take that key out" in refusal("0 0 0 5 9 9", height_from="sea")
+
+
+def test_a_little_drift_under_the_ground_does_not_turn_the_axes():
+    assert read("t,x,y,z\n0,0,0,0\n9,50,0,-1.5")[0][-1] == [9000, 50, 0, 0]
+
+
+def test_a_vehicle_of_another_day_has_a_clock_of_its_own():
+    rows = (0, "a", 0, 0), (1, "a", 5, 0), (200_000, "b", 0, 0), (200_001, "b", 5, 0)
+    assert read(csv("time_s,drone,x,y", *rows), trace=1)[0][-1][0] == 1000
+
+
+def test_ardupilots_second_receiver_is_another_trace():
+    rows = ((500_000 * n, n % 2, 47 + n / 10_000, 8) for n in range(6))
+    assert [point[0] for point in read(csv("TimeUS,I,Lat,Lng", *rows))[0]] == [0, 1000, 2000]
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "end"),
+    [
+        ("axes", "ned", [9000, 0, 50, 0]),
+        ("height_from", "sea", [9000, 50, 0, 10]),
+        ("units", {"time": "min"}, [540_000, 50, 0, 30]),
+    ],
+)
+def test_a_changed_key_reads_the_file_again(key, value, end):
+    changed = load("t,x,y,z\n0,0,0,20\n9,50,0,30")._checked.changed({f"flight.1.{key}": value})
+    assert [*changed.document.flight[0].track[-1]] == end

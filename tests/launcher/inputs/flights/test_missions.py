@@ -161,3 +161,10 @@ def test_a_litchi_mission_has_no_column_of_times():
     assert "take columns out" in refusal(csv(LITCHI, *WAYPOINTS), columns=columns)
     log = csv("latitude,longitude,altitude,heading,zeit", (47, 8, 0, 0, 0), (47.001, 8, 9, 0, 7))
     assert read(log, columns={"time": "zeit"})[0][-1][0] == 7000
+
+
+def test_px4_takes_off_again_for_a_waypoint_but_not_for_a_return():
+    landed = item(22, *TAKE_OFF[2:]), item(21, *LAND[2:])
+    after = item(16, 0, 0, 0, 0, *HOME, 30), item(20, *[0] * 7)
+    ends = [read(plan(*landed, each, firmwareType=12))[0][-1][2:] for each in after]
+    assert ends == near((0, 30), (NORTH_M, 0))

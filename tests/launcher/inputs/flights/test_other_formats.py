@@ -108,6 +108,11 @@ def test_sumos_degrees_are_told_by_the_speeds():
     assert track == near((0, 0, 0, 300), (10_000, 0, NORTH_M, 300))
 
 
+def test_sumos_degrees_are_also_told_by_its_list_of_options():
+    text = fcd(car("a", 8, 47), car("a", 8, 47.001)).replace('speed="11"', "")
+    assert read(f'<!-- <fcd-output.geo value="true"/> -->{text}')[0][-1][2] > 100
+
+
 def zipped(name):
     with zipfile.ZipFile(data := io.BytesIO(), "w") as archive:
         archive.writestr(name, kml(gx_track("absolute", 0, 30)))
