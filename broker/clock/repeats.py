@@ -17,6 +17,8 @@ The broker reads no frame, so it is the agent that says what a repeat is. This i
    first. So no lease can run out for want of a keep-alive that is waiting here.
 """
 
+from collections.abc import Sequence
+
 from nfp_emulate.wire import AFTER_THE_TICK
 
 
@@ -27,7 +29,7 @@ class Repeats:
         self._known: dict[str, set[bytes]] = {}  # the inputs, less their times
         self.waiting: dict[str, list[bytes]] = {}
 
-    def learn(self, node: str, inputs: list[bytes], *, had_news: bool) -> None:
+    def learn(self, node: str, inputs: Sequence[bytes], *, had_news: bool) -> None:
         """Take what the node said of a batch with these inputs."""
         if had_news:
             self._known.pop(node, None)

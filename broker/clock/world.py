@@ -165,7 +165,7 @@ class World:
                     quiescence.activity(active_at)
                 if timers_running != (node in quiescence.timers_running):
                     quiescence.timers_running ^= {node}
-                self._repeats.learn(node, self._inboxes[node], had_news=had_news)
+                self._repeats.learn(node, self._inboxes.get(node, ()), had_news=had_news)
                 for output in own:
                     outputs.append((output[0], node, output))
             outputs.sort(key=itemgetter(0))
