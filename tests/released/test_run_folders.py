@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from nfp_emulate import __version__
+import nfp_emulate
 from support import ROOT, cli, read_log, read_result
 
 
@@ -25,7 +25,7 @@ def test_every_view_opens_it_whole(saved):
 def test_a_replay_that_differs_from_an_older_release_points_to_the_changelog(saved):
     log = Path(saved, "messages.jsonl")
     log.write_bytes(log.read_bytes().replace(b'"quiescent"', b'"timeout"'))
-    is_older = read_result(saved)["version"] != __version__
+    is_older = read_result(saved)["version"] != nfp_emulate.__version__
     assert ("CHANGELOG.md" in cli("replay", saved, status=1).stdout) == is_older
 
 
@@ -33,3 +33,13 @@ def test_its_topology_gives_the_same_run(saved):
     assert "the same log" in cli("replay", saved).stdout
     cli("run", f"{saved}/topology.toml", "--out", "again", "--engine", "inline")
     assert read_result("again").keys() >= read_result(saved).keys()
+
+
+def test_the_other_files_of_1_2_0_open():
+    """They are a run over UDP, a failure that `verify` saved, and a node's file."""
+    shutil.copytree(ROOT / "tests/released/files-of-1.2.0", "saved")
+    over_udp = nfp_emulate.open_run("saved/udp")
+    assert (over_udp.ok, over_udp.association) == (True, {"a": "near"})
+    assert "report.html" in cli("report", "saved/udp").stdout
+    assert "VIOLATION still" in cli("replay", "saved/failure", status=1).stdout
+    assert "is valid" in cli("validate", "saved/node.toml").stdout
