@@ -9,7 +9,7 @@ from nfp_emulate.wire import Frame, encode_frame, pack
 from simulated_udp import Network
 from support import measured
 
-KEEPING_UP = {**measured({"f": (1, 100)}, [("f", "s", 10, 90, 40)]), "mobility": {"keep_up": True}}
+ONE_PAIR = measured({"f": (1, 100)}, [("f", "s", 10, 90, 40)])
 
 
 def demand(body):
@@ -19,14 +19,15 @@ def demand(body):
 @pytest.mark.parametrize(
     "body", [{}, {"demand": 5}, {"demand": [1] * 5}, {"demand": ["x", None, 1.0, True]}]
 )
-def test_a_malformed_demand_is_counted_and_stops_no_node(body):
-    network = Network(KEEPING_UP)
+@pytest.mark.parametrize("keep_up", [True, False])
+def test_a_malformed_demand_is_counted_unless_that_kind_is_the_protocols_own(body, keep_up):
+    network = Network({**ONE_PAIR, "mobility": {"keep_up": keep_up}})
     network.run(20)
     cell = network.hosts["s"]
     datagram = Datagram("s", "sc", 0, cell.node.life, cell.clock(network.now), None, demand(body))
     network.inject(cell.node.seal.close(datagram))
     network.run(5)
-    assert network.rejected("f") == {"malformed": 1}
+    assert network.rejected("f") == ({"malformed": 1} if keep_up else {})
     assert (network.association, network.errors) == ({"s": "f"}, [])
 
 

@@ -7,10 +7,14 @@ from pathlib import Path
 import pytest
 
 import nfp_emulate
+from nfp_emulate.broker.clock.engine import Pace
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.cli.viewing import explain
+from nfp_emulate.launcher.inputs.loading import load_topology
+from nfp_emulate.launcher.inputs.protocols import find_protocol
+from nfp_emulate.launcher.running.execute import Options, execute
 from nfp_emulate.launcher.running.replay import replay_folder
-from support import NEAR_AND_FAR, ROOT, read_result, run_inline
+from support import NEAR_AND_FAR, ROOT, read_result, run_inline, write_protocol, write_topology
 
 START = {"event": "start", "format": 1, "seed": 1, "healing": True, "sinr_min_db": -5}
 NFP = {"event": "node", "node": "f", "role": "nfp", "links": 3, "bandwidth_mhz": 50}
@@ -122,3 +126,20 @@ def test_the_replay_of_a_run_that_stayed_up_ends_although_its_failure_does_not_r
     change_result(stayed=True, status="failed", ended_ms=3)
     same, verdict = replay_folder(Path("run"), "inline", None)
     assert (same, "differs at line" in verdict) == (False, True)
+
+
+def test_one_that_does_recur_is_replayed_to_its_end():
+    code = """
+        from nfp_emulate.protocol import Nfp, Sc
+        class Cell(Sc): pass
+        class Drone(Nfp):
+            def on_start(self): self.set_timer("fail", 5)
+            def on_timer(self, name): raise ValueError(name)
+    """
+    path, options = (
+        str(write_protocol(code)),
+        Options("inline", 0, Path("run"), pace=Pace(stay=True)),
+    )
+    run = execute(load_topology(write_topology(**NEAR_AND_FAR)), find_protocol(path), options)
+    assert (run.result.status, run.result.stayed) == ("failed", True)
+    assert replay_folder(Path("run"), "inline", path)[0]

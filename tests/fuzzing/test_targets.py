@@ -15,3 +15,15 @@ def test_a_target_accepts_its_own_seeds(name):
     assert seeds
     assert [try_input(target, parted(joined(seed))) for seed in seeds] == [None] * len(seeds)
     assert all((ROOT / room).exists() for room in TARGETS[name])
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"topology.toml": b"[Sites]\nFile = '../beside.csv'"},
+        {"topology.toml": b"flight = [{ node = 'f1', file = '~' }]"},
+        {"topology.toml": b"", "flags.txt": b"nfp_file.file=/beside.csv"},
+    ],
+)
+def test_no_file_outside_the_scratch_folder_is_read(files):
+    assert "outside the scratch folder" in try_input(load_target("topologies"), files)

@@ -1,5 +1,7 @@
 """What fuzzing found in topologies and `--set`."""
 
+from pathlib import Path
+
 import pytest
 
 from nfp_emulate.errors import InputError
@@ -13,6 +15,12 @@ from support import generated, write_topology
 def test_a_flag_that_is_not_utf_8_is_refused(flag):
     with pytest.raises(InputError, match=r"--set .*: it has bytes that are not UTF-8 text"):
         load_with_flags(write_topology(**generated()), [flag])
+
+
+def test_a_flag_may_still_name_a_file_in_such_bytes():
+    Path("caf\udce9.csv").write_text("id,lat,lon\nmill,44.5,3.25")
+    checked = load_with_flags(write_topology(**generated(1, 0)), ["sites.file=caf\udce9.csv"])
+    assert checked.document.sc[0].id == "mill"
 
 
 @pytest.mark.parametrize(

@@ -6,12 +6,14 @@ import re
 import struct
 import tomllib
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pyogrio.raw
 import pytest
 import xlwt
 
+import nfp_emulate
 from site_lists import load, places, refusal, told
 
 RECORDS = [{"name": "mill", "lat": 44.5, "lon": 3.25}, {"name": "barn", "lat": 44.51, "lon": 3.26}]
@@ -51,9 +53,9 @@ def test_sites_on_the_ice_are_doubted_and_can_be_turned_round(content, region, t
         ("78.22,15.63\n78.23,15.65", {"center": [78.2, 15.6]}),
         ("-77.85,166.67\n-77.84,166.68", {}),
         ("78.22 N,15.63 E\n78.23 N,15.65 E", {}),
-        ("69.65,18.95\n69.66,18.96", {}),
+        ("71.9,25\n71.95,25\n72.1,25", {}),
     ],
-    ids=["center agrees", "no latitude is so large", "letters", "a northern town"],
+    ids=["center agrees", "no latitude is so large", "letters", "only a few"],
 )
 def test_sites_that_are_truly_far_north_or_south_are_not_doubted(rows, settings):
     assert "swapped" not in told(load(f"lat,lon\n{rows}", **settings))
@@ -101,6 +103,18 @@ def test_a_wrapper_with_a_position_of_its_own_says_how_to_read_its_list():
     checked = load(text)
     assert [*places(checked)] == ["query"]
     assert places(load(text, **advised(note_on(checked, "one row")))) == PLACES
+
+
+def test_a_wrappers_own_name_is_no_site_even_where_links_make_ids_enough():
+    Path("a.json").write_text(json.dumps({"name": "survey", "found": [{"name": "mill"}]}))
+    link = {"nfp": "f1", "sc": "mill", "sinr_db": 9, "rate_mbps": 30}
+    tables = {"sites": {"file": "a.json"}, "generate": {"nfps": 1}, "link": [link]}
+    assert nfp_emulate.load(tables).scs == ["mill"]
+
+
+def test_a_single_feature_is_no_wrapper():
+    feature = {"properties": {"sectors": RECORDS}, "geometry": {"coordinates": [3.2, 44.4]}}
+    assert "one row" not in told(load(json.dumps(feature)))
 
 
 def test_a_refusal_lists_the_columns_of_the_wrapped_records():
@@ -162,6 +176,9 @@ def test_an_xls_formula_with_no_result_is_named_on_its_own_sheet():
     book.save(data)
     assert "formulas in C3 have no saved value" in told(load(data.getvalue(), sheet="worked"))
     assert "formulas" not in told(load(data.getvalue(), sheet="typed"))
+    saved = data.getvalue().replace(b"\x03\0\0\0\0\0\xff\xff", struct.pack("<d", 20))
+    checked = load(saved, sheet="worked")
+    assert (checked.document.sc[1].rate_mbps, "formulas" in told(checked)) == (20, False)
 
 
 @pytest.mark.parametrize("saved", ["", 'office:value-type="float" office:value="20"'])
