@@ -13,6 +13,7 @@ from nfp_emulate.launcher.checking.bounds import ALARM
 from nfp_emulate.launcher.checking.over_time import OverTime
 from nfp_emulate.launcher.inputs.loading import to_tables
 from nfp_emulate.launcher.running.concluding import Run
+from nfp_emulate.launcher.inputs.topology.motion import WARNING
 from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.running.spelling import MISSPELT
 from nfp_emulate.launcher.views.terminal import number, percent, plain
@@ -144,8 +145,8 @@ def describe_udp(udp: OverUdp) -> str:
 
 
 def remark_style(remark: str) -> str:
-    """An alarm, or a guess at a misspelling, stands out from the other remarks."""
-    return "bold red" if remark.startswith((ALARM, MISSPELT)) else "yellow"
+    """An alarm, a warning or a guess at a misspelling stands out from the other remarks."""
+    return "bold red" if remark.startswith((ALARM, MISSPELT, WARNING)) else "yellow"
 
 
 def describe_recovery(recovery: Recovery) -> str:

@@ -72,6 +72,8 @@ def _place_of(raw: dict[str, Any], path: str) -> Place:
         return section, rest
     if section not in _LISTS:
         return section, *rest.lower().split(".", 1 if rest.lower().startswith("columns.") else 0)
+    if section == "flight" and (inner := re.fullmatch(r"(?i)(\d+\.(?:units|columns))\.(.+)", rest)):
+        return *_place_of(raw, f"{section}.{inner[1]}"), inner[2].lower()
     name, _, key = rest.rpartition(".")
     if not name:  # a whole row
         name, key = key, ""

@@ -239,3 +239,12 @@ def test_public_flights(name, lasts_s, highest_m):
     track, _ = read(file=file, top={"run": {"duration_ms": 400_000}})
     assert track[-1][0] == pytest.approx(1000 * lasts_s, abs=100)
     assert max(point[3] for point in track) == highest_m
+
+
+def test_one_unit_or_column_can_be_overridden_and_the_keys_take_any_case():
+    Path("log.csv").write_text("when,x,y,z\n0,0,0,-200\n2000,10,20,-230\n")
+    flight = {"node": "f1", "file": "log.csv", "axes": "NED", "height_from": "Sea"}
+    tables = {"generate": {"nfps": 1, "scs": 1}, "flight": [{**flight, "units": {"length": "km"}}]}
+    changes = {"flight.1.units.time": "s", "flight.1.columns.time": "when"}
+    (flown,) = nfp_emulate.load(tables, overrides=changes)._checked.document.flight
+    assert flown.track == ((0, 0, 0, 0), (2_000_000, 20_000, 10_000, 30))
