@@ -13,7 +13,7 @@ import numpy as np
 import openpyxl
 import pyogrio.raw
 import tomli_w
-import xlwt  # type: ignore[import-untyped]
+import xlwt
 
 from fuzz.inputs import Files, unzipped
 from fuzz.targets.topologies import read
