@@ -12,8 +12,8 @@ from nfp_emulate.broker.observing.outcome import Air, OverUdp, Recovery
 from nfp_emulate.launcher.checking.bounds import ALARM
 from nfp_emulate.launcher.checking.over_time import OverTime
 from nfp_emulate.launcher.inputs.loading import to_tables
-from nfp_emulate.launcher.running.concluding import Run
 from nfp_emulate.launcher.inputs.topology.motion import WARNING
+from nfp_emulate.launcher.running.concluding import Run
 from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.running.spelling import MISSPELT
 from nfp_emulate.launcher.views.terminal import number, percent, plain
@@ -74,14 +74,14 @@ def describe_steering(result: Result) -> list[str]:
     else:
         text = f"{percent(result.demand_met)} at the end"
         if result.over_time and (mean := result.over_time.demand_met) is not None:
-            text += f", and {percent(mean)} on average to {number(result.over_time.to_ms)} ms"
+            text += f", and {percent(mean)} on average over {number(result.over_time.to_ms)} ms"
     return [f"{text}; {flown}", OPTIMUM_MOVES]
 
 
 def describe_over_time(measures: OverTime) -> list[str]:
     """The mean service, and then its breaks."""
     mean = f"{number(measures.mean_rate_mbps)} Mbps and {number(measures.mean_served)} SCs"
-    mean += f" on average to {number(measures.to_ms)} ms"
+    mean += f" on average over {number(measures.to_ms)} ms"
     best, least = measures.share_of_optimum, measures.share_of_bound
     if best is not None and least is not None:
         share = percent(best) if measures.proven else f"{percent(least)} to {percent(best)}"
@@ -133,9 +133,9 @@ def converged_ms(result: Result) -> float:
 
 def describe_air(air: Air) -> str:
     """How busy the channel was, and what that cost."""
-    text = f"busy {percent(air.busy_share)} of the time, at most {percent(air.busiest_share)}; "
+    text = f"busy {percent(air.busy_share)} of the time (at most {percent(air.busiest_share)}); "
     text += f"{percent(air.collided_share)} of copies collided; frames waited "
-    return text + f"{number(air.mean_wait_ms)} ms, at most {number(air.longest_wait_ms)}"
+    return text + f"{number(air.mean_wait_ms)} ms (at most {number(air.longest_wait_ms)} ms)"
 
 
 def describe_udp(udp: OverUdp) -> str:
@@ -157,11 +157,11 @@ def describe_recovery(recovery: Recovery) -> str:
     rose = recovery.rate_after_mbps > recovery.rate_before_mbps and not recovery.in_flight
     outcome = f"last change {number(recovery.recovery_ms)} ms later"
     outcome = "not recovered" if recovery.recovered is False else outcome
-    outcome += "" if recovery.settled else " (not yet quiescent)"
+    outcome += "" if recovery.settled else " (not yet settled)"
     return (
         f"{what} at {number(recovery.at_ms)} ms: "
         + ("in flight, so no time to recover is known" if recovery.in_flight else outcome)
-        + f"; {before} to {after} Mbps, lowest {lowest}; "
+        + f"; from {before} to {after} Mbps, lowest {lowest}; "
         + f"{count(len(recovery.scs_changed), 'SC')} changed"
         + ". The rate rose as interference fell" * (rose and recovery.interference_fell)
     )
@@ -276,12 +276,15 @@ def describe_failure(run: Run) -> list[str]:
 def describe_caveats(counts: Counter[str]) -> Iterator[str]:
     """What "no violation" does not cover. `counts` are those of `chaos.Findings`."""
     if counts["idle"]:
-        yield f"note: nobody was served in {count(counts['idle'], 'schedule')} where some SC fits"
+        yield (
+            f"note: nobody was served in {count(counts['idle'], 'schedule')} in which some SC "
+            "could have been"
+        )
     if counts["unserved"]:
         yield (
             f"note: {count(counts['unserved'], 'SC')} that would fit an NFP's spare room ended "
             f"unserved, over {count(counts['wasteful'], 'schedule')}; a protocol with "
-            "maximal = True fails on that"
+            "maximal = True would fail a check for that"
         )
     if counts["skipped"]:
         yield (
