@@ -2,7 +2,7 @@
 
     python benchmarks/contention.py [--access csma] [--seeds 10] [--rest-seconds 60]
 
-Each of the paper's three must end on its answer under ideal access. The time at rest is run once
+(DM)²S, SMBDA and HBCA must each end as they do under ideal access. The time at rest is run once
 a network, under SMBDA: with no message of a protocol's to send, all four are alike.
 """
 

@@ -20,8 +20,8 @@ from nfp_emulate.launcher.running.execute import Options, execute
 from support import gap_tables
 
 NETWORKS = {
-    "30 x 100, eq. 3": {"generate": {"nfps": 30, "scs": 100}},
-    "50 x 200, eq. 3": {"generate": {"nfps": 50, "scs": 200}},
+    "30 x 100, full interference": {"generate": {"nfps": 30, "scs": 100}},
+    "50 x 200, full interference": {"generate": {"nfps": 50, "scs": 200}},
     "30 x 100, no interference": {
         "generate": {"nfps": 30, "scs": 100},
         "radio": {"interference": "none"},

@@ -138,7 +138,7 @@ def paper(options):
     command = [PRODUCT, "run", topology(50, 200, area_m=4000), "--out", "out", "--force"]
     (seconds,) = medians(options.repeats or 7, command)
     mib = summed_pss_mib([*command, "--stay", "--speed", "100"])
-    row("50 x 200, eq. 3, with the optimum", seconds, mib)
+    row("50 x 200, full interference, with the optimum", seconds, mib)
 
 
 def against_idle(options, nfps, scs):

@@ -145,7 +145,7 @@ class Quiescence:
         start = "the run's duration" if 0 < self._duration >= self._planned_at else start
         parts = [f"not settled {milliseconds(self._limit):g} ms after {start}"]
         if self._limit < self._quiet:
-            parts[0] += f" (quiescence takes {milliseconds(self._quiet):.0f} ms of quiet)"
+            parts[0] += f" (to settle takes {milliseconds(self._quiet):.0f} ms with no change)"
         if self._chance_losses:
             parts.append(
                 f"losses made a node give up on a neighbour {count(self._chance_losses, 'time')}, "
@@ -171,7 +171,7 @@ class Quiescence:
     def _unfinished(self, now: int) -> Iterator[str]:
         """Each piece of unfinished business, in words."""
         if self._access.holds_since() <= self._active_at:
-            yield "a frame from before the quiet still waits for the channel"
+            yield "a frame from before the last change still waits for the channel"
         surveys = self._ask(now, self._lately)
         between = self._with_healing if self._healing else self._bare
         for node, its_survey in surveys.items():
@@ -204,7 +204,7 @@ class Quiescence:
             # Over a one-way link it asks for ever and in vain, and that is a settled state.
             trying = hears_keepalives or mine.retrying
             both_ways = self._hears(surveys, node, peer, None) and self._faults.two_way(node, peer)
-            return "has yet to win back" if trying and both_ways else None
+            return "has yet to get back in touch with" if trying and both_ways else None
         if mine.retrying:
             return "is still trying to reach"
         if mine.expiring or not hears_keepalives:

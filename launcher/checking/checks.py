@@ -21,6 +21,7 @@ from nfp_emulate.broker.observing.working import (
 from nfp_emulate.broker.scenario import Scenario, networks_at
 from nfp_emulate.launcher.checking.reference import REFERENCES
 from nfp_emulate.link import CONTROLLER, Link
+from nfp_emulate.words import count
 
 SAFETY = ("one-nfp", "links", "bandwidth")
 
@@ -47,7 +48,7 @@ def judge(scenario: Scenario, outcome: Outcome, protocol: LoadedProtocol) -> Ver
         checks["maximal"] = state.wasted_room()
     if outcome.is_blank and not outcome.violations:
         return Verdict(
-            {}, [], [], dict.fromkeys([*SAFETY, *checks], "there is no account of any step")
+            {}, [], [], dict.fromkeys([*SAFETY, *checks], "nothing of the run was recorded")
         )
     skipped = {}
     if outcome.status != "quiescent":
@@ -105,7 +106,7 @@ class _FinalState:
                 elif self._holds(peer, node) or {(node, peer), (peer, node)} & network.cut_off:
                     continue
                 else:
-                    why = "which holds none to it"
+                    why = "which does not hold that link"
                 yield Violation("agreement", [node, peer], f"{node} holds a link to {peer}, {why}")
 
     def infeasible_links(self) -> Iterator[Violation]:
@@ -125,8 +126,9 @@ class _FinalState:
             links, bandwidth_mhz = capacity = self._capacities[nfp]
             if not capacity.holds(its_needs):
                 text = (
-                    f"{nfp} has {links} links and {bandwidth_mhz:.9g} MHz, and on the true radio "
-                    f"its SCs need {len(its_needs)} and {math.fsum(its_needs):.9g} MHz"
+                    f"{nfp} has {count(links, 'link')} and {bandwidth_mhz:.9g} MHz, and at the "
+                    f"true SINRs its SCs need {count(len(its_needs), 'link')} and "
+                    f"{math.fsum(its_needs):.9g} MHz"
                 )
                 yield Violation("feasible", [nfp], text)
 

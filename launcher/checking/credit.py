@@ -18,7 +18,7 @@ _REMARKS: dict[Doubt, tuple[float, str]] = {
     ),
     "deaf": (
         0.0,
-        f"over nearly deaf links, which lose {DEAF_FROM:.0%} or more of their frames. Such a link "
+        f"over links that lose {DEAF_FROM:.0%} or more of their frames. Such a link "
         "counts in full, so a protocol that ignores the loss is not penalised. If it should carry "
         "nothing, use a loss of 1",
     ),

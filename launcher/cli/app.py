@@ -28,15 +28,15 @@ _COMMANDS = {
     "split": ("standalone", "Write a file for each node, to run with no broker."),
     "node": ("standalone", "Run one node by itself, over UDP."),
     "watch": ("watch", "Break a running network by hand, in a browser."),
-    "compare": ("compare", "Put every algorithm beside the optimum."),
+    "compare": ("compare", "Compare the algorithms with the optimum."),
     "plan": ("plan", "Find how many NFPs some sites need, and where."),
-    "replay": ("run", "Run a run folder again, and compare the logs."),
+    "replay": ("run", "Repeat a saved run, and compare the logs."),
     "log": ("viewing", "Show a run's log in words, filtered."),
-    "explain": ("viewing", "Say why an SC is unserved or on its NFP."),
+    "explain": ("viewing", "Say why an SC is unserved, or why it is on its NFP."),
     "report": ("viewing", "Write a run as one HTML page that replays it."),
     "chaos": ("chaos", "Search for a fault schedule that breaks a protocol."),
     "verify": ("verify", "Try every order of messages on a small network."),
-    "sweep": ("sweep", "Vary topology keys over algorithms and seeds."),
+    "sweep": ("sweep", "Run algorithms over many seeds and settings."),
     "figures": ("sweep", "Redraw the paper's figures, and a few more."),
 }
 
@@ -70,7 +70,7 @@ def _top(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Run and break decentralised association protocols, one OS process per node.
+    """Emulate the protocols that decide which small cell (SC) connects to which drone (NFP).
 
     Exit status: 0 settled and every check holds; 1 a check failed or the run did not settle;
     2 bad input, or a limit; 3 the emulator failed; 130 interrupted.

@@ -20,7 +20,9 @@ def chaos(
     topology: flags.TopologyFile,
     algorithm: flags.Algorithm = None,
     program: flags.Program = None,
-    runs: Annotated[int, typer.Option(metavar="N", min=1, help="Schedules to try.")] = 200,
+    runs: Annotated[
+        int, typer.Option(metavar="N", min=1, help="How many random schedules of faults to try.")
+    ] = 200,
     seed: flags.Seed = None,
     bare: flags.Bare = False,
     out: flags.Out = None,
@@ -28,11 +30,14 @@ def chaos(
     assignments: flags.Set = None,
     jobs: flags.Jobs = None,
     cluster: flags.Cluster = None,
-    flights: Annotated[bool, typer.Option("--flights", help="Add random flights too.")] = False,
+    flights: Annotated[
+        bool, typer.Option("--flights", help="Add random flights to the schedules.")
+    ] = False,
 ) -> None:
-    """Try random fault schedules, and shrink the first that breaks the protocol.
+    """Try random fault schedules, and simplify the first that breaks the protocol.
 
-    On a failure it exits 1, and DIR holds minimal.toml and the run folder of that failure.
+    On a failure it exits 1. The output folder then holds that run, and minimal.toml, which is the
+    simplest topology that was found to fail.
     """
     checked = load_with_flags(topology, assignments, seed, bare=bare)
     source = choose_protocol(checked, algorithm, program)

@@ -30,13 +30,15 @@ def compare(
     optimum_seconds: flags.OptimumSeconds = OPTIMUM_SECONDS,
     bare: flags.Bare = False,
     as_json: flags.Json = False,
-    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the table.")] = None,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the table as CSV.")] = None,
     chart: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save a chart: .png, .svg or .pdf.")
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace those files.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace the table and the chart if they exist.")
+    ] = False,
 ) -> None:
-    """Run every algorithm on one topology, and put them beside the optimum."""
+    """Run several algorithms on one topology, and compare them with the optimum."""
     if chart:
         from nfp_emulate.launcher.views import charts, comparison_chart  # loads matplotlib
 

@@ -30,48 +30,85 @@ Algorithms = Annotated[
     str | None,
     typer.Option(
         metavar="A,B",
-        help="Names, .py files, or all for every built-in one. Default: dm2s,smbda,hbca,price.",
+        help='The algorithms to run: names, .py files, or "all" for every built-in one. Default: '
+        "dm2s,smbda,hbca,price.",
     ),
 ]
 AlsoAlgorithm = Annotated[
-    list[str] | None, typer.Option(metavar="NAME", help="One more, such as mine.py. Repeatable.")
+    list[str] | None,
+    typer.Option(metavar="NAME", help="Add an algorithm, such as mine.py. Repeatable."),
 ]
 Program = Annotated[
     str | None,
-    typer.Option(metavar="COMMAND", help='Nodes in any language, as in "node mine.js".'),
+    typer.Option(
+        metavar="COMMAND",
+        help="Run a protocol that is written in another language, by giving the command that "
+        'starts it, such as "node mine.js".',
+    ),
 ]
 AlsoProgram = Annotated[
     list[str] | None,
-    typer.Option(metavar="COMMAND", help='One more, in any language: "node mine.js". Repeatable.'),
+    typer.Option(
+        metavar="COMMAND",
+        help="Add a protocol that is written in another language, by giving the command that "
+        'starts it, such as "node mine.js". Repeatable.',
+    ),
 ]
-Seed = Annotated[int | None, typer.Option(metavar="N", help="Default: the topology's.")]
+Seed = Annotated[
+    int | None, typer.Option(metavar="N", help="The random seed. Default: the topology's.")
+]
 Set = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Change a topology key. Repeatable."),
+    typer.Option(
+        "--set",
+        metavar="SECTION.KEY=VALUE",
+        help="Change a key of the topology, as in medium.loss=0.1. Repeatable.",
+    ),
 ]
 EngineFlag = Annotated[
     EngineName,
     typer.Option(
         case_sensitive=False,
-        help="A process for each node; all in this one; or, for `run` only, no broker at all.",
+        help="How the nodes are run. `processes` gives each its own process, `inline` runs them "
+        "all in one, and `udp` (for `run` only) uses real datagrams and no broker.",
     ),
 ]
 OptimumSeconds = Annotated[
     float,
-    typer.Option(metavar="S", callback=seconds, help="Time for the exact solver; 0 skips it."),
+    typer.Option(
+        metavar="S",
+        callback=seconds,
+        help="The most seconds to spend on finding the optimum; 0 skips it.",
+    ),
 ]
 Bare = Annotated[
-    bool, typer.Option("--bare", help="No retries, filtering or leases: the paper's protocol.")
+    bool,
+    typer.Option(
+        "--bare",
+        help="Turn healing off (no retries or keep-alives), so that the algorithms run as "
+        "published.",
+    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Default: a new folder under runs/.")]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The folder to write to. Default: a new one under runs/."),
+]
 Jobs = Annotated[
-    int | None, typer.Option(metavar="N", min=1, help="Runs at a time. Default: one per core.")
+    int | None,
+    typer.Option(metavar="N", min=1, help="How many runs to make at once. Default: one per core."),
 ]
 Cluster = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, as tcp://host:8786.")
+    str | None,
+    typer.Option(
+        metavar="ADDRESS",
+        help="Run on a Dask cluster, whose scheduler is at this address, such as tcp://host:8786.",
+    ),
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace what an earlier run wrote.")]
 StartAgain = Annotated[
-    bool, typer.Option("--force", help="Start again, and lose the rows that DIR holds.")
+    bool,
+    typer.Option(
+        "--force", help="Discard the results that DIR holds and start again, instead of resuming."
+    ),
 ]

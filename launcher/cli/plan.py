@@ -24,19 +24,28 @@ def plan(
     ),
     meet: Annotated[
         float | None,
-        typer.Option(metavar="SHARE", help="Use as few NFPs as meet this share of the demand."),
+        typer.Option(
+            metavar="SHARE",
+            help="Find the fewest NFPs that meet this share of the demand, such as 0.95.",
+        ),
     ] = None,
     chart: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="The map and the curve. Default: a .png beside --out."),
+        typer.Option(
+            metavar="FILE",
+            help="Where to save a map of the plan, with a chart of what each number of NFPs "
+            "achieves. Default: a .png beside --out.",
+        ),
     ] = None,
     seed: flags.Seed = None,
     assignments: flags.Set = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace those files.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace the topology and the chart if they exist.")
+    ] = False,
 ) -> None:
     """Find good places for the NFPs, and with --meet also how many are needed.
 
-    It searches centrally, with the topology's true radio, and writes a topology that can be run.
+    The search sees the whole network, as no node does. It writes a topology that can be run.
     """
     refuse_to_overwrite(out, force=force)
     chart = chart or out.with_suffix(".png")

@@ -34,21 +34,26 @@ def run(
     optimum_seconds: flags.OptimumSeconds = OPTIMUM_SECONDS,
     bare: flags.Bare = False,
     realtime: Annotated[
-        bool, typer.Option("--realtime", help="Pace the clock against the wall, and show pids.")
+        bool, typer.Option("--realtime", help="Run in real time, and show each node's process id.")
     ] = False,
     speed: Annotated[
         float | None,
-        typer.Option(metavar="X", help="Virtual seconds per second. Implies --realtime."),
+        typer.Option(metavar="X", help="Run at X times real time. Implies --realtime."),
     ] = None,
     stay: Annotated[
-        bool, typer.Option("--stay", help="Stay up until Ctrl-C. Implies --realtime.")
+        bool,
+        typer.Option(
+            "--stay",
+            help="Keep running after the network settles, until Ctrl-C. Implies --realtime.",
+        ),
     ] = False,
     cluster: flags.Cluster = None,
     listen: Annotated[
         str | None,
         typer.Option(
             metavar="HOST[:PORT]",
-            help="With --cluster: where workers reach this machine. Default: the route to them.",
+            help="With --cluster, the address at which workers can reach this machine. Default: "
+            "its address on the network that leads to them.",
         ),
     ] = None,
     report: Annotated[
@@ -102,7 +107,10 @@ def run(
 def replay(
     folder: flags.RunFolder,
     engine: Annotated[
-        EngineName | None, typer.Option(case_sensitive=False, help="Default: the run's.")
+        EngineName | None,
+        typer.Option(
+            case_sensitive=False, help="How the nodes are run. Default: as in the saved run."
+        ),
     ] = None,
     algorithm: Annotated[
         str | None, typer.Option(metavar="FILE", help="The protocol's file, if the run had one.")
@@ -111,7 +119,7 @@ def replay(
         str | None, typer.Option(metavar="COMMAND", help="The program, if the run had one.")
     ] = None,
 ) -> None:
-    """Run a run folder's topology again. Exit 0 only if the log is the same.
+    """Repeat a saved run, and exit 0 only if the new log is the same as the saved one.
 
     For the folder of a failure that `verify` found, it goes through the failure's steps again.
     """

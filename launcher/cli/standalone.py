@@ -74,7 +74,10 @@ def node(
     path: Annotated[Path, typer.Argument(metavar="FILE", help="A node's file, from `split`.")],
     interface: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="Broadcast there, as on eth0. Default: loopback."),
+        typer.Option(
+            metavar="NAME",
+            help="The network interface to broadcast on, such as eth0. Default: loopback.",
+        ),
     ] = None,
     algorithm: Annotated[
         str | None,
@@ -82,7 +85,7 @@ def node(
     ] = None,
     program: flags.Program = None,
 ) -> None:
-    """Run one node on its own clock, over UDP, until it is signalled.
+    """Run one node on its own clock, over UDP, until Ctrl-C or a signal stops it.
 
     It prints a line of JSON when it is up, and whenever its links change.
     """

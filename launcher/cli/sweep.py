@@ -152,7 +152,8 @@ def figures(
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="The first seed.")] = 1,
     only: Annotated[
-        str | None, typer.Option(metavar="A,B", help=f"Just these, of {', '.join(PICTURES)}.")
+        str | None,
+        typer.Option(metavar="A,B", help=f"Draw only these figures, from {', '.join(PICTURES)}."),
     ] = None,
     algorithms: flags.Algorithms = None,
     algorithm: flags.AlsoAlgorithm = None,
@@ -161,7 +162,7 @@ def figures(
         typer.Option(
             metavar="S",
             min=0,
-            help="Time for the exact solver on each network; 0 skips it. "
+            help="The most seconds to spend on each network's optimum; 0 skips it. "
             f"Default: {OPTIMUM_SECONDS:g}, or {_QUICK_OPTIMUM_SECONDS:g} if quick.",
         ),
     ] = None,
@@ -169,7 +170,7 @@ def figures(
     jobs: flags.Jobs = None,
     cluster: flags.Cluster = None,
 ) -> None:
-    """Redraw the paper's Figs. 17 to 23, and add those that it lacks.
+    """Redraw the paper's Figs. 17 to 23, and draw further ones, such as on loss and recovery.
 
     To resume, give the same command with the same --out.
     """

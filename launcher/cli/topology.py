@@ -60,7 +60,7 @@ def validate(
     remarks = [*checked.remarks, *(medium_remarks(scenario) if document.healing.enabled else ())]
     if why := why_nobody_is_served(network):
         when = " at the start" * document.has_motion
-        remarks.append(f"no pair is eligible, so nobody can be served{when}: {why}")
+        remarks.append(f"no NFP and SC can form a link, so nobody can be served{when}: {why}")
     piloted = {node for node, given in scenario.pilots.items() if given.get("steers")}
     counts = {
         "nfps": len(network.capacities),
@@ -76,13 +76,13 @@ def validate(
         listed = {"flights": [flight._asdict() for flight in flights], "remarks": remarks}
         print(json.dumps({"name": checked.name, **counts, **listed}, indent=1))
         return
-    until = f"to {scenario.motion.until_ms:,.12g} ms"
-    until = "until the pilots rest" if piloted and not document.run.duration_ms else until
+    until = f"until {scenario.motion.until_ms:,.12g} ms"
+    until = "until the pilots stop" if piloted and not document.run.duration_ms else until
     flying = f"{count(counts['moving'], 'node')} in motion, {until}"
     lines = [
         f"{topology} is valid: {count(counts['nfps'], 'NFP')}, {count(counts['scs'], 'SC')}, "
         f"{count(counts['faults'], 'fault')}",
-        f"{count(len(eligible), 'eligible link')} among {len(links):,} within hearing; "
+        f"{count(len(eligible), 'usable link')} among {len(links):,} pairs in reach; "
         f"{count(counts['servable_scs'], 'SC')} with at least one",
         *[flying] * document.has_motion,
         *(flight.in_words() for flight in flights),

@@ -22,23 +22,44 @@ def verify(
     topology: flags.TopologyFile,
     algorithm: flags.Algorithm = None,
     crashes: Annotated[
-        int, typer.Option(metavar="N", min=0, help="Up to so many, with and without a restart.")
+        int,
+        typer.Option(
+            metavar="N",
+            min=0,
+            help="Also try up to N crashes of any node, each with and without a restart.",
+        ),
     ] = 0,
     losses: Annotated[
-        int, typer.Option(metavar="N", min=0, help="Broken sessions; if bare, lost messages.")
+        int,
+        typer.Option(
+            metavar="N",
+            min=0,
+            help="Also try up to N cases in which a node gives up on a living neighbour. With "
+            "--bare, try up to N lost messages instead.",
+        ),
     ] = 0,
     bare: flags.Bare = False,
     seconds: Annotated[
-        float, typer.Option(metavar="S", callback=flags.seconds, help="Give up after this long.")
+        float,
+        typer.Option(
+            metavar="S", callback=flags.seconds, help="Stop the search after this many seconds."
+        ),
     ] = VERIFY_SECONDS,
     memory_mb: Annotated[
-        int, typer.Option(metavar="MB", min=1, help="Give up before the search takes more.")
+        int,
+        typer.Option(
+            metavar="MB", min=1, help="Stop the search before it uses more memory than this."
+        ),
     ] = VERIFY_MEMORY_MB,
     json_only: flags.Json = False,
     seed: flags.Seed = None,
     assignments: flags.Set = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="For a failure. Default: new, under runs/.")
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="The folder in which to save a failure. Default: a new one under runs/.",
+        ),
     ] = None,
     force: flags.Force = False,
     program: Annotated[str | None, typer.Option(hidden=True)] = None,  # to be refused by name

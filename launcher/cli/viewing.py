@@ -32,14 +32,15 @@ def log(
     folder: flags.RunFolder,
     node: Annotated[
         list[str] | None,
-        typer.Option(metavar="ID", help="From, to or about this node. Repeatable."),
+        typer.Option(metavar="ID", help="Show only lines from, to or about this node. Repeatable."),
     ] = None,
     kind: Annotated[
         list[str] | None,
         typer.Option(
             "--kind",
             metavar="KIND",
-            help="A kind of message, line or fault, as request, association or crash. Repeatable.",
+            help="Show only this kind of message, line or fault, such as request, association or "
+            "crash. Repeatable.",
         ),
     ] = None,
     fate: Annotated[
@@ -47,18 +48,23 @@ def log(
         typer.Option(
             "--fate",
             metavar="FATE",
-            help=f"Messages of which a copy was: {', '.join(FATES)}. Repeatable.",
+            help=f"Show only messages that met this fate at some receiver: {', '.join(FATES)}. "
+            "Repeatable.",
         ),
     ] = None,
     from_ms: Annotated[
         float | None,
-        typer.Option(metavar="MS", callback=_check_time, help="From this time on."),
+        typer.Option(metavar="MS", callback=_check_time, help="Show only lines from this time on."),
     ] = None,
     until_ms: Annotated[
-        float | None, typer.Option(metavar="MS", callback=_check_time, help="Up to this time.")
+        float | None,
+        typer.Option(metavar="MS", callback=_check_time, help="Show only lines up to this time."),
     ] = None,
     keepalives: Annotated[
-        bool, typer.Option("--keepalives", help="Show keepalive, ack and sync frames too.")
+        bool,
+        typer.Option(
+            "--keepalives", help="Also show upkeep, such as keep-alives and acknowledgements."
+        ),
     ] = False,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print the matching lines as the file has them.")
@@ -93,7 +99,9 @@ def log(
         for absent in sorted(filters.kinds - seen)
     ]
     if not shown and not notes:
-        notes.append("no line matches" + ("" if keepalives else ", keep-alives aside"))
+        notes.append(
+            "no line matches" + ("" if keepalives else "; add --keepalives to search upkeep too")
+        )
     for note in filter(None, [*notes, run_log.shortfall()]):
         print(f"note: {printable(note)}", file=sys.stderr)
 
@@ -118,7 +126,11 @@ def explain(
     node: Annotated[str, typer.Argument(metavar="NODE", help="The id of an SC or an NFP.")],
     at_ms: Annotated[
         float | None,
-        typer.Option(metavar="MS", callback=_check_time, help="Default: the end of the run."),
+        typer.Option(
+            metavar="MS",
+            callback=_check_time,
+            help="The moment to explain. Default: the end of the run.",
+        ),
     ] = None,
 ) -> None:
     """Say why an SC is unserved or on its NFP: whom it heard, and what stood in the way."""

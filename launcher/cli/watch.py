@@ -56,7 +56,7 @@ def watch(
 ) -> None:
     """Run a topology in real time, and break it by hand in a browser.
 
-    Ctrl-C ends the run. Its folder then has all that you did as faults and flights, so that
+    Ctrl-C ends the run. Its folder then records what you did as faults and flights, so that
     `replay`, `report` and `compare` can use it.
     """
     checked = topology_to_watch(

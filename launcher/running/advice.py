@@ -32,8 +32,9 @@ def warnings_about(protocol: LoadedProtocol) -> list[str]:
         warnings += unusable_timeouts(protocol)
         if protocol.sets_maximal and not protocol.maximal:
             warnings.append(
-                f"{protocol.name} reads its own `maximal`, so that is not taken to ask for the "
-                "check of that name; to have the check, also set keeps_up, to True or False"
+                f"{protocol.name} reads its own `maximal`, so it may mean something else by it, "
+                "and the check of that name is not applied; to have the check, also set keeps_up, "
+                "to True or False"
             )
     return list(dict.fromkeys(warnings))
 

@@ -179,14 +179,16 @@ def _remarks(
 ) -> list[str]:
     remarks = []
     if not protocol.has_controller and any(CONTROLLER in f.named for f in scenario.faults):
-        remarks.append(f"{protocol.name} has no controller, so no fault can touch one")
+        remarks.append(
+            f"{protocol.name} has no controller, so a fault of the controller does nothing"
+        )
     if scenario.healing:
         remarks += medium_remarks(scenario)
     extends_price = issubclass(protocol.classes["nfp"], PriceNfp) and not protocol.variants
     if extends_price and scenario.settings.get("serve_first"):
         remarks.append(
             f"price.serve_first has no effect on {protocol.name}, as PriceNfp and PriceSc are the "
-            "form of Price that prices first"
+            "form of Price that serves only once its prices are final"
         )
     may_detect = _recurs(protocol) and not protocol.detects_within_ms
     if verdict.violations and scenario.faults and may_detect:
@@ -201,5 +203,5 @@ def _remarks(
             hint = did_you_mean(kind, sent)
             remarks.append(f'a fault aims at "{kind}" messages, and none was sent{hint}')
         if why := why_nobody_is_served(outcome.network):
-            remarks.append(f"no pair is eligible, so nobody is served: {why}")
+            remarks.append(f"no NFP and SC can form a link, so nobody is served: {why}")
     return remarks

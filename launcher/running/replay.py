@@ -56,7 +56,7 @@ def replay_folder(
         difference = _first_difference(folder / LOG, Path(scratch, LOG))
     for key in ("log_digest", "association", "sum_rate_mbps"):
         if not difference and getattr(again, key) != getattr(saved, key):
-            difference = f"the log is the same, but {key} in {RESULT} is not what it gives"
+            difference = f"the log is the same, but {key} in {RESULT} does not agree with it"
     if not difference:
         return True, f"the same log: sha256 {again.log_digest}"
     if saved.version != __version__:

@@ -168,7 +168,10 @@ def _convert(raw: dict[str, Any]) -> NodeFile:
     if isinstance(written_as := raw.get("format"), int) and written_as != FORMAT:
         raise Problem(("format",), f"is {written_as}, and this release reads format {FORMAT}")
     if isinstance(healing := raw.get("healing"), dict) and "detector" in healing:
-        cause = f"a node file has probes = {_PROBING.probes} for probing, and none for the lease"
+        cause = (
+            f"in a node file, set probes = {_PROBING.probes} for the probing detector, and leave "
+            "it out for the lease"
+        )
         raise Problem(("healing", "detector"), cause)
     try:
         return msgspec.convert(raw, NodeFile)

@@ -26,7 +26,7 @@ from nfp_emulate.process import output_to_stderr, seldom_collecting
 _MOST_NODES = 200
 _MIB = 2**20
 _CHECK_EVERY_S = 0.01
-_NEVER_RESTS = Violation("rest", [], "from here on, no order of events ever comes to rest")
+_NEVER_RESTS = Violation("rest", [], "from here on, no order of events ever settles")
 
 
 class Task(NamedTuple):
@@ -105,7 +105,7 @@ def _loaded(task: Task) -> LoadedProtocol:
 def _obstacles(protocol: LoadedProtocol) -> Iterator[str]:
     for kind in protocol.classes.values():
         if kind.background:
-            yield f"{kind.__name__}.background goes on for ever, so it is never at rest"
+            yield f"{kind.__name__}.background goes on for ever, so the protocol never settles"
         if any(vars(base).get("__slots__") for base in kind.__mro__):
             yield f"{kind.__name__} has __slots__, which the search cannot copy"
 

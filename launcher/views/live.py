@@ -189,7 +189,7 @@ class LiveScreen:
         rows = self._grid(list(pids))
         pages = -(-len(rows) // room)
         if pages == 1:
-            return [self._heading("pids: kill -9 one, and watch"), *self._cells(rows)]
+            return [self._heading("process ids: kill -9 one, and watch"), *self._cells(rows)]
         if unprinted := [node for node, pid in pids.items() if self._printed.get(node) != pid]:
             self._printed = dict(pids)
             table = Text("\n").join(self._cells(self._grid(unprinted)))

@@ -43,7 +43,7 @@ def describe_plan(plan: Plan, meet: float | None) -> Iterator[str]:
         yield f"The topology's own NFPs carry {number(plan.given_mbps)} Mbps from where they are."
     yield "This is the best plan that was found, and a better one may exist."
     if (algorithm := plan.topology.document.algorithm) != "smbda":
-        yield f"note: these figures are for smbda, so {algorithm} may serve more or less"
+        yield f"note: these figures assume smbda, and {algorithm} may serve more or less"
     yield from (f"note: {note}" for note in plan.notes)
 
 

@@ -133,7 +133,8 @@ def converged_ms(result: Result) -> float:
 
 def describe_air(air: Air) -> str:
     """How busy the channel was, and what that cost."""
-    text = f"busy {percent(air.busy_share)} of the time (at most {percent(air.busiest_share)}); "
+    text = f"busy {percent(air.busy_share)} of the time"
+    text += f" ({percent(air.busiest_share)} at the busiest node); "
     text += f"{percent(air.collided_share)} of copies collided; frames waited "
     return text + f"{number(air.mean_wait_ms)} ms (at most {number(air.longest_wait_ms)} ms)"
 

@@ -77,7 +77,7 @@ def describe_findings(findings: Findings) -> Iterator[str]:
     if violation:
         steps = count(len(findings.trace), "step")
         how = (
-            f"after {steps}, by the shortest way"
+            f"after {steps}, the fewest possible"
             if task.labels is None
             else f"still, after {steps}"
         )
@@ -103,7 +103,7 @@ def describe_findings(findings: Findings) -> Iterator[str]:
     else:
         yield f"{name}: no violation in any order ({size})"
         yield f"Searched: {_searched(findings)}"
-        yield f"Checked: {', '.join(findings.checks)}, and that it can always come to rest."
+        yield f"Checked: {', '.join(findings.checks)}, and that it can always settle."
         yield "Assumed:"
         yield from (f"  - {each}" for each in _assumed(findings))
     yield from (f"note: {remark}" for remark in _remarks(findings))
@@ -132,8 +132,9 @@ def _searched(findings: Findings) -> str:
 def _assumed(findings: Findings) -> Iterator[str]:
     if findings.healing:
         yield (
-            "The healing layer keeps its contract. Sends arrive once and in order until on_lost, "
-            "which comes at both ends, and the latest broadcast of each kind arrives."
+            "Healing works as specified. Messages arrive once and in order until the session "
+            "breaks, when on_lost is called at both ends. The latest broadcast of each kind "
+            "arrives."
         )
     else:
         yield "Messages may overtake each other, but none is repeated or damaged."
@@ -150,4 +151,7 @@ def _remarks(findings: Findings) -> Iterator[str]:
     if findings.task.topology.document.fault:
         yield "the topology's own faults were not applied; only crashes and losses are searched"
     if findings.serves_nobody and not (findings.violation or findings.stopped_by):
-        yield "nobody is ever served, though some SC fits; with maximal = True, that would fail"
+        yield (
+            "nobody is ever served, though some SC could be; a protocol with maximal = True would "
+            "fail a check for that"
+        )

@@ -116,7 +116,7 @@ def search_for(topology: CheckedTopology, source: ProtocolSource, *, flights: bo
     """With `flights`, every schedule has some."""
     if flights and not topology.document.uses_geometry:
         raise InputError(
-            f"{topology.path}: flights would change no SINR, as those are not by place"
+            f"{topology.path}: flights would change no SINR, as the SINRs are listed or random"
         )
     changes = as_if_moving(topology.document, topology.raw) if flights else {}
     kinds = message_kinds(topology.changed(changes), source)

@@ -1,1 +1,1 @@
-"""The paper's Figs. 17 to 23, and three that it lacks, each drawn from a sweep."""
+"""The paper's Figs. 17 to 23, and further figures that it lacks, each drawn from a sweep."""

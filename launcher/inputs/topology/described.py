@@ -97,7 +97,7 @@ def _take_off(place: Place, row: dict[str, Any], given: dict[str, Any]) -> Descr
         raise Problem((*place, "within_m"), "cannot have a negative radius")
     if described.at_ms and described.at_ms[0] > described.at_ms[1]:
         raise Problem(
-            (*place, "at_ms"), f"the earlier comes first, not as in {show(given['at_ms'])}"
+            (*place, "at_ms"), f"the earlier time must come first, not as in {show(given['at_ms'])}"
         )
     if described.at_ms:
         row["at_ms"] = described.at_ms[1]  # the latest, which `until_ms` must still pass
@@ -124,7 +124,7 @@ def draw_faults(
         faults = [fault]
         if described.chooses:
             chosen = _chosen(place, document, nodes, described)
-            remarks += [f"fault {number + 1} describes no node, and so does nothing"] * (not chosen)
+            remarks += [f"fault {number + 1} matches no node, and so does nothing"] * (not chosen)
             if isinstance(fault, Partition):
                 faults = [replace(fault, nodes=tuple(chosen))] * bool(chosen)
             else:
@@ -151,13 +151,18 @@ def _chosen(
         first_ms = described.at_ms[0] if described.at_ms else document.fault[int(place[1])].at_ms
         where = _positions(document, nodes, first_ms)
         if not where.keys() >= set(among):
-            raise Problem((*place, "within_m"), "needs every such node to have x_m and y_m")
+            raise Problem(
+                (*place, "within_m"), "needs x_m and y_m on every node that it could choose"
+            )
         among = [node for node in among if math.dist(where[node][:2], centre) <= radius_m]
     wanted = len(among) if described.count is None else described.count
     if described.share is not None:
         wanted = math.floor(round(described.share * len(among), 9) + 0.5)
     if wanted > len(among):
-        raise Problem((*place, "count"), f"is {wanted:,}, of only {count(len(among), 'such node')}")
+        raise Problem(
+            (*place, "count"),
+            f"is {wanted:,}, but the fault has only {count(len(among), 'node')} to choose from",
+        )
     chance = Chance(document.seed)
     drawn = set(sorted(among, key=lambda n: chance.fraction("fault", str(place[1]), n))[:wanted])
     return [node for node in among if node in drawn]

@@ -49,7 +49,10 @@ def _check_points(place: Place, points: Sequence[Sequence[float]], *, timed: boo
         elif len(spot) == 3 and spot[2] < 0:
             cause = "is under the ground"
         elif not last_ms <= t_ms <= FOR_EVER_MS:
-            cause = f"must have a time from {last_ms:,.12g} to {FOR_EVER_MS:g} ms: times never fall"
+            cause = (
+                f"must have a time from {last_ms:,.12g} to {FOR_EVER_MS:g} ms, as times cannot go "
+                "backwards"
+            )
         else:
             last_ms = t_ms
             continue
@@ -157,15 +160,15 @@ def motion_remarks(document: Document) -> Iterator[str]:
     edges = ((n, f.until_ms or f.at_ms) for n, f in enumerate(document.fault, 1))
     if late := [str(number) for number, edge_ms in edges if edge_ms > end_ms]:
         yield (
-            f"fault {first_few(late)} starts or ends after {key}. It still does, but the "
-            "measures over time stop before that"
+            f"fault {first_few(late)} starts or ends after {key}. It still takes effect, but "
+            "the measures over time stop before that"
         )
     if late_flights := sum(flight.start_ms >= duration_ms for flight in document.flight):
         yield f"{count(late_flights, 'flight')} would start after duration_ms, and so never does"
     if not document.has_motion:
         return
     if not document.uses_geometry:
-        yield "flight changes no SINR here, as they are listed or random"
+        yield "flight changes no SINR here, as the SINRs are listed or random"
     elif not document.healing.enabled:
         yield "bare nodes send no keep-alives, so they learn of flight only from their own messages"
     elif not document.mobility.keep_up:

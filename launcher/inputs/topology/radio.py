@@ -20,11 +20,15 @@ def check_radio(document: Document) -> None:
     radio = document.radio
     if radio.shadowing_db == "model" and radio.model not in VALID_RANGES:
         cause = (
-            f'"{radio.model}" states no spread; give one in dB, or use {", ".join(VALID_RANGES)}'
+            f'"{radio.model}" specifies no standard deviation of shadowing; give one in dB, or '
+            f"use {', '.join(VALID_RANGES)}"
         )
         raise Problem(("radio", "shadowing_db"), cause)
     if radio.los == "drawn" and radio.model in ("free-space", "custom"):
-        raise Problem(("radio", "los"), f'"{radio.model}" has no chance of a line of sight to draw')
+        raise Problem(
+            ("radio", "los"),
+            f'"{radio.model}" gives no probability of a line of sight, so none can be drawn',
+        )
     for number, row in enumerate(document.nfp):
         if (row.channel or 1) > radio.channels:
             cause = f"is {row.channel}; set channels under [radio] to at least that"
@@ -67,7 +71,7 @@ def radio_remarks(document: Document, nodes: Sequence[NodeSpec]) -> Iterator[str
             f"a {kind}" for kind in ("move", "jam") if any(f.kind == kind for f in document.fault)
         ]
         if idle:
-            yield f"{first_few(idle)} changes no SINR here, as they are listed or random"
+            yield f"{first_few(idle)} changes no SINR here, as the SINRs are listed or random"
         return
     if radio.channels > 1 and radio.interference == "none":
         yield 'channels has no effect, as with interference = "none" each NFP has its own'
@@ -82,13 +86,13 @@ def radio_remarks(document: Document, nodes: Sequence[NodeSpec]) -> Iterator[str
     heights += [("a jammer", f.position.height_m) for f in document.fault if isinstance(f, Jam)]
     if outside := [*dict.fromkeys(n for n, h in heights if not lowest_m < h <= highest_m)]:
         yield (
-            f"{radio.model} is stated for heights over {lowest_m:g} m and up to {highest_m:g} m. "
-            f"Outside those, {first_few(outside)} gets its formulas for the nearest of the two"
+            f"{radio.model} is valid for heights over {lowest_m:g} m and up to {highest_m:g} m. "
+            f"For {first_few(outside)}, the formulas for the nearest valid height are used"
         )
     scs = [node.position for node in nodes if node.role == "sc" and node.position]
     if (span_m := _farthest_m([*nfps.values()], scs)) > farthest_m:
         yield (
-            f"{radio.model} is stated for up to {farthest_m / 1000:g} km, and is carried on to "
+            f"{radio.model} is valid up to {farthest_m / 1000:g} km, and is extrapolated to "
             f"pairs that are {span_m / 1000:,.1f} km apart"
         )
 

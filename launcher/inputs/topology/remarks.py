@@ -16,10 +16,12 @@ def remarks_on(document: Document, nodes: tuple[NodeSpec, ...]) -> tuple[str, ..
     """Each note is one sentence or two, which `validate` and every run show."""
     remarks = []
     if vague := [row.id for row in document.nfp if row.links is None]:
-        remarks.append(f"links drawn from [generate] for {first_few(vague)}")
+        remarks.append(f"no `links` is given for {first_few(vague)}, so it comes from [generate]")
     vague = [row.id for row in document.sc if not (row.rate_mbps or row.bandwidth_mhz)]
     if vague and not document.link and document.generate.rates != "shannon":
-        remarks.append(f"rates drawn from [generate] for {count(len(vague), 'listed SC')}")
+        remarks.append(
+            f"no rate is given for {count(len(vague), 'listed SC')}, so rates come from [generate]"
+        )
     generate = document.generate
     if generate.placement in ("uniform", "clusters") and generate.area_m != Generate().area_m:
         remarks.append(f'area_m has no effect, as placement is "{generate.placement}"')

@@ -42,7 +42,9 @@ def check_document(document: Document) -> None:
         raise Problem(("generate", "links"), f"must be 0 to {MAX_LINKS:,}, not {generate.links}")
     for key, span in (("links", generate.links), ("sinr_db", generate.sinr_db)):
         if isinstance(span, tuple) and span[0] > span[1]:
-            raise Problem(("generate", key), f"the lower end comes first, not as in {show(span)}")
+            raise Problem(
+                ("generate", key), f"the lower end must come first, not as in {show(span)}"
+            )
     if document.link and generate.sinr_db:
         raise Problem(("generate", "sinr_db"), "cannot go with [[link]], which gives every SINR")
     if document.name is not None and not is_printable(document.name):

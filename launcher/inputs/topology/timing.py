@@ -51,7 +51,7 @@ def probing_remark(document: Document) -> str | None:
     found = timing(document)
     return (
         f"probes are {probe_ms:,.6g} ms apart, not {_USUAL_PROBE_MS:g}, to allow for the medium's "
-        "delays. A silent death so takes up to "
+        "delays. A crash can therefore take up to "
         f"{min(found.lease_ms, (healing.probes + 1) * probe_ms) + found.keepalive_ms:,.0f} ms to "
         "notice; set healing.probe_ms or healing.probes to choose"
     )
@@ -64,7 +64,7 @@ def timing_remark(document: Document) -> str | None:
         return None
     return (
         f"the keep-alive period is {period_ms:,.6g} ms all through the run, not "
-        f"{_USUAL_KEEPALIVE_MS:g}, because of {cause}. A silent death so takes "
+        f"{_USUAL_KEEPALIVE_MS:g}, because of {cause}. A crash can therefore take "
         f"{period_ms * document.healing.lease_periods:,.0f} ms to notice; set healing.keepalive_ms "
         "to choose the period yourself"
     )

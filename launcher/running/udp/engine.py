@@ -14,7 +14,7 @@ from nfp_emulate.launcher.running.udp.onlooker import Onlooker
 from nfp_emulate.launcher.running.udp.processes import node_processes
 from nfp_emulate.words import count
 
-_ADVICE = "free the machine, use fewer nodes, or raise healing.keepalive_ms"
+_ADVICE = "stop other programs, use fewer nodes, or raise healing.keepalive_ms"
 
 
 def run_over_udp(

@@ -27,7 +27,7 @@ def account(known: Evidence) -> Iterator[Text]:
     if known.history:
         yield Text()
         earlier = len(known.history) - _MOST_HISTORY
-        yield plain("History" + (f", less {earlier:,} earlier" if earlier > 0 else ""), "bold")
+        yield plain("History" + (f" ({earlier:,} earlier left out)" if earlier > 0 else ""), "bold")
         for line in known.history[-_MOST_HISTORY:]:
             yield plain(f"  {moment(line.t_ms):>13}  {describe(line)}")
 
@@ -42,7 +42,7 @@ def _standing(known: Evidence) -> str:
         held, capacity = standing.books.get(me, {}), standing.capacities[me]
         served = sum(link.nfp == me for link in standing.working.values())
         text = (
-            f"serves {count(served, 'SC')}; its books use {len(held)} of "
+            f"serves {count(served, 'SC')}; by its own record it uses {len(held)} of "
             f"{count(capacity.links, 'link')} and {number(total_mhz(held.values()))} of "
             f"{number(capacity.bandwidth_mhz)} MHz"
         )

@@ -53,7 +53,7 @@ def ineligible(known: Evidence, link: Link) -> Iterator[Finding]:
             "SINR", f"{sinr} dB is under the minimum of {least} dB" + ", with a jammer on" * jammed
         )
     elif not capacity.links:
-        yield Finding("links", f"{link.nfp} has no links at all")
+        yield Finding("links", f"{link.nfp} has a capacity of 0 links")
     elif not capacity.holds([link.bandwidth_mhz]):
         needs, has = _told_apart(link.bandwidth_mhz, capacity.bandwidth_mhz)
         yield Finding("bandwidth", f"{link.sc} needs {needs} MHz, and {link.nfp} has {has} in all")
@@ -66,7 +66,7 @@ def out_of_touch(known: Evidence, a: str, b: str) -> Iterator[Finding]:
         if (down := standing.down.get(one)) and down.state == "paused":
             yield Finding("paused", f"{one} has been paused since {moment(down.t_ms)}")
         if (given_up_ms := standing.given_up_ms.get(one, {}).get(other)) is not None:
-            text = f"{one} gave up on {other} at {moment(given_up_ms)}, and has not had it back"
+            text = f"{one} gave up on {other} at {moment(given_up_ms)}, and is not back in touch"
             yield Finding("lost touch", text)
         yield from _undelivered(known, one, other)
 

@@ -106,7 +106,7 @@ def _price(known: Evidence, link: Link) -> Iterator[Finding]:
         and not price.body.get("settled")
     ):
         asks = f"{number(mbps)} Mbps at {moment(price.sent_ms)}"
-        yield Finding("still pricing", f"{link.sc} asked {asks}, and had not settled")
+        yield Finding("still pricing", f"{link.sc} set a price of {asks}, which was not yet final")
     yield from _last_refusal(known, link)
 
 
@@ -127,14 +127,14 @@ def _overfull(known: Evidence, link: Link) -> Iterator[Finding]:
         working = (sc for sc, held in standing.working.items() if held.nfp == link.nfp)
         rivals = filter(None, (standing.link(link.nfp, sc) for sc in working))
         ahead = {rival.sc: rival.bandwidth_mhz for rival in rivals if rival.rank < link.rank}
-        yield from no_room(known, link, ahead, ", on the true radio")
+        yield from no_room(known, link, ahead, ", going by the true SINRs")
 
 
 def _books_differ(known: Evidence, link: Link) -> Iterator[Finding]:
     books = known.standing.books
     for one, other in ((link.nfp, link.sc), (link.sc, link.nfp)):
         if other in books.get(one, ()) and one not in books.get(other, ()):
-            yield Finding("books differ", f"{one} holds the link, and {other} does not")
+            yield Finding("ends disagree", f"{one} holds the link, and {other} does not")
 
 
 def _others_held(known: Evidence, link: Link) -> dict[str, float]:
@@ -195,7 +195,7 @@ def _asks_a_stronger(known: Evidence, link: Link) -> Link | None:
 def _no_reason(known: Evidence, link: Link) -> Finding:
     if link.sc in known.standing.books.get(link.nfp, ()):
         return Finding("unexplained", "both ends hold the link, yet the log has it as not working")
-    text = f"the link is eligible and {link.nfp} has room for it; the log shows no obstacle"
+    text = f"the link is usable and {link.nfp} has room for it; the log shows no obstacle"
     last = [
         (said.sent_ms, f"{sender}'s {said.kind} at {moment(said.sent_ms)}")
         for sender, receiver in ((link.nfp, link.sc), (link.sc, link.nfp))

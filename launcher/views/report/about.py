@@ -71,7 +71,8 @@ def _result(log: RunLog, warnings: list[str]) -> Result | None:
         return None
     if log.end is None:
         warnings.append(
-            f"the verdict is {RESULT}'s, for the whole run of {moment(result.ended_ms)}"
+            f"the verdict comes from {RESULT}, and covers the whole run of "
+            f"{moment(result.ended_ms)}"
         )
     return result
 

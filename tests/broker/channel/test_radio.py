@@ -157,7 +157,7 @@ def test_how_many_drones_a_cell_can_choose_from_on_the_papers_network(radio, cho
 def test_a_model_outside_its_range_says_so():
     tables = {**generated(3, 9, 9000, height_m=400), "radio": {"model": "UMa-AV"}}
     remarks = " ".join(check_tables(Path("t.toml"), tables, {}).remarks)
-    assert "up to 300 m. Outside those, f1, f2, f3" in remarks
+    assert "up to 300 m. For f1, f2, f3" in remarks
     assert "up to 4 km" in remarks
     assert (
         check_tables(Path("t.toml"), {**generated(), "radio": {"model": "uma-av"}}, {}).remarks
@@ -187,9 +187,9 @@ def test_a_function_of_ones_own_is_the_truth_in_both_engines_and_in_sweeps():
         ({"model": lambda a, b: math.log(a)}, "raised TypeError.* two n-by-3 arrays"),
         ({"model": lambda a, b: 80}, "one loss for each"),
         ({"model": lambda a, b: a[:, 0] * np.nan}, "gave nan from"),
-        ({"shadowing_db": "model"}, "shadowing_db: .* states no spread"),
+        ({"shadowing_db": "model"}, "shadowing_db: .* no standard deviation"),
         ({"shadowing_db": "some"}, "shadowing_db: must be"),
-        ({"model": "free-space", "los": "drawn"}, "los: .* no chance of a line of sight"),
+        ({"model": "free-space", "los": "drawn"}, "los: .* no probability of a line of sight"),
     ],
 )
 def test_a_radio_that_cannot_work_is_named(radio, said):

@@ -101,7 +101,7 @@ def test_two_nodes_that_can_never_make_up_are_named():
     ]
     result = run_inline({**PAIR, "fault": faults})
     assert result.status == "timeout"
-    assert "s has yet to win back f" in result.reason
+    assert "s has yet to get back in touch with f" in result.reason
 
 
 @pytest.mark.parametrize("medium", [{"loss": 1}, {"corrupt": 1}])

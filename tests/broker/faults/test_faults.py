@@ -132,7 +132,9 @@ def test_a_fault_aimed_at_a_kind_that_is_never_sent_is_remarked_on():
 def test_bare_smbda_breaks_on_one_lost_accept():
     fault = {"at_ms": 0, "kind": "medium", "loss": 1, "node": "b", "message": "accept"}
     result = with_faults({**fault, "until_ms": 120}, bare=True)
-    assert "b holds a link to near, which holds none to it" in [v.text for v in result.violations]
+    assert "b holds a link to near, which does not hold that link" in [
+        v.text for v in result.violations
+    ]
     assert (result.status, result.upkeep) == ("quiescent", {})
 
 

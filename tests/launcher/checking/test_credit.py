@@ -55,7 +55,7 @@ def test_the_views_know_a_pause_that_carries_nothing():
 def test_credit_for_a_nearly_deaf_link_gets_a_remark(noise, is_credited):
     result = with_fault({**PAUSE, "kind": "medium", **noise}, bare=True)
     assert result.over_time.deaf_share == pytest.approx(is_credited * 8000 / 9996)
-    assert ["nearly deaf" in remark for remark in result.remarks] == [True] * is_credited
+    assert ["links that lose" in remark for remark in result.remarks] == [True] * is_credited
 
 
 def test_an_nfp_that_leaves_admission_control_to_the_observer_gets_a_remark():

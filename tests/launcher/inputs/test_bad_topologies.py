@@ -57,7 +57,7 @@ def refusal(text, *assignments):
         ("[medium]\nlatency_ms = inf", 10, "not inf"),
         ('[radio]\nenvironment = "urbn"', 10, 'did you mean "urban"?'),
         ("[generate]\nscs = 1.5", 10, "[generate] scs: must be a whole number"),
-        ("[generate]\nlinks = [5, 2]", 10, "the lower end comes first"),
+        ("[generate]\nlinks = [5, 2]", 10, "the lower end must come first"),
         ("[generate]\nlinks = -1", 10, "[generate] links: must be 0 to"),
         ("[generate]\nlinks = [1, 2, 3]", 10, "a list of two"),
         ("[generate]\nrates_mbps = [\n1,\n-1]", 10, "[generate] rates_mbps: must be a list"),

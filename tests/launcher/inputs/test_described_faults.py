@@ -155,14 +155,14 @@ def test_set_adds_a_fault_key_by_key_or_whole():
 @pytest.mark.parametrize(
     ("fault", "said"),
     [
-        ({**CRASH, "count": 11}, "number 2, count: is 11, of only 10 such nodes"),
+        ({**CRASH, "count": 11}, "number 2, count: is 11, but the fault has only 10 nodes"),
         ({**CRASH, "count": 1, "share": 0.1}, "share: cannot go with count"),
         ({**CRASH, "node": "f1"}, "role: cannot go with node"),
         ({**CRASH, "role": "drone"}, "role: must be one of nfp, sc"),
         ({**CRASH, "rol": "nfp"}, 'rol: unknown key; did you mean "role"'),
         ({"kind": "crash", "at_ms": 0, "count": 2}, "count: needs role"),
         ({**CRASH, "within_m": [1, 2]}, r"within_m: must be \[x_m, y_m, radius\]"),
-        ({**CRASH, "at_ms": [9, 1]}, "at_ms: the earlier comes first"),
+        ({**CRASH, "at_ms": [9, 1]}, "at_ms: the earlier time must come first"),
         ({**CRASH, "at_ms": [1, 9], "until_ms": 5}, "until_ms: must be later"),
         ({**CRASH, "kind": "demand", "factor": 2}, 'role: must be "sc" for a demand'),
         ({"kind": "demand", "at_ms": 0, "node": "s1"}, "needs rate_mbps or bandwidth_mhz, or else"),

@@ -183,7 +183,7 @@ def test_a_changed_topology_and_its_run_folder_need_no_file():
         (None, {"waypoints": [[0, 0], [1]]}, r"line \d+: .*waypoints: point 2, \[1.0\], must be"),
         (None, {"waypoints": [[0, math.nan]]}, "point 1.* must lie within"),
         (None, {"waypoints": [[0, 0, -1]]}, "is under the ground"),
-        (None, {"track": [[5, 0, 0], [4, 1, 1]]}, "point 2.* times never fall"),
+        (None, {"track": [[5, 0, 0], [4, 1, 1]]}, "point 2.* times cannot go backwards"),
         (None, {"track": [[0, 0, 0]], "speed_m_s": 3}, "speed_m_s: cannot go with track"),
         (None, {"node": "f9", "waypoints": [[0, 0]]}, 'node: unknown node "f9"'),
         (None, {"waypoints": [[9e7, 0]], "speed_m_s": 0.01}, "over the limit of 1e"),
