@@ -23,14 +23,13 @@ A changed measurement restarts no pricing. It only earns another one a little la
 from collections.abc import Callable, Iterable
 
 from nfp_emulate.agents.price import bidding
-from nfp_emulate.agents.price.knapsack import add_in_order, pack_knapsack
-from nfp_emulate.agents.price.steps import appeal, next_price, set_beat
+from nfp_emulate.agents.price.knapsack import add_in_order
+from nfp_emulate.agents.price.steps import appeal, next_price, pack, set_beat
 from nfp_emulate.agents.smbda import SmbdaNfp, SmbdaSc
 from nfp_emulate.protocol import Link, Message, Newest
 
 VARIANTS = {"serve_first": {"nfp": bidding.BiddingNfp, "sc": bidding.BiddingSc}}
 
-_SEARCH_STEPS = 2000
 _CHANCE_TO_MOVE = 0.5  # so that two NFPs after one SC seldom both give something up for it
 _MOST_TRADES = 20  # after each pricing. Then an NFP only adds, which is sure to end.
 _LEAST_GAIN_MBPS = 1e-7
@@ -156,16 +155,8 @@ class PriceNfp(SmbdaNfp):
     ) -> list[str]:
         """The SCs that are worth most together, of these links and perhaps those that it holds."""
         kept = self.held() if keep_held else {}
-        links = sorted((link for link in links if link.sc not in kept), key=lambda link: link.sc)
-        packing = pack_knapsack(
-            [*map(worth, links)],
-            [link.bandwidth_mhz for link in links],
-            self.bandwidth_mhz,
-            self.links - len(kept),
-            _SEARCH_STEPS,
-            held=[link.bandwidth_mhz for link in kept.values()],
-        )
-        return [*kept, *(links[place].sc for place in sorted(packing.chosen))]
+        others = (link for link in links if link.sc not in kept)
+        return [*kept, *(link.sc for link in pack(self, others, worth, beside=kept.values()))]
 
     def gains_by(self, scs: list[str]) -> bool:
         """Whether these SCs are worth more than those that it holds."""

@@ -16,7 +16,7 @@ that for a busy channel, and skips steps.
 import math
 
 from nfp_emulate.agents.price.quotes import Quote
-from nfp_emulate.agents.price.steps import appeal, next_price, set_beat
+from nfp_emulate.agents.price.steps import appeal, next_price, pack, set_beat
 from nfp_emulate.agents.price.trading import MOST_TRADES, TradingNfp, TradingSc
 from nfp_emulate.protocol import Link, Message, Newest
 
@@ -61,7 +61,7 @@ class BiddingNfp(TradingNfp):
 
     def bid(self) -> None:
         """Tell each SC that is pricing of any change of mind."""
-        chosen = {link.sc for link in self.pack(self.usable.values(), self.appeal)}
+        chosen = {link.sc for link in pack(self, self.usable.values(), self.appeal)}
         for sc in self.usable:
             if self.quote(sc).mbps is not None and (sc in chosen) != (sc in self.bids):
                 self.bids ^= {sc}

@@ -1,15 +1,34 @@
-"""The arithmetic and the timing of a pricing, which both forms of Price share."""
+"""What both forms of Price share: an NFP's choice of links, and the steps of a pricing."""
 
 import math
+from collections.abc import Callable, Collection, Iterable
 
-from nfp_emulate.agents.interface import Node
+from nfp_emulate.agents.interface import Nfp, Node
+from nfp_emulate.agents.price.knapsack import pack_knapsack
 from nfp_emulate.protocol import Link
 
+_SEARCH_STEPS = 2000
 _FIRST_STEP = 0.2  # of the SC's best rate
 _LAST_STEP = 0.002
 _LOYALTY = 0.01  # of a link's rate, in favour of a bid already made
 _THRIFT = 0.02  # of a link's rate, against one that would take the NFP's whole bandwidth
 _ONE_TICK_MS = 0.001  # a timer is rounded to one, and so can fire just before its beat
+
+
+def pack(
+    nfp: Nfp, links: Iterable[Link], value: Callable[[Link], float], beside: Collection[Link] = ()
+) -> list[Link]:
+    """The most valuable of these links that fit together, in the room that `beside` leaves."""
+    links = sorted(links)
+    packing = pack_knapsack(
+        [*map(value, links)],
+        [link.bandwidth_mhz for link in links],
+        nfp.bandwidth_mhz,
+        nfp.links - len(beside),
+        _SEARCH_STEPS,
+        held=[link.bandwidth_mhz for link in beside],
+    )
+    return [links[place] for place in sorted(packing.chosen)]
 
 
 def set_beat(node: Node, phase: float) -> None:

@@ -21,15 +21,14 @@ sender has since overruled is passed over. bidding.py adds the search for the op
 """
 
 import math
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
-from nfp_emulate.agents.price.knapsack import pack_knapsack
 from nfp_emulate.agents.price.quotes import TOLERANCE, Quote
+from nfp_emulate.agents.price.steps import pack
 from nfp_emulate.link import Capacity
 from nfp_emulate.protocol import Link, Message, Newest, Nfp, Sc
 
-_SEARCH_STEPS = 2000
 MOST_TRADES = 40  # moves of the last three kinds
 _ROUNDS_BEFORE_DISCOUNTS = 2  # in which the plainer moves are made, and the quotes settle
 _UNSERVED = Quote()
@@ -144,21 +143,6 @@ class TradingNfp(Nfp):
         """Whether these links fit together."""
         return Capacity(self.links, self.bandwidth_mhz).holds(link.bandwidth_mhz for link in links)
 
-    def pack(
-        self, links: Iterable[Link], value: Callable[[Link], float], beside: Collection[Link] = ()
-    ) -> list[Link]:
-        """The most valuable of these links that fit together, in the room that `beside` leaves."""
-        links = sorted(links)
-        packing = pack_knapsack(
-            [*map(value, links)],
-            [link.bandwidth_mhz for link in links],
-            self.bandwidth_mhz,
-            self.links - len(beside),
-            _SEARCH_STEPS,
-            held=[link.bandwidth_mhz for link in beside],
-        )
-        return [links[place] for place in sorted(packing.chosen)]
-
     def decide(self) -> None:
         if not self.stale:
             return
@@ -180,7 +164,7 @@ class TradingNfp(Nfp):
         """The best that fit, of the SCs that have accepted. It releases the others, but a newcomer
         only once all answers are in, as that may be worth its room together with another."""
         accepted = [self.usable[sc] for sc in self.accepted]
-        kept = accepted if self.has_room_for(accepted) else self.pack(accepted, self.worth)
+        kept = accepted if self.has_room_for(accepted) else pack(self, accepted, self.worth)
         left_out = [link.sc for link in accepted if link not in kept]
         self.release([sc for sc in left_out if sc in self.associated or not self.pending()])
         return kept
@@ -199,7 +183,7 @@ class TradingNfp(Nfp):
     def fill(self, wanted: list[Link]) -> None:
         """The first kind of move."""
         if self.has_room_for(booked := [self.usable[sc] for sc in self.requested]):
-            for link in self.pack(wanted, self.gain, beside=booked):
+            for link in pack(self, wanted, self.gain, beside=booked):
                 self.request(link, 0.0)
 
     def best_trade(self, wanted: list[Link]) -> tuple[Link, float] | None:
@@ -221,14 +205,14 @@ class TradingNfp(Nfp):
     def cost_of(self, link: Link, beside: Collection[Link]) -> float:
         """What it would give up of its present links, to add this one to them and to `beside`."""
         held = self.associated.values()
-        before, after = (self.pack(held, self.worth, new) for new in (beside, [*beside, link]))
+        before, after = (pack(self, held, self.worth, new) for new in (beside, [*beside, link]))
         return math.fsum(map(self.worth, before)) - math.fsum(map(self.worth, after))
 
     def trade_for_several(self, wanted: list[Link]) -> None:
         """The third kind of move."""
         held = [*self.associated.values()]
         unserved = [link for link in wanted if not self.quote(link.sc).gets]
-        best = self.pack([*held, *unserved], self.worth) if len(unserved) > 1 else held
+        best = pack(self, [*held, *unserved], self.worth) if len(unserved) > 1 else held
         if math.fsum(map(self.worth, best)) > math.fsum(map(self.worth, held)):
             self.trades_left -= 1
             for link in best:

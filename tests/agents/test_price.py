@@ -95,7 +95,7 @@ def test_an_nfp_that_loses_an_sc_fills_the_room():
 
 
 def test_a_search_that_runs_out_of_steps_still_leaves_no_room_unused(monkeypatch):
-    monkeypatch.setattr(price, "_SEARCH_STEPS", 1)
+    monkeypatch.setattr("nfp_emulate.agents.price.steps._SEARCH_STEPS", 1)
     tables = measured({"f": (9, 100)}, [("f", f"s{j}", 10, 90 - j, 30) for j in range(5)])
     assert run_inline(tables, algorithm="price").served == 3
 
