@@ -110,7 +110,7 @@ KNOWN = {
     "a node lives before it joins": (OVER_TIME, "(0, ticks(fault.at_ms))", "(0, 0)"),
     "overlapping crashes end early": (OVER_TIME, "max(up_since, until)", "until"),
     "samples fall at a stratum's start": (SHARES, "(number + next(places))", "number"),
-    "a world's name ignores its faults": (SHARES, "scenario.faults, scenario.m", "scenario.m"),
+    "a world's name ignores its faults": (SHARES, "scenario.faults, planned", "planned"),
     "a sweep's share is of the sampled rate": (
         SWEEP,
         "shares_over_time(row.mean_rate_mbps",

@@ -17,7 +17,6 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from nfp_emulate.broker.motion.mover import Motion
 from nfp_emulate.broker.observing.service import Service
 from nfp_emulate.broker.scenario import Scenario, networks_at
 from nfp_emulate.launcher.checking.bounds import Budget
@@ -38,7 +37,7 @@ class Spell(NamedTuple):
 
 
 class Shares(NamedTuple):
-    """Of the best found and of the solver's bound. They are the same if all is proven."""
+    """A run's share of the best rate found, and of the solver's bound, which may be higher."""
 
     of_optimum: float | None
     of_bound: float | None
@@ -52,7 +51,7 @@ def shares_over_time(mean_rate_mbps: float, optimum: Optimum) -> Shares:
 
 
 def spells_of(scenario: Scenario) -> list[Spell]:
-    """Those that are to be solved, in order of time. Their weights add up to 1."""
+    """The spells that are to be solved, in order of time. Their weights add up to 1."""
     end, motion = scenario.window_end, scenario.motion
     take_off, landing = ticks(motion.from_ms), min(end, ticks(motion.at_rest_ms))
     step = ticks(motion.settings.step_ms)
@@ -106,10 +105,11 @@ def world_name(scenario: Scenario) -> str:
     """The same for any two runs that meet the same networks at the same times, unless steered."""
     deployment, medium = scenario.deployment, scenario.medium
     radios = tuple(node for node in deployment.nodes if node.role != "controller")
-    planned = scenario.motion[1 : Motion._fields.index("held_from_ms")]
+    motion = scenario.motion
+    planned = (motion.itineraries, motion.area, motion.chance, motion.until_ms)
     world = (deployment._replace(nodes=radios), scenario.faults, planned)
-    motion = replace(scenario.motion.settings, keep_up=None, grace_ms=None)
-    rest = (motion, scenario.window_end, medium.loss == 1, medium.corrupt == 1)
+    mobility = replace(motion.settings, keep_up=None, grace_ms=None)
+    rest = (mobility, scenario.window_end, medium.loss == 1, medium.corrupt == 1)
     return "w" + hashlib.sha256(repr((world, rest)).encode()).hexdigest()[:16]
 
 
