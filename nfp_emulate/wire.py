@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import msgpack
 
 TICKS_PER_MS = 1000
+TICKS_PER_S = 1000 * TICKS_PER_MS
 NEVER = 2**62  # a tick that no run reaches
 MAX_BODY_BYTES = 4 * 2**20
 MAX_REPLY_BYTES = 64 * 2**20

@@ -122,8 +122,9 @@ def load_protocol(source: ProtocolSource) -> LoadedProtocol:
             )
         if found:
             classes[role] = found[0]
-    is_built_in = source.location.startswith(f"{agents.__name__}.") and not source.text
-    variants = getattr(sys.modules.get(source.location), "VARIANTS", {}) if is_built_in else {}
+    # Only our own modules have variants. A user's file that imports their classes gets just those.
+    is_our_module = source.location.startswith(f"{agents.__name__}.")
+    variants = getattr(sys.modules.get(source.location), "VARIANTS", {}) if is_our_module else {}
     return _checked(LoadedProtocol(source, classes, running, variants=variants))
 
 

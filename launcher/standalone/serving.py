@@ -18,12 +18,11 @@ from nfp_emulate.launcher.standalone.node import Node, Outranked, Step
 from nfp_emulate.launcher.standalone.node_file import NodeFile
 from nfp_emulate.launcher.standalone.sockets import BroadcastSocket
 from nfp_emulate.pipe import readable
-from nfp_emulate.wire import ticks
+from nfp_emulate.wire import TICKS_PER_S, ticks
 
 _MOST_IN_A_STEP = 2000  # so that a flood of datagrams cannot keep the node from its timers
 _A_MOMENT = ticks(5)
 _MOST_NEW_BOOTS = 3
-_TICKS_PER_S = ticks(1000)
 
 
 def clock() -> int:
@@ -111,4 +110,4 @@ def _live(node: Node, air: BroadcastSocket, witness: Witness, go: socket.socket 
         witness.record(node, step)
         for data in step.datagrams:
             air.send(data)
-        air.wait((node.due - clock()) / _TICKS_PER_S, *[go] if go else [], calm=node.calm)
+        air.wait((node.due - clock()) / TICKS_PER_S, *[go] if go else [], calm=node.calm)

@@ -5,7 +5,7 @@ import numbers
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from nfp_emulate.agents.host.source import ProtocolSource
 from nfp_emulate.agents.interface import Node
@@ -42,7 +42,7 @@ def solver_seconds(value: object, name: str = "optimum_seconds") -> float:
 
 def engine_name(value: EngineName) -> EngineName:
     """`engine`."""
-    if value not in ("processes", "inline", "udp"):
+    if value not in get_args(EngineName):
         raise InputError(f'engine must be "processes", "inline" or "udp", not {value!r}')
     return value
 

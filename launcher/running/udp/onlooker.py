@@ -33,12 +33,11 @@ from nfp_emulate.launcher.standalone.datagrams import REASONS
 from nfp_emulate.launcher.standalone.freshness import max_age
 from nfp_emulate.launcher.standalone.node import Heard, Sent
 from nfp_emulate.launcher.standalone.serving import clock, tolerated_lateness
-from nfp_emulate.wire import NEVER, milliseconds, pack, ticks
+from nfp_emulate.wire import NEVER, TICKS_PER_S, milliseconds, pack, ticks
 from nfp_emulate.words import first_few
 
 _LAG = ticks(100)
 _LOOK_EVERY = ticks(50)
-_TICKS_PER_S = ticks(1000)
 _STARTING_TAKES_AT_MOST_S = 60.0
 
 
@@ -102,7 +101,7 @@ class Onlooker(Loop):
         if not stay and self._settled():
             return "quiescent"
         overdue, node = self._attendance.longest_silence(self._now)
-        if overdue > (hang_s := self._scenario.hang_seconds) * _TICKS_PER_S:
+        if overdue > (hang_s := self._scenario.hang_seconds) * TICKS_PER_S:
             raise RunError(
                 f"{node} hung, or its machine stopped it: it has done nothing for {hang_s:g} s"
             )
@@ -125,7 +124,7 @@ class Onlooker(Loop):
         network, deadline = self._world.network, time.monotonic() + _STARTING_TAKES_AT_MOST_S
         awaited = network.nodes.keys() - network.dead
         while awaited:
-            self._nodes.expect_no_ending(_LOOK_EVERY / _TICKS_PER_S)
+            self._nodes.expect_no_ending(_LOOK_EVERY / TICKS_PER_S)
             if self._supervisor.interrupted():
                 raise Abandoned
             if time.monotonic() > deadline:
@@ -147,7 +146,7 @@ class Onlooker(Loop):
 
     def _listen(self, patience: int) -> None:
         """A node that is killed from outside has crashed, as if the topology had said so."""
-        for node, failure in self._nodes.listen(max(0, patience) / _TICKS_PER_S):
+        for node, failure in self._nodes.listen(max(0, patience) / TICKS_PER_S):
             if failure:  # its journal may say more, so the account gets there first
                 self._failures.append((self._clock(), failure))
             else:
