@@ -19,7 +19,7 @@ class Imports(NamedTuple):
 
 
 def imports_in(code: str | bytes) -> Imports:
-    """By a statement, or by a call that is given the name as a literal."""
+    """Finds each import statement, and each call that is given a module's name as a literal."""
     names: list[object] = []
     unnamed: set[str] = set()
     with contextlib.suppress(SyntaxError, ValueError):  # running it will say what is wrong

@@ -33,7 +33,8 @@ _FREE_MOVES, _WARINESS_PER_MOVE = 4, 1.4
 
 
 class Pilot(Layer):
-    """`given` is from its configuration. If `steers` is off there, it only tells its course."""
+    """One drone's pilot. `given` has its settings, and if `steers` is off among them, it announces
+    its course but never chooses one."""
 
     def __init__(self, craft: Craft, node: Nfp, given: dict[str, Any], seed: int) -> None:
         self._craft = craft
@@ -189,7 +190,7 @@ class Pilot(Layer):
         self._craft.announce(COURSE, course._asdict())
 
     def _course(self) -> Course:
-        """As things stand now."""
+        """The course that it would announce now."""
         here, node, given = self._here(), self._node, self._given
         ends = (here, self._way[1] if self._way else here)
         own = Course(*ends, node.links, node.bandwidth_mhz, given["power_w"], given["channel"], {})

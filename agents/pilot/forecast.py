@@ -114,7 +114,7 @@ class Forecast:
         return worth, [sc for sc, column in self._columns.items() if column not in served]
 
     def _sightings(self, course: Course) -> list[tuple[int, Sighting]]:
-        """Those that count, each with its SC's column."""
+        """The course's sightings of the SCs in this forecast, each with that SC's column."""
         return [(self._columns[sc], seen) for sc, seen in course.scs.items() if sc in self._columns]
 
     def _corrections(self, course: Course) -> tuple[Floats, Floats]:

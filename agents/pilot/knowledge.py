@@ -15,7 +15,7 @@ from nfp_emulate.agents.pilot.spacing import is_clear
 
 # These two bound the size of a message and the work of a forecast, however dense the network is.
 _MOST_DRONES = 16
-_SPARE_SCS = 20  # a course has the loudest SCs: twice as many as its drone has links, and these
+_SPARE_SCS = 20  # a course lists the loudest SCs: two for each link, and this many more
 
 _NEWSWORTHY_DB = 1.5
 _UNHEARD_DB = 5  # an SC that it cannot hear is taken to be this far under the least SINR that works
@@ -25,8 +25,8 @@ class Knowledge:
     """Each table is by the other node's id. The pilot fills all but `silent`."""
 
     def __init__(self, me: str, radio: NominalRadio, stale_after_m: float) -> None:
-        """An SC that has not been measured for that much of a flight has gone out of reach, though
-        the healing layer will say so only after a lease."""
+        """An SC counts as out of reach once the drone is `stale_after_m` from where it last
+        measured that SC. The healing layer would say so only after a lease."""
         self._me = me
         self.radio = radio
         self._stale_after_m = stale_after_m

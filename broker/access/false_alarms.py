@@ -15,7 +15,7 @@ _LONGEST_LEASE = 10_000  # periods, as a topology allows
 
 
 def bursts_remark(scenario: Scenario, network: Network) -> str | None:
-    """If the steady medium's bursts will, it says so, and how to outlast them."""
+    """A note for the user if bursts of loss will outlast the detector, with what to set."""
     if not (settings := settings_against_bursts(scenario, network)):
         return None
     return (

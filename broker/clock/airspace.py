@@ -94,7 +94,7 @@ class Airspace:
             self._log.write(GoalLine(milliseconds(tick), node, to))
 
     def add_flight(self, flight: FlightTable, faults: Iterable[Fault]) -> None:
-        """One given by hand."""
+        """Add a flight that someone has ordered during the run, as by a drag in `watch`."""
         moves = (f for f in faults if isinstance(f, Move) and f.node == flight.node)
         if start := self._network.nodes[flight.node].position:
             self.mover.add(flight, start, tuple(moves))
@@ -117,6 +117,6 @@ class Airspace:
             self.untold.update(node for node in nodes if node in self._network.positions)
 
     def position_input(self, now: int, node: str) -> bytes:
-        """For the head of an untold node's batch."""
+        """The input that tells a node where it is. It goes first in that node's next batch."""
         self.untold.remove(node)
         return pack((now, Input.POSITION, self._network.positions[node]))

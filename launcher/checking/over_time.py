@@ -54,8 +54,8 @@ class OverTime(Struct, frozen=True, kw_only=True):
     demand_met: float | None = None  # also None if some SC has no single demand
 
 
-# Those that need no solver, and that tables have under the same names. Tables keep the two groups
-# apart, since a new column must not move an older one.
+# These measures need no solver, and the CSV files have a column for each under the same name. The
+# ones that release 1.2.0 added are a group of their own, so that they move no older column.
 _FIELDS = OverTime.__struct_fields__
 FIRST_MEASURES = _FIELDS[: _FIELDS.index("share_of_optimum")]
 ADDED_MEASURES = _FIELDS[_FIELDS.index("never_restored") : _FIELDS.index("demand_met")]
@@ -110,7 +110,7 @@ def measure_over_time(
 
 
 def later_outages(service: Service, end: int) -> list[Outage]:
-    """Those that began after the start-up, and within a window that ends at this tick."""
+    """The outages that began after the start-up, and within a window that ends at this tick."""
     return [outage for outage in service.outages() if service.start_up_end <= outage.since < end]
 
 

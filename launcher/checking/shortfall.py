@@ -25,7 +25,7 @@ def is_late(scenario: Scenario, outcome: Outcome) -> bool:
 
 
 def late_remarks(scenario: Scenario, outcome: Outcome) -> Iterator[str]:
-    """One, if this run `is_late`."""
+    """A remark if the association was still changing after the window, and otherwise none."""
     if is_late(scenario, outcome):
         end, settled = scenario.window_end, outcome.service.associated_at
         yield (
@@ -37,7 +37,7 @@ def late_remarks(scenario: Scenario, outcome: Outcome) -> Iterator[str]:
 
 
 def poor_remarks(algorithm: str, shares: Sequence[float | None]) -> Iterator[str]:
-    """One, if any of these runs' shares of the optimum over time is under a half."""
+    """A remark if any of these runs' shares of the optimum over time is under a half."""
     if poor := [share for share in shares if share is not None and share < _POOR_SHARE]:
         runs = f"in {len(poor):,} of {count(len(shares), 'run')}, " if len(shares) > 1 else ""
         yield (

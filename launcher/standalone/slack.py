@@ -18,7 +18,7 @@ _SLACK_PER_LATENESS = 2
 
 
 class Lateness:
-    """The recent worst, in ticks."""
+    """The worst recent lateness of this node and of its neighbours, in ticks."""
 
     def __init__(self, period: int) -> None:
         self.own = 0

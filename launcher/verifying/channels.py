@@ -36,9 +36,8 @@ class Channel(NamedTuple):
     """The receiver is in the first session, and the sender in the last."""
 
     sessions: tuple[Session, ...] = (Session(),)
-    standing: tuple[
-        Message, ...
-    ] = ()  # all the sender's broadcasts, as any may still be in the air
+    # All the sender's broadcasts are kept, as any of them may still be in the air.
+    standing: tuple[Message, ...] = ()
 
     @property
     def is_ending(self) -> bool:

@@ -21,7 +21,7 @@ from nfp_emulate.wire import pack_body, unpack
 
 @dataclasses.dataclass
 class ShortCuts:
-    """Which of those in short_cuts.py are in use. The plain search has none."""
+    """Which of the short cuts in short_cuts.py are in use. The plain search has none."""
 
     is_plain: bool = False
     joins_lanes: bool = False
@@ -31,7 +31,7 @@ class ShortCuts:
 
 
 class Message(NamedTuple):
-    """`content` is its serial and its body."""
+    """A message in the search. `content` holds its serial and its body."""
 
     kind: str
     content: Frozen

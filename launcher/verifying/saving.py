@@ -23,14 +23,14 @@ class SavedSteps(msgspec.Struct, frozen=True):
 
 
 def claim_failure_folder(folder: Path, *, force: bool) -> None:
-    """Before the search, so that a bad folder costs no time."""
+    """Claim the folder before the search, so that a bad one costs no time."""
     if force and (folder / TOPOLOGY).exists() and not (folder / STEPS).exists():
         raise InputError(f"{folder / TOPOLOGY} is not an earlier failure's; name another --out")
     claim_folder(folder, (STEPS, TOPOLOGY), force=force)
 
 
 def save_failure(folder: Path, findings: Findings) -> None:
-    """Into a folder that has been claimed."""
+    """Write the steps and the topology into a folder that has been claimed."""
     task = findings.task
     saved = SavedSteps(FORMAT, task.crashes, task.losses, [told.label for told in findings.trace])
     write_whole(folder / STEPS, msgspec.json.format(msgspec.json.encode(saved), indent=1) + b"\n")
@@ -38,7 +38,7 @@ def save_failure(folder: Path, findings: Findings) -> None:
 
 
 def read_steps(folder: Path) -> SavedSteps:
-    """Or raise InputError."""
+    """Read a failure's saved steps, or raise InputError."""
     try:
         saved = msgspec.json.decode(read_text(folder / STEPS).text, type=SavedSteps)
     except (msgspec.DecodeError, RecursionError) as error:

@@ -18,7 +18,8 @@ from nfp_emulate.launcher.experiments.planning.scoring import Score, Scorer
 APART_M = 20.0
 STEPS_PER_NFP = 300  # in one round
 
-# In units of the mean rate of a served SC: the loss that is kept about one time in three.
+# A change that loses as much as the temperature is kept about one time in three. The unit is the
+# mean rate of a served SC.
 _FIRST_TEMPERATURE, _LAST_TEMPERATURE = 0.2, 0.01
 _CHARGE_PER_MHZ = 0.03  # in Mbps
 _SHARE_OF_JUMPS, _SHARE_OF_SWAPS = 0.15, 0.1
@@ -52,7 +53,7 @@ class Annealer:
         return self._scored(nfps, places)
 
     def reduced(self, placement: Placement, count: int) -> Placement:
-        """Without the NFPs that are missed least."""
+        """The placement with only `count` NFPs. It drops those whose absence costs least."""
         nfps, places, _ = placement
 
         def without(gone: Sequence[int]) -> Placement:
@@ -65,7 +66,7 @@ class Annealer:
     def improved(
         self, start: Placement, fleet: list[NodeSpec], steps: int, advance: Callable[[int], None]
     ) -> Placement:
-        """The best that it meets. It may exchange an NFP for another of the fleet."""
+        """The best placement that a search finds. It may exchange an NFP for one of `fleet`."""
         rounds = max(1, steps // (STEPS_PER_NFP * len(start.nfps)))
         best = start
         for number in range(rounds):
@@ -111,7 +112,7 @@ class Annealer:
         return self._scored(nfps, places) if is_apart else None
 
     def _a_cell(self, served: set[int]) -> Position:
-        """One that is unserved, if there is any."""
+        """The position of a random SC, which is an unserved one if there is any."""
         cells = self._scorer.cells
         among = [cell for n, cell in enumerate(cells) if n not in served] or cells
         return among[int(self._draw() * len(among))]
@@ -129,7 +130,8 @@ class Annealer:
 
 
 def _above(nfp: NodeSpec, x_m: float, y_m: float) -> Position:
-    """To the half metre. That keeps an NFP at height 0 off an SC that is listed in whole metres."""
+    """The NFP's position over that spot. Its x and y end in half a metre, so that an NFP at
+    height 0 never coincides with an SC that is listed in whole metres."""
     assert nfp.position
     return Position(math.floor(x_m) + 0.5, math.floor(y_m) + 0.5, nfp.position.height_m)
 

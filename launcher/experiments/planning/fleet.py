@@ -41,7 +41,7 @@ class Plan(NamedTuple):
     links: dict[str, Link]  # by SC
     given_mbps: float  # with the NFPs where the topology had them
     demand_mbps: float | None  # None if some SC has no single demand
-    fewest: int  # no smaller part of the fleet can reach the share asked for, or else this plan's
+    fewest: int  # fewer NFPs have too few links for the share asked for, or else for this plan's
     curve: dict[int, float]  # the best sum rate that was found with each number of NFPs
     notes: list[str]
 
@@ -86,7 +86,7 @@ def make_plan(topology: CheckedTopology, meet: float | None, progress: Progress)
 
 
 def _served(topology: CheckedTopology) -> dict[str, Link]:
-    """At the start, and with no fault."""
+    """The links of the greedy matching, on the network as it starts and with no fault."""
     scenario = replace(build_scenario(topology), faults=(), medium=MediumSettings())
     network: Snapshot = network_at(scenario, 0)
     return greedy_matching(network.usable, network.capacities)
@@ -133,7 +133,7 @@ class _Search:
             setbacks += self._best().score.sum_rate_mbps <= best_mbps
 
     def trace_curve(self) -> None:
-        """Take NFPs away a few at a time. All these searches together are as long as one other."""
+        """Take NFPs away a few at a time. These searches share the steps of one full search."""
         placement = self.found[size := len(self.fleet)]
         sizes = range(size, 0, -math.ceil(size / _POINTS_OF_THE_CURVE))[1:]
         steps = self._steps(size) // max(1, len(sizes))
@@ -188,7 +188,7 @@ class _Search:
 
 
 def _copies(topology: CheckedTopology, models: list[NodeSpec]) -> Iterator[NodeSpec]:
-    """Of each NFP in turn, under ids that are free, and on each channel in turn."""
+    """Copies of each model in turn, without end. They take free ids, and the channels in turn."""
     taken, channels = {node.id for node in topology.nodes}, topology.document.radio.channels
     ids = (f"f{n}" for n in itertools.count(1) if f"f{n}" not in taken)
     for number, model in enumerate(itertools.cycle(models), len(models)):

@@ -108,7 +108,7 @@ class Row(msgspec.Struct, frozen=True, kw_only=True):
 
 
 def steering_measures(result: Result) -> dict[str, Any]:
-    """By their columns. These compare runs whose drones were in different places."""
+    """The measures that can compare runs whose drones flew to different places, by column name."""
     over_the_window = result.over_time.demand_met if result.over_time else None
     figures = (result.demand_met, over_the_window, result.flown_m)
     return dict(zip(STEERING_MEASURES, figures, strict=True))

@@ -77,7 +77,7 @@ class NodeProcesses:
             self._follow_schedule(node)
 
     def add(self, crash: Crash) -> None:
-        """One that somebody else has caused."""
+        """Add a crash that the topology did not ask for, as when someone kills a process."""
         self._faults.add(crash)
 
     def listen(self, seconds: float) -> list[tuple[str, str | None]]:

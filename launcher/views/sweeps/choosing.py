@@ -61,7 +61,7 @@ def _main_plots(study: Study) -> list[str]:
 
 
 def _with_figures(study: Study, names: Iterable[str]) -> list[str]:
-    """Those for which some run has a figure, each once."""
+    """The named plots for which some run has a figure, each once."""
 
     def has_figures(name: str) -> bool:
         measure = plot_named(name, over_time=study.over_time).measure
