@@ -7,6 +7,7 @@ from msgspec import Meta, Struct
 from nfp_emulate.link import Role
 
 MAX_LINKS = 1_000_000
+MAX_LEASE_PERIODS = 10_000
 FOR_EVER_MS = 1e9  # the latest time that a topology can name: over eleven days
 
 # Each number has both bounds, which also keeps out NaN and infinity.
@@ -19,6 +20,8 @@ Amount = Annotated[float, Meta(gt=0, le=1e12)]
 Watts = Annotated[float, Meta(gt=0, le=1e9)]
 Bandwidth = Annotated[float, Meta(ge=0, le=1e12)]
 LinkCount = Annotated[int, Meta(ge=0, le=MAX_LINKS)]
+LeasePeriods = Annotated[int, Meta(ge=2, le=MAX_LEASE_PERIODS)]
+ChannelNumber = Annotated[int, Meta(ge=1, le=1000)]
 
 
 class Table(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):

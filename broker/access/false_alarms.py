@@ -8,10 +8,10 @@ import math
 
 from nfp_emulate.broker.channel.network import Network
 from nfp_emulate.broker.scenario import Scenario
+from nfp_emulate.broker.settings import MAX_LEASE_PERIODS
 
 _MOST_IN_A_LEASE = 0.1  # false alarms in the whole network
 _MARGIN = 10  # by which the advice stays under that
-_LONGEST_LEASE = 10_000  # periods, as a topology allows
 
 
 def bursts_remark(scenario: Scenario, network: Network) -> str | None:
@@ -46,7 +46,7 @@ def settings_against_bursts(scenario: Scenario, network: Network) -> str | None:
         alarms += alarms_a_period(1 - (1 - medium.loss) ** 2, timing.probe_ms, timing.probes)
     if alarms * timing.lease_periods <= _MOST_IN_A_LEASE:
         return None
-    longer = range(timing.lease_periods, _LONGEST_LEASE + 1)
+    longer = range(timing.lease_periods, MAX_LEASE_PERIODS + 1)
     periods = next((n for n in longer if by_lease(n) * n <= _MOST_IN_A_LEASE / _MARGIN), None)
     settings = ['healing.detector to "lease"'] if timing.probes else []
     if periods is None:

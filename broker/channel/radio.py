@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from nfp_emulate.broker.settings import Decibels, Table, Watts
+from nfp_emulate.broker.settings import ChannelNumber, Decibels, Table, Watts
 
 # About nine digits. numpy's last bits differ between processors, and would reach the log.
 SINR_DECIMALS = 7
@@ -30,7 +30,7 @@ class RadioSettings(Table, frozen=True, kw_only=True):
     los: Literal["mean", "drawn"] = "mean"
     shadowing_db: Annotated[float, Meta(ge=0, le=50)] | Literal["model"] = 0.0
     shadowing_m: Annotated[float, Meta(ge=0.1, le=1e6)] = 25.0
-    channels: Annotated[int, Meta(ge=1, le=1000)] = 1
+    channels: ChannelNumber = 1
     sc_beam_deg: Beam | None = None
     nfp_beam_deg: Beam | None = None
     environment: Literal["suburban", "urban", "dense-urban", "high-rise"] = "urban"

@@ -24,8 +24,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from nfp_emulate.agents.host.runtime import DEMAND
-from nfp_emulate.broker.settings import Amount, Coordinate, Height, Watts
-from nfp_emulate.launcher.standalone.node_file import Channel
+from nfp_emulate.broker.settings import Amount, ChannelNumber, Coordinate, Height, Watts
 from nfp_emulate.link import Role
 from nfp_emulate.wire import KEEPALIVE, PROBE, Header, pack_body, unpack
 
@@ -51,7 +50,7 @@ class Transmitter(NamedTuple):
     y_m: Coordinate
     height_m: Height
     power_w: Watts
-    channel: Channel
+    channel: ChannelNumber
 
 
 class Datagram(Struct, array_like=True):

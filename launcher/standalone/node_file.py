@@ -13,9 +13,11 @@ from nfp_emulate.broker.scenario import Briefing, Timing
 from nfp_emulate.broker.settings import (
     Amount,
     Bandwidth,
+    ChannelNumber,
     Coordinate,
     Decibels,
     Height,
+    LeasePeriods,
     LinkCount,
     MediumSettings,
     Milliseconds,
@@ -58,14 +60,12 @@ _PROBING = timing(Document(healing=HealingTable(detector="probing")))
 _ONLY_FOR = {"links": "nfp", "channel": "nfp", "tx_power_w": "nfp", "rate_mbps": "sc"}
 _ALWAYS_SET = {"gather_ms", "rounds", "round_ms"}  # every [settings] that `split` writes has these
 
-Channel = Annotated[int, Meta(ge=1, le=1000)]
-
 
 class NodeHealing(Table, frozen=True, kw_only=True):
     """`[healing]`: the fields of a `Timing`. In a topology, some are worked out from other keys."""
 
     keepalive_ms: Interval = _PROBING.keepalive_ms
-    lease_periods: Annotated[int, Meta(ge=2, le=10_000)] = _PROBING.lease_periods
+    lease_periods: LeasePeriods = _PROBING.lease_periods
     spread_ms: Milliseconds = 0.0
     probes: Annotated[int, Meta(ge=0, le=10_000)] = 0
     probe_ms: Milliseconds = _PROBING.probe_ms
@@ -94,7 +94,7 @@ class NodeFile(Table, frozen=True, kw_only=True):
     links: LinkCount | None = None
     rate_mbps: Amount | None = None
     bandwidth_mhz: Bandwidth | None = None
-    channel: Channel | None = None
+    channel: ChannelNumber | None = None
     tx_power_w: Watts | None = None
     rates_mbps: Annotated[tuple[Amount, ...], Meta(min_length=1)] = _GENERATE.rates_mbps
     seed: SeedNumber = 1

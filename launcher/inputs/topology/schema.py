@@ -11,9 +11,11 @@ from nfp_emulate.broker.motion.tables import FlightTable, MobilitySettings
 from nfp_emulate.broker.settings import (
     Amount,
     Bandwidth,
+    ChannelNumber,
     Coordinate,
     Decibels,
     Height,
+    LeasePeriods,
     LinkCount,
     MediumSettings,
     Milliseconds,
@@ -44,7 +46,7 @@ class NfpTable(NodeTable, frozen=True, kw_only=True):
 
     bandwidth_mhz: Bandwidth | None = None
     links: LinkCount | None = None
-    channel: Annotated[int, Meta(ge=1, le=1000)] | None = None
+    channel: ChannelNumber | None = None
     tx_power_w: Watts | None = None
 
 
@@ -112,7 +114,7 @@ class HealingTable(Table, frozen=True, kw_only=True):
 
     enabled: bool = True
     keepalive_ms: Interval | None = None
-    lease_periods: Annotated[int, Meta(ge=2, le=10_000)] = 20
+    lease_periods: LeasePeriods = 20
     spread_ms: Milliseconds | None = None  # loading decides, if the file does not
     random_phase: bool | None = None  # the same
     detector: Literal["lease", "probing"] = "lease"
