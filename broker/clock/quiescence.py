@@ -38,9 +38,7 @@ from nfp_emulate.wire import KEEPALIVE, NEVER, Survey, milliseconds, ticks
 from nfp_emulate.words import count, first_few
 
 _DEFAULT_TIME_LIMIT_MS = 60_000
-_STEERING_TIME_LIMIT_MS = (
-    1_200_000  # by default, once a drone has steered with no duration to stop it
-)
+_STEERING_TIME_LIMIT_MS = 1_200_000  # by default, once a drone steers in a run with no duration
 _QUIET_STRETCHES_ALLOWED = 20  # by default, where they are so long that this is more
 
 # From the tick, and how far back "lately" reaches, to the answer of each node that is running.
@@ -61,6 +59,11 @@ def quiet_ticks(scenario: Scenario) -> int:
     lease_ms = (timing.lease_periods + 1 + may_be_late) * timing.keepalive_ms
     detection_ms = max(lease_ms, 2 * (scenario.detects_within_ms or 0))
     return ticks(2 * delay_ms + detection_ms / slowest) + 3
+
+
+def lately_ticks(scenario: Scenario) -> int:
+    """How far back a survey looks when it asks a node whom it has heard lately."""
+    return ticks(scenario.detects_within_ms or 0) or quiet_ticks(scenario)
 
 
 def time_limit_ticks(scenario: Scenario) -> int:
@@ -91,7 +94,7 @@ class Quiescence:
         self._healing = scenario.healing
         self._period = ticks(scenario.timing.keepalive_ms)
         self._quiet = quiet_ticks(scenario)
-        self._lately = ticks(scenario.detects_within_ms or 0) or self._quiet
+        self._lately = lately_ticks(scenario)
         self._limit = time_limit_ticks(scenario)
         self._duration = ticks(scenario.duration_ms or 0)
         self._active_at = self._changed_at = self._planned_at = 0

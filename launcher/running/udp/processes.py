@@ -13,7 +13,7 @@ import msgspec
 from nfp_emulate.agents.host.loading import LoadedProtocol
 from nfp_emulate.broker.channel.models import GeometricChannel
 from nfp_emulate.broker.channel.network import Network
-from nfp_emulate.broker.clock.quiescence import quiet_ticks
+from nfp_emulate.broker.clock.quiescence import lately_ticks
 from nfp_emulate.broker.faults.kinds import Crash
 from nfp_emulate.broker.faults.schedule import FaultSchedule
 from nfp_emulate.broker.scenario import Scenario
@@ -22,7 +22,7 @@ from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.running.children import child_process
 from nfp_emulate.launcher.standalone.splitting import write_node_files
 from nfp_emulate.pipe import Pipe, socket_pair
-from nfp_emulate.wire import pack, ticks, unpack
+from nfp_emulate.wire import pack, unpack
 from nfp_emulate.words import describe_exit
 
 _KILLED_ON_PURPOSE = (-signal.SIGKILL, -signal.SIGTERM)
@@ -39,7 +39,7 @@ class NodeProcesses:
         self._files = files
         self._spawner = spawner
         self._go = go
-        self._lately = ticks(scenario.detects_within_ms or 0) or quiet_ticks(scenario)
+        self._lately = lately_ticks(scenario)
         self._faults = FaultSchedule(scenario.faults, scenario.medium, scenario.chance)
         self._network = Network(scenario.deployment)
         self._network.dead |= self._faults.absent
