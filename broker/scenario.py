@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from nfp_emulate.broker.chance import Chance
 from nfp_emulate.broker.channel.network import Deployment, Network
@@ -87,6 +88,10 @@ class Scenario(Struct, frozen=True, kw_only=True):
     def briefing(self) -> Briefing:
         healing, least_db = self.timing if self.healing else None, self.deployment.sinr_min_db
         return Briefing(self.chance, least_db, healing, self.settings, self.grace_ms)
+
+    def undisturbed(self) -> "Scenario":
+        """The same network, with no fault and a perfect medium."""
+        return replace(self, faults=(), medium=MediumSettings())
 
     @property
     def fault_ticks(self) -> set[int]:

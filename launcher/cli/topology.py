@@ -7,10 +7,8 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from msgspec.structs import replace
 
 from nfp_emulate.broker.scenario import network_at
-from nfp_emulate.broker.settings import MediumSettings
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.checking.instance import eligible_instance, why_nobody_is_served
 from nfp_emulate.launcher.cli import flags
@@ -55,7 +53,7 @@ def validate(
         find_protocol(document.algorithm, named_in=topology)
     scenario = build_scenario(checked)
     # What the radio allows at the start, whatever the faults and the medium then do.
-    network = network_at(replace(scenario, faults=(), medium=MediumSettings()), 0)
+    network = network_at(scenario.undisturbed(), 0)
     links, eligible = network.links, eligible_instance(network).links
     remarks = [*checked.remarks, *(medium_remarks(scenario) if document.healing.enabled else ())]
     if why := why_nobody_is_served(network):

@@ -6,11 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import psutil
-from msgspec.structs import replace
 
 from nfp_emulate.agents.host.loading import LoadedProtocol, ProtocolSource
 from nfp_emulate.broker.observing.outcome import Violation
-from nfp_emulate.broker.settings import MediumSettings
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.inputs.scenario import build_scenario
@@ -141,7 +139,7 @@ def _search(
     show: Callable[[int, int], None],
 ) -> Findings | None:
     """None if the audit of the short cuts fails."""
-    scenario = replace(build_scenario(task.topology, protocol), faults=(), medium=MediumSettings())
+    scenario = build_scenario(task.topology, protocol).undisturbed()
     system = ProtocolSystem(
         scenario, protocol, Faults(task.crashes, task.losses), cuts, limits.check
     )

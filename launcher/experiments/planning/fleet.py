@@ -9,8 +9,8 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from nfp_emulate.broker.chance import Chance
-from nfp_emulate.broker.scenario import Snapshot, network_at
-from nfp_emulate.broker.settings import MediumSettings, NodeSpec
+from nfp_emulate.broker.scenario import network_at
+from nfp_emulate.broker.settings import NodeSpec
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.checking.demand import demand_over_time
 from nfp_emulate.launcher.checking.reference import greedy_matching
@@ -87,8 +87,7 @@ def make_plan(topology: CheckedTopology, meet: float | None, progress: Progress)
 
 def _served(topology: CheckedTopology) -> dict[str, Link]:
     """The links of the greedy matching, on the network as it starts and with no fault."""
-    scenario = replace(build_scenario(topology), faults=(), medium=MediumSettings())
-    network: Snapshot = network_at(scenario, 0)
+    network = network_at(build_scenario(topology).undisturbed(), 0)
     return greedy_matching(network.usable, network.capacities)
 
 
