@@ -132,7 +132,7 @@ def _searched(findings: Findings) -> str:
 def _assumed(findings: Findings) -> Iterator[str]:
     if findings.healing:
         yield (
-            "Healing works as specified. Messages arrive once and in order until the session "
+            "Healing keeps its contract. Messages arrive once and in order until the session "
             "breaks, when on_lost is called at both ends. The latest broadcast of each kind "
             "arrives."
         )
