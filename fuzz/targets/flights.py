@@ -41,7 +41,7 @@ _RARE_COMMANDS = [
     (192, 8, 0, 0, 0, 47, 8, 9),
     (21, 0, 0, 0, 0, 0, 0, 0),
 ]
-_PATTERNS = [
+_PATTERNS: list[dict[str, Any]] = [
     {"TransectStyleComplexItem": {"Items": [flight_files.item(16, 0, 0, 0, None, *_PLACE)]}},
     {
         "polygon": [[47, 8], [47.0003, 8], [47, 8.0003]],
