@@ -56,7 +56,11 @@ def main():
     for algorithm in given.algorithms:
         options = {key: getattr(given, key) for key in ("crashes", "losses", "seconds")}
         work = functools.partial(check, {"algorithm": algorithm, **options})
-        answers = list(map_unordered(work, chosen, Workers(given.jobs)))
+        answers = []
+        for tables, (result, spent) in map_unordered(work, chosen, Workers(given.jobs)):
+            answers.append((tables, (result, spent)))
+            how = result.stopped_by or f"{spent:.0f} s"
+            print(f"network {chosen.index(tables)}: {result.states:,} states, {how}", flush=True)
         results, seconds = zip(*(answer for _, answer in answers), strict=True)
         for tables, (result, _) in answers:
             if result.violation:
