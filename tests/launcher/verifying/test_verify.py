@@ -270,7 +270,7 @@ def test_a_clean_result_says_what_was_searched_and_assumed():
         "stable",
     ):
         assert words in shown
-    assert re.search("Assumed:\n.*Healing works", shown)
+    assert re.search("Assumed:\n.*Healing keeps its contract", shown)
     assert "own faults were not applied" in shown
 
 
