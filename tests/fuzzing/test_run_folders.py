@@ -95,6 +95,12 @@ def change_result(**changes):
     Path("run/result.json").write_text(json.dumps(read_result("run") | changes))
 
 
+def test_a_result_whose_optimum_is_truly_0_opens():
+    run_inline(NEAR_AND_FAR, out="run")
+    change_result(optimum={"sum_rate_mbps": 0, "bound_mbps": 0, "proven": True})
+    assert nfp_emulate.open_run("run").optimum.bound_mbps == 0
+
+
 def test_a_table_refuses_a_result_that_lacks_an_sc():
     run_inline(NEAR_AND_FAR, out="run")
     change_result(association={})

@@ -1,5 +1,8 @@
 """The fuzzers in fuzz/ are not run here. Their seeds are, so that no target falls out of date."""
 
+import warnings
+from types import SimpleNamespace
+
 import pytest
 
 from fuzz import TARGETS, load_target
@@ -27,3 +30,18 @@ def test_a_target_accepts_its_own_seeds(name):
 )
 def test_no_file_outside_the_scratch_folder_is_read(files):
     assert "outside the scratch folder" in try_input(load_target("topologies"), files)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("read", "finding"),
+    [
+        (lambda files: files["missing"], KeyError),
+        (lambda files: warnings.warn("overflow", RuntimeWarning, stacklevel=1), RuntimeWarning),
+        (lambda files: print("\x1b[2J"), AssertionError),
+    ],
+    ids=["exception", "warning", "control character"],
+)
+def test_anything_but_a_result_or_a_refusal_is_a_finding(read, finding):
+    with pytest.raises(finding):
+        try_input(SimpleNamespace(read=read), {})

@@ -17,7 +17,7 @@ from nfp_emulate.launcher.running.by_hand import by_hand
 from nfp_emulate.launcher.running.execute import Options, execute
 from nfp_emulate.launcher.views.watch import desk as desk_module
 from nfp_emulate.launcher.views.watch.desk import Desk
-from support import ALGORITHMS, cli, generated, write_topology
+from support import ALGORITHMS, cli, generated, read_log, write_protocol, write_topology
 
 NODES = ["f1", "f2", "f3", "s1", "s2", "s3"]
 WORLDS = {
@@ -103,3 +103,33 @@ def test_what_is_kept_for_the_page_does_not_grow(monkeypatch):
 
     steered({**generated(2, 4), "healing": {"detector": "probing"}}, "smbda", between)
     assert max(sizes[150:]) < 1.3 * max(sizes[60:90])
+
+
+def test_a_watched_run_outlasts_its_duration_and_is_saved_with_its_planned_flights():
+    """The drone f1 first steers long after the duration, and f2 is dragged as it flies its plan."""
+    code = """
+        from nfp_emulate.protocol import Nfp, Sc
+        class Cell(Sc): pass
+        class Drone(Nfp):
+            def on_start(self): self.set_timer("go", 100_000)
+            def on_timer(self, name):
+                if self.id == "f1": self.fly_to(0, 0)
+    """
+    planned = {"node": "f2", "waypoints": [[0, 0, 300], [900, 900, 300]], "speed_m_s": 10}
+    drags = [{"do": "fly", "node": "f2", "to": [5, 5], "speed_m_s": 50}]
+    requests = [{"do": "speed", "speed": 100}, *drags]
+
+    def between(desk):
+        while requests:
+            desk.act(json.dumps(requests.pop()).encode())
+        return json.loads(desk.state(0))["now"] > 110_000_000
+
+    run = {"duration_ms": 50, "window_ms": 20}
+    protocol = str(write_protocol(code))
+    result = steered({**generated(2, 2), "flight": [planned], "run": run}, protocol, between)
+    saved = tomllib.loads(Path("out/topology.toml").read_text())
+    assert result.status == "interrupted"
+    assert [line["node"] for line in read_log("out", "goal")] == ["f1"]
+    assert [flight["speed_m_s"] for flight in saved["flight"]] == [10, 50]
+    assert "window_ms" not in saved["run"]
+    cli("replay", "out", "--engine", "inline", "--algorithm", protocol)
