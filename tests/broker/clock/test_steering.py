@@ -133,3 +133,14 @@ def test_a_watched_run_outlasts_its_duration_and_is_saved_with_its_planned_fligh
     assert [flight["speed_m_s"] for flight in saved["flight"]] == [10, 50]
     assert "window_ms" not in saved["run"]
     cli("replay", "out", "--engine", "inline", "--algorithm", protocol)
+
+
+def test_a_watched_run_is_shown_as_settled_without_waiting_for_its_duration():
+    shown = []
+
+    def between(desk):
+        shown.append(json.loads(desk.state(0)))
+        return shown[-1]["settled"] or shown[-1]["now"] > 20_000_000
+
+    steered({**generated(2, 2), "run": {"duration_ms": 60_000}}, "smbda", between)
+    assert shown[-1]["settled"]
