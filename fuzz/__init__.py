@@ -4,7 +4,7 @@ docs/fuzzing.md says how to run it. Read the modules in this order:
 
     inputs.py     an input is a few named files, which are kept as one string of bytes
     targets/      for each group of parsers: inputs to start from, and what to do with an input
-    judging.py    what counts as a fault
+    judging.py    what counts as a finding
     mutating.py   how one input is made from another
     __main__.py   the command, which joins those to atheris
 """

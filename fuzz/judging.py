@@ -18,7 +18,7 @@ _DRIVES_A_TERMINAL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
 def try_input(target: Target, files: Files) -> str | None:
     """The refusal, or None if the input gave a result. It empties the current folder first.
 
-    A warning is a fault too, since the user would see a line of our source in place of a cause.
+    A warning is a finding too, as the user would see a line of our source in place of a cause.
     """
     for entry in os.scandir():
         shutil.rmtree(entry) if entry.is_dir() else Path(entry).unlink()
