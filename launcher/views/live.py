@@ -16,6 +16,7 @@ from nfp_emulate.broker.clock.engine import Pace
 from nfp_emulate.broker.observing.outcome import Progress
 from nfp_emulate.launcher.views.terminal import console, number, plain
 
+_HAS_SETTLED = "The network has settled. Ctrl-C ends the run."
 _MOST_EVENTS = 12
 _FIGURES_AT_MOST_EVERY_S = 1.0
 _REDRAW_EVERY_S = 0.2
@@ -76,7 +77,7 @@ class Board:
         if self.progress and self.progress.warning:
             return self.progress.warning
         if self.stay and self.settled:
-            return "The network has settled. Ctrl-C ends the run."
+            return _HAS_SETTLED
         return "Settled." if self.settled else "Not settled yet. Ctrl-C stops the run."
 
 
@@ -110,8 +111,8 @@ class LiveLines:
         if progress.warning and time.monotonic() - self._warned_at > _WARN_EVERY_S:
             self._warned_at = time.monotonic()
             lines.append(f"warning: {progress.warning}")
-        elif settles and board.stay and not progress.warning:
-            lines.append(board.advice())
+        if settles and board.stay:  # even beside a warning, since a script may wait for this line
+            lines.append(_HAS_SETTLED)
         self._say(lines)
 
     def solving(self, done: int, total: int) -> None:

@@ -59,6 +59,14 @@ def test_the_panel_shows_the_figures_and_ids_stay_text(drawn):
         assert text in frame
 
 
+def test_a_pipe_is_told_that_the_network_has_settled_even_beside_a_warning(capsys):
+    with choose_view("title", 3, Pace(1, True)) as view:
+        view.show(progress({}, warning="the disk is filling"))
+        view.show(progress({}, warning="the disk is filling", settled=True))
+    said = capsys.readouterr().err
+    assert (said.count("warning: the disk is filling"), said.count(SETTLED)) == (1, 1)
+
+
 def test_many_pids_take_turns_within_the_screen_and_are_printed_once(drawn, monkeypatch):
     pids = {f"s{n}": 4_000_000 + n for n in range(130)}
     seen = set()
