@@ -122,7 +122,7 @@ class Scenario(Struct, frozen=True, kw_only=True):
         return min(self.window_end, least_run)
 
 
-class Snapshot(Struct, frozen=True):
+class NetworkState(Struct, frozen=True):
     """The truth at one moment, as the checker and the solver need it."""
 
     sinr_min_db: float = 0.0
@@ -133,7 +133,7 @@ class Snapshot(Struct, frozen=True):
     positions: dict[str, Position] = {}
 
     @classmethod
-    def of(cls, network: Network, faults: FaultSchedule) -> "Snapshot":
+    def of(cls, network: Network, faults: FaultSchedule) -> "NetworkState":
         living = {nfp: c for nfp, c in network.capacities.items() if nfp not in network.dead}
         links = [link for nfp in living for link in network.links_of(nfp).values()]
         links = [link for link in links if link.sc not in network.dead]
@@ -150,7 +150,7 @@ class Snapshot(Struct, frozen=True):
         return [link for link in self.links if link.sinr_db >= self.sinr_min_db]
 
 
-def network_at(scenario: Scenario, tick: int = NEVER) -> Snapshot:
+def network_at(scenario: Scenario, tick: int = NEVER) -> NetworkState:
     """The network after the faults and the motion of that tick, or after them all.
 
     It is pure, and cheap: no agent runs, and the radio is worked out once.
@@ -158,7 +158,7 @@ def network_at(scenario: Scenario, tick: int = NEVER) -> Snapshot:
     return next(networks_at(scenario, [tick]))
 
 
-def networks_at(scenario: Scenario, rising_ticks: Iterable[int]) -> Iterator[Snapshot]:
+def networks_at(scenario: Scenario, rising_ticks: Iterable[int]) -> Iterator[NetworkState]:
     """As `network_at`, for several ticks in one pass."""
     network, mover = Network(scenario.deployment), Mover(scenario.motion)
     faults = FaultSchedule(scenario.faults, scenario.medium, scenario.chance)
@@ -171,4 +171,4 @@ def networks_at(scenario: Scenario, rising_ticks: Iterable[int]) -> Iterator[Sna
     for tick in rising_ticks:
         mover.skip_to(tick, network.positions, apply_faults)
         network.measure()
-        yield Snapshot.of(network, faults)
+        yield NetworkState.of(network, faults)

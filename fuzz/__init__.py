@@ -4,7 +4,7 @@ docs/fuzzing.md says how to run it. Read the modules in this order:
 
     inputs.py     an input is a few named files, which are kept as one string of bytes
     targets/      for each group of parsers: inputs to start from, and what to do with an input
-    judging.py    what counts as a finding
+    findings.py   what counts as a finding
     mutating.py   how one input is made from another
     __main__.py   the command, which joins those to atheris
 """
@@ -21,7 +21,7 @@ TARGETS = {
     "sites": ("launcher/inputs/sites", "launcher/inputs/decoding.py"),
     "flights": ("launcher/inputs/flights", "launcher/inputs/topology/motion.py"),
     "programs": ("agents/host/programs", "agents/host/runtime.py", "agents/transport"),
-    "actions": ("launcher/views/watch", "broker/clock/steering.py", "broker/clock/airspace.py"),
+    "actions": ("launcher/views/watch", "broker/clock/by_hand.py", "broker/clock/airspace.py"),
     "nodes": ("launcher/standalone", "nfp_emulate/wire.py", "agents/host", "agents/transport"),
     "folders": (
         "launcher/views",

@@ -20,8 +20,8 @@ from pathlib import Path
 from typing import NoReturn
 
 from fuzz import TARGETS, load_target
+from fuzz.findings import try_input
 from fuzz.inputs import joined, parted
-from fuzz.judging import try_input
 from fuzz.mutating import Mutator, words_in
 
 _ROOT = Path(__file__).resolve().parent.parent

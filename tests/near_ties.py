@@ -4,7 +4,7 @@ import itertools
 import random
 from fractions import Fraction
 
-from nfp_emulate.broker.scenario import Snapshot
+from nfp_emulate.broker.scenario import NetworkState
 from nfp_emulate.launcher.checking.instance import eligible_instance
 from nfp_emulate.link import Capacity, Link
 
@@ -46,7 +46,7 @@ def crowded_tie(seed):
 
 
 def instance_of(links, capacities):
-    return eligible_instance(Snapshot(capacities=capacities, links=links))
+    return eligible_instance(NetworkState(capacities=capacities, links=links))
 
 
 def brute_force(links, capacities):

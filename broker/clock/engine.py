@@ -35,7 +35,7 @@ class Supervisor(Protocol):
     def show(self, progress: Progress, /) -> None: ...
 
     def actions(self) -> list[Any]:
-        """Those of `steering.py` that have come since the last call."""
+        """Those of `by_hand.py` that have come since the last call."""
 
 
 class Pace(NamedTuple):

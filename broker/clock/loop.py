@@ -19,14 +19,14 @@ change who hears whom. Real time is the same clock, held back to the wall's pace
 import time
 from collections.abc import Iterable
 
+from nfp_emulate.broker.clock.by_hand import Hand
 from nfp_emulate.broker.clock.engine import Abandoned, Engine, Pace, Supervisor
-from nfp_emulate.broker.clock.steering import Steering
 from nfp_emulate.broker.clock.wall import WallClock
 from nfp_emulate.broker.clock.world import World
 from nfp_emulate.broker.faults.kinds import Crash
 from nfp_emulate.broker.observing.log_writer import Log
 from nfp_emulate.broker.observing.outcome import Air, Outcome, Progress, Status, Watched
-from nfp_emulate.broker.scenario import Scenario, Snapshot
+from nfp_emulate.broker.scenario import NetworkState, Scenario
 from nfp_emulate.errors import RunError
 from nfp_emulate.log import EndLine
 from nfp_emulate.wire import NEVER, milliseconds, ticks
@@ -51,7 +51,7 @@ class Loop:
         self._duration = ticks(scenario.duration_ms or 0)
         self._now = 0  # all before this tick has happened
         self._wall = WallClock(pace.speed or 0)
-        self._steering = Steering(self._world, self._wall) if pace.by_hand else None
+        self._hand = Hand(self._world, self._wall) if pace.by_hand else None
         self._show_every_s = _BY_HAND_SHOW_EVERY_S if pace.by_hand else _SHOW_EVERY_S
         self._shown_at = 0.0
         self._shown_change = -1
@@ -89,13 +89,13 @@ class Loop:
                 quiescence.survey(self._now)
                 if quiescence.reached:
                     world.ledger.service.end_start_up(self._now)
-            hurry_to = self._steering.hurries_to(self._now) if self._steering else 0
+            hurry_to = self._hand.hurries_to(self._now) if self._hand else 0
             acting = hurry_to == self._now + 1  # an action's tick is yet to be run
             if (self._supervisor.interrupted() and not acting) or self._now >= self._stop:
                 return "quiescent" if self._pace.stay and self._settled() else "interrupted"
             if not self._pace.stay and self._settled():
                 return "quiescent"
-            if self._steering and self._steering.steer(self._now, self._supervisor.actions()):
+            if self._hand and self._hand.act(self._now, self._supervisor.actions()):
                 self._shown_at = 0.0
                 continue
             change = world.next_change()
@@ -143,11 +143,11 @@ class Loop:
 
     def _keep_pace(self, tick: int) -> bool:
         """Wait a little for the wall to reach this tick. True once it has."""
-        if self._steering:
+        if self._hand:
             self._wall.drop_lag(tick)
             self._show_if_due()
         ahead_s = self._wall.seconds_until(tick)
-        longest_s = _BY_HAND_LOOK_EVERY_S if self._steering else _SHOW_EVERY_S
+        longest_s = _BY_HAND_LOOK_EVERY_S if self._hand else _SHOW_EVERY_S
         killed = self._engine.wait(min(max(ahead_s, 0), longest_s))
         if ahead_s <= 0 and not killed:
             return True
@@ -182,7 +182,7 @@ class Loop:
                 states={node: world.state_of(node) for node in (*world.network.dead, *world.held)},
                 new_pids=pids,
                 new_events=events,
-                watched=self._watched() if self._steering else None,
+                watched=self._watched() if self._hand else None,
             )
         )
         self._log.flush()
@@ -191,7 +191,7 @@ class Loop:
         world, wall, network = self._world, self._wall, None
         if world.changed_at > self._shown_change:
             self._shown_change = world.changed_at
-            network = (milliseconds(world.changed_at), Snapshot.of(world.network, world.faults))
+            network = (milliseconds(world.changed_at), NetworkState.of(world.network, world.faults))
         shown = max(0, min(self._now - 1, wall.tick() if wall.speed else NEVER))
         shown = max(shown, world.changed_at)  # an action is seen at once, however slow the clock
         return Watched(
@@ -218,7 +218,7 @@ class Loop:
             reason=reason,
             ended_ms=milliseconds(self._now),
             converged_ms=milliseconds(ledger.changed_at),
-            network=Snapshot.of(world.network, world.faults),
+            network=NetworkState.of(world.network, world.faults),
             books=ledger.books,
             timeline_mbps=ledger.sum_rate_mbps,
             notes=ledger.notes,

@@ -17,7 +17,7 @@ from nfp_emulate.broker.observing.working import (
     room_to_spare,
     unsafe_books,
 )
-from nfp_emulate.broker.scenario import Snapshot
+from nfp_emulate.broker.scenario import NetworkState
 from nfp_emulate.link import CONTROLLER, Link
 from nfp_emulate.log import AssociationLine, HoldsLine, NoteLine, ViolationLine
 from nfp_emulate.wire import milliseconds
@@ -90,7 +90,7 @@ class Ledger:
         )
 
         def with_room() -> Iterator[str]:  # worked out only if a fault has cost some SC its link
-            usable = Snapshot.of(network, self._faults).usable
+            usable = NetworkState.of(network, self._faults).usable
             usable = [link for link in usable if running.issuperset(link[:2])]
             yield from room_to_spare(usable, self.working, network.capacities)
 

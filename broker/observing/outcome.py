@@ -9,7 +9,7 @@ from nfp_emulate.broker.motion.mover import Goal
 from nfp_emulate.broker.motion.tables import FlightTable
 from nfp_emulate.broker.observing.doubts import Doubt
 from nfp_emulate.broker.observing.service import Service, Steps
-from nfp_emulate.broker.scenario import Snapshot
+from nfp_emulate.broker.scenario import NetworkState
 
 Status = Literal["quiescent", "timeout", "interrupted", "failed"]
 
@@ -93,7 +93,7 @@ class Watched(NamedTuple):
     speed: float
     kept_up: float  # the share of that speed that the machine manages
     lines: list[str]  # of the log, since the last progress
-    network: tuple[float, Snapshot] | None  # if it has changed: since when, and how it stands
+    network: tuple[float, NetworkState] | None  # if it has changed: since when, and how it stands
 
 
 class Progress(NamedTuple):
@@ -119,7 +119,7 @@ class Outcome(Struct, kw_only=True):
     reason: str | None = None
     ended_ms: float = 0.0
     converged_ms: float = 0.0
-    network: Snapshot = field(default_factory=Snapshot)  # as it stands at the end
+    network: NetworkState = field(default_factory=NetworkState)  # as it stands at the end
     books: dict[str, dict[str, float]] = {}  # what each living node says it holds, in MHz
     timeline_mbps: float = 0.0  # the last sum rate that the ledger logged
     notes: dict[str, dict[str, Any]] = {}

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from fuzz.inputs import Files
+from nfp_emulate.broker.clock.by_hand import Action
 from nfp_emulate.broker.clock.engine import Pace
-from nfp_emulate.broker.clock.steering import Action
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.inputs.loading import check_tables, load_topology
 from nfp_emulate.launcher.inputs.protocols import find_protocol

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from msgspec import Struct, msgpack
 
-from nfp_emulate.broker.scenario import Snapshot
+from nfp_emulate.broker.scenario import NetworkState
 from nfp_emulate.link import Capacity, Link, fits, sum_rate_mbps
 
 
@@ -37,14 +37,14 @@ class Optimum(Struct, frozen=True):
     proven: bool
 
 
-def eligible_instance(network: Snapshot) -> Instance:
+def eligible_instance(network: NetworkState) -> Instance:
     """A pair is eligible when its SINR reaches the minimum and its need fits the empty NFP."""
     room_mhz = {nfp: capacity.bandwidth_mhz for nfp, capacity in network.capacities.items()}
     eligible = [link for link in network.usable if fits([link.bandwidth_mhz], room_mhz[link.nfp])]
     return Instance(eligible, network.capacities)
 
 
-def why_nobody_is_served(network: Snapshot) -> str | None:
+def why_nobody_is_served(network: NetworkState) -> str | None:
     """The reason, if no association at all is possible."""
     links, capacities, sinr_min_db = network.links, network.capacities, network.sinr_min_db
     if not capacities:

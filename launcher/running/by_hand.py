@@ -5,7 +5,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from nfp_emulate.broker.clock.steering import Action
+from nfp_emulate.broker.clock.by_hand import Action
 from nfp_emulate.broker.observing.log_writer import Log, WatchedLog
 from nfp_emulate.broker.observing.outcome import Outcome
 from nfp_emulate.broker.scenario import Scenario

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from nfp_emulate.broker.clock.steering import Action
+from nfp_emulate.broker.clock.by_hand import Action
 from nfp_emulate.broker.observing.log_writer import FullLog, Log
 from nfp_emulate.broker.observing.outcome import Outcome
 from nfp_emulate.broker.scenario import Scenario

@@ -12,8 +12,8 @@ from msgspec.structs import replace
 
 from nfp_emulate.agents.host.loading import LoadedProtocol, load_protocol
 from nfp_emulate.agents.host.source import Program, ProtocolSource
+from nfp_emulate.broker.clock.by_hand import Action
 from nfp_emulate.broker.clock.engine import Pace
-from nfp_emulate.broker.clock.steering import Action
 from nfp_emulate.broker.observing.log_writer import Log
 from nfp_emulate.broker.observing.outcome import Outcome, Progress
 from nfp_emulate.broker.scenario import Scenario

@@ -16,7 +16,7 @@ from nfp_emulate.broker.channel.network import Network
 from nfp_emulate.broker.faults.schedule import FaultSchedule
 from nfp_emulate.broker.observing.outcome import Outcome, Violation
 from nfp_emulate.broker.observing.working import unsafe_books
-from nfp_emulate.broker.scenario import Scenario, Snapshot
+from nfp_emulate.broker.scenario import NetworkState, Scenario
 from nfp_emulate.launcher.checking.checks import Verdict, judge
 from nfp_emulate.launcher.verifying import frozen
 from nfp_emulate.launcher.verifying.channels import Channel
@@ -252,6 +252,6 @@ class ProtocolSystem:
         """`books` has each living node's."""
         scenario, held = self._scenario, {node: dict(its) for node, its in books}
         network = self._networks[frozenset(self.hosts.keys() - held.keys())]
-        snapshot = Snapshot.of(network, FaultSchedule((), scenario.medium, scenario.chance))
+        snapshot = NetworkState.of(network, FaultSchedule((), scenario.medium, scenario.chance))
         outcome = Outcome(status="quiescent", network=snapshot, books=held)
         return judge(scenario, outcome, self._protocol)

@@ -2,7 +2,7 @@
 
 import json
 
-from fuzz.judging import try_input
+from fuzz.findings import try_input
 from fuzz.targets import programs
 from nfp_emulate.launcher.cli.viewing import explain
 from support import read_result

@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import pytest
 
 from fuzz import TARGETS, load_target
+from fuzz.findings import try_input
 from fuzz.inputs import joined, parted
-from fuzz.judging import try_input
 from support import ROOT
 
 

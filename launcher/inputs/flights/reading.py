@@ -9,8 +9,8 @@ from nfp_emulate.launcher.inputs.decoding import decode, gunzipped, read_bytes
 from nfp_emulate.launcher.inputs.flights import logs, markup, missions, telemetry, traces
 from nfp_emulate.launcher.inputs.flights.commands import Mission
 from nfp_emulate.launcher.inputs.flights.formats import WHAT_IS_READ, unread_format
+from nfp_emulate.launcher.inputs.flights.log_to_trace import trace_of
 from nfp_emulate.launcher.inputs.flights.recorded import FlightSource, Log, Trace
-from nfp_emulate.launcher.inputs.flights.settling import settle
 from nfp_emulate.launcher.inputs.flights.tables import find_table
 
 _START = 2000  # bytes or characters, by which a format shows itself
@@ -24,7 +24,7 @@ def read_flight(path: Path, flight: FlightTable) -> Mission | Trace:
         raise source.error(cause)
     content = telemetry.read_binary(source, data, flight.trace) or _read_text(source, data, flight)
     if isinstance(content, Log):
-        return settle(source, content, flight)
+        return trace_of(source, content, flight)
     if given := [key for key in ("units", "height_from", "axes") if getattr(flight, key)]:
         cause = f"is a mission or a simulator's trace, whose format settles {given[0]}"
         raise source.error(f"{cause}; take that key out of [[flight]]")

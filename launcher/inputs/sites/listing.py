@@ -8,9 +8,9 @@ from nfp_emulate.launcher.inputs.sites.coordinates import parse_point
 from nfp_emulate.launcher.inputs.sites.headers import resembling
 from nfp_emulate.launcher.inputs.sites.layout import Layout, find_layout
 from nfp_emulate.launcher.inputs.sites.numbers import Numbers, decimal_marks, is_blank
+from nfp_emulate.launcher.inputs.sites.positions import choose_way
 from nfp_emulate.launcher.inputs.sites.source import Exact, Source
 from nfp_emulate.launcher.inputs.sites.vocabulary import FIELDS, PARTS, TOTALS, words
-from nfp_emulate.launcher.inputs.sites.weighing import choose_way
 from nfp_emulate.launcher.inputs.topology.problems import show
 from nfp_emulate.launcher.inputs.topology.schema import Spot
 from nfp_emulate.words import count, first_few, is_printable

@@ -10,7 +10,7 @@ from nfp_emulate import log as schema
 from nfp_emulate.broker.chance import Chance
 from nfp_emulate.broker.faults.kinds import Fault
 from nfp_emulate.broker.faults.schedule import FaultSchedule
-from nfp_emulate.broker.scenario import Snapshot
+from nfp_emulate.broker.scenario import NetworkState
 from nfp_emulate.broker.settings import MediumSettings
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher import OPTIMUM_SECONDS
@@ -50,7 +50,7 @@ class FinalProblem:
         ]
         faults = _faults_at_the_end(result, folder)
         carrying = [link for link in self._in_reach if faults.carries(link.nfp, link.sc)]
-        self._instance = eligible_instance(Snapshot(sinr_min_db, set(), living, carrying))
+        self._instance = eligible_instance(NetworkState(sinr_min_db, set(), living, carrying))
 
     def pairs(self) -> list[dict[str, Any]]:
         eligible, capacities = set(self._instance.links), self._instance.capacities

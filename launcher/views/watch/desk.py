@@ -13,9 +13,9 @@ from typing import Any
 import msgspec
 
 from nfp_emulate import log as schema
-from nfp_emulate.broker.clock import steering
+from nfp_emulate.broker.clock import by_hand
 from nfp_emulate.broker.observing.outcome import Progress
-from nfp_emulate.broker.scenario import Snapshot
+from nfp_emulate.broker.scenario import NetworkState
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.checking.bounds import best_sum_rate
 from nfp_emulate.launcher.checking.instance import Optimum, eligible_instance
@@ -52,14 +52,14 @@ class Desk:
         self._span = CHART_SPAN
         self._progress: Progress | None = None
         self._pids: dict[str, int] = {}
-        self._actions: deque[steering.Action] = deque()
+        self._actions: deque[by_hand.Action] = deque()
         self._asked_at: deque[float] = deque(maxlen=_ACTIONS_A_SECOND)
         self._room = MAX_FAULTS - len(topology.document.fault)
         self._goals: dict[str, requests.Spot] = {}  # where each moving node is bound
         self._steering: set[str] = set()  # the nodes that have chosen theirs, and were not dragged
         self._lines: dict[tuple[str, ...], object] = {}  # of the cuts, by the nodes cut off
         self._optima: deque[tuple[int, Optimum]] = deque()
-        self._unsolved: tuple[float, Snapshot] | None = None
+        self._unsolved: tuple[float, NetworkState] | None = None
         self._to_solve = threading.Event()
         threading.Thread(target=self._solve, daemon=True).start()
 
@@ -93,7 +93,7 @@ class Desk:
         elif isinstance(line, schema.FaultLine) and line.kind == "move":
             self._goals.pop(line.node or "", None)
 
-    def actions(self) -> list[steering.Action]:
+    def actions(self) -> list[by_hand.Action]:
         return [self._actions.popleft() for _ in range(len(self._actions))]
 
     def _solve(self) -> None:
@@ -121,7 +121,7 @@ class Desk:
         request = requests.read_request(body)
         with self._lock:
             action = requests.action_for(request, self._topology, self._present.standing)
-            if not isinstance(action, steering.SetSpeed | steering.Step | steering.Lift):
+            if not isinstance(action, by_hand.SetSpeed | by_hand.Step | by_hand.Lift):
                 if self._room <= 0:
                     raise InputError(f"a run holds at most {MAX_FAULTS:,} faults and flights")
                 self._room -= 1

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from nfp_emulate.broker.clock import steering
+from nfp_emulate.broker.clock import by_hand
 from nfp_emulate.broker.faults.kinds import Crash, Jam, Partition, Pause
 from nfp_emulate.broker.motion.tables import FlightTable, Speed
 from nfp_emulate.broker.settings import FOR_EVER_MS, Coordinate, Probability, Watts
@@ -77,28 +77,28 @@ def read_request(body: bytes) -> Request:
     return request
 
 
-def action_for(request: Request, topology: CheckedTopology, standing: Standing) -> steering.Action:
+def action_for(request: Request, topology: CheckedTopology, standing: Standing) -> by_hand.Action:
     """Raises InputError if it makes no sense, on this network as it stands."""
     nodes = {node.id: node for node in topology.nodes}
     if isinstance(request, Fly | _Jam) and not topology.document.uses_geometry:
         raise InputError("this network's SINRs are listed or random, so places change nothing")
     match request:
         case _Speed():
-            return steering.SetSpeed(request.speed)
+            return by_hand.SetSpeed(request.speed)
         case _Step():
-            return steering.Step()
+            return by_hand.Step()
         case _Loss():
             is_usual = request.loss == topology.document.medium.loss
-            return steering.SetLoss(None if is_usual else request.loss)
+            return by_hand.SetLoss(None if is_usual else request.loss)
         case _Lift():
             if request.fault not in standing.faults:
                 raise InputError(f"fault {request.fault} is not in force")
-            return steering.Lift((request.fault,))
+            return by_hand.Lift((request.fault,))
         case Fly():
             if request.node not in nodes:
                 raise InputError(f"{show(request.node)} is no NFP or SC")
             way = (request.to,)
-            return steering.Fly(
+            return by_hand.Fly(
                 FlightTable(node=request.node, speed_m_s=request.speed_m_s, waypoints=way)
             )
         case _OnNode(what="restart" | "resume"):
@@ -110,7 +110,7 @@ def action_for(request: Request, topology: CheckedTopology, standing: Standing) 
                 raise InputError(
                     f"{show(request.node)} is not {'dead' if kind == 'crash' else 'paused'}"
                 )
-            return steering.Lift(tuple(found))
+            return by_hand.Lift(tuple(found))
         case _OnNode(what="kill"):
             fault: Crash | Pause | Partition | Jam = Crash(at_ms=0, node=request.node)
         case _OnNode():
@@ -127,4 +127,4 @@ def action_for(request: Request, topology: CheckedTopology, standing: Standing) 
         raise InputError(problem.cause) from None
     if isinstance(request, _OnNode) and standing.is_dead(request.node):
         raise InputError(f"{show(request.node)} is not running")
-    return steering.Start(fault)
+    return by_hand.Start(fault)

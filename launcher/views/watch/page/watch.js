@@ -2,7 +2,7 @@
 
 const LEAST_FRAME_MS = 70;
 const CALM_FRAME_MS = 250; // while only the clock moves
-const AWAITED_MS = 300; // at most, as an action may be refused, or change none of `steering`
+const AWAITED_MS = 300; // at most, as an action may be refused, or change none of `byHand`
 const LOSS_SETTLES_MS = 120;
 const NUDGE_M = 200;
 const LIFT = { crash: "Restart", pause: "Resume" };
@@ -48,13 +48,13 @@ class Watch {
   }
 
   // What the viewer's actions change.
-  get steering() {
+  get byHand() {
     const { inForce, goals, speed } = this.run.data;
     return JSON.stringify([inForce, goals, speed]);
   }
 
   get awaitsAction() {
-    return performance.now() - this.actedAt < AWAITED_MS && this.steering === this.beforeAction;
+    return performance.now() - this.actedAt < AWAITED_MS && this.byHand === this.beforeAction;
   }
 
   draw() {
@@ -146,7 +146,7 @@ class Watch {
   // Actions
 
   async act(action, done = "") {
-    [this.actedAt, this.beforeAction] = [performance.now(), this.steering];
+    [this.actedAt, this.beforeAction] = [performance.now(), this.byHand];
     wake();
     try {
       const answer = await fetch("action", { method: "POST", body: JSON.stringify(action) });

@@ -1,4 +1,4 @@
-"""A run that someone steers by hand, as it goes.
+"""A run that someone acts on by hand, as it goes.
 
 Each action becomes an ordinary fault or flight, at the tick that the run has reached. The run's
 topology with those added gives the same log, since nothing before that tick depends on them.
@@ -56,7 +56,7 @@ class Step(NamedTuple):
 Action = Start | Lift | SetLoss | Fly | SetSpeed | Step
 
 
-class Steering:
+class Hand:
     """Applies actions to the world and to the wall clock."""
 
     def __init__(self, world: World, wall: WallClock) -> None:
@@ -67,7 +67,7 @@ class Steering:
         self._loss: tuple[int, ...] = ()  # the number of its fault
         self._step: tuple[int, tuple[int, int]] | None = None  # its limit, and the news before it
 
-    def steer(self, now: int, actions: Iterable[Action]) -> bool:
+    def act(self, now: int, actions: Iterable[Action]) -> bool:
         """Call it between windows. True if there is something new to show."""
         self._waiting += actions
         if self._step and (now >= self._step[0] or self._news() != self._step[1]):

@@ -48,7 +48,7 @@ def any_request(chance):
     )
 
 
-def steered(tables, algorithm, between):
+def acted_on(tables, algorithm, between):
     """`between` is called with the desk each time the run has shown something, until it is true."""
     topology = topology_to_watch(write_topology(**tables), {})
     desk, over = Desk(topology, algorithm), []
@@ -80,7 +80,7 @@ def test_random_actions_replay(seed, world):
                 continue
         return not next(rounds)
 
-    result = steered({**generated(3, 6), **WORLDS[world]}, ALGORITHMS[seed % 4], between)
+    result = acted_on({**generated(3, 6), **WORLDS[world]}, ALGORITHMS[seed % 4], between)
     assert result.status == "interrupted"
     assert len(tomllib.loads(Path("out/topology.toml").read_text())["fault"]) > 5
     cli("replay", "out", "--engine", "inline")
@@ -101,7 +101,7 @@ def test_what_is_kept_for_the_page_does_not_grow(monkeypatch):
             sizes.append(len(text))
         return len(sizes) == 180
 
-    steered({**generated(2, 4), "healing": {"detector": "probing"}}, "smbda", between)
+    acted_on({**generated(2, 4), "healing": {"detector": "probing"}}, "smbda", between)
     assert max(sizes[150:]) < 1.3 * max(sizes[60:90])
 
 
@@ -126,7 +126,7 @@ def test_a_watched_run_outlasts_its_duration_and_is_saved_with_its_planned_fligh
 
     run = {"duration_ms": 50, "window_ms": 20}
     protocol = str(write_protocol(code))
-    result = steered({**generated(2, 2), "flight": [planned], "run": run}, protocol, between)
+    result = acted_on({**generated(2, 2), "flight": [planned], "run": run}, protocol, between)
     saved = tomllib.loads(Path("out/topology.toml").read_text())
     assert result.status == "interrupted"
     assert [line["node"] for line in read_log("out", "goal")] == ["f1"]
@@ -142,5 +142,5 @@ def test_a_watched_run_is_shown_as_settled_without_waiting_for_its_duration():
         shown.append(json.loads(desk.state(0)))
         return shown[-1]["settled"] or shown[-1]["now"] > 20_000_000
 
-    steered({**generated(2, 2), "run": {"duration_ms": 60_000}}, "smbda", between)
+    acted_on({**generated(2, 2), "run": {"duration_ms": 60_000}}, "smbda", between)
     assert shown[-1]["settled"]

@@ -1,7 +1,7 @@
 """Turns a log into a trace in milliseconds, degrees and metres, and checks that it is a flight.
 
 For each unit, the datum and the axes, the topology's keys come first, then what the file says,
-and then the judgement of judging.py.
+and then the guesses of unit_guesses.py.
 """
 
 import math
@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from nfp_emulate.broker.motion.tables import FlightTable
-from nfp_emulate.launcher.inputs.flights import judging
-from nfp_emulate.launcher.inputs.flights.judging import SOUND_M_S
+from nfp_emulate.launcher.inputs.flights import unit_guesses
 from nfp_emulate.launcher.inputs.flights.recorded import DAY_MS, FlightSource, Log, Sample, Trace
+from nfp_emulate.launcher.inputs.flights.unit_guesses import SOUND_M_S
 from nfp_emulate.launcher.inputs.flights.units import SIZES
 from nfp_emulate.launcher.inputs.topology.motion import WARNING
 from nfp_emulate.launcher.inputs.topology.schema import Spot
@@ -23,7 +23,7 @@ _ON_THE_GROUND_M = 5.0  # an "altitude" that starts within this of 0 is above th
 _CRAWL_M_S = 0.05
 
 
-def settle(source: FlightSource, log: Log, flight: FlightTable) -> Trace:
+def trace_of(source: FlightSource, log: Log, flight: FlightTable) -> Trace:
     """The log's flight, with a note for each thing that was assumed. It has a point or more."""
     notes, units = list(log.notes), {**log.units, **flight.units}
     if log.is_clock and "time" in units:
@@ -73,25 +73,25 @@ def _in_our_units(source: FlightSource, log: Log, units: dict[str, str]) -> list
     """Whatever unit it has to work out is added to `units`."""
     _, times, spots, given = zip(*log.points, strict=True)
     if log.in_degrees and "angle" not in units:
-        units["angle"] = judging.angle_unit(source, spots)
+        units["angle"] = unit_guesses.angle_unit(source, spots)
     kind = "angle" if log.in_degrees else "length"
     size = SIZES[kind][units.setdefault(kind, "m")]
     spots = tuple((a * size, b * size) for a, b in spots)
     for point, spot in zip(log.points, spots, strict=True) if log.in_degrees else ():
         source.place(spot[0], spot[1], point.where)
     heights = _filled(given)
-    usual = units.get("height") or judging.usual_height_unit(heights, units.get("angle"))
+    usual = units.get("height") or unit_guesses.usual_height_unit(heights, units.get("angle"))
     if "time" not in units:
         # The heights' unit is still open, so they count only if nothing else moves.
         places = [_in_metres(spot, log.in_degrees) for spot in spots]
         if heights and len(set(spots)) == 1:
             places = [(height * SIZES["height"][usual],) for height in heights]
-        units["time"] = judging.time_unit(source, times, places, log.likely_time_unit)
+        units["time"] = unit_guesses.time_unit(source, times, places, log.likely_time_unit)
     times_ms = [(time - times[0]) * SIZES["time"][units["time"]] for time in times]
     if not heights:
         return [Sample(t_ms, spot, None) for t_ms, spot in zip(times_ms, spots, strict=True)]
     if "height" not in units:
-        units["height"] = judging.height_unit(source, times_ms, heights, usual)
+        units["height"] = unit_guesses.height_unit(source, times_ms, heights, usual)
     size = SIZES["height"][units["height"]]
     return list(map(Sample, times_ms, spots, (height * size for height in heights)))
 
@@ -165,7 +165,7 @@ def _east_north_up(
         notes.append("axes has no effect, as the file says which way each coordinate points")
     axes = given or log.axes
     if not axes and log.has_z:
-        axes = judging.axes(source, [sample.height_m or 0.0 for sample in samples])
+        axes = unit_guesses.axes(source, [sample.height_m or 0.0 for sample in samples])
     if axes != "ned":
         return samples
     if not given:
