@@ -1,6 +1,6 @@
 """Everything that the broker is told, and the network that it makes at any moment."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from msgspec import Struct
@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from nfp_emulate.broker.chance import Chance
 from nfp_emulate.broker.channel.network import Deployment, Network
-from nfp_emulate.broker.faults.kinds import Fault
+from nfp_emulate.broker.faults.kinds import Drift, Fault, MediumChange
 from nfp_emulate.broker.faults.schedule import FaultSchedule
 from nfp_emulate.broker.motion.mover import Motion, Mover
 from nfp_emulate.broker.settings import MediumSettings, NodeSpec, Position
@@ -27,10 +27,47 @@ class Timing(NamedTuple):
     probes: int = 0  # unanswered, before a neighbour is given up on. With none, the lease decides
     probe_ms: float = 0.0
     random_phase: bool = False  # whether keep-alives are kept out of step with all else
+    brief: bool = False  # whether keep-alives seldom name a neighbour that was lost long ago
 
     @property
     def lease_ms(self) -> float:
         return self.keepalive_ms * self.lease_periods
+
+    def quiet_ticks(
+        self, medium: MediumSettings, faults: Sequence[Fault], detects_within_ms: float = 0
+    ) -> int:
+        """How long all must be quiet before any silent death is sure to have been noticed.
+
+        `detects_within_ms` is the timeout of the protocol's own failure detector, if it has one.
+        """
+        media: list[MediumSettings | MediumChange] = [medium]
+        media += [fault for fault in faults if isinstance(fault, MediumChange)]
+        delay_ms = max(m.latency_ms or 0 for m in media) + max(m.jitter_ms or 0 for m in media)
+        drifts = [-fault.drift_ppm for fault in faults if isinstance(fault, Drift)]
+        slowest = 1 - max([medium.drift_ppm, *drifts]) / 1e6
+        # The last frame lands, the lease runs out, and the next period's check finds that it has.
+        periods = self.lease_periods + 1
+        if self.spread_ms or self.random_phase:  # that check can be late, by part of a period
+            periods += 1
+        # A protocol's own detector may look as seldom as once a timeout, so it gets two.
+        detection_ms = max(periods * self.keepalive_ms, 2 * detects_within_ms)
+        return ticks(2 * delay_ms + detection_ms / slowest) + 3
+
+
+class TimeLimit(NamedTuple):
+    """How long after its last fault a run may take to settle. The longest that applies counts."""
+
+    least_ms: float
+    quiet_stretches: int = 0  # each is as long as the run must be quiet in order to settle
+    steering_ms: float = 0  # once a drone has steered, in a run with no duration
+
+    @property
+    def is_fixed(self) -> bool:
+        return not self.quiet_stretches
+
+    def in_ticks(self, quiet: int) -> int:
+        """The limit for as long as no drone has steered."""
+        return max(ticks(self.least_ms), self.quiet_stretches * quiet)
 
 
 class Briefing(NamedTuple):
@@ -72,13 +109,13 @@ class Scenario(Struct, frozen=True, kw_only=True):
     faults: tuple[Fault, ...]
     motion: Motion
     duration_ms: float | None  # the run lasts at least this long
-    window_ms: float | None  # with no duration: how long the faults as written need to be watched
+    window_ms: float  # the end of the measures over time. No protocol has a say in it
     timing: Timing
     healing: bool
     grace_ms: float | None  # of a handover, if protocols are to keep up with motion
     detects_within_ms: float | None  # the protocol's own failure detector, if it has one
     settings: dict[str, Any]  # handed to every agent, unread
-    time_limit_ms: float | None
+    time_limit: TimeLimit
     hang_seconds: float
     logs_upkeep: bool
     nfp_range_m: float | None = None  # if NFPs hear each other
@@ -86,7 +123,8 @@ class Scenario(Struct, frozen=True, kw_only=True):
 
     @property
     def briefing(self) -> Briefing:
-        healing, least_db = self.timing if self.healing else None, self.deployment.sinr_min_db
+        healing = self.timing if self.healing else None
+        least_db = self.deployment.sinr_min_db
         return Briefing(self.chance, least_db, healing, self.settings, self.grace_ms)
 
     def undisturbed(self) -> "Scenario":
@@ -101,13 +139,18 @@ class Scenario(Struct, frozen=True, kw_only=True):
 
     @property
     def window_end(self) -> int:
-        """The tick at which the measures over time end. No protocol has a say in it."""
-        last_fault, landing = max(self.fault_ticks, default=0), ticks(self.motion.until_ms)
-        if self.duration_ms:
-            return ticks(self.duration_ms)
-        if self.window_ms:
-            return max(ticks(self.window_ms), landing)
-        return landing if last_fault < landing else last_fault + ticks(AFTER_LAST_FAULT_MS)
+        """The tick at which the measures over time end."""
+        return ticks(self.window_ms)
+
+    @property
+    def quiet_ticks(self) -> int:
+        """How long all must be quiet before the run can have settled."""
+        return self.timing.quiet_ticks(self.medium, self.faults, self.detects_within_ms or 0)
+
+    @property
+    def time_limit_ticks(self) -> int:
+        """How long after its last fault the run may take to settle, unless a drone steers."""
+        return self.time_limit.in_ticks(self.quiet_ticks)
 
     @property
     def load_end(self) -> int:

@@ -42,7 +42,7 @@ class MediumSettings(Table, frozen=True, kw_only=True):
     jitter_ms: Milliseconds = 0.0
     loss: Probability = 0.0
     loss_burst_ms: Milliseconds = 0.0
-    same_bursts: bool | None = None  # unless it is set, only `compare` and `sweep` turn it on
+    same_bursts: bool = True
     duplicate: Probability = 0.0
     corrupt: Probability = 0.0
     drift_ppm: Annotated[int, Meta(ge=0, le=200_000)] = 0

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
         verify,
     )
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 __all__ = [
     "ChaosResult",
     "InputError",

@@ -11,6 +11,23 @@ _UNPRINTABLE = re.compile(
 )
 
 
+class Remark(str):
+    """A note for the user that code must be able to pick out, which it does by the `code` and never
+    by the wording. Any other note is plain text."""
+
+    code: str
+
+    def __new__(cls, text: str, code: str = "") -> "Remark":
+        remark = super().__new__(cls, text)
+        remark.code = code
+        return remark
+
+
+def code_of(remark: str) -> str:
+    """It is empty for plain text."""
+    return remark.code if isinstance(remark, Remark) else ""
+
+
 def first_few(items: Sequence[str], most: int = 6) -> str:
     """The items with commas, and a count of those past `most`."""
     rest = f" and {len(items) - most:,} more" if len(items) > most else ""

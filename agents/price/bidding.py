@@ -116,13 +116,13 @@ class BiddingSc(TradingSc):
     def start_pricing(self) -> None:
         """A pricing that is under way takes all its steps afresh, from the present price.
 
-        Where frames contend, rounds are long and messages dear, so the first has half the steps.
+        The first may have half the steps. Edition 1 asks for that by `contended` alone.
         """
         if not self.steps_left:
             self.rounds = self.settings["rounds"]
             if self.priced:
                 self.rounds = self.settings.get("later_rounds", self.rounds)
-            elif self.settings.get("contended"):
+            elif self.settings.get("halve_first", self.settings.get("contended")):
                 self.rounds -= self.rounds // 2
             if not self.rounds:
                 return

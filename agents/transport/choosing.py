@@ -20,9 +20,9 @@ def transport_for(station: Station, config: dict[str, Any]) -> Transport:
     is_random = spread or given.get("random_phase")
     draw = random.Random(~config["seed"] % 2**64).random if is_random else None
     if spread and draw:
-        healing: Healing = PacedHealing(*basics, spread, draw)
+        healing: Healing = PacedHealing(*basics, spread, draw, brief=given["brief"])
     else:
-        healing = Healing(*basics, brief="grace_ms" in config, draw=draw)
+        healing = Healing(*basics, brief=given["brief"], draw=draw)
     if probes := given.get("probes"):
         gap = ticks(given["probe_ms"])
         late = period + gap + (int(KEEPALIVE_JITTER * period) if draw else 0)

@@ -53,8 +53,10 @@ class PacedHealing(Healing):
         periods: int,
         spread: int,
         draw: Callable[[], float],
+        *,
+        brief: bool = True,
     ) -> None:
-        super().__init__(station, me, boot, period, periods, brief=True, draw=draw)
+        super().__init__(station, me, boot, period, periods, brief=brief, draw=draw)
         self._periods = periods
         self._spread = spread
         self._beat = self._keepalive_at

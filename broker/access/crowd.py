@@ -73,6 +73,8 @@ class Crowd:
         grows with the NFPs that it hears. Where most of those collide, their retries do too. A
         longer spread alone slows every message, so the advice is first for shorter frames.
         """
+        if not self._scenario.timing.spread_ms:  # that is then the cause, and has its own remark
+            return None
         network, bitrate_mbps = self._network, self._scenario.medium.bitrate_mbps
         scs = set(network.scs)
         heard = np.array([len(network.in_reach[n]) if n in scs else 0 for n in self._radios])

@@ -5,10 +5,10 @@ is *quiescent* when no protocol's timer is running, and either nothing at all is
 agenda, or both of these hold.
 
 1. **It has been quiet.** There was no *activity* for as long as it takes to notice a silent death
-   (`quiet_ticks`). Activity is a fault's start or end, a step of flight, a change to a node's
-   books, a neighbour lost or regained, a `sync`, and any call into or message from a protocol that
-   it has not named as `background`. Keep-alives, acknowledgements and retries are not. Each agent
-   reports its own last activity with every reply.
+   (`Timing.quiet_ticks`). Activity is a fault's start or end, a step of flight, a change to a
+   node's books, a neighbour lost or regained, a `sync`, and any call into or message from a
+   protocol that it has not named as `background`. Keep-alives, acknowledgements and retries are
+   not. Each agent reports its own last activity with every reply.
 
 2. **Nobody has unfinished business.** Quiet alone proves little on a lossy medium: two nodes may
    be silent only because every retry was lost, or because they have yet to hear each other at
@@ -30,47 +30,18 @@ from collections.abc import Callable, Iterator
 from nfp_emulate.broker.access.false_alarms import settings_against_bursts
 from nfp_emulate.broker.access.interface import Access
 from nfp_emulate.broker.channel.network import Network
-from nfp_emulate.broker.faults.kinds import Drift, MediumChange
 from nfp_emulate.broker.faults.schedule import FaultSchedule
 from nfp_emulate.broker.scenario import Scenario
-from nfp_emulate.broker.settings import MediumSettings
 from nfp_emulate.wire import KEEPALIVE, NEVER, Survey, milliseconds, ticks
 from nfp_emulate.words import count, first_few
-
-_DEFAULT_TIME_LIMIT_MS = 60_000
-_STEERING_TIME_LIMIT_MS = 1_200_000  # by default, once a drone steers in a run with no duration
-_QUIET_STRETCHES_ALLOWED = 20  # by default, where they are so long that this is more
 
 # From the tick, and how far back "lately" reaches, to the answer of each node that is running.
 AskAgents = Callable[[int, int], dict[str, Survey]]
 
 
-def quiet_ticks(scenario: Scenario) -> int:
-    """How long all must be quiet before any silent death is sure to have been noticed."""
-    media: list[MediumSettings | MediumChange] = [scenario.medium]
-    media += [fault for fault in scenario.faults if isinstance(fault, MediumChange)]
-    delay_ms = max(m.latency_ms or 0 for m in media) + max(m.jitter_ms or 0 for m in media)
-    drifts = [-f.drift_ppm for f in scenario.faults if isinstance(f, Drift)]
-    slowest = 1 - max([scenario.medium.drift_ppm, *drifts]) / 1e6
-    # The last frame lands, the lease runs out, and the next period's check finds that it has. A
-    # protocol's own detector may look as seldom as once a timeout, so it gets two.
-    timing = scenario.timing
-    may_be_late = bool(timing.spread_ms or timing.random_phase)  # that check, by part of a period
-    lease_ms = (timing.lease_periods + 1 + may_be_late) * timing.keepalive_ms
-    detection_ms = max(lease_ms, 2 * (scenario.detects_within_ms or 0))
-    return ticks(2 * delay_ms + detection_ms / slowest) + 3
-
-
 def lately_ticks(scenario: Scenario) -> int:
     """How far back a survey looks when it asks a node whom it has heard lately."""
-    return ticks(scenario.detects_within_ms or 0) or quiet_ticks(scenario)
-
-
-def time_limit_ticks(scenario: Scenario) -> int:
-    """How long after its last fault a run may take to settle."""
-    if scenario.time_limit_ms is not None:
-        return ticks(scenario.time_limit_ms)
-    return max(ticks(_DEFAULT_TIME_LIMIT_MS), _QUIET_STRETCHES_ALLOWED * quiet_ticks(scenario))
+    return ticks(scenario.detects_within_ms or 0) or scenario.quiet_ticks
 
 
 class Quiescence:
@@ -93,9 +64,9 @@ class Quiescence:
         self._ask = ask
         self._healing = scenario.healing
         self._period = ticks(scenario.timing.keepalive_ms)
-        self._quiet = quiet_ticks(scenario)
+        self._quiet = scenario.quiet_ticks
         self._lately = lately_ticks(scenario)
-        self._limit = time_limit_ticks(scenario)
+        self._limit = scenario.time_limit_ticks
         self._duration = ticks(scenario.duration_ms or 0)
         self._active_at = self._changed_at = self._planned_at = 0
         self._survey_at = self._quiet
@@ -115,8 +86,8 @@ class Quiescence:
         self._chance_losses = 0
         if planned:
             self._planned_at = tick
-        elif self._scenario.time_limit_ms is None and not self._duration:
-            self._limit = max(self._limit, ticks(_STEERING_TIME_LIMIT_MS))
+        elif not self._duration:
+            self._limit = max(self._limit, ticks(self._scenario.time_limit.steering_ms))
 
     def neighbour_lost(self, tick: int) -> None:
         """Once every fault has had time to be noticed, only the medium's losses cause this."""

@@ -45,7 +45,9 @@ class Pause(BaseFault, frozen=True, kw_only=True, tag="pause"):
 
     node: str
     until_ms: Milliseconds
-    carries: bool = True  # whether its links go on carrying traffic meanwhile
+    # Whether its links go on carrying traffic meanwhile. The log leaves out a value of True, and a
+    # topology that leaves it out gets its edition's.
+    carries: bool = True
 
 
 class Partition(BaseFault, frozen=True, kw_only=True, tag="partition"):

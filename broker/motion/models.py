@@ -9,8 +9,6 @@ from typing import NamedTuple
 from nfp_emulate.broker.motion.paths import Fix, Path, flown_to, rounded
 from nfp_emulate.broker.motion.tables import MobilitySettings
 
-_ORBIT_RADIUS_M = 200.0
-_HOVER_RADIUS_M = 5.0
 _UPDATE_MS = 1000.0  # of the two models that have a memory
 _SPEED_SPREAD = 0.2  # of the mean speed
 _HEADING_SPREAD = math.pi / 6
@@ -60,7 +58,7 @@ def gauss_markov(settings: MobilitySettings, area: Area, draw: Draw, start: Fix)
 
 def orbit(settings: MobilitySettings, area: Area, draw: Draw, start: Fix) -> Path:
     """Out in some direction to a circle about its place, and round that anticlockwise."""
-    radius_m, (x_m, y_m, height_m) = settings.radius_m or _ORBIT_RADIUS_M, start.at
+    radius_m, (x_m, y_m, height_m) = settings.model_radius_m, start.at
     first_angle = 2 * math.pi * draw()
     reached_ms = start.t_ms + 1000 * radius_m / settings.speed_m_s
     steps = itertools.count(math.floor(reached_ms / settings.step_ms) + 1)
@@ -72,7 +70,7 @@ def orbit(settings: MobilitySettings, area: Area, draw: Draw, start: Fix) -> Pat
 
 def hover(settings: MobilitySettings, area: Area, draw: Draw, start: Fix) -> Path:
     """Wind pushes it about its place, `radius_m` away in root mean square, within its speed."""
-    spread_m = (settings.radius_m or _HOVER_RADIUS_M) / math.sqrt(2)
+    spread_m = settings.model_radius_m / math.sqrt(2)
     fix, east, north = start, 0.0, 0.0
     while True:
         east, north = (_wandered(off, settings.memory, draw) for off in (east, north))

@@ -8,6 +8,9 @@ from nfp_emulate.broker.settings import Milliseconds, Probability, Table
 
 Speed = Annotated[float, Meta(ge=1e-3, le=1e4)]
 
+_ORBIT_RADIUS_M = 200.0
+_HOVER_RADIUS_M = 5.0
+
 
 class MobilitySettings(Table, frozen=True, kw_only=True):
     """`[mobility]`: the model for nodes that have no flight, and what all motion shares."""
@@ -19,8 +22,15 @@ class MobilitySettings(Table, frozen=True, kw_only=True):
     pause_ms: Milliseconds = 0.0
     radius_m: Annotated[float, Meta(ge=0.01, le=1e6)] | None = None
     memory: Probability = 0.75
-    keep_up: bool | None = None  # loading decides, if the file does not
-    grace_ms: Annotated[float, Meta(ge=0.01, le=1e9)] | None = None
+    keep_up: bool = False  # derived
+    grace_ms: Annotated[float, Meta(ge=0.01, le=1e9)] = 8.0  # derived
+
+    @property
+    def model_radius_m(self) -> float:
+        """`radius_m`, or else the one that is usual for the model."""
+        if self.radius_m:
+            return self.radius_m
+        return _HOVER_RADIUS_M if self.model == "hover" else _ORBIT_RADIUS_M
 
 
 class FlightTable(Table, frozen=True, kw_only=True, omit_defaults=True):

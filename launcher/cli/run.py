@@ -11,6 +11,7 @@ from nfp_emulate.errors import InputError, RunError
 from nfp_emulate.launcher import OPTIMUM_SECONDS, EngineName
 from nfp_emulate.launcher.cli import exits, flags
 from nfp_emulate.launcher.inputs.loading import load_with_flags
+from nfp_emulate.launcher.inputs.protocol_settings import fitted_to
 from nfp_emulate.launcher.inputs.protocols import choose_protocol
 from nfp_emulate.launcher.running.execute import Options, execute
 from nfp_emulate.launcher.running.folder import STEPS
@@ -69,6 +70,7 @@ def run(
     pace = Pace(speed or (1.0 if realtime or stay else None), stay)
     checked = load_with_flags(topology, assignments, seed, bare=bare)
     source = choose_protocol(checked, algorithm, program)
+    checked = fitted_to(checked, [source])
     title = f"running {source.name} on {len(checked.nodes):,} nodes"
     scs = sum(node.role == "sc" for node in checked.nodes)
     with choose_view(title, scs, pace) as view:

@@ -16,9 +16,11 @@ from nfp_emulate.agents.host.source import ProtocolSource
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher import UDP_PORT
 from nfp_emulate.launcher.cli import flags
-from nfp_emulate.launcher.inputs.loading import load_with_flags, to_tables
+from nfp_emulate.launcher.inputs.loading import load_with_flags
+from nfp_emulate.launcher.inputs.protocol_settings import check_built_in_settings
 from nfp_emulate.launcher.inputs.protocols import choose_named, choose_protocol, stands_for_code
 from nfp_emulate.launcher.inputs.scenario import build_scenario
+from nfp_emulate.launcher.inputs.topology.saved import to_tables
 from nfp_emulate.launcher.inputs.topology.schema import RunTable
 from nfp_emulate.launcher.running.programs import introduced
 from nfp_emulate.launcher.standalone.boots import running_alone
@@ -94,6 +96,7 @@ def node(
     protocol = _loaded(_choose(path, file, algorithm, program))
     if file.role not in protocol.classes:
         raise InputError(f"{path}: role: {protocol.name} has no controller")
+    check_built_in_settings(path, "settings", file.settings, protocol.source)
     printer = Printer(file.id, sys.stdout, tolerated_lateness(file.timing))
     if path.stat().st_mode & (stat.S_IRGRP | stat.S_IROTH):
         printer.say(f"has a key that other users can read; run chmod 600 {shlex.quote(str(path))}")
@@ -120,7 +123,7 @@ def validate_node_file(
         raise InputError(f"{path}: --set and --seed change a topology, and this is a node's file")
     file = read_node_file(path)
     if not stands_for_code(file.algorithm or ""):
-        _choose(path, file, None, None)
+        check_built_in_settings(path, "settings", file.settings, _choose(path, file, None, None))
     if as_json:
         print(json.dumps({k: v for k, v in to_tables(file).items() if k != "key"}, indent=1))
     else:

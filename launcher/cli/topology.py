@@ -14,12 +14,20 @@ from nfp_emulate.launcher.checking.instance import eligible_instance, why_nobody
 from nfp_emulate.launcher.cli import flags
 from nfp_emulate.launcher.files import refuse_to_overwrite, write_whole
 from nfp_emulate.launcher.inputs.flights.figures import flight_figures
-from nfp_emulate.launcher.inputs.loading import load_with_flags
+from nfp_emulate.launcher.inputs.listing import settings_of
+from nfp_emulate.launcher.inputs.loading import CheckedTopology, load_with_flags
+from nfp_emulate.launcher.inputs.protocol_settings import fitted_to
 from nfp_emulate.launcher.inputs.protocols import find_protocol, stands_for_code
 from nfp_emulate.launcher.inputs.scenario import build_scenario, medium_remarks
 from nfp_emulate.launcher.inputs.topology.motion import WARNING
 from nfp_emulate.launcher.inputs.topology.reading import is_node_file, read_tables
+from nfp_emulate.launcher.views.terminal import print_notes
 from nfp_emulate.words import count, printable
+
+_NEWER_EDITION = (
+    "It runs as edition 1. For the recommended settings, put edition = 2 at its top "
+    "(see docs/editions.md)"
+)
 
 
 def init(
@@ -37,6 +45,10 @@ def validate(
     seed: flags.Seed = None,
     assignments: flags.Set = None,
     as_json: flags.Json = False,
+    settings: Annotated[
+        bool,
+        typer.Option("--settings", help="List every setting, with its value and its origin."),
+    ] = False,
 ) -> None:
     """Check a topology and count its links, or check a node's file. No agent is started."""
     try:
@@ -44,20 +56,48 @@ def validate(
     except InputError:
         if not is_node_file(read_tables(topology)):
             raise
+        if settings:
+            raise InputError(
+                f"{topology}: --settings is for a topology, and this is a node's file; --json "
+                "alone shows its settings"
+            ) from None
         from nfp_emulate.launcher.cli.standalone import validate_node_file  # seldom used
 
         validate_node_file(topology, assignments, seed, as_json=as_json)
         return
+    if not stands_for_code(checked.document.algorithm):
+        source = find_protocol(checked.document.algorithm, named_in=topology)
+        checked = fitted_to(checked, [source])
+    if settings:
+        _print_settings(checked, as_json=as_json)
+    else:
+        _print_counts(checked, as_json=as_json)
+
+
+def _print_settings(checked: CheckedTopology, *, as_json: bool) -> None:
+    settings = settings_of(checked)
+    if as_json:
+        listed = {key: {"value": each.value, "from": each.origin} for key, each in settings.items()}
+        print(json.dumps(listed, indent=1))
+    else:
+        for key, (value, origin, follows) in settings.items():
+            shown = "none" if value is None else json.dumps(value, ensure_ascii=False)
+            source = f"{origin} from {follows}" if follows else origin
+            print(printable(f"{key:<26} {shown:<12} {source}"))
+    print_notes(checked.remarks)
+
+
+def _print_counts(checked: CheckedTopology, *, as_json: bool) -> None:
     document = checked.document
-    if not stands_for_code(document.algorithm):
-        find_protocol(document.algorithm, named_in=topology)
     scenario = build_scenario(checked)
     # What the radio allows at the start, whatever the faults and the medium then do.
     network = network_at(scenario.undisturbed(), 0)
     links, eligible = network.links, eligible_instance(network).links
-    remarks = [*checked.remarks, *(medium_remarks(scenario) if document.healing.enabled else ())]
+    remarks = list(checked.remarks)
+    if document.healing.enabled:
+        remarks += medium_remarks(scenario)
     if why := why_nobody_is_served(network):
-        when = " at the start" * document.has_motion
+        when = " at the start" if document.has_motion else ""
         remarks.append(f"no NFP and SC can form a link, so nobody can be served{when}: {why}")
     piloted = {node for node, given in scenario.pilots.items() if given.get("steers")}
     counts = {
@@ -72,18 +112,22 @@ def validate(
     flights = flight_figures(document.flight, scenario.motion)
     if as_json:
         listed = {"flights": [flight._asdict() for flight in flights], "remarks": remarks}
-        print(json.dumps({"name": checked.name, **counts, **listed}, indent=1))
+        about = {"name": checked.name, "edition": document.edition}
+        print(json.dumps({**about, **counts, **listed}, indent=1))
         return
-    until = f"until {scenario.motion.until_ms:,.12g} ms"
-    until = "until the pilots stop" if piloted and not document.run.duration_ms else until
-    flying = f"{count(counts['moving'], 'node')} in motion, {until}"
     lines = [
-        f"{topology} is valid: {count(counts['nfps'], 'NFP')}, {count(counts['scs'], 'SC')}, "
+        f"{checked.path} is valid: {count(counts['nfps'], 'NFP')}, {count(counts['scs'], 'SC')}, "
         f"{count(counts['faults'], 'fault')}",
         f"{count(len(eligible), 'usable link')} among {len(links):,} pairs in reach; "
         f"{count(counts['servable_scs'], 'SC')} with at least one",
-        *[flying] * document.has_motion,
-        *(flight.in_words() for flight in flights),
-        *(remark if remark.startswith(WARNING) else f"note: {remark}" for remark in remarks),
     ]
+    if document.has_motion:
+        until = f"until {scenario.motion.until_ms:,.12g} ms"
+        if piloted and not document.run.duration_ms:
+            until = "until the pilots stop"
+        lines.append(f"{count(counts['moving'], 'node')} in motion, {until}")
+    lines += [flight.in_words() for flight in flights]
+    lines += [remark if remark.startswith(WARNING) else f"note: {remark}" for remark in remarks]
+    if not checked.chooses("edition"):
+        lines.append(_NEWER_EDITION)
     print(printable("\n".join(lines)))

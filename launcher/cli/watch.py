@@ -12,9 +12,9 @@ from nfp_emulate.broker.settings import FOR_EVER_MS
 from nfp_emulate.errors import RunError
 from nfp_emulate.launcher import OPTIMUM_SECONDS
 from nfp_emulate.launcher.cli import exits, flags
+from nfp_emulate.launcher.inputs.adapting import PREFERRED, preferring
 from nfp_emulate.launcher.inputs.loading import CheckedTopology, check_tables
 from nfp_emulate.launcher.inputs.protocols import choose_protocol
-from nfp_emulate.launcher.inputs.topology.defaults import as_if_moving
 from nfp_emulate.launcher.inputs.topology.overrides import parse_assignments, with_flags
 from nfp_emulate.launcher.inputs.topology.reading import read_tables
 from nfp_emulate.launcher.running.by_hand import by_hand
@@ -24,6 +24,7 @@ from nfp_emulate.launcher.views.summary import summary
 from nfp_emulate.launcher.views.terminal import console, print_notes, solver_bar
 from nfp_emulate.launcher.views.watch.desk import Desk
 from nfp_emulate.launcher.views.watch.server import serving
+from nfp_emulate.words import code_of
 
 _FLATTERED = (
     "you dragged a node while keep-alives had no random phase, which flatters the figures; for "
@@ -63,6 +64,7 @@ def watch(
         topology, with_flags(parse_assignments(assignments), seed=seed, bare=bare)
     )
     source = choose_protocol(checked, algorithm, program)
+    print_notes(remark for remark in checked.remarks if code_of(remark) == PREFERRED)
     desk = Desk(checked, source.name)
     with serving(desk, port) as address, solver_bar() as solving:
 
@@ -90,19 +92,19 @@ def watch(
 def topology_to_watch(path: Path, overrides: dict[str, object]) -> CheckedTopology:
     """With the defaults of a run that may last for hours, and in which anything may be dragged."""
     tables = read_tables(path)
-    sections = {k.lower(): v for k, v in tables.items() if isinstance(v, dict)}
-    given = {f"{name}.{key.lower()}" for name, table in sections.items() for key in table}
-    given |= {key.lower() for key in overrides}
-    usual: dict[str, object] = {"run.log": "protocol"}
-    if "mobility.model" in given:
-        usual["run.duration_ms"] = 1000  # any will do, as a watched run takes no notice of it
-    usual = {key: value for key, value in usual.items() if key not in given}
-    checked = check_tables(path, tables, {**usual, **overrides, "run.time_limit_ms": FOR_EVER_MS})
-    moving = as_if_moving(checked.document, checked.raw)
+    given = {key.lower() for key in overrides}
+    for name, table in tables.items():
+        if isinstance(table, dict):
+            given |= {f"{name}.{key}".lower() for key in table}
+    # It runs until it is stopped, so it takes no notice of these. But a mobility model needs one.
+    endless: dict[str, object] = {"run.time_limit_ms": FOR_EVER_MS}
+    if "mobility.model" in given and "run.duration_ms" not in given:
+        endless["run.duration_ms"] = 1000
+    checked = check_tables(path, tables, {**overrides, **endless})
     # A random phase takes over twice the work, and a watched run must keep pace with the wall. So
-    # it is on only if the topology itself has motion, and `watch` says so if a drag made it matter.
-    moving.pop("healing.random_phase", None)
-    return checked.changed(moving)
+    # edition 1 has none unless the topology has motion, and `watch` says if a drag made it matter.
+    wanted = {"run.log": "protocol", "mobility.keep_up": checked.document.healing.enabled}
+    return preferring(checked, wanted, "as a watched run may last hours and nodes may be dragged")
 
 
 def _announce(address: str, *, open_it: bool) -> None:

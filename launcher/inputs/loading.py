@@ -1,23 +1,21 @@
 """A checked topology: loading one, changing one, and writing one down."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import msgspec
-import tomli_w
 from msgspec.structs import replace
 
 from nfp_emulate.broker.channel import models
 from nfp_emulate.broker.channel.own_path_loss import OwnPathLoss
 from nfp_emulate.broker.settings import NodeSpec
 from nfp_emulate.errors import InputError
-from nfp_emulate.launcher.inputs.topology.defaults import with_defaults
-from nfp_emulate.launcher.inputs.topology.described import draw_faults, with_stand_ins
+from nfp_emulate.launcher.inputs.topology.described import with_stand_ins
+from nfp_emulate.launcher.inputs.topology.edition import Edition
 from nfp_emulate.launcher.inputs.topology.line_numbers import line_of
 from nfp_emulate.launcher.inputs.topology.motion import check_flight
-from nfp_emulate.launcher.inputs.topology.nodes import build_nodes
 from nfp_emulate.launcher.inputs.topology.overrides import (
     apply_overrides,
     parse_assignments,
@@ -28,6 +26,7 @@ from nfp_emulate.launcher.inputs.topology.problems import (
     Problem,
     describe_place,
     explain_rejection,
+    show,
 )
 from nfp_emulate.launcher.inputs.topology.reading import (
     FileTables,
@@ -36,8 +35,21 @@ from nfp_emulate.launcher.inputs.topology.reading import (
     respelt,
 )
 from nfp_emulate.launcher.inputs.topology.remarks import remarks_on
-from nfp_emulate.launcher.inputs.topology.rules import check_document, check_nodes
+from nfp_emulate.launcher.inputs.topology.rules import check_nodes
+from nfp_emulate.launcher.inputs.topology.saved import (
+    Rows,
+    as_first_written,
+    saved_tables,
+    saved_text,
+)
 from nfp_emulate.launcher.inputs.topology.schema import FORMAT, Document
+from nfp_emulate.launcher.inputs.topology.settings import (
+    EDITIONS,
+    Origins,
+    chosen_in,
+    is_chosen,
+    resolve,
+)
 from nfp_emulate.words import printable
 
 if TYPE_CHECKING:
@@ -45,21 +57,33 @@ if TYPE_CHECKING:
     from nfp_emulate.launcher.inputs.sites.importing import Imported
 
 
-class CheckedTopology(msgspec.Struct, frozen=True):
+# A flight's file becomes a track by these, and a site list becomes rows by the first.
+_READ_WITH = ("origin", "mobility.speed_m_s", "run.duration_ms", "generate.height_m")
+
+
+class CheckedTopology(msgspec.Struct, frozen=True, kw_only=True):
     """A topology that keeps every rule."""
 
     path: Path
-    raw: dict[str, Any]  # as read, with the overrides applied
-    document: Document  # self-contained
+    raw: dict[str, Any]  # as the user wrote it, with the overrides applied
+    document: Document  # self-contained, and with every setting resolved
+    origins: Origins
     nodes: tuple[NodeSpec, ...]
     remarks: tuple[str, ...]  # whatever was assumed, for the user to see
-    assumed_encoding: str | None = None
-    imported: "Imported | None" = None
-    flight_files: "FlightFiles | None" = None
+    written_faults: Rows | None  # that the document's were drawn from, unless it was rescheduled
+    set_places: tuple[Place, ...]  # that overrides have changed
+    read_with: tuple[str, ...]  # the settings that shaped the rows which came from files
+    assumed_encoding: str | None
+    imported: "Imported | None"
+    flight_files: "FlightFiles | None"
 
     @property
     def name(self) -> str:
         return self.document.name or printable(self.path.stem).replace("\n", " ")
+
+    @property
+    def edition(self) -> Edition:
+        return EDITIONS[self.document.edition]
 
     @property
     def own_path_loss(self) -> OwnPathLoss | None:
@@ -69,16 +93,28 @@ class CheckedTopology(msgspec.Struct, frozen=True):
     def channel(self) -> models.Channel:
         return _channel(self.document, self.own_path_loss)
 
+    def chooses(self, key: str) -> bool:
+        """Whether the file or an override gave this setting its value."""
+        return is_chosen(self.origins, key)
+
     def changed(self, overrides: Mapping[str, Any]) -> "CheckedTopology":
+        """As it was written, with more overrides. It loses any amendment."""
         return check_tables(self.path, self.raw, overrides, self) if overrides else self
 
     def amended(self, **fields: object) -> "CheckedTopology":
-        """With top-level fields of the document replaced by values known to be valid."""
+        """With top-level fields of the document replaced, on which no setting depends."""
         return replace(self, document=replace(self.document, **fields))
 
+    def with_remarks(self, remarks: Iterable[str]) -> "CheckedTopology":
+        return replace(self, remarks=(*self.remarks, *remarks))
+
+    def to_tables(self) -> dict[str, Any]:
+        """The tables of a self-contained file, which runs and answers overrides as this does."""
+        named = replace(self.document, name=self.name)
+        return saved_tables(named, self.origins, self.written_faults, self.read_with)
+
     def to_toml(self) -> str:
-        """With every default spelt out, so that a later release reads the same run."""
-        return tomli_w.dumps(to_tables(self.amended(name=self.name).document))
+        return saved_text(self.to_tables())
 
 
 def load_topology(
@@ -96,15 +132,17 @@ def check_tables(
 ) -> CheckedTopology:
     """`earlier` is the topology that `raw` is from. No file that it has read is read again."""
     text, assumed_encoding = raw.source if isinstance(raw, FileTables) else (None, None)
-    if earlier:
-        assumed_encoding = earlier.assumed_encoding
     overridden: dict[Place, str] = {}
     imported = flight_files = None
-    flight_remarks: list[str] = []
-    written_as: list[int] = []  # for each fault that is drawn, the place of its table
+    remarks: list[str] = []
+    written_as: list[int] = []
     try:
-        raw = apply_overrides(raw if earlier else respelt(raw), overrides, overridden)
-        raw = _with_own_path_loss(raw)
+        if earlier:
+            assumed_encoding, read_with = earlier.assumed_encoding, earlier.read_with
+        else:
+            raw, saved = as_first_written(respelt(raw))
+            read_with = saved.read_with
+        raw = _with_own_path_loss(apply_overrides(raw, overrides, overridden))
         plain, descriptions = with_stand_ins(raw)
         document = _convert(plain)
         if document.sites or document.nfp_file or document.link_file:
@@ -112,6 +150,8 @@ def check_tables(
 
             imported = import_files(path, document, earlier.imported if earlier else None)
             document = imported.applied_to(document)
+            remarks += imported.remarks
+            read_with = _READ_WITH[:1]
         for number, flight in enumerate(document.flight):
             check_flight(("flight", number), flight)
         if any(flight.file is not None for flight in document.flight):
@@ -119,12 +159,11 @@ def check_tables(
 
             flight_files = dict((earlier and earlier.flight_files) or {})
             document, flight_remarks = import_flights(path, document, flight_files)
-        document = with_defaults(document, descriptions.values())
-        check_document(document)
-        nodes = build_nodes(document)
-        drawn, fault_remarks = draw_faults(document, nodes, descriptions)
-        written_as = [number for number, _ in drawn]
-        document = replace(document, fault=tuple(fault for _, fault in drawn))
+            remarks += flight_remarks
+            read_with = _READ_WITH
+        set_places = tuple(dict.fromkeys([*(earlier.set_places if earlier else ()), *overridden]))
+        resolved = resolve(document, chosen_in(raw, set_places), descriptions)
+        document, nodes, origins, written_as, fault_remarks = resolved
         check_nodes(document, nodes, _channel(document, _own_path_loss(raw)))
     except Problem as problem:
         if written_as and problem.place[:1] == ("fault",):
@@ -132,14 +171,38 @@ def check_tables(
         where = imported and imported.locate(problem.place, document)
         where = where or _locate(problem.place, path, raw, text, overridden)
         raise InputError(f"{where}: {problem.cause}") from None
-    remarks = [*(imported.remarks if imported else ()), *flight_remarks, *fault_remarks]
-    remarks += remarks_on(document, nodes)
+
+    remarks += [*fault_remarks, *remarks_on(document, nodes, origins)]
+    if not (imported or flight_files):
+        remarks += _too_late_for_the_files(read_with, origins)
     if own := _own_path_loss(raw):
         remarks += own.remarks
     if assumed_encoding:
         remarks.insert(0, f"{path.name}: not UTF-8, so read as {assumed_encoding}")
-    read = (assumed_encoding, imported, flight_files)
-    return CheckedTopology(path, raw, document, nodes, tuple(remarks), *read)
+    return CheckedTopology(
+        path=path,
+        raw=raw,
+        document=document,
+        origins=origins,
+        nodes=nodes,
+        remarks=tuple(remarks),
+        written_faults=raw.get("fault", ()),
+        set_places=set_places,
+        read_with=read_with,
+        assumed_encoding=assumed_encoding,
+        imported=imported,
+        flight_files=flight_files,
+    )
+
+
+def _too_late_for_the_files(read_with: Iterable[str], origins: Origins) -> Iterator[str]:
+    """A saved topology has the rows that its original's files gave, and cannot read those again."""
+    for key in read_with:
+        if origins.get(key) == "set":
+            yield (
+                f"this saved topology has the positions and tracks that were read from files with "
+                f"the earlier {key}. To have those follow the new one, run the original topology"
+            )
 
 
 def _with_own_path_loss(raw: dict[str, Any]) -> dict[str, Any]:
@@ -187,23 +250,16 @@ def _locate(
     return ": ".join(filter(None, (file, describe_place(place, raw))))
 
 
-def to_tables(value: object) -> Any:
-    """Plain lists and dicts, without the keys that are unset."""
-    return _prune(msgspec.to_builtins(value))
-
-
-def _prune(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _prune(item) for key, item in value.items() if item not in (None, ())}
-    return [_prune(item) for item in value] if isinstance(value, list | tuple) else value
-
-
 def _convert(raw: dict[str, Any]) -> Document:
     if is_node_file(raw):
         raise Problem((), "this is one node's file and not a topology; `nfp-emulate node` runs it")
     written_as = raw.get("format", FORMAT)
     if isinstance(written_as, int) and written_as != FORMAT:
         raise Problem(("format",), f"is {written_as}, and this release reads format {FORMAT}")
+    edition = raw.get("edition", 1)
+    if type(edition) is not int or edition not in EDITIONS:
+        known = " or ".join(map(str, EDITIONS))
+        raise Problem(("edition",), f"must be {known} in this release, not {show(edition)}")
     if _own_path_loss(raw):
         raw = {**raw, "radio": {**raw["radio"], "model": "custom"}}
     try:

@@ -93,6 +93,11 @@ def _built_in(name: str) -> ProtocolSource:
     return ProtocolSource(name, f"nfp_emulate.agents.{_MODULES[name]}")
 
 
+def built_in_name_of(source: ProtocolSource) -> str:
+    """Which built-in protocol this is. It is empty for any other."""
+    return next((name for name in BUILT_IN if _built_in(name).location == source.location), "")
+
+
 def _installed() -> dict[str, ProtocolSource]:
     """By name, in lower case."""
     from importlib.metadata import entry_points  # slow to load, and seldom needed

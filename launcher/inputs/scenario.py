@@ -6,29 +6,33 @@ from nfp_emulate.agents.host.loading import LoadedProtocol
 from nfp_emulate.broker.access.false_alarms import bursts_remark
 from nfp_emulate.broker.chance import Chance
 from nfp_emulate.broker.channel.network import Deployment, Network
-from nfp_emulate.broker.scenario import Scenario
+from nfp_emulate.broker.scenario import Scenario, TimeLimit
 from nfp_emulate.broker.settings import NodeSpec
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.inputs.piloting import pilot_settings
+from nfp_emulate.launcher.inputs.protocol_settings import check_built_in_settings
+from nfp_emulate.launcher.inputs.topology import edition_1
 from nfp_emulate.launcher.inputs.topology.motion import build_motion
 from nfp_emulate.launcher.inputs.topology.schema import Document
-from nfp_emulate.launcher.inputs.topology.timing import longest_delay_ms, timing
+from nfp_emulate.launcher.inputs.topology.timing import USUAL_TIME_LIMIT, timing
 from nfp_emulate.link import CONTROLLER
 
 
 def build_scenario(topology: CheckedTopology, protocol: LoadedProtocol | None = None) -> Scenario:
     """With no protocol, it is the network and its faults alone."""
     document = topology.document
-    controller = (
-        (NodeSpec(CONTROLLER, "controller"),) if protocol and protocol.has_controller else ()
-    )
+    nodes = topology.nodes
+    if protocol:
+        check_built_in_settings(topology.path, "protocol", document.protocol, protocol.source)
+        if protocol.has_controller:
+            nodes += (NodeSpec(CONTROLLER, "controller"),)
     motion = build_motion(document, topology.nodes)
     hears_nfps = document.has_pilots or bool(protocol and protocol.hears_nfps)
     return Scenario(
         algorithm=protocol.name if protocol else "",
         chance=Chance(document.seed),
         deployment=Deployment(
-            nodes=topology.nodes + controller,
+            nodes=nodes,
             channel=topology.channel,
             floor_db=document.floor_db,
             sinr_min_db=document.radio.sinr_min_db,
@@ -40,13 +44,13 @@ def build_scenario(topology: CheckedTopology, protocol: LoadedProtocol | None = 
         faults=document.fault,
         motion=motion,
         duration_ms=document.run.duration_ms,
-        window_ms=document.run.window_ms,
+        window_ms=_window_ms(document, motion.until_ms),
         timing=timing(document),
-        grace_ms=_grace_ms(document),
+        grace_ms=document.mobility.grace_ms if document.mobility.keep_up else None,
         healing=protocol is not None and protocol.heals and document.healing.enabled,
         detects_within_ms=protocol.detects_within_ms if protocol else None,
         settings=_settings(document),
-        time_limit_ms=document.run.time_limit_ms,
+        time_limit=_time_limit(topology),
         hang_seconds=document.run.hang_seconds,
         logs_upkeep=document.run.log == "full",
         nfp_range_m=document.medium.nfp_range_m if hears_nfps else None,
@@ -70,22 +74,39 @@ def medium_remarks(scenario: Scenario) -> list[str]:
     return [*filter(None, remarks)]
 
 
-def _grace_ms(document: Document) -> float | None:
-    """Six messages take an SC from its release to another NFP, and two are to spare."""
-    if not document.mobility.keep_up:
-        return None
-    return document.mobility.grace_ms or max(1.0, 8 * longest_delay_ms(document))
+def _window_ms(document: Document, landing_ms: float) -> float:
+    if document.run.duration_ms:
+        return document.run.duration_ms
+    if document.edition == 1:
+        return edition_1.window_to_the_landing_ms(document, landing_ms)
+    return document.run.window_ms
+
+
+def _time_limit(topology: CheckedTopology) -> TimeLimit:
+    """Unless the user has chosen one, it grows for a protocol that is slow to notice a death, or
+    that turns out to steer. The topology cannot know either."""
+    if topology.chooses("run.time_limit_ms"):
+        return TimeLimit(topology.document.run.time_limit_ms)
+    return USUAL_TIME_LIMIT
 
 
 def _settings(document: Document) -> dict[str, Any]:
-    """The built-in protocols' settings reach a user's protocol too, as it may extend one."""
-    delay_ms, later_rounds = longest_delay_ms(document), document.price.later_rounds
-    return {
-        "gather_ms": document.hbca.gather_ms or max(1.0, 2 * delay_ms),
-        "rounds": document.price.rounds,
-        "round_ms": document.price.round_ms or max(1.0, 4 * delay_ms),
-        **({} if later_rounds is None else {"later_rounds": later_rounds}),
-        **({} if document.medium.access == "ideal" else {"contended": True}),
-        **({"serve_first": True} if document.price.serve_first else {}),
-        **document.protocol,
+    """The built-in protocols' settings reach a user's protocol too, as it may extend one.
+
+    Protocols have been written against this table, so a key is there only where it applies.
+    """
+    price, contended = document.price, document.medium.access != "ideal"
+    settings: dict[str, Any] = {
+        "gather_ms": document.hbca.gather_ms,
+        "rounds": price.rounds,
+        "round_ms": price.round_ms,
     }
+    if price.later_rounds is not None:
+        settings["later_rounds"] = price.later_rounds
+    if contended:
+        settings["contended"] = True
+    if price.serve_first:
+        settings["serve_first"] = True
+    if price.halve_first != contended:
+        settings["halve_first"] = price.halve_first
+    return settings | document.protocol

@@ -10,7 +10,9 @@ from nfp_emulate.broker.observing.log_writer import Log, WatchedLog
 from nfp_emulate.broker.observing.outcome import Outcome
 from nfp_emulate.broker.scenario import Scenario
 from nfp_emulate.broker.settings import FOR_EVER_MS
+from nfp_emulate.launcher.inputs.adapting import rescheduled
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
+from nfp_emulate.launcher.inputs.topology.settings import with_value
 from nfp_emulate.launcher.running.course import Course
 from nfp_emulate.launcher.running.execute import Options
 
@@ -40,9 +42,9 @@ class _ByHand(Course):
         self, topology: CheckedTopology, scenario: Scenario, outcome: Outcome
     ) -> CheckedTopology:
         """Each action has become a fault or a flight, and the time it ran for is its duration."""
-        document = topology.document
-        return topology.amended(
-            fault=tuple(outcome.faults),
-            flight=(*document.flight, *outcome.flights),
-            run=replace(document.run, duration_ms=outcome.ended_ms, window_ms=None),
+        lasting = replace(
+            topology,
+            document=with_value(topology.document, "run.duration_ms", outcome.ended_ms),
+            origins={**topology.origins, "run.duration_ms": "set", "run.window_ms": "derived"},
         )
+        return rescheduled(lasting, outcome.faults, (*topology.document.flight, *outcome.flights))

@@ -27,13 +27,12 @@ from nfp_emulate.launcher.checking.instance import (
 from nfp_emulate.launcher.checking.shortfall import late_remarks
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.inputs.scenario import medium_remarks
-from nfp_emulate.launcher.inputs.topology.remarks import UNLESS_STEERED
-from nfp_emulate.launcher.inputs.topology.schema import Document
+from nfp_emulate.launcher.inputs.topology.idle import IDLE_UNLESS_STEERED
 from nfp_emulate.launcher.running.result import NodeResult, Result
 from nfp_emulate.link import CONTROLLER, Link, sum_rate_mbps
 from nfp_emulate.log import FORMAT
 from nfp_emulate.wire import milliseconds, ticks
-from nfp_emulate.words import did_you_mean, first_few
+from nfp_emulate.words import code_of, did_you_mean, first_few
 
 
 class Run(NamedTuple):
@@ -120,8 +119,8 @@ def conclude(
         remarks=[
             *filter(None, [alarm]),
             *outcome.remarks,
-            *(r for r in topology.remarks if not (motion.goals and r.endswith(UNLESS_STEERED))),
-            *_steering_remarks(topology.document, scenario),
+            *_topology_remarks(topology, scenario),
+            *_steering_remarks(topology, scenario),
             *_remarks(scenario, protocol, outcome, verdict),
             *late_remarks(scenario, outcome),
             *credit_remarks(scenario.algorithm, filter(None, [measures])),
@@ -159,19 +158,30 @@ def _recurs(protocol: LoadedProtocol) -> bool:
     return any(kind.background for kind in protocol.classes.values())
 
 
-def _steering_remarks(document: Document, scenario: Scenario) -> Iterator[str]:
+def _topology_remarks(topology: CheckedTopology, scenario: Scenario) -> Iterator[str]:
+    """Those that the run has not made untrue, as plain text."""
+    for remark in topology.remarks:
+        if not (scenario.motion.goals and code_of(remark) == IDLE_UNLESS_STEERED):
+            yield str(remark)
+
+
+def _steering_remarks(topology: CheckedTopology, scenario: Scenario) -> Iterator[str]:
     """A topology cannot know that its protocol will steer, so it has a still world's defaults."""
-    if scenario.motion.goals and not document.has_motion:
-        wanted = {
-            "mobility.keep_up = true": document.mobility.keep_up or not scenario.healing,
-            "healing.random_phase = true": document.healing.random_phase or not scenario.healing,
-            "run.duration_ms": document.run.duration_ms or document.run.window_ms,
-        }
-        if unset := [key for key, is_set in wanted.items() if not is_set]:
-            yield (
-                f"{scenario.algorithm} flew its drones, but the topology has the settings of a "
-                f"world that stands still. For figures that suit flight, set {first_few(unset)}"
-            )
+    document = topology.document
+    if document.has_motion or not scenario.motion.goals:
+        return
+    unset = []
+    if scenario.healing and not document.mobility.keep_up:
+        unset.append("mobility.keep_up = true")
+    if scenario.healing and not document.healing.random_phase:
+        unset.append("healing.random_phase = true")
+    if not (document.run.duration_ms or topology.chooses("run.window_ms")):
+        unset.append("run.duration_ms")
+    if unset:
+        yield (
+            f"{scenario.algorithm} flew its drones, but the topology has the settings of a "
+            f"world that stands still. For figures that suit flight, set {first_few(unset)}"
+        )
 
 
 def _remarks(

@@ -6,6 +6,7 @@ from nfp_emulate.broker.clock.by_hand import Action
 from nfp_emulate.broker.observing.log_writer import FullLog, Log
 from nfp_emulate.broker.observing.outcome import Outcome
 from nfp_emulate.broker.scenario import Scenario
+from nfp_emulate.launcher.inputs.adapting import rescheduled
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 
 
@@ -32,4 +33,4 @@ class Course:
         """
         if len(outcome.faults) <= len(scenario.faults):
             return None
-        return topology.amended(fault=tuple(outcome.faults))
+        return rescheduled(topology, outcome.faults, topology.document.flight)

@@ -31,8 +31,9 @@ class InlineEngine:
         self._protocol = protocol
         self._hang_seconds = hang_seconds
         self._runtimes: dict[str, Runtime] = {}
-        self._working_on: bytes | None = None
-        self._seen: bytes | None = None
+        self._batches = 0  # that agents have been given
+        self._is_working = False  # on the last of those
+        self._seen = 0  # the batch at the last look
         self._looks = 0
 
     def start(self, nodes: Sequence[str]) -> None:
@@ -58,9 +59,10 @@ class InlineEngine:
         replies = {}
         for node, batch in batches.items():
             try:
-                self._working_on = batch
+                self._batches += 1
+                self._is_working = True
                 replies[node] = self._runtimes[node].answer(batch)
-                self._working_on = None
+                self._is_working = False
             except _Hung:
                 raise RunError(
                     f"{node} hung at {now_ms:g} ms: no answer within {self._hang_seconds:g} s"
@@ -87,10 +89,12 @@ class InlineEngine:
             signal.signal(signal.SIGALRM, before or signal.SIG_DFL)
 
     def _look(self, *_: object) -> None:
-        same = self._working_on is not None and self._working_on is self._seen
-        self._seen, self._looks = self._working_on, self._looks + 1 if same else 0
+        if self._is_working and self._batches == self._seen:
+            self._looks += 1
+        else:
+            self._seen, self._looks = self._batches, 0
         if self._looks >= _LOOKS_PER_HANG:
-            self._working_on = None
+            self._is_working = False
             raise _Hung
 
 

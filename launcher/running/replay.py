@@ -10,9 +10,9 @@ from nfp_emulate.errors import InputError, RunError
 from nfp_emulate.launcher import EngineName
 from nfp_emulate.launcher.inputs.loading import load_topology
 from nfp_emulate.launcher.inputs.protocols import PROGRAM_PREFIX, choose_protocol
+from nfp_emulate.launcher.inputs.topology.edition_1 import as_released
 from nfp_emulate.launcher.running.execute import Options, execute, refuse_udp
 from nfp_emulate.launcher.running.folder import LOG, RESULT, TOPOLOGY, read_result
-from nfp_emulate.launcher.running.migrations import as_released
 
 _SHOWN_CHARACTERS = 200
 

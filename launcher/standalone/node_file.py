@@ -49,14 +49,13 @@ from nfp_emulate.launcher.inputs.topology.schema import (
     LinkTable,
     SeedNumber,
 )
-from nfp_emulate.launcher.inputs.topology.timing import timing
 from nfp_emulate.link import CONTROLLER, Role
 from nfp_emulate.words import is_printable
 
 FORMAT = 1
 _SHORTEST_KEY = 16
 _GENERATE = Generate()
-_PROBING = timing(Document(healing=HealingTable(detector="probing")))
+_PROBING = HealingTable()
 _ONLY_FOR = {"links": "nfp", "channel": "nfp", "tx_power_w": "nfp", "rate_mbps": "sc"}
 _ALWAYS_SET = {"gather_ms", "rounds", "round_ms"}  # every [settings] that `split` writes has these
 
@@ -70,6 +69,7 @@ class NodeHealing(Table, frozen=True, kw_only=True):
     probes: Annotated[int, Meta(ge=0, le=10_000)] = 0
     probe_ms: Milliseconds = _PROBING.probe_ms
     random_phase: bool = False
+    brief: bool | None = None  # if it is left out, as edition 1 has it
 
 
 class NodeMedium(Table, frozen=True, kw_only=True):
@@ -121,7 +121,10 @@ class NodeFile(Table, frozen=True, kw_only=True):
 
     @property
     def timing(self) -> Timing:
-        return Timing(**asdict(self.healing))
+        healing = self.healing
+        if healing.brief is None:
+            healing = replace(healing, brief=self.grace_ms is not None or healing.spread_ms > 0)
+        return Timing(**asdict(healing))
 
     @property
     def floor_db(self) -> float:

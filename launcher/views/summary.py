@@ -11,8 +11,8 @@ from nfp_emulate.broker.motion.tables import FlightTable
 from nfp_emulate.broker.observing.outcome import Air, OverUdp, Recovery
 from nfp_emulate.launcher.checking.bounds import ALARM
 from nfp_emulate.launcher.checking.over_time import OverTime
-from nfp_emulate.launcher.inputs.loading import to_tables
 from nfp_emulate.launcher.inputs.topology.motion import WARNING
+from nfp_emulate.launcher.inputs.topology.saved import to_tables
 from nfp_emulate.launcher.running.concluding import Run
 from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.running.spelling import MISSPELT

@@ -12,6 +12,7 @@ from nfp_emulate.launcher.experiments.chaos.search import (
 )
 from nfp_emulate.launcher.experiments.workers import Workers
 from nfp_emulate.launcher.files import write_whole
+from nfp_emulate.launcher.inputs.adapting import PREFERRED
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.running.advice import warnings_about
 from nfp_emulate.launcher.running.concluding import Run
@@ -19,6 +20,7 @@ from nfp_emulate.launcher.running.execute import Options, execute, load_checked
 from nfp_emulate.launcher.running.folder import claim_run_folder
 from nfp_emulate.launcher.running.programs import introduced
 from nfp_emulate.launcher.views.terminal import print_notes, progress_bar
+from nfp_emulate.words import code_of
 
 MINIMAL = "minimal.toml"
 
@@ -34,6 +36,7 @@ def plan_search(
     """`out` is claimed now, so that a failure is never found and then lost."""
     source = introduced(source, topology.document.run.hang_seconds)
     search = search_for(topology, source, flights=flights)
+    print_notes(remark for remark in search.topology.remarks if code_of(remark) == PREFERRED)
     print_notes(warnings_about(load_checked(source)))
     if out:
         claim_run_folder(out, MINIMAL, force=force)

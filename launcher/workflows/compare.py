@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from nfp_emulate.agents.host.source import ProtocolSource
 from nfp_emulate.errors import RunError
-from nfp_emulate.launcher.experiments.same_world import for_comparing
+from nfp_emulate.launcher.inputs.adapting import for_comparing
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
+from nfp_emulate.launcher.inputs.protocol_settings import fitted_to
 from nfp_emulate.launcher.running.concluding import Run
 from nfp_emulate.launcher.running.execute import Options, execute_whole, load_checked, refuse_udp
 from nfp_emulate.launcher.running.optima import with_optimum
@@ -26,7 +27,8 @@ def run_comparison(
     for source in sources:
         if source.program or source.snapshot:
             load_checked(source)
-    topology, runs = for_comparing(topology), []
+    topology = fitted_to(for_comparing(topology), sources)
+    runs = []
     with progress_bar("comparing", len(sources)) as advance:
         for source in sources:
             run = execute_whole(topology, source, options._replace(optimum_seconds=0))

@@ -18,6 +18,7 @@ from nfp_emulate.launcher.experiments.sweep.rows import Row
 from nfp_emulate.launcher.experiments.sweep.running import holding_sweep_folder, run_sweep
 from nfp_emulate.launcher.experiments.workers import WorkerDied, Workers, map_unordered
 from nfp_emulate.launcher.files import write_whole
+from nfp_emulate.launcher.inputs.topology.idle import IDLE, IDLE_UNLESS_STEERED
 from nfp_emulate.launcher.views.summary import NO_SHARES
 from nfp_emulate.launcher.views.sweeps.catalogue import NAMES, PLOT_FILES
 from nfp_emulate.launcher.views.sweeps.choosing import choose_plots
@@ -27,7 +28,7 @@ from nfp_emulate.launcher.views.sweeps.plots import pages_of
 from nfp_emulate.launcher.views.sweeps.study import Study, study_of
 from nfp_emulate.launcher.views.sweeps.table import alarms_in, print_alarms, sweep_progress
 from nfp_emulate.launcher.views.terminal import number, print_notes, progress_bar
-from nfp_emulate.words import count
+from nfp_emulate.words import code_of, count
 
 
 def fill_folder(
@@ -101,7 +102,7 @@ def rows_only(plan: Sweep, scratch: Path, workers: Workers) -> dict[Case, Row]:
 
 def remarks_of(plan: Sweep, rows: Mapping[Case, Row]) -> list[str]:
     """What was assumed at any point, and what a reader of the means must know about the runs."""
-    remarks = [remark for topology in plan.topologies.values() for remark in topology.remarks]
+    remarks = list(_topology_remarks(plan))
     for name in plan.sources:
         its_rows = [row for case, row in rows.items() if case.algorithm == name]
         remarks += credit_remarks(name, its_rows)
@@ -125,6 +126,23 @@ def remarks_of(plan: Sweep, rows: Mapping[Case, Row]) -> list[str]:
             "window, set run.duration_ms"
         )
     return list(dict.fromkeys(remarks))
+
+
+def _topology_remarks(plan: Sweep) -> Iterator[str]:
+    """A setting is said to have no effect only if that is so at every point."""
+    topologies = plan.topologies.values()
+    for remark in dict.fromkeys(remark for each in topologies for remark in each.remarks):
+        is_idle = code_of(remark) in (IDLE, IDLE_UNLESS_STEERED)
+        if not is_idle or all(remark in each.remarks for each in topologies):
+            yield str(remark)
+    is_varied = "generate.seed" in map(str.lower, plan.varied)
+    is_pinned = all(each.chooses("generate.seed") for each in topologies)
+    if len(plan.seeds) > 1 and is_pinned and not is_varied:
+        yield (
+            "generate.seed is set, so the seeds change nothing in the network: every run has the "
+            "same places, shadows and rates, and the intervals leave those out. To vary them, "
+            "remove that key, or add --vary generate.seed=1,2,3"
+        )
 
 
 def print_troubles(plan: Sweep, rows: Mapping[Case, Row]) -> None:

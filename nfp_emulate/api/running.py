@@ -12,6 +12,7 @@ from nfp_emulate.api.topology import AnyTopology, Unchecked
 from nfp_emulate.api.wording import naming_arguments
 from nfp_emulate.errors import RunError
 from nfp_emulate.launcher import OPTIMUM_SECONDS, EngineName
+from nfp_emulate.launcher.inputs.protocol_settings import fitted_to
 from nfp_emulate.launcher.running.execute import Options, execute_whole
 from nfp_emulate.launcher.views.cell_status import StatusLine
 from nfp_emulate.launcher.views.terminal import print_notes
@@ -51,6 +52,7 @@ def run(
     with naming_arguments(), folder_for(out) as folder, StatusLine(after_s=_LONG_S) as status:
         checked = Unchecked.of(topology).checked(arguments.changes(overrides, seed, bare))
         source = arguments.protocol(checked, algorithm, program)
+        checked = fitted_to(checked, [source])
         options = Options(
             arguments.engine_name(engine),
             arguments.solver_seconds(optimum_seconds),

@@ -5,7 +5,7 @@ import tomllib
 import pytest
 
 import nfp_emulate
-from nfp_emulate.launcher.running.migrations import as_released
+from nfp_emulate.launcher.inputs.topology.edition_1 import as_released
 from support import ROOT, write_topology
 
 PINNED = ROOT / "tests/released/logs"

@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from msgspec.structs import replace
 
 from nfp_emulate.broker.channel.models import GeometricChannel
-from nfp_emulate.broker.clock.quiescence import quiet_ticks, time_limit_ticks
 from nfp_emulate.broker.faults.kinds import (
     Crash,
     Degrade,
@@ -34,9 +33,11 @@ _PERIODS_FOR_STEADY_NOISE = 20
 _UNFAIR = 1e-7
 
 
-def random_schedule(scenario: Scenario, kinds: Sequence[str], seed: int) -> tuple[Fault, ...]:
+def random_schedule(
+    scenario: Scenario, kinds: Sequence[str], seed: int, *, pauses_carry: bool
+) -> tuple[Fault, ...]:
     """The scenario's own faults and some more. `kinds` are the messages that can be aimed at."""
-    return _Drawing(scenario, kinds, seed).schedule()
+    return _Drawing(scenario, kinds, seed, pauses_carry).schedule()
 
 
 def must_end(fault: Fault) -> bool:
@@ -45,7 +46,10 @@ def must_end(fault: Fault) -> bool:
 
 
 class _Drawing:
-    def __init__(self, scenario: Scenario, kinds: Sequence[str], seed: int) -> None:
+    def __init__(
+        self, scenario: Scenario, kinds: Sequence[str], seed: int, pauses_carry: bool
+    ) -> None:
+        self._pauses_carry = pauses_carry
         self._random = random.Random(seed)
         self._scenario = scenario
         self._kinds = kinds
@@ -133,7 +137,8 @@ class _Drawing:
         return Crash(at_ms=self._at_ms, node=node, until_ms=self._until_ms() if returns else None)
 
     def _pause(self) -> Fault:
-        return Pause(at_ms=self._at_ms, node=self._node(), until_ms=self._until_ms())
+        node, until_ms = self._node(), self._until_ms()
+        return Pause(at_ms=self._at_ms, node=node, until_ms=until_ms, carries=self._pauses_carry)
 
     def _partition(self) -> Fault:
         share = self._random.choice((0, 0.2, 0.5))
@@ -187,14 +192,17 @@ class _Drawing:
 
     def _longest_delay_ms(self, wanted_ms: float) -> float:
         """Quiescence waits out the longest delay, and must still fit the topology's time limit."""
-        return min(wanted_ms, (self._scenario.time_limit_ms or math.inf) / 16)
+        limit = self._scenario.time_limit
+        if limit.is_fixed:
+            return min(wanted_ms, limit.least_ms / 16)
+        return wanted_ms
 
     def _lasting_bursts(self, others: list[Fault]) -> list[Fault]:
         """Outages for ever: some outlast a lease, but so seldom that the network can settle."""
         scenario = replace(self._scenario, faults=tuple(others))
-        quiet_ms = milliseconds(quiet_ticks(scenario))
+        quiet_ms = milliseconds(scenario.quiet_ticks)
         # It has a try at settling in each of these, and fails only if all hold a lost lease.
-        tries = milliseconds(time_limit_ticks(scenario)) // (2 * quiet_ms) - 1
+        tries = milliseconds(scenario.time_limit_ticks) // (2 * quiet_ms) - 1
         node = self._node() if self._chance(0.5) else None
         nfps, nodes = len(self._nfps), len(scenario.deployment.nodes)
         directions = 2 * (max(nfps, nodes - nfps) if node else nfps * (nodes - nfps))

@@ -19,11 +19,12 @@ from nfp_emulate.launcher.experiments.chaos.flights import (
 )
 from nfp_emulate.launcher.experiments.chaos.schedules import must_end, random_schedule
 from nfp_emulate.launcher.experiments.workers import WorkerDied, Workers, map_unordered
+from nfp_emulate.launcher.inputs.adapting import preferring, rescheduled
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.inputs.scenario import build_scenario
-from nfp_emulate.launcher.inputs.topology.defaults import as_if_moving
 from nfp_emulate.launcher.inputs.topology.motion import build_motion
 from nfp_emulate.launcher.inputs.topology.nodes import build_nodes
+from nfp_emulate.launcher.inputs.topology.settings import with_value
 from nfp_emulate.launcher.inputs.topology.timing import timing
 from nfp_emulate.launcher.running.execute import Options, execute_whole, load_checked
 from nfp_emulate.launcher.running.result import Result
@@ -33,6 +34,8 @@ Schedule = tuple[Fault | FlightTable, ...]
 
 _QUICK = Options("inline", optimum_seconds=0, keep_log=False)
 _SCHEDULES_PER_TASK = 4
+# These follow each schedule's faults, as they would if the topology had listed those.
+_TIMERS = ("healing.keepalive_ms", "healing.probe_ms", "run.time_limit_ms")
 
 
 class Findings(NamedTuple):
@@ -59,26 +62,22 @@ class Search(NamedTuple):
         """
         topology = self.topology
         seed = Chance(topology.document.seed).number("chaos", str(number)) % 2**31
-        changes: dict[str, object] = {}
-        if topology.document.generate.seed is None:
-            changes["generate.seed"] = seed
-        if self.flights:  # they are set outright, so they stay when the flights are shrunk away
-            changes |= as_if_moving(topology.document, topology.raw)
-        topology = topology.changed(changes)
+        if not topology.chooses("generate.seed"):
+            topology = topology.changed({"generate.seed": seed})
         scenario = build_scenario(topology, load_checked(self.source))
-        topology = topology.amended(fault=random_schedule(scenario, self.kinds, seed))
-        if not self.flights:
-            return topology
-        run = topology.document.run
-        flying = topology.amended(flight=topology.document.flight + random_flights(scenario, seed))
-        # A crawl that starts where a move or a dash has left its node could take minutes.
-        longest_ms = max(scenario.motion.until_ms, LONGEST_FLIGHT_LEASES * scenario.timing.lease_ms)
-        if (
-            not run.duration_ms
-            and build_motion(flying.document, flying.nodes).until_ms > longest_ms
-        ):
-            return flying.amended(run=replace(run, duration_ms=longest_ms))
-        return flying
+        carry = topology.edition.pauses_carry
+        faults = random_schedule(scenario, self.kinds, seed, pauses_carry=carry)
+        flights = topology.document.flight
+        if self.flights:
+            flights += random_flights(scenario, seed)
+            flying = replace(topology.document, fault=faults, flight=flights)
+            # A crawl that starts where a move or a dash has left its node could take minutes.
+            lease_ms = scenario.timing.lease_ms
+            longest_ms = max(scenario.motion.until_ms, LONGEST_FLIGHT_LEASES * lease_ms)
+            if build_motion(flying, topology.nodes).until_ms > longest_ms:
+                cut_short = with_value(topology.document, "run.duration_ms", longest_ms)
+                topology = replace(topology, document=cut_short)
+        return rescheduled(topology, faults, flights, following=_TIMERS)
 
     def try_each(self, numbers: range) -> Findings:
         """Up to the first that fails."""
@@ -97,10 +96,11 @@ class Search(NamedTuple):
         status = _run(case, self.source).status
 
         def with_only(schedule: Schedule) -> CheckedTopology:
+            faults = [each for each in schedule if not isinstance(each, FlightTable)]
             flights = tuple(each for each in schedule if isinstance(each, FlightTable))
-            smaller = case.amended(fault=schedule[: len(schedule) - len(flights)], flight=flights)
             # A track also places its node, as the saved file will when it is read.
-            return replace(smaller, nodes=build_nodes(smaller.document))
+            nodes = build_nodes(replace(case.document, flight=flights))
+            return rescheduled(replace(case, nodes=nodes), faults, flights, following=_TIMERS)
 
         def fails(schedule: Schedule) -> bool:
             smaller = with_only(schedule)
@@ -118,20 +118,22 @@ def search_for(topology: CheckedTopology, source: ProtocolSource, *, flights: bo
         raise InputError(
             f"{topology.path}: flights would change no SINR, as the SINRs are listed or random"
         )
-    changes = as_if_moving(topology.document, topology.raw) if flights else {}
-    kinds = message_kinds(topology.changed(changes), source)
-    return Search(topology, source, kinds, flights)
+    if flights and topology.document.healing.enabled:
+        in_flight = {"mobility.keep_up": True, "healing.random_phase": True}
+        topology = preferring(topology, in_flight, "as every schedule has flights")
+    return Search(topology, source, message_kinds(topology, source), flights)
 
 
 def message_kinds(topology: CheckedTopology, source: ProtocolSource) -> tuple[str, ...]:
     """What the protocol is seen to send, in a run whose faults give it cause to change its mind."""
     lease_ms = timing(topology.document).lease_ms
     nfps = [node.id for node in topology.nodes if node.role == "nfp"]
-    faults = (
+    faults: tuple[Fault, ...] = (
         *(Crash(at_ms=0, node=nfp, until_ms=lease_ms / 2) for nfp in nfps[::2]),
         Degrade(at_ms=lease_ms, node=nfps[-1], links=0),
     )
-    result = _run(topology.amended(fault=faults), source)
+    shaken = rescheduled(topology, faults, topology.document.flight, following=_TIMERS)
+    result = _run(shaken, source)
     return (*sorted(result.messages), *(() if result.bare else UPKEEP_KINDS))
 
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from nfp_emulate.broker.settings import NodeSpec, Position
-from nfp_emulate.launcher.inputs.loading import CheckedTopology, check_tables, to_tables
+from nfp_emulate.launcher.inputs.adapting import rescheduled
+from nfp_emulate.launcher.inputs.loading import CheckedTopology, check_tables
 from nfp_emulate.launcher.inputs.topology.schema import NfpTable, ScTable
 from nfp_emulate.words import count
 
@@ -51,10 +52,21 @@ def planned_topology(
         fault=tuple(faults),
         flight=tuple(flights),
     )
-    tables = to_tables(planned)
+    plan = replace(topology, document=planned, read_with=())
+    if not _draws_the_same(topology, nfps):
+        # The timers and the motion's settings follow the plan, and not the network that it is from.
+        plan = rescheduled(plan, faults, flights, following=topology.edition.rules)
+    tables = plan.to_tables()
     if own := topology.own_path_loss:
         tables["radio"]["model"] = own
     return check_tables(topology.path, tables, {}), notes
+
+
+def _draws_the_same(topology: CheckedTopology, nfps: Sequence[NodeSpec]) -> bool:
+    """Whether the faults as they were written would strike the same nodes in the plan."""
+    before = {node.id for node in topology.nodes if node.role == "nfp"}
+    by_place = any("within_m" in row for row in topology.written_faults or ())
+    return before == {nfp.id for nfp in nfps} and not by_place
 
 
 def _nfp_row(nfp: NodeSpec, place: Position) -> NfpTable:

@@ -13,10 +13,11 @@ from nfp_emulate import __version__
 from nfp_emulate.agents.host.source import ProtocolSource
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher import EngineName
-from nfp_emulate.launcher.experiments.same_world import for_comparing
 from nfp_emulate.launcher.experiments.sweep import fingerprints
 from nfp_emulate.launcher.experiments.sweep.fingerprints import Fingerprint, digest_of
+from nfp_emulate.launcher.inputs.adapting import for_comparing
 from nfp_emulate.launcher.inputs.loading import CheckedTopology, check_tables
+from nfp_emulate.launcher.inputs.protocol_settings import fitted_to
 from nfp_emulate.launcher.inputs.topology.overrides import parse_value
 from nfp_emulate.launcher.running.advice import warnings_about
 from nfp_emulate.launcher.running.cluster.connection import source_digest
@@ -203,7 +204,7 @@ def plan_sweep(
     topologies = {}
     for chosen in points:
         with _blaming(chosen):  # from the first, so that a file of sites is not read again
-            topology = for_comparing(first.changed(_overrides(chosen)))
+            topology = fitted_to(for_comparing(first.changed(_overrides(chosen))), sources)
         topologies[tuple(value.label for value in chosen.values())] = topology
     seeds = range(first.document.seed, first.document.seed + runs)
     if seeds[-1] >= 2**63:

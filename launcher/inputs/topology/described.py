@@ -7,7 +7,7 @@ known, it gives way to a fault for each that is drawn.
 
 import math
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -113,7 +113,7 @@ def _take_off(place: Place, row: dict[str, Any], given: dict[str, Any]) -> Descr
 
 
 def draw_faults(
-    document: Document, nodes: Sequence[NodeSpec], descriptions: dict[int, Description]
+    document: Document, nodes: Sequence[NodeSpec], descriptions: Mapping[int, Description]
 ) -> tuple[list[tuple[int, Fault]], list[str]]:
     """Each plain fault, with the place of the table that it is from; and any remarks."""
     chance, by_id = Chance(document.seed), {node.id: node for node in nodes}

@@ -151,12 +151,14 @@ def check_length(document: Document, until_ms: float) -> None:
         raise Problem(place, f"{cause}; shorten the run, or raise step_ms under [mobility]")
 
 
-def motion_remarks(document: Document) -> Iterator[str]:
+def motion_remarks(document: Document, *, has_own_window: bool) -> Iterator[str]:
     """What a user who asked for this motion may not expect."""
     duration_ms = document.run.duration_ms or math.inf
-    # With a flight and no duration, the window may go on past `window_ms`.
-    key = "duration_ms" if document.run.duration_ms or document.flight else "window_ms"
-    end_ms = getattr(document.run, key) or math.inf
+    key, end_ms = "duration_ms", duration_ms
+    # In edition 1, a flight may take the window on past `window_ms`.
+    is_exact = document.edition > 1 or not document.flight
+    if has_own_window and is_exact and not document.run.duration_ms:
+        key, end_ms = "window_ms", document.run.window_ms
     edges = ((n, f.until_ms or f.at_ms) for n, f in enumerate(document.fault, 1))
     if late := [str(number) for number, edge_ms in edges if edge_ms > end_ms]:
         yield (

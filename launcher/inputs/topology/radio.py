@@ -12,7 +12,7 @@ from nfp_emulate.words import first_few
 
 _MOST_PASSES = 8
 _MOST_DISTANCES = 200_000_000  # in all passes together
-_BY_PLACE = ("model", "los", "shadowing_db", "channels", "sc_beam_deg", "nfp_beam_deg")
+KEYS_OF_GEOMETRY = ("model", "los", "shadowing_db", "channels", "sc_beam_deg", "nfp_beam_deg")
 
 
 def check_radio(document: Document) -> None:
@@ -65,7 +65,9 @@ def radio_remarks(document: Document, nodes: Sequence[NodeSpec]) -> Iterator[str
     """Keys that have no effect here, and a model used outside its range."""
     radio = document.radio
     if not document.uses_geometry:
-        idle = [key for key in _BY_PLACE if getattr(radio, key) != getattr(RadioSettings(), key)]
+        idle = [
+            key for key in KEYS_OF_GEOMETRY if getattr(radio, key) != getattr(RadioSettings(), key)
+        ]
         idle += ["an NFP's tx_power_w"] * any(row.tx_power_w for row in document.nfp)
         idle += [
             f"a {kind}" for kind in ("move", "jam") if any(f.kind == kind for f in document.fault)

@@ -1,4 +1,8 @@
-"""The topology file's tables. docs/topology.md describes each key."""
+"""The topology file's tables. docs/topology.md describes each key.
+
+The defaults are those of the newest edition. A key that is marked as derived has here the value
+that it gets in a plain topology, and settings.py gives it its own.
+"""
 
 from typing import Annotated, Any, Literal
 
@@ -101,56 +105,59 @@ class Generate(Table, frozen=True, kw_only=True):
     height_m: Height = 300.0
     bandwidth_mhz: Bandwidth = 250.0
     # A bounded int in a union with a tuple crashes msgspec 0.23, so rules.py bounds this one.
-    links: int | tuple[LinkCount, LinkCount] = (2, 5)
+    links: int | tuple[LinkCount, LinkCount] = 5
     rates_mbps: Annotated[tuple[Amount, ...], Meta(min_length=1)] = (30.0, 60.0, 90.0, 120.0, 150.0)
-    rates: Literal["per-link", "per-cell", "shannon"] = "per-link"
+    rates: Literal["per-link", "per-cell", "shannon"] = "per-cell"
     sc_bandwidth_mhz: Amount = 20.0
     sinr_db: tuple[Decibels, Decibels] | None = None
     seed: SeedNumber | None = None
 
 
 class HealingTable(Table, frozen=True, kw_only=True):
-    """`[healing]`. timing.py has the default period."""
+    """`[healing]`."""
 
     enabled: bool = True
-    keepalive_ms: Interval | None = None
+    keepalive_ms: Interval = 100.0  # derived
     lease_periods: LeasePeriods = 20
-    spread_ms: Milliseconds | None = None  # loading decides, if the file does not
-    random_phase: bool | None = None  # the same
-    detector: Literal["lease", "probing"] = "lease"
+    spread_ms: Milliseconds = 0.0  # derived
+    random_phase: bool = True
+    brief: bool = True
+    detector: Literal["lease", "probing"] = "probing"
     probes: Annotated[int, Meta(ge=1, le=10_000)] = 32
-    probe_ms: Interval | None = None
+    probe_ms: Interval = 4.0  # derived
 
 
 class RunTable(Table, frozen=True, kw_only=True):
     """`[run]`: how long it lasts, its limits on virtual and on wall time, and what it logs."""
 
     duration_ms: Interval | None = None
-    window_ms: Annotated[float, Meta(ge=0.001, le=1e10)] | None = None
+    window_ms: Annotated[float, Meta(ge=0.001, le=1e10)] = 5000.0  # derived
     log: Literal["full", "protocol"] = "full"
-    time_limit_ms: Interval | None = None
+    time_limit_ms: Interval = 60_000.0  # derived
     hang_seconds: Annotated[float, Meta(ge=0.1, le=1e6)] = 15.0
 
 
 class HbcaTable(Table, frozen=True, kw_only=True):
     """`[hbca]`: how long an NFP or the controller gathers news before it acts."""
 
-    gather_ms: Interval | None = None
+    gather_ms: Interval = 2.0  # derived
 
 
 class PriceTable(Table, frozen=True, kw_only=True):
     """`[price]`: the number of price steps, and the length of each."""
 
     rounds: Annotated[int, Meta(ge=0, le=100_000)] = 80
-    later_rounds: Annotated[int, Meta(ge=0, le=100_000)] | None = None
-    round_ms: Interval | None = None
-    serve_first: bool | None = None  # loading decides, if the file does not
+    later_rounds: Annotated[int, Meta(ge=0, le=100_000)] | None = None  # derived
+    round_ms: Interval = 4.0  # derived
+    serve_first: bool = True
+    halve_first: bool = False
 
 
 class Document(Table, frozen=True, kw_only=True):
     """The whole file."""
 
     format: int = FORMAT
+    edition: int = 1
     name: str | None = None
     algorithm: str = "smbda"
     seed: SeedNumber = 1

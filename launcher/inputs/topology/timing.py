@@ -1,96 +1,74 @@
-"""The healing layer's times, which by default stretch with the medium's delays."""
+"""The timers, which in every edition stretch with the medium's delays unless the user sets them."""
 
 from nfp_emulate.broker.access.timing import air_ticks
 from nfp_emulate.broker.faults.kinds import MediumChange
-from nfp_emulate.broker.scenario import Timing
-from nfp_emulate.launcher.inputs.topology.schema import Document
+from nfp_emulate.broker.scenario import TimeLimit, Timing
+from nfp_emulate.launcher.inputs.topology.edition import Facts, Rule
+from nfp_emulate.launcher.inputs.topology.schema import Document, HealingTable, RunTable
 from nfp_emulate.wire import milliseconds
 from nfp_emulate.words import first_few
 
-_USUAL_KEEPALIVE_MS = 100.0
-_USUAL_PROBE_MS = 4.0
+TIME_TO_STEER_MS = 180_000.0  # drones take minutes to find their places
+USUAL_TIME_LIMIT = TimeLimit(RunTable().time_limit_ms, quiet_stretches=20, steering_ms=1_200_000)
+
+_USUAL = HealingTable()
 _FRAMES_TO_SPREAD_OVER, _USUAL_BYTES = 50, 100
+_SHORTEST_TIMER_MS = 1.0
+
+
+def timing(document: Document) -> Timing:
+    """The healing layer's settings, as the nodes are given them."""
+    healing = document.healing
+    by_lease = Timing(
+        healing.keepalive_ms,
+        healing.lease_periods,
+        healing.spread_ms,
+        random_phase=healing.random_phase,
+        brief=healing.brief,
+    )
+    if healing.detector == "lease":
+        return by_lease
+    return by_lease._replace(probes=healing.probes, probe_ms=healing.probe_ms)
 
 
 def longest_delay_ms(document: Document) -> float:
     """Of the steady medium, before any fault, with the time that a frame may be held back."""
-    spread_ms = document.healing.spread_ms if document.healing.enabled else 0
-    return document.medium.latency_ms + document.medium.jitter_ms + (spread_ms or 0)
+    delay_ms = document.medium.latency_ms + document.medium.jitter_ms
+    if document.healing.enabled:
+        delay_ms += document.healing.spread_ms
+    return delay_ms
 
 
-def default_spread_ms(document: Document) -> float:
-    """Where frames contend, the air time of some dozens of them."""
+def usual_spread_ms(document: Document) -> float:
+    """The air time of some dozens of frames. Under ideal access, frames take none."""
     if document.medium.access == "ideal":
         return 0.0
-    return milliseconds(
-        _FRAMES_TO_SPREAD_OVER * air_ticks(_USUAL_BYTES, document.medium.bitrate_mbps)
-    )
-
-
-def timing(document: Document) -> Timing:
-    """The healing layer's settings, with the default period worked out."""
-    healing = document.healing
-    period_ms = healing.keepalive_ms or _default_period(document)[0]
-    found = Timing(period_ms, healing.lease_periods, healing.spread_ms or 0.0)
-    found = found._replace(random_phase=bool(healing.random_phase))
-    if healing.detector == "lease":
-        return found
-    return found._replace(probes=healing.probes, probe_ms=healing.probe_ms or _probe_ms(document))
-
-
-def _probe_ms(document: Document) -> float:
-    """A round trip of the steady medium; and four probes make one of any lasting delay."""
-    return max(_USUAL_PROBE_MS, 2 * longest_delay_ms(document), _lasting_delay(document)[0] / 2)
-
-
-def probing_remark(document: Document) -> str | None:
-    """As `timing_remark`, for the time between probes."""
-    healing, probe_ms = document.healing, _probe_ms(document)
-    if healing.detector == "lease" or healing.probe_ms or probe_ms == _USUAL_PROBE_MS:
-        return None
-    found = timing(document)
-    return (
-        f"probes are {probe_ms:,.6g} ms apart, not {_USUAL_PROBE_MS:g}, to allow for the medium's "
-        "delays. A crash can therefore take up to "
-        f"{min(found.lease_ms, (healing.probes + 1) * probe_ms) + found.keepalive_ms:,.0f} ms to "
-        "notice; set healing.probe_ms or healing.probes to choose"
-    )
-
-
-def timing_remark(document: Document) -> str | None:
-    """A longer period slows every recovery in the run, so it is never chosen in silence."""
-    period_ms, cause = _default_period(document)
-    if document.healing.keepalive_ms or not cause:
-        return None
-    return (
-        f"the keep-alive period is {period_ms:,.6g} ms all through the run, not "
-        f"{_USUAL_KEEPALIVE_MS:g}, because of {cause}. A crash can therefore take "
-        f"{period_ms * document.healing.lease_periods:,.0f} ms to notice; set healing.keepalive_ms "
-        "to choose the period yourself"
-    )
+    one_frame = air_ticks(_USUAL_BYTES, document.medium.bitrate_mbps)
+    return milliseconds(_FRAMES_TO_SPREAD_OVER * one_frame)
 
 
 def _lasting_delay(document: Document) -> tuple[float, list[str]]:
     """The most that faults leave for good, and the numbers of those faults."""
-    lasting = {
-        str(number): fault
-        for number, fault in enumerate(document.fault, 1)
-        if isinstance(fault, MediumChange) and fault.until_ms is None
-    }
-    lasting_ms = max((fault.latency_ms or 0 for fault in lasting.values()), default=0)
-    lasting_ms += max((fault.jitter_ms or 0 for fault in lasting.values()), default=0)
-    slow = [number for number, fault in lasting.items() if fault.latency_ms or fault.jitter_ms]
-    return lasting_ms, slow
+    latency_ms = jitter_ms = 0.0
+    numbers = []
+    for number, fault in enumerate(document.fault, 1):
+        if not isinstance(fault, MediumChange) or fault.until_ms is not None:
+            continue
+        if fault.latency_ms or fault.jitter_ms:
+            latency_ms = max(latency_ms, fault.latency_ms or 0)
+            jitter_ms = max(jitter_ms, fault.jitter_ms or 0)
+            numbers.append(str(number))
+    return latency_ms + jitter_ms, numbers
 
 
-def _default_period(document: Document) -> tuple[float, str | None]:
+def _period(document: Document) -> tuple[float, str | None]:
     """A retry, every half period, comes no sooner than the slowest answer, and a lease outlasts
     four round trips of any delay that a fault leaves for good. With it, what stretched it."""
     lasting_ms, slow = _lasting_delay(document)
     steady_ms = longest_delay_ms(document)
     what = "latency, jitter and spread" if document.healing.spread_ms else "latency and jitter"
     periods = [
-        (_USUAL_KEEPALIVE_MS, None),
+        (_USUAL.keepalive_ms, None),
         (4 * steady_ms, f"the medium's {what} of {steady_ms:,.6g} ms"),
         (
             8 * lasting_ms / document.healing.lease_periods,
@@ -98,3 +76,63 @@ def _default_period(document: Document) -> tuple[float, str | None]:
         ),
     ]
     return max(periods, key=lambda period: period[0])
+
+
+def _probe_ms(facts: Facts) -> float:
+    """A round trip of the steady medium; and four probes make one of any lasting delay."""
+    lasting_ms, _ = _lasting_delay(facts.document)
+    return max(_USUAL.probe_ms, 2 * longest_delay_ms(facts.document), lasting_ms / 2)
+
+
+def _delays(how_many: int) -> Rule:
+    """The rule for a timer that lasts so many of the medium's longest delays."""
+
+    def value(facts: Facts) -> float:
+        return max(_SHORTEST_TIMER_MS, how_many * longest_delay_ms(facts.document))
+
+    return Rule("the medium's delay", value)
+
+
+def _time_limit_ms(facts: Facts) -> float:
+    document = facts.document
+    quiet = timing(document).quiet_ticks(document.medium, document.fault)
+    return milliseconds(USUAL_TIME_LIMIT.in_ticks(quiet))
+
+
+TIMERS = {
+    "healing.spread_ms": Rule("a frame's air time", lambda facts: usual_spread_ms(facts.document)),
+    "healing.keepalive_ms": Rule("the medium's delay", lambda facts: _period(facts.document)[0]),
+    "healing.probe_ms": Rule("the medium's delay", _probe_ms),
+    # Six messages take an SC from its release to another NFP, and two are to spare.
+    "mobility.grace_ms": _delays(8),
+    "hbca.gather_ms": _delays(2),
+    "price.round_ms": _delays(4),
+    "run.time_limit_ms": Rule("the lease; a drone that steers lengthens it", _time_limit_ms),
+}
+
+
+def period_remark(document: Document) -> str | None:
+    """A longer period slows every recovery in the run, so it is never derived in silence."""
+    period_ms, cause = _period(document)
+    if not cause:
+        return None
+    return (
+        f"the keep-alive period is {period_ms:,.6g} ms all through the run, not "
+        f"{_USUAL.keepalive_ms:g}, because of {cause}. A crash can therefore take "
+        f"{timing(document).lease_ms:,.0f} ms to notice; set healing.keepalive_ms "
+        "to choose the period yourself"
+    )
+
+
+def probing_remark(document: Document) -> str | None:
+    """As `period_remark`, for the time between probes."""
+    healing = document.healing
+    if healing.detector == "lease" or healing.probe_ms == _USUAL.probe_ms:
+        return None
+    probing_ms = min(timing(document).lease_ms, (healing.probes + 1) * healing.probe_ms)
+    return (
+        f"probes are {healing.probe_ms:,.6g} ms apart, not {_USUAL.probe_ms:g}, to allow for the "
+        f"medium's delays. A crash can therefore take up to "
+        f"{probing_ms + healing.keepalive_ms:,.0f} ms to notice; set healing.probe_ms or "
+        "healing.probes to choose"
+    )

@@ -114,7 +114,8 @@ def action_for(request: Request, topology: CheckedTopology, standing: Standing) 
         case _OnNode(what="kill"):
             fault: Crash | Pause | Partition | Jam = Crash(at_ms=0, node=request.node)
         case _OnNode():
-            fault = Pause(at_ms=0, node=request.node, until_ms=FOR_EVER_MS)
+            carries = topology.edition.pauses_carry
+            fault = Pause(at_ms=0, node=request.node, until_ms=FOR_EVER_MS, carries=carries)
         case Cut():
             fault = Partition(at_ms=0, nodes=tuple(dict.fromkeys(request.nodes)))
         case _Jam(at=(x_m, y_m)):
