@@ -5,17 +5,14 @@ that instant goes to its `on_` method, then `decide` runs once, then the observe
 `associated`. It has no socket, no clock and no source of chance but those given here.
 """
 
-import contextlib
-import copy
 import functools
 import random
 from collections.abc import Iterable, Mapping
-from types import FunctionType
-from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar, cast
+from typing import Any, ClassVar, NamedTuple, Protocol
 
+from nfp_emulate.agents.later_names import make_later_names_give_way
 from nfp_emulate.link import Capacity, Link, take_in_rank_order
 
-T = TypeVar("T")
 Point = tuple[float, float, float]  # x_m, y_m and height_m
 _FARTHEST_M = 1e8
 
@@ -46,7 +43,7 @@ class Newest:
 
 
 class Port(Protocol):
-    """The runtime, as a node sees it."""
+    """The layer under the protocol, as the protocol sees it."""
 
     @property
     def now_ms(self) -> float:
@@ -77,53 +74,6 @@ class Port(Protocol):
         """Write to the log."""
 
 
-class Later:
-    """The default of a name that was added after 1.0.0, which a protocol may already be using.
-
-    A plain class attribute would hide that protocol's own. This one gives way to a mixin that comes
-    after our class among the bases, and to code that counts on the name's absence, which
-    agents/host/later_names.py finds.
-    """
-
-    def __init__(self, default: Any, known_by: str) -> None:
-        """A class that sets the attribute `known_by` was written with this name in mind."""
-        self._default = default
-        self.known_by = known_by
-
-    def __set_name__(self, owner: type[Any], name: str) -> None:
-        self._owner, self._name = owner, name
-
-    def __get__(self, node: "Node | None", kind: type) -> Any:
-        name, default = self._name, self._default
-        if node is None:
-            return default
-        with contextlib.suppress(AttributeError):
-            return getattr(super(self._owner, node), name)
-        if name in node._left_undefined:
-            raise AttributeError(f"{kind.__name__!r} object has no attribute {name!r}")
-        if isinstance(default, FunctionType | property):
-            return default.__get__(node)
-        # Each node keeps a copy, which it may change, and which Python finds first from now on.
-        value = copy.copy(default)
-        object.__setattr__(node, name, value)
-        return value
-
-
-def _later(default: T) -> T:
-    """A `Later` of release 1.1.0, which type checkers are to see as its default."""
-    return cast(T, Later(default, "keeps_up"))
-
-
-def _with_steering(default: T) -> T:
-    """The same, for the names that came in release 1.2.0."""
-    return cast(T, Later(default, "hears_nfps"))
-
-
-def _own_position(node: "Node") -> Point | None:
-    """Its own x_m, y_m and height_m, or None where the topology has no geometry."""
-    return node._port.position
-
-
 class Node:
     """What NFPs, SCs and the controller share."""
 
@@ -133,19 +83,17 @@ class Node:
     background: ClassVar[tuple[str, ...]] = ()
     """Timers and kinds of message that recur for ever, and so do not hold off quiescence."""
 
-    detects_within_ms: ClassVar[float | None] = _later(None)
+    detects_within_ms: ClassVar[float | None] = None
     """The timeout of the protocol's own failure detector, which quiescence then waits for."""
 
-    maximal: ClassVar[bool] = _later(False)
+    maximal: ClassVar[bool] = False
     """Have the checker demand that no unserved SC fits an NFP's spare room."""
 
-    keeps_up: ClassVar[bool] = _later(False)
+    keeps_up: ClassVar[bool] = False
     """Opt into handovers that make before they break, and `on_link` at NFPs, where nodes move."""
 
-    keeping_up: bool = _later(False)
+    keeping_up: bool = False
     """Whether it does so in this run: both roles have opted in, and `mobility.keep_up` is on."""
-
-    position = _with_steering(cast(Point | None, property(_own_position)))
 
     id: str
     sinr_min_db: float
@@ -155,7 +103,6 @@ class Node:
 
     _port: Port
     _seed: int
-    _left_undefined: frozenset[str] = frozenset()
 
     def on_start(self) -> None:
         """The node has started, or restarted with no memory."""
@@ -177,6 +124,11 @@ class Node:
     def now_ms(self) -> float:
         """This node's own clock, which starts at 0 and may drift."""
         return self._port.now_ms
+
+    @property
+    def position(self) -> Point | None:
+        """Its own x_m, y_m and height_m, or None where the topology has no geometry."""
+        return self._port.position
 
     @functools.cached_property
     def random(self) -> random.Random:
@@ -212,19 +164,17 @@ class Nfp(Node):
     ends_as: ClassVar[str | None] = None
     """Have the checker demand the outcome of "smbda", "dm2s" or "hbca"."""
 
-    hears_nfps: ClassVar[bool] = _with_steering(False)
+    hears_nfps: ClassVar[bool] = False
     """Opt into frames between NFPs that are within `medium.nfp_range_m` of each other."""
 
     links: int
     bandwidth_mhz: float
-    heard: Mapping[str, Link] = _later({})
+    heard: Mapping[str, Link] = {}
     """While `keeping_up`: its own latest measurement of each SC that it hears."""
 
-    @_later
     def on_link(self, link: Link) -> None:
         """While `keeping_up`: a frame gave a first or a changed measurement of an SC."""
 
-    @_with_steering
     def fly_to(self, x_m: float, y_m: float, height_m: float | None = None) -> None:
         """Fly there in a straight line, at `mobility.speed_m_s`. This replaces any earlier goal."""
         if (here := self._port.position) is None:
@@ -260,3 +210,6 @@ class Sc(Node):
 
 class Controller(Node):
     """An optional central node, which hears every NFP over a backhaul and no SC."""
+
+
+make_later_names_give_way(Node, Nfp)

@@ -32,12 +32,12 @@ from support import ALGORITHMS, ROOT
 
 DM2S, SMBDA, HEALING = "agents/dm2s.py", "agents/smbda.py", "agents/transport/healing.py"
 HBCA, SOLVER = "agents/hbca/__init__.py", "agents/hbca/solver.py"
-PRICE, KNAPSACK = "agents/price/__init__.py", "agents/price/knapsack.py"
+PRICE, KNAPSACK = "agents/price/pricing_first.py", "agents/price/knapsack.py"
 MEDIUM, NOISE = "broker/access/ideal.py", "broker/access/noise.py"
 TRAFFIC = "broker/observing/traffic.py"
 LEDGER, WORKING = "broker/observing/ledger.py", "broker/observing/working.py"
 CHECKS, REFERENCE = "launcher/checking/checks.py", "launcher/checking/reference.py"
-MOVER, HANDOVER = "broker/motion/mover.py", "agents/transport/handover.py"
+MOVER, HANDOVER = "broker/motion/mover.py", "agents/layers/handover.py"
 CONTENDED = "broker/access/contended.py"
 OVER_TIME, SHARES = "launcher/checking/over_time.py", "launcher/checking/shares.py"
 SWEEP, ESTIMATES = (f"launcher/experiments/sweep/{name}.py" for name in ("running", "estimates"))
@@ -58,10 +58,10 @@ AREAS = {
     )
     | dict.fromkeys((LEDGER, WORKING, CHECKS, REFERENCE), OF_PROTOCOLS),
     "dynamics": {
-        MOVER: ["tests/broker/motion", "tests/broker/clock/test_steering.py", "-k", "not grow"],
+        MOVER: ["tests/broker/motion", "tests/broker/clock/test_by_hand.py", "-k", "not grow"],
         "broker/motion/models.py": ["tests/broker/motion"],
         "broker/motion/paths.py": ["tests/broker/motion"],
-        HANDOVER: ["tests/agents/transport/test_handover.py"],
+        HANDOVER: ["tests/agents/layers/test_handover.py"],
         CONTENDED: OF_CONTENTION,
         "broker/access/mac.py": OF_CONTENTION,
         "broker/access/air_meter.py": [*OF_CONTENTION, OF_MEASURES[0]],

@@ -10,6 +10,7 @@ from nfp_emulate.agents.host.loading import LoadedProtocol
 from nfp_emulate.agents.host.runtime import Runtime
 from nfp_emulate.agents.host.source import ProtocolSource
 from nfp_emulate.agents.interface import Controller, Nfp, Node, Point, Sc
+from nfp_emulate.agents.transport.bare import Transport
 from nfp_emulate.api import arguments, load
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.inputs.scenario import build_scenario
@@ -22,7 +23,7 @@ __all__ = ["Harness", "Sent"]
 N = TypeVar("N", bound=Node)
 
 _ROLES = {Nfp: ("nfp", "f1"), Sc: ("sc", "s1"), Controller: ("controller", CONTROLLER)}
-_HEAR, _LOSE = "hear", "lose"  # inputs that a transport would otherwise work out
+_HEAR, _LOSE = b"hear", b"lose"  # these stand in the place of a frame
 
 
 class Sent(NamedTuple):
@@ -34,21 +35,17 @@ class Sent(NamedTuple):
     serial: int
 
 
-class _HandDriven(Runtime):
-    """The real runtime, so steps, timers and limits are those of a run. Exceptions pass through."""
+class _ByHand(Transport):
+    """A bare transport, which is also told what healing would otherwise work out."""
 
-    def steps(self, now: int, until: int, inputs: list[list[Any]]) -> list[tuple[Any, ...]]:
-        self._outputs = []
-        self._run(now, until, inputs)
-        return self._outputs
-
-    def _take_change(self, item: list[Any]) -> None:
-        if item[1] == _HEAR:
-            self.measure(*item[2:])
-        elif item[1] == _LOSE:
-            self.lose(item[2])
+    def receive(self, sender: str, data: bytes, measurement: bytes | None) -> bool:
+        if data == _HEAR:
+            self.station.measure(sender, measurement)
+        elif data == _LOSE:
+            self.station.lose(sender)
         else:
-            super()._take_change(item)
+            super().receive(sender, data, measurement)
+        return True
 
 
 class Harness(Generic[N]):
@@ -93,7 +90,9 @@ class Harness(Generic[N]):
             "bandwidth_mhz": bandwidth_mhz,
         }
         source = ProtocolSource(kind.__name__, kind.__name__)
-        self._runtime = _HandDriven(LoadedProtocol(source, {role: kind}, contextlib.nullcontext))
+        protocol = LoadedProtocol(source, {role: kind}, contextlib.nullcontext)
+        # It is the real runtime, so steps, timers and limits are those of a run.
+        self._runtime = Runtime(protocol, lambda station, _: _ByHand(station, boot=0))
         self._now = self._serial = 0
         self._gathered: list[list[Any]] | None = None
         self.sent: list[Sent] = []
@@ -109,7 +108,7 @@ class Harness(Generic[N]):
     @property
     def node(self) -> N:
         """The node itself."""
-        return cast(N, self._runtime.node)
+        return cast(N, self._runtime.association.node)
 
     def hear(
         self,
@@ -126,7 +125,7 @@ class Harness(Generic[N]):
         if rate_mbps is None and bandwidth_mhz is None:
             rate_mbps = 30.0
         numbers = [None if n is None else float(n) for n in (sinr_db, rate_mbps, bandwidth_mhz)]
-        return self._give(_HEAR, peer, wire.pack(numbers))
+        return self._give(wire.Input.FRAME, _HEAR, peer, wire.pack(numbers))
 
     def receive(
         self, sender: str, kind: str, serial: int | None = None, /, **body: Any
@@ -139,7 +138,7 @@ class Harness(Generic[N]):
 
     def lose(self, peer: str) -> list[Sent]:
         """It gets `on_lost`, as when a neighbour falls silent."""
-        return self._give(_LOSE, peer)
+        return self._give(wire.Input.FRAME, _LOSE, peer, None)
 
     def set_capacity(self, links: int, bandwidth_mhz: float) -> list[Sent]:
         """An NFP gets `on_capacity`."""
@@ -183,7 +182,9 @@ class Harness(Generic[N]):
 
     def _run(self, start: int, inputs: list[list[Any]]) -> list[Sent]:
         sent = []
-        for _, output, *values in self._runtime.steps(start, self._now + 1, inputs):
+        self._runtime.take_outputs()  # those of a step that raised
+        self._runtime.run(start, self._now + 1, inputs)
+        for _, output, *values in self._runtime.take_outputs():
             if output == wire.Output.NOTE:
                 self.notes.update(wire.unpack(values[0]))
             elif output == wire.Output.FLY:

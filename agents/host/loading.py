@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from nfp_emulate import agents, wire
 from nfp_emulate.agents.host.helpers import Helpers, print_to_stderr
-from nfp_emulate.agents.host.later_names import declared, left_undefined, reads_maximal
+from nfp_emulate.agents.host.older_protocols import declared, left_undefined, reads_maximal
 from nfp_emulate.agents.host.source import ProtocolSource
 from nfp_emulate.agents.interface import Controller, Nfp, Node, Sc
 from nfp_emulate.errors import InputError, ProgramError
@@ -23,9 +23,10 @@ if TYPE_CHECKING:
 __all__ = ["LoadedProtocol", "ProtocolSource", "describe_exception", "load_protocol"]
 
 _ROLES: dict[str, type[Node]] = {"nfp": Nfp, "sc": Sc, "controller": Controller}
+_PRICE = f"{agents.__name__}.price"
 LONGEST_DETECTION_MS = 10**9
 _PLUMBING = (
-    *(str(Path(__file__).parents[1] / room) for room in ("host", "transport")),
+    *(str(Path(__file__).parents[1] / room) for room in ("host", "layers", "transport")),
     wire.__file__,
     "<frozen importlib",
 )
@@ -39,14 +40,14 @@ class LoadedProtocol(NamedTuple):
     running: Callable[[], contextlib.AbstractContextManager[None]]
     """Its code runs within this, so that an import finds its own helpers."""
     programs: "Programs | None" = None  # if its nodes are copies of a program
-    variants: Mapping[str, dict[str, type[Node]]] = {}
-    """A built-in protocol may have other classes, which run where the setting of this name is on.
-    They must declare the same as `classes` do."""
+    older_classes: dict[str, type[Node]] | None = None
+    """Only Price has any. They declare the same as `classes` do."""
 
     def class_for(self, role: str, settings: Mapping[str, Any]) -> type[Node]:
         """The class that plays this role in a run with these settings."""
-        chosen = (classes for name, classes in self.variants.items() if settings.get(name))
-        return next(chosen, self.classes)[role]
+        if self.older_classes and not settings.get("serve_first"):
+            return self.older_classes[role]
+        return self.classes[role]
 
     @property
     def name(self) -> str:
@@ -102,13 +103,17 @@ def load_protocol(source: ProtocolSource) -> LoadedProtocol:
 
         programs = Programs(source.program)
         return _checked(LoadedProtocol(source, programs.classes(), running, programs))
+    if source.location == _PRICE:  # a user's file that imports its classes gets just those
+        price = importlib.import_module(_PRICE)
+        return _checked(LoadedProtocol(source, price.CLASSES, running, None, price.OLDER_CLASSES))
     if source.text is not None:
         running = Helpers(Path(source.location).parent, source.helpers).in_use
     try:
         with running():
-            values = (
-                source.snapshot.restore() if source.snapshot else vars(_import(source)).values()
-            )
+            if source.snapshot:
+                values: Collection[object] = source.snapshot.restore()
+            else:
+                values = vars(_import(source)).values()
     except (Exception, SystemExit) as error:
         raise InputError(f"{source.location} did not load:\n{describe_exception(error)}") from None
     classes = {}
@@ -122,17 +127,14 @@ def load_protocol(source: ProtocolSource) -> LoadedProtocol:
             )
         if found:
             classes[role] = found[0]
-    # Only our own modules have variants. A user's file that imports their classes gets just those.
-    is_our_module = source.location.startswith(f"{agents.__name__}.")
-    variants = getattr(sys.modules.get(source.location), "VARIANTS", {}) if is_our_module else {}
-    return _checked(LoadedProtocol(source, classes, running, variants=variants))
+    return _checked(LoadedProtocol(source, classes, running))
 
 
 def _checked(protocol: LoadedProtocol) -> LoadedProtocol:
     source, classes = protocol.source, protocol.classes
     if len({bool(kind.heals) for kind in classes.values()}) > 1:
         raise InputError(f"{source.location}: `heals` must be the same in all its classes")
-    for kind in [kind for some in (classes, *protocol.variants.values()) for kind in some.values()]:
+    for kind in [*classes.values(), *(protocol.older_classes or {}).values()]:
         left_undefined(kind)  # it is worked out once here, and not in each forked agent
     return protocol
 

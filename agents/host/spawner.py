@@ -72,7 +72,8 @@ def serve(protocol: LoadedProtocol, endpoint: str, credentials: dict[str, Any]) 
     socket.send(b"")
     runtime = Runtime(protocol)
     reply = runtime.answer(socket.recv())
-    if node := getattr(runtime, "node", None):  # for `ps`; and for `top`, which shows 15 bytes
+    if runtime.layers:  # for `ps`; and for `top`, which shows 15 bytes
+        node = runtime.association.node
         setproctitle.setproctitle(f"nfp-emulate {node.id}")
         setproctitle.setthreadtitle(f"nfp {node.id}")
     socket.send(reply)

@@ -1,6 +1,6 @@
 """The built-in pilot, `cover`, with which each drone chooses for itself where to fly.
 
-It is a layer beside the association protocol, with messages of its own. So it works under any
+It is a layer under the association protocol, with messages of its own. So it works under any
 protocol, and the protocol never sees it.
 
     messages.py   what SCs and drones tell each other, and the SC's half of the layer

@@ -15,13 +15,14 @@ import math
 import random
 from typing import Any
 
-from nfp_emulate.agents.interface import Nfp, Point
+from nfp_emulate.agents.interface import Message, Nfp, Point
+from nfp_emulate.agents.layers.layer import Host, Layer, Links, Measurement
 from nfp_emulate.agents.pilot.forecast import NominalRadio
 from nfp_emulate.agents.pilot.knowledge import Knowledge, is_news
-from nfp_emulate.agents.pilot.messages import COURSE, SITE, Course, Craft, Layer, Site
+from nfp_emulate.agents.pilot.messages import COURSE, RESERVED, SITE, Course, Site
 from nfp_emulate.agents.pilot.places import LEAST_GAIN, gains, is_worse
 from nfp_emulate.agents.pilot.spacing import APART_M, Way, gap_m, is_clear
-from nfp_emulate.wire import ticks, unpack
+from nfp_emulate.wire import NEVER, ticks
 
 _LONGEST_LOOK_MS = 2000  # between two looks, on average
 _FLOWN_PER_LOOK_M = 30  # so a quick drone looks more often
@@ -36,8 +37,10 @@ class Pilot(Layer):
     """One drone's pilot. `given` has its settings, and if `steers` is off among them, it announces
     its course but never chooses one."""
 
-    def __init__(self, craft: Craft, node: Nfp, given: dict[str, Any], seed: int) -> None:
-        self._craft = craft
+    reserved = RESERVED
+
+    def __init__(self, host: Host, node: Nfp, given: dict[str, Any], seed: int) -> None:
+        self._host = host
         self._node = node
         self._given = given
         self._draw = random.Random(f"pilot {seed}").random
@@ -57,27 +60,34 @@ class Pilot(Layer):
         self._looks_left = _FRUITLESS_LOOKS
         self._has_heard = False  # anything at all, since the last look
         self._asleep_since = 0
+
+    def start(self) -> None:
         self._tell(self._course())
         self._plan_next_look()
+        self.above.start()
 
     # What it hears
 
-    def take(self, sender: str, kind: str, body: bytes) -> None:
-        said = unpack(body)
-        if kind == SITE:
-            site = Site.from_body(said)
+    def deliver(self, message: Message) -> None:
+        sender = message.sender
+        if message.kind == SITE:
+            site = Site.from_body(message.body)
             before = self._known.sites.get(sender, site)
             if (before.at, before.demand) != (site.at, site.demand):
                 self._start_afresh()
             self._known.sites[sender] = site
-        else:
-            course = self._known.courses[sender] = Course.from_body(said)
+        elif message.kind == COURSE:
+            course = self._known.courses[sender] = Course.from_body(message.body)
             self._give_way(sender, course)
+        else:
+            self.above.deliver(message)
+            return
         self._has_heard, self._looks_left = True, _FRUITLESS_LOOKS
 
-    def measure(self, peer: str, sinr_db: float, mbps: float | None, mhz: float | None) -> None:
-        self._known.measured[peer] = (sinr_db, mbps, mhz, self._here())
+    def measure(self, peer: str, measurement: Measurement) -> None:
+        self._known.measured[peer] = (*measurement, self._here())
         self._has_heard = True
+        self.above.measure(peer, measurement)
 
     def lose(self, peer: str) -> None:
         course = self._known.courses.get(peer)
@@ -85,6 +95,7 @@ class Pilot(Layer):
             self._start_afresh()
         self._known.forget(peer)
         self._has_heard, self._looks_left = True, _FRUITLESS_LOOKS
+        self.above.lose(peer)
 
     def _start_afresh(self) -> None:
         self._moves, self._is_held = 0, False
@@ -101,19 +112,22 @@ class Pilot(Layer):
 
     # When it looks
 
-    def step(self) -> None:
-        now, node, told = self._craft.now, self._node, self._told
-        if self.due is not None:
-            if self.due <= now:
-                self._look()
-        elif (
-            self._has_heard
-            or self._here() != told.at
-            or (node.links, node.bandwidth_mhz) != (told.links, told.bandwidth_mhz)
-        ):
+    def step(self) -> Links | None:
+        links = self.above.step()
+        now = self._host.now
+        if self.due <= now:
+            self._look()
+        elif self.due == NEVER and self._has_cause_to_wake():
             if now - self._asleep_since > _LOOKS_OF_A_LONG_SLEEP * self._period:
                 self._start_afresh()
             self._plan_next_look()
+        return links
+
+    def _has_cause_to_wake(self) -> bool:
+        node, told = self._node, self._told
+        if self._has_heard or self._here() != told.at:
+            return True
+        return (node.links, node.bandwidth_mhz) != (told.links, told.bandwidth_mhz)
 
     def _look(self) -> None:
         self._has_heard = False
@@ -130,7 +144,7 @@ class Pilot(Layer):
         if self._way or self._looks_left:
             self._plan_next_look()
         else:
-            self.due, self._asleep_since = None, self._craft.now
+            self.due, self._asleep_since = NEVER, self._host.now
 
     def _check_progress(self) -> bool:
         """Whether it is standing. A flight also ends if something else has taken the drone over,
@@ -152,8 +166,9 @@ class Pilot(Layer):
         wait = self._period * (0.5 + self._draw())
         if self._way:
             flight = math.dist(self._here(), self._way[1]) * self._ticks_per_m
-            wait = flight + self._settling if flight < wait + self._settling else wait
-        self.due = self._craft.now + round(wait)
+            if flight < wait + self._settling:
+                wait = flight + self._settling
+        self.due = self._host.now + round(wait)
 
     # Where it goes
 
@@ -179,7 +194,7 @@ class Pilot(Layer):
     def _set_off(self, goal: Point) -> None:
         self._way = (self._here(), goal)
         self._known.silent.clear()  # it looks for each only once
-        self._craft.fly_to(goal)
+        self._host.fly_to(goal)
         self._tell(self._course())
         self._plan_next_look()
 
@@ -187,7 +202,7 @@ class Pilot(Layer):
 
     def _tell(self, course: Course) -> None:
         self._told = course
-        self._craft.announce(COURSE, course._asdict())
+        self._host.send(None, COURSE, course._asdict())
 
     def _course(self) -> Course:
         """The course that it would announce now."""
@@ -197,5 +212,5 @@ class Pilot(Layer):
         return self._known.with_sightings(own)
 
     def _here(self) -> Point:
-        assert self._craft.position
-        return self._craft.position
+        assert self._host.position
+        return self._host.position

@@ -6,13 +6,14 @@ knows the drones within its range, the SCs that those hear, and nothing else.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
-from nfp_emulate.agents.interface import Point
+from nfp_emulate.agents.interface import Message, Point
+from nfp_emulate.agents.layers.layer import Host, Layer, Links
 from nfp_emulate.link import Demand
 
-SITE, COURSE = KINDS = ("cover.site", "cover.course")
+SITE, COURSE = "cover.site", "cover.course"
+RESERVED = dict.fromkeys((SITE, COURSE), "for the pilot")
 _SITE_DRIFT_M = 25  # an SC that moves tells its site again after this far
 
 
@@ -59,54 +60,38 @@ class Course(NamedTuple):
         return cls(**{**body, "at": tuple(body["at"]), "goal": tuple(body["goal"]), "scs": scs})
 
 
-class Craft(Protocol):
-    """The runtime, as this layer sees it."""
-
-    now: int
-    position: Point | None
-
-    def announce(self, kind: str, body: dict[str, Any]) -> None:
-        """Broadcast one of the layer's own messages."""
-
-    def fly_to(self, goal: Point) -> None:
-        """Set off for this point."""
-
-
-class Layer:
-    """What the runtime calls. Times are ticks of the node's own clock."""
-
-    due: int | None = None
-    """When it next needs a step, if no input comes before."""
-
-    def take(self, sender: str, kind: str, body: bytes) -> None:
-        """One of the layer's messages has arrived."""
-
-    def measure(self, peer: str, sinr_db: float, mbps: float | None, mhz: float | None) -> None:
-        """The radio has a new measurement of a pair, with that pair's own demand if it has one."""
-
-    def lose(self, peer: str) -> None:
-        """A neighbour is gone."""
-
-    def step(self) -> None:
-        """Called in every step of the node, after its input."""
-
-
 class SiteTeller(Layer):
     """The SC's half, which only talks."""
 
-    def __init__(self, craft: Craft, state: Callable[[], tuple[Demand, str | None]]) -> None:
-        """`state` gives the SC's demand and its NFP."""
-        self._craft = craft
-        self._state = state
+    reserved = RESERVED
+
+    def __init__(self, host: Host, demand: Demand) -> None:
+        self._host = host
+        self._demand = demand
+        self._nfp: str | None = None
         self._told: Site | None = None
 
-    def step(self) -> None:
-        at, told = self._craft.position, self._told
-        assert at
-        if told and math.dist(told.at, at) <= _SITE_DRIFT_M:
-            at = told.at
-        else:
-            at = (round(at[0]), round(at[1]), round(at[2]))  # whole numbers take fewer bytes
-        if (site := Site(at, *self._state())) != told:
+    def deliver(self, message: Message) -> None:
+        if message.kind not in RESERVED:
+            self.above.deliver(message)
+
+    def set_demand(self, demand: Demand) -> None:
+        self._demand = demand
+        self.above.set_demand(demand)
+
+    def step(self) -> Links | None:
+        links = self.above.step()
+        if links is not None:
+            self._nfp = next(iter(links), None)
+        site = Site(self._place_to_tell(), self._demand, self._nfp)
+        if site != self._told:
             self._told = site
-            self._craft.announce(SITE, site._asdict())
+            self._host.send(None, SITE, site._asdict())
+        return links
+
+    def _place_to_tell(self) -> Point:
+        at = self._host.position
+        assert at
+        if self._told and math.dist(self._told.at, at) <= _SITE_DRIFT_M:
+            return self._told.at
+        return (round(at[0]), round(at[1]), round(at[2]))  # whole numbers take fewer bytes

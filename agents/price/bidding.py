@@ -1,4 +1,4 @@
-"""Price with `serve_first`: the search for the optimum, which goes on beside the service.
+"""Price's search for the optimum, which goes on beside the service.
 
 The trades of trading.py stop where no one or two NFPs can do better. A *pricing* looks further, by
 Lagrangian relaxation. For a number of rounds, each NFP bids for the SCs whose rates, less their

@@ -1,4 +1,4 @@
-"""Price with `serve_first`: how NFPs and SCs make links, and trade them for better ones.
+"""How NFPs and SCs make links, and trade them for better ones.
 
 An NFP requests SCs as soon as it hears of them, as in SMBDA. But it ranks them by what the whole
 network would gain, which is a link's rate less the rate that the SC gets already. Each SC

@@ -1,9 +1,11 @@
 """What lies between a protocol and the air. This one is bare: it sends once and believes all."""
 
 from collections.abc import Container
-from typing import Protocol
+from typing import Any, Protocol
 
-from nfp_emulate.wire import NEVER, Contact, Frame, Survey, decode_frame, encode_frame
+from nfp_emulate.wire import NEVER, Contact, Frame, Survey, decode_frame, encode_frame, pack_body
+
+_SERIALS_PER_BOOT = 10**9
 
 
 class Station(Protocol):
@@ -18,10 +20,10 @@ class Station(Protocol):
         """Take what the radio measured of a frame from a neighbour."""
 
     def deliver(self, sender: str, frame: Frame) -> None:
-        """Hand a message to the protocol."""
+        """Hand a message to the layers above."""
 
     def lose(self, peer: str) -> None:
-        """Tell the protocol that a neighbour is gone."""
+        """Tell the layers above that a neighbour is gone."""
 
     def regain(self, peer: str) -> None:
         """Record that a lost neighbour is back."""
@@ -33,10 +35,18 @@ class Station(Protocol):
 class Transport:
     """No retries, no filtering of repeats, no leases. Times are ticks of the node's own clock."""
 
-    def __init__(self, station: Station) -> None:
+    def __init__(self, station: Station, boot: int) -> None:
         self.station = station
+        self.next_serial = boot * _SERIALS_PER_BOOT + 1
         self._broadcast_at: dict[str, int] = {}  # by kind
         self._heard_at: dict[str, int] = {}  # by sender
+
+    def post(self, to: str | None, kind: str, body: dict[str, Any]) -> int:
+        """Send a message to one neighbour, or with no `to` to all. Returns its serial."""
+        serial = self.next_serial
+        self.next_serial += 1
+        self.send(to, Frame(kind, serial, pack_body(body), None))
+        return serial
 
     def send(self, to: str | None, frame: Frame) -> None:
         if to is None:

@@ -133,7 +133,7 @@ class Healing(Transport):
         draw: Callable[[], float] | None = None,
     ) -> None:
         """`draw` gives random fractions. With it, the keep-alives have a random phase."""
-        super().__init__(station)
+        super().__init__(station, boot)
         self._me = me
         self._boot = boot
         self._brief = brief

@@ -15,6 +15,7 @@ On a real clock, to wake for every keep-alive's deadline doubles the cost of a n
 its probes. It counts those as sent, and so gives up on a dead neighbour at the same moment.
 """
 
+import math
 from collections.abc import Iterable
 from typing import Protocol
 
@@ -81,20 +82,19 @@ class Prober:
         return self._probes // 2 * self._gap if is_asleep else 0
 
     def _due(self, neighbour: Neighbour) -> int:
-        peer, heard_at, forgetting = (
-            neighbour.peer,
-            neighbour.heard_at,
-            _PERIODS_TO_FORGET * self._period,
-        )
+        peer, heard_at = neighbour.peer, neighbour.heard_at
         if suspect := self._suspects.get(peer):
-            if suspect[0] == heard_at:
-                return suspect[2]
-            del self._suspects[peer]
+            silent_since, _, next_probe = suspect
+            if silent_since == heard_at:
+                return next_probe
+            del self._suspects[peer]  # it has been heard, so the suspicion was false
             if self._patient:
-                self._patient_until[peer] = (
-                    max(heard_at, self._patient_until.get(peer, 0)) + forgetting
-                )
+                patient_from = max(heard_at, self._patient_until.get(peer, 0))
+                self._patient_until[peer] = patient_from + _PERIODS_TO_FORGET * self._period
         missed_at = heard_at + self._late + self.slack
-        if (until := self._patient_until.get(peer, 0)) > heard_at:
-            return missed_at + self._period * -((heard_at - until) // forgetting)
-        return missed_at
+        patience_left = self._patient_until.get(peer, 0) - heard_at
+        if patience_left <= 0:
+            return missed_at
+        # It waits one period more for each false suspicion that it has not wholly forgotten.
+        remembered = math.ceil(patience_left / (_PERIODS_TO_FORGET * self._period))
+        return missed_at + remembered * self._period

@@ -3,9 +3,9 @@
 from typing import Any
 
 from nfp_emulate.agents.host.loading import LoadedProtocol
-from nfp_emulate.broker.access.false_alarms import bursts_remark
 from nfp_emulate.broker.chance import Chance
 from nfp_emulate.broker.channel.network import Deployment, Network
+from nfp_emulate.broker.observing.false_alarms import bursts_remark
 from nfp_emulate.broker.scenario import Scenario, TimeLimit
 from nfp_emulate.broker.settings import NodeSpec
 from nfp_emulate.launcher.inputs.loading import CheckedTopology

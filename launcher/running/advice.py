@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from msgspec.structs import replace
 
 from nfp_emulate import agents
-from nfp_emulate.agents.host.later_names import declared
 from nfp_emulate.agents.host.loading import LONGEST_DETECTION_MS, LoadedProtocol, is_a_timeout
+from nfp_emulate.agents.host.older_protocols import declared
 from nfp_emulate.agents.interface import Node
 from nfp_emulate.launcher.running.concluding import Run
 from nfp_emulate.launcher.running.spelling import strays

@@ -194,8 +194,7 @@ def _remarks(
         )
     if scenario.healing:
         remarks += medium_remarks(scenario)
-    extends_price = issubclass(protocol.classes["nfp"], PriceNfp) and not protocol.variants
-    if extends_price and scenario.settings.get("serve_first"):
+    if issubclass(protocol.classes["nfp"], PriceNfp) and scenario.settings.get("serve_first"):
         remarks.append(
             f"price.serve_first has no effect on {protocol.name}, as PriceNfp and PriceSc are the "
             "form of Price that serves only once its prices are final"

@@ -23,7 +23,7 @@ from typing import Annotated, NamedTuple
 import msgspec
 from msgspec import Meta, Struct
 
-from nfp_emulate.agents.host.runtime import DEMAND
+from nfp_emulate.agents.layers.handover import DEMAND
 from nfp_emulate.broker.settings import Amount, ChannelNumber, Coordinate, Height, Watts
 from nfp_emulate.link import Role
 from nfp_emulate.wire import KEEPALIVE, PROBE, Header, pack_body, unpack

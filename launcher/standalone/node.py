@@ -1,8 +1,8 @@
 """One node with no broker, as a state machine: datagrams and the time in, datagrams out.
 
-    socket -> seal -> freshness -> radio -> runtime -> transport -> protocol
+    socket -> seal -> freshness -> radio -> runtime -> transport -> layers -> protocol
 
-The last three are the very ones that run under the broker. This module stands where the broker
+The last four are the very ones that run under the broker. This module stands where the broker
 stood, and gives the runtime the same inputs. It has no socket and reads no clock, so a test can
 drive it. serving.py connects it to real ones.
 
@@ -19,12 +19,13 @@ from operator import itemgetter
 from typing import Any, NamedTuple
 
 from nfp_emulate.agents.host.loading import LoadedProtocol
+from nfp_emulate.agents.host.runtime import Runtime
 from nfp_emulate.agents.transport.healing import KEEPALIVE_JITTER
 from nfp_emulate.launcher.standalone.datagrams import ANY_LIFE, MAX_BYTES, Datagram, Measured, Seal
 from nfp_emulate.launcher.standalone.freshness import Freshness, max_age
 from nfp_emulate.launcher.standalone.node_file import NodeFile
 from nfp_emulate.launcher.standalone.radio import Radio
-from nfp_emulate.launcher.standalone.slack import Lateness, PatientRuntime
+from nfp_emulate.launcher.standalone.slack import Lateness, PatientTransport
 from nfp_emulate.wire import NEVER, Input, Output, decode_frame, pack, ticks, unpack
 
 LONGEST_SLEEP = ticks(200)
@@ -97,7 +98,8 @@ class Node:
         self._briefing = file.briefing(heals=protocol.heals)
         self._freshness = Freshness(life, now, max_age(file.timing), self.rejected)
         self._radio = Radio(file, self._briefing.healing)
-        self._runtime = PatientRuntime(protocol)
+        self._transport = PatientTransport()
+        self._runtime = Runtime(protocol, self._transport.make)
         self._runtime.position = file.spec.position if file.link is None else None
         self._period = ticks(file.healing.keepalive_ms)
         self._round = int((1 + KEEPALIVE_JITTER) * self._period)  # in which all send a keep-alive
@@ -134,7 +136,7 @@ class Node:
         theirs = max([datagram.late for _, datagram in arrivals], default=0)
         self._lateness.update(now - before, step.late, theirs)
         self._radio.slack = self._lateness.slack
-        self._runtime.set_slack(self._lateness.slack)
+        self._transport.set_slack(self._lateness.slack)
         if self.due == NEVER:  # its first step: all who are there should make themselves known
             self._send(None, asks=[ANY_LIFE])
         if self._to_greet:

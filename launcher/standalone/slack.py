@@ -9,8 +9,11 @@ proportion to the worst lateness that it has had or heard of. The slack fades wi
 so, and on a machine that keeps up it is next to nothing.
 """
 
-from nfp_emulate.agents.host.runtime import Runtime
+from nfp_emulate.agents.host.stack import Config
+from nfp_emulate.agents.transport.bare import Station, Transport
+from nfp_emulate.agents.transport.choosing import transport_for
 from nfp_emulate.agents.transport.healing import Healing
+from nfp_emulate.agents.transport.probing import Prober
 
 _PERIODS_TO_HALVE = 2
 _MOST_PERIODS_LATE = 3  # a longer delay is a pause, and says nothing more about the machine
@@ -37,10 +40,20 @@ class Lateness:
         self._worst = min(most, max(own, of_neighbours, int(self._worst * fading)))
 
 
-class PatientRuntime(Runtime):
-    """The broker's own runtime, whose prober is fitted to a real clock."""
+class PatientTransport:
+    """Makes the transport that a node has under the broker, with its prober fitted to a real
+    clock."""
+
+    def __init__(self) -> None:
+        self._prober: Prober | None = None
+
+    def make(self, station: Station, config: Config) -> Transport:
+        transport = transport_for(station, config)
+        if isinstance(transport, Healing) and transport.prober:
+            self._prober = transport.prober
+            self._prober.drowsy = True
+        return transport
 
     def set_slack(self, slack: int) -> None:
-        transport = getattr(self, "_transport", None)  # there is none before the start
-        if isinstance(transport, Healing) and transport.prober:
-            transport.prober.slack, transport.prober.drowsy = slack, True
+        if self._prober:
+            self._prober.slack = slack

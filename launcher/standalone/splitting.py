@@ -12,8 +12,8 @@ from typing import Any
 import tomli_w
 from msgspec.structs import asdict
 
-from nfp_emulate.agents.host.later_names import calls_fly_to
 from nfp_emulate.agents.host.loading import LoadedProtocol
+from nfp_emulate.agents.host.older_protocols import calls_fly_to
 from nfp_emulate.broker.channel.network import Network
 from nfp_emulate.broker.scenario import Scenario
 from nfp_emulate.broker.settings import MediumSettings, NodeSpec, Position, Table

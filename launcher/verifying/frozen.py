@@ -147,15 +147,14 @@ class Freezer:
             self._pickles.append(pickled(with_memo=True))
         return Frozen(self._shapes[key], tuple(codes))
 
-    def freeze_node(
-        self, owner: str, attributes: dict[str, Any], *more: object, sort: bool
-    ) -> Frozen:
-        """As `freeze`, but a refusal names the attribute at fault."""
+    def freeze_node(self, node: object, saved: object, *, sort: bool) -> Frozen:
+        """As `freeze`, but a refusal names the node's attribute that is at fault."""
         try:
-            return self.freeze((attributes, *more), sort=sort)
+            return self.freeze(saved, sort=sort)
         except Exception as error:
-            culprits = (f".{name}" for name, value in attributes.items() if not self._can(value))
-            raise Refusal(f"{owner}{next(culprits, '')} cannot be copied ({error})") from None
+            culprits = (f".{name}" for name, value in vars(node).items() if not self._can(value))
+            culprit = type(node).__name__ + next(culprits, "")
+            raise Refusal(f"{culprit} cannot be copied ({error})") from None
 
     def _can(self, value: object) -> bool:
         try:

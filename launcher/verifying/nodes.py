@@ -1,7 +1,7 @@
 """Runs one handler of a real node, from a copy of its memory, and gives a copy of what follows.
 
-The node lives in the same `Runtime` as in a run, with its transport and its clock taken away. A
-handler depends on nothing but the memory and its input, so each case is run only once.
+The node lives in the same `Runtime` as in a run, with a transport of the search's own and no
+clock. A handler depends on nothing but the memory and its input, so each case is run only once.
 """
 
 import copy
@@ -12,7 +12,9 @@ from typing import Any, NamedTuple, NoReturn
 
 from nfp_emulate.agents import interface
 from nfp_emulate.agents.host.loading import LoadedProtocol, describe_exception
-from nfp_emulate.agents.host.runtime import Runtime
+from nfp_emulate.agents.host.runtime import Runtime, Saved
+from nfp_emulate.agents.layers.books import books_of
+from nfp_emulate.agents.transport.bare import Station, Transport
 from nfp_emulate.launcher.verifying import frozen
 from nfp_emulate.launcher.verifying.frozen import FIRST_SERIAL, FRESH, STRIDE, Frozen, Refusal
 from nfp_emulate.launcher.verifying.search import TooLarge
@@ -72,9 +74,36 @@ class Result(NamedTuple):
 
 
 DECIDE = Call("decide")
+_MAY_FIRE, _JUST_SET = 0, 1  # with no clock, these are the only times that a timer can have
 
 
-class Host(Runtime):
+class _Timeless(Runtime):
+    """It refuses what the search cannot follow."""
+
+    @property
+    def now_ms(self) -> NoReturn:
+        raise Refusal(
+            "it reads its clock (now_ms), and the search has an order of events but no times"
+        )
+
+    def fly_to(self, goal: interface.Point) -> NoReturn:
+        raise Refusal("it calls fly_to, and the search is of nodes that stand still")
+
+
+class _Outbox(Transport):
+    """It sends no frame, and hands each message to the search."""
+
+    def __init__(
+        self, station: Station, take: Callable[[str | None, str, dict[str, Any]], int]
+    ) -> None:
+        super().__init__(station, boot=0)
+        self._take = take
+
+    def post(self, to: str | None, kind: str, body: dict[str, Any]) -> int:
+        return self._take(to, kind, body)
+
+
+class Host:
     """One node, which can be put into any state that it has been in."""
 
     def __init__(
@@ -86,11 +115,11 @@ class Host(Runtime):
         short_cuts: ShortCuts,
     ) -> None:
         """`lanes` is by sender and receiver, and also has a lane from each node to itself."""
-        super().__init__(protocol)
+        self._runtime = _Timeless(protocol, lambda station, _: _Outbox(station, self._send))
         self.id: str = config["id"]
         self.is_sc = config["role"] == "sc"
         self.peers = [b for a, b in lanes if a == self.id != b]
-        self.position = config["position"]
+        self._runtime.position = config["position"]
         self.short_cuts = copy.deepcopy(short_cuts)  # the audit changes the original
         self._sorts = not (short_cuts.is_plain or self.id in short_cuts.unsorted)
         self._lanes = lanes
@@ -104,11 +133,13 @@ class Host(Runtime):
         # The rest is evidence for the audit of the short cuts.
         self.has_crossed_lanes = False
         self.undelivered: set[Copy] = set()
-        freezer.share(self)
         self.started = self._result_of(functools.partial(self._first_step, config))
 
     def _first_step(self, config: dict[str, Any]) -> None:
-        self._start(config)
+        runtime = self._runtime
+        runtime.start(config)
+        for part in (runtime, *runtime.layers, runtime.association.node):
+            self._freezer.share(part)
         self._handle(DECIDE)
         if self._sends >= FRESH - 1:
             raise Refusal(f"{self.id} sends {self._sends} messages as it starts, which is too many")
@@ -133,51 +164,53 @@ class Host(Runtime):
 
     def run(self, memory: Frozen, call: Call) -> Result:
         """As `call`, with nothing remembered or renumbered."""
-        self.node.__dict__, self._measured, self._timers = self._thaw(memory)
+        self._runtime.restore(Saved(*self._thaw(memory)))
         return self._result_of(functools.partial(self._handle, call))
 
     def _thaw(self, value: Frozen) -> Any:
         return self._freezer.thaw(value, lambda code: self._serial_class(FIRST_SERIAL + code))
 
     def _handle(self, call: Call) -> None:
+        runtime, association = self._runtime, self._runtime.association
         if call.what == "decide":
-            self.node.decide()
-            self._timers = dict.fromkeys(self._timers, 0)
+            association.decide()
+            association.timers = dict.fromkeys(association.timers, _MAY_FIRE)
         elif call.what == "timer":
-            del self._timers[call.name]
-            self.node.on_timer(call.name)
+            association.fire(call.name)
         elif call.what == "lost":
-            self.lose(call.name)
+            runtime.lose(call.name)
         else:
-            self.measure(call.name, call.measurement)
+            runtime.measure(call.name, call.measurement)
             if message := call.message:
                 serial, body = self._thaw(message.content)
-                sinr_db = self._measured.get(call.name, (None, None))[1]
-                self.node.on_message(
-                    interface.Message(call.name, message.kind, body, serial, sinr_db)
-                )
+                runtime.pass_up(call.name, message.kind, body, serial)
 
     def _result_of(self, work: Callable[[], object]) -> Result:
-        self._copies, self._sends, self._outputs = [], 0, []
+        self._copies, self._sends = [], 0
+        self._runtime.take_outputs()  # the search has no use for notes
         try:
             work()
-            self._show_books(self.node.associated)
+            books = books_of(self._runtime.association.wanted())
         except (Exception, SystemExit) as error:
-            return Result(
-                Memory(self._freezer.freeze(self.id, sort=False), raised=describe_exception(error))
-            )
-        books = tuple(sorted(self._outputs.pop()[2].items()))
-        timers = {name: min(due, 1) for name, due in sorted(self._timers.items())}
-        # Only an SC does anything with a measurement, but to pass it on with the next message.
-        measured = dict(sorted(self._measured.items())) if self.is_sc else {}
-        self._freezer.share(self.node)
-        owner, attributes = type(self.node).__name__, vars(self.node)
-        memory = self._freezer.freeze_node(owner, attributes, measured, timers, sort=self._sorts)
-        self.draws_at_random |= "random" in vars(self.node)
+            nothing = self._freezer.freeze(self.id, sort=False)
+            return Result(Memory(nothing, raised=describe_exception(error)))
+        memory = self._frozen_memory()
+        association = self._runtime.association
+        self.draws_at_random |= "random" in vars(association.node)
         self.has_crossed_lanes |= self._lane_to(None) in (code // STRIDE for code in memory.codes)
-        may_fire = tuple(name for name, due in timers.items() if not due)
+        may_fire = tuple(name for name, due in association.timers.items() if due == _MAY_FIRE)
         copies = tuple(sorted(self._copies, key=lambda each: each.to))
-        return Result(Memory(memory, may_fire, books), copies, self._sends)
+        return Result(Memory(memory, may_fire, tuple(sorted(books.items()))), copies, self._sends)
+
+    def _frozen_memory(self) -> Frozen:
+        """The saved node, without what can make no difference to it."""
+        association = self._runtime.association
+        timers = sorted(association.timers.items())
+        association.timers = {name: min(due, _JUST_SET) for name, due in timers}
+        measured, layers = self._runtime.save()
+        # Only an SC does anything with a measurement, but to pass it on with the next message.
+        measured = dict(sorted(measured.items())) if self.is_sc else {}
+        return self._freezer.freeze_node(association.node, (measured, layers), sort=self._sorts)
 
     # What the node calls
 
@@ -190,8 +223,11 @@ class Host(Runtime):
             between_them = (self._lanes[self.id, peer], self._lanes[peer, self.id])
             self.has_crossed_lanes |= any(c // STRIDE not in between_them for c in content.codes)
             sent, cuts = Copy(peer, to is None, Message(kind, content)), self.short_cuts
-            is_idle = to is None and not (self.bare or cuts.is_plain or (peer, kind) in cuts.heeded)
-            (self.undelivered.add if is_idle else self._copies.append)(sent)
+            is_heeded = self._runtime.bare or cuts.is_plain or (peer, kind) in cuts.heeded
+            if to is None and not is_heeded:
+                self.undelivered.add(sent)
+            else:
+                self._copies.append(sent)
         return self._serial_class(FIRST_SERIAL + self._lane_to(to) * STRIDE + rank)
 
     def _lane_to(self, peer: str | None) -> int:
@@ -199,12 +235,3 @@ class Host(Runtime):
 
     def _cross_lanes(self) -> None:
         self.has_crossed_lanes = True
-
-    @property
-    def now_ms(self) -> NoReturn:
-        raise Refusal(
-            "it reads its clock (now_ms), and the search has an order of events but no times"
-        )
-
-    def fly_to(self, goal: interface.Point) -> NoReturn:
-        raise Refusal("it calls fly_to, and the search is of nodes that stand still")

@@ -60,7 +60,7 @@ class Search(NamedTuple):
 
         The run's own seed stays, so that a failure still fails under the same `--seed`.
         """
-        topology = self.topology
+        topology = _ready_for_flights(self.topology) if self.flights else self.topology
         seed = Chance(topology.document.seed).number("chaos", str(number)) % 2**31
         if not topology.chooses("generate.seed"):
             topology = topology.changed({"generate.seed": seed})
@@ -118,10 +118,17 @@ def search_for(topology: CheckedTopology, source: ProtocolSource, *, flights: bo
         raise InputError(
             f"{topology.path}: flights would change no SINR, as the SINRs are listed or random"
         )
-    if flights and topology.document.healing.enabled:
-        in_flight = {"mobility.keep_up": True, "healing.random_phase": True}
-        topology = preferring(topology, in_flight, "as every schedule has flights")
+    if flights:
+        topology = _ready_for_flights(topology)
     return Search(topology, source, message_kinds(topology, source), flights)
+
+
+def _ready_for_flights(topology: CheckedTopology) -> CheckedTopology:
+    """With the settings that it would have if the flights were its own."""
+    if not topology.document.healing.enabled:
+        return topology
+    in_flight = {"mobility.keep_up": True, "healing.random_phase": True}
+    return preferring(topology, in_flight, "as every schedule has flights")
 
 
 def message_kinds(topology: CheckedTopology, source: ProtocolSource) -> tuple[str, ...]:

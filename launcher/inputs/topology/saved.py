@@ -78,21 +78,24 @@ def saved_tables(
     """The tables of the saved file. `written_faults` is None if the document's are all there is."""
     tables: dict[str, Any] = to_tables(document)
     left_out = _LEFT_OUT | {"run.window_ms"} if document.run.duration_ms else _LEFT_OUT
-    derived = {}
+    chosen, derived = [], {}
     for key in KEYS:
         table, name = _holder(tables, key)
-        if key in left_out and not is_chosen(origins, key):
+        if is_chosen(origins, key):
+            chosen.append(key)
+        elif key in left_out:
             table.pop(name, None)
-        elif origins[key] == "derived" and name in table:
+        elif name in table and origins[key] == "derived":
             derived[key] = table[name]
+        elif name in table and table[name] != to_tables(fixed_default(document.edition, key)):
+            chosen.append(key)  # by the command, or by the files of sites
 
     rows = tables.get("fault", [])
     for fault, row in zip(document.fault, rows, strict=True):
         if isinstance(fault, Pause) and fault.carries != EDITIONS[document.edition].pauses_carry:
             row["carries"] = fault.carries
 
-    chosen = tuple(key for key in KEYS if is_chosen(origins, key))
-    saved = Saved(chosen=chosen, derived=derived, read_with=tuple(read_with))
+    saved = Saved(chosen=tuple(chosen), derived=derived, read_with=tuple(read_with))
     if written_faults is not None and to_tables(written_faults) != rows:
         as_written = tuple(to_tables(written_faults))
         saved = msgspec.structs.replace(saved, fault=as_written, fault_digest=_digest(rows))

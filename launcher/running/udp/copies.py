@@ -1,10 +1,10 @@
 """What became of each frame, pieced together from the journals of its sender and its receivers."""
 
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass
 
-from nfp_emulate.broker.clock.world import World
 from nfp_emulate.broker.observing.log_writer import Delivery, Log, Transmission
+from nfp_emulate.broker.observing.observer import Observer
 from nfp_emulate.launcher.running.udp.attendance import Attendance
 from nfp_emulate.launcher.standalone.node import Heard, Sent
 from nfp_emulate.log import Fate
@@ -28,10 +28,11 @@ class Copies:
     `patience` is the longest that a receiver may hold a datagram before it accepts it.
     """
 
-    def __init__(self, world: World, log: Log, attendance: Attendance, patience: int) -> None:
+    def __init__(self, observer: Observer, log: Log, attendance: Attendance, patience: int) -> None:
+        self.mishaps: Counter[str] = Counter()
         self.dropped = 0
         """The copies that the machine lost between two nodes that were both running."""
-        self._world = world
+        self._observer = observer
         self._log = log
         self._attendance = attendance
         self._patience = patience
@@ -40,8 +41,8 @@ class Copies:
         self._reaches: dict[str, tuple[int, list[str]]] = {}  # by SC: since when, and its NFPs
 
     def sent(self, tick: int, sender: str, life: int, sent: Sent) -> None:
-        network = self._world.network
-        frame = self._world.traffic.count(tick, sender, sent.frame, sent.retry)
+        network = self._observer.network
+        frame = self._observer.traffic.count(tick, sender, sent.frame, sent.retry)
         line = self._log.hold(tick, sender, sent.to, frame, sent.retry)
         copy = _UnderWay((life, sent.stamp), tick, sender, sent.size, line, [], [], [])
         in_reach = network.in_reach[sender]
@@ -112,7 +113,7 @@ class Copies:
     def _add(self, copy: _UnderWay, node: str, fate: Fate, delay: int | None = None) -> None:
         copy.fates.append((node, fate, delay))
         if fate == "lost":
-            self._world.access.mishaps["lost"] += 1
+            self.mishaps["lost"] += 1
 
     def _close_first(self) -> None:
         copy = self._open.popleft()

@@ -2,53 +2,32 @@
 
 import heapq
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 
 from nfp_emulate.launcher.standalone.journal import Entry, JournalReader
 
 
 class Journals:
-    """To the broker's `World`, which keeps the account of the run, this is the `Engine`.
+    """When the account of the run reaches the start or the death of a node, that has already
+    happened, and all that is left to do is to begin or to stop reading that life's journal."""
 
-    But it runs nothing. When the account reaches the start or the death of a node, that has already
-    happened, and all that is left to do is to begin or to stop reading that life's journal.
-    """
-
-    def __init__(self, path_of: Callable[[str, int], Path], pids: dict[str, list[int]]) -> None:
-        self.pids = pids
-        self.surveys: dict[str, bytes] = {}
-        """The latest of each living node. Whoever takes the entries keeps this up to date."""
+    def __init__(self, path_of: Callable[[str, int], Path]) -> None:
         self._path_of = path_of
         self._lives: dict[str, int] = {}
         self._readers: dict[str, JournalReader] = {}
         self._waiting: list[tuple[int, int, str, JournalReader, Entry]] = []
         self._arrivals = itertools.count()
 
-    def start(self, nodes: Sequence[str]) -> None:
-        for node in nodes:
-            self._lives[node] = self._lives.get(node, 0) + 1
-            self._readers[node] = JournalReader(self._path_of(node, self._lives[node]))
-            self._read(node)
+    def begin(self, node: str) -> None:
+        """Read the journal of the node's next life."""
+        self._lives[node] = self._lives.get(node, 0) + 1
+        self._readers[node] = JournalReader(self._path_of(node, self._lives[node]))
+        self._read(node)
 
-    def kill(self, node: str) -> None:
+    def stop(self, node: str) -> None:
         """What the node did in the moment before the signal reached it is left out."""
         del self._readers[node]
-        self.surveys.pop(node, None)
-
-    def pause(self, node: str) -> None:
-        """A stopped process writes nothing, so there is nothing to do."""
-
-    def resume(self, node: str) -> None:
-        """Its journal simply goes on."""
-
-    def exchange(self, batches: dict[str, bytes], now_ms: float) -> dict[str, bytes]:
-        """The only batches that come here ask for a survey."""
-        return self.surveys
-
-    def wait(self, seconds: float) -> list[str]:
-        """`NodeProcesses` is the one that hears of a node that is killed from outside."""
-        return []
 
     def read(self) -> None:
         """Take in what the living nodes have written by now."""

@@ -1,15 +1,10 @@
 """Follows a run over UDP in real time, and keeps the same account of it as the broker would.
 
-The broker's `World` holds the true radio, the ledger, the log and the rule for quiescence, and none
-of those needs to carry a frame. So the launcher keeps a `World` as a mere observer, and feeds it
-from the nodes' journals. No node can read it, and all that it decides is when the run is over.
+The launcher keeps an `Observer`, as the broker does, and feeds it from the nodes' journals. No node
+can read it, and all that it decides is when the run is over.
 
 The account stays a little behind the clock, so that the entries of all nodes are in by the time
 that it reaches them, and can be taken in order.
-
-Nothing is ever taken from the `World`'s agenda, so that is never empty. A run is therefore never
-found quiescent for want of events, but only by quiet and a survey, as it should be when datagrams
-may be under way unseen.
 """
 
 import time
@@ -17,10 +12,12 @@ from collections import deque
 
 from msgspec.structs import replace
 
+from nfp_emulate.broker.clock.ending import Ending
 from nfp_emulate.broker.clock.engine import Abandoned, Pace, Supervisor
-from nfp_emulate.broker.clock.loop import Loop
+from nfp_emulate.broker.clock.showing import Display
 from nfp_emulate.broker.faults.kinds import Crash
 from nfp_emulate.broker.observing.log_writer import Log
+from nfp_emulate.broker.observing.observer import DOWN, Observer
 from nfp_emulate.broker.observing.outcome import Outcome, OverUdp, Status
 from nfp_emulate.broker.scenario import Scenario
 from nfp_emulate.errors import RunError
@@ -33,7 +30,7 @@ from nfp_emulate.launcher.standalone.datagrams import REASONS
 from nfp_emulate.launcher.standalone.freshness import max_age
 from nfp_emulate.launcher.standalone.node import Heard, Sent
 from nfp_emulate.launcher.standalone.serving import clock, tolerated_lateness
-from nfp_emulate.wire import NEVER, TICKS_PER_S, milliseconds, pack, ticks
+from nfp_emulate.wire import NEVER, TICKS_PER_S, Survey, milliseconds, ticks, unpack_survey
 from nfp_emulate.words import first_few
 
 _LAG = ticks(100)
@@ -41,8 +38,8 @@ _LOOK_EVERY = ticks(50)
 _STARTING_TAKES_AT_MOST_S = 60.0
 
 
-class Onlooker(Loop):
-    """It takes the place of the broker's loop of windows, and keeps the rest of `Loop`."""
+class Onlooker:
+    """It stands where the broker's `Loop` and `World` would."""
 
     def __init__(
         self,
@@ -52,37 +49,47 @@ class Onlooker(Loop):
         supervisor: Supervisor,
         pace: Pace,
     ) -> None:
-        self._journals = Journals(nodes.journal_of, nodes.pids)
-        super().__init__(scenario, self._journals, log, supervisor, pace)
         self._scenario = scenario
         self._nodes = nodes
+        self._log = log
+        self._supervisor = supervisor
+        self._observer = Observer(scenario, log, self)
+        self._ending = Ending(scenario, self._observer, pace)
+        self._display = Display(self._observer, log, supervisor, nodes.pids)
+        self._journals = Journals(nodes.journal_of)
         self._attendance = Attendance()
-        self._copies = Copies(self._world, log, self._attendance, max_age(scenario.timing))
+        self._copies = Copies(self._observer, log, self._attendance, max_age(scenario.timing))
+        self._surveys: dict[str, bytes] = {}  # the latest of each living node
         self._origin = 0  # the machine's clock when the protocols started
+        self._now = 0  # how far the account has got
         self._failures: deque[tuple[int, str]] = deque()  # of processes, each with its tick
 
     def run(self) -> Outcome:
-        outcome = super().run()
-        late, at, who = self._attendance.worst
-        dropped, rejected = self._copies.dropped, self._attendance.rejected
-        over_udp = OverUdp(
-            fell_behind=late >= tolerated_lateness(self._scenario.timing) or dropped > 0,
-            late_ms=milliseconds(late),
-            late_at_ms=milliseconds(at),
-            late_node=who or None,
-            dropped=dropped,
-            rejected={reason: rejected[reason] for reason in REASONS},
-        )
-        return replace(outcome, udp=over_udp)
+        status: Status
+        reason = None
+        try:
+            status = self._follow()
+            if status == "timeout":
+                reason = self._ending.why_it_timed_out(self._now, NEVER)
+        except (Abandoned, KeyboardInterrupt):
+            status = "interrupted"
+        except RunError as error:
+            status, reason = "failed", str(error)
+        outcome = self._observer.finish(self._now, status, reason)
+        self._show()
+        mishaps = dict(self._copies.mishaps)
+        return replace(outcome, mishaps=mishaps, pids=self._nodes.pids, udp=self._over_udp())
 
-    def _run_windows(self) -> Status:
-        self._follow_states(list(self._world.network.nodes))
+    def _follow(self) -> Status:
+        for node in self._observer.begin():
+            self._follow_state(node, "absent", "running")
         self._switch_on()
         try:
             while not (status := self._status()):
                 self._inject_faults()
                 self._catch_up(self._clock() - _LAG)
-                self._show_if_due()
+                if self._display.is_due():
+                    self._show()
                 self._listen(min(_LOOK_EVERY, self._nodes.next_fault() - self._clock()))
         finally:
             overdue, node = self._attendance.longest_silence(self._now)
@@ -95,19 +102,47 @@ class Onlooker(Loop):
 
     def _status(self) -> Status | None:
         """How the run ends, if it ends now."""
-        world, stay = self._world, self._pace.stay
-        if self._supervisor.interrupted():
-            return "quiescent" if stay and self._settled() else "interrupted"
-        if not stay and self._settled():
-            return "quiescent"
+        change, interrupted = self._observer.faults.next_tick(), self._supervisor.interrupted()
+        deadline = self._ending.deadline(has_plans=change < NEVER)
+        status = self._ending.status(self._now, change, deadline, interrupted=interrupted)
         overdue, node = self._attendance.longest_silence(self._now)
-        if overdue > (hang_s := self._scenario.hang_seconds) * TICKS_PER_S:
+        hang_s = self._scenario.hang_seconds
+        if status in (None, "timeout") and overdue > hang_s * TICKS_PER_S:
             raise RunError(
                 f"{node} hung, or its machine stopped it: it has done nothing for {hang_s:g} s"
             )
-        if world.next_change() == NEVER and self._now >= world.quiescence.deadline:
-            return "timeout"
-        return None
+        return status
+
+    def _show(self) -> None:
+        settled = self._ending.is_settled(self._now, self._observer.faults.next_tick())
+        self._display.show(self._now, settled=settled)
+
+    def _over_udp(self) -> OverUdp:
+        late, at, who = self._attendance.worst
+        dropped, rejected = self._copies.dropped, self._attendance.rejected
+        return OverUdp(
+            fell_behind=late >= tolerated_lateness(self._scenario.timing) or dropped > 0,
+            late_ms=milliseconds(late),
+            late_at_ms=milliseconds(at),
+            late_node=who or None,
+            dropped=dropped,
+            rejected={reason: rejected[reason] for reason in REASONS},
+        )
+
+    # The observer's `Probes`
+
+    def next_tick(self) -> int:
+        """Datagrams may be under way unseen. So a run never settles for want of events, but only
+        by quiet and a survey."""
+        return self._now
+
+    def holds_since(self) -> int:
+        return NEVER
+
+    def surveys(self, now: int, lately: int) -> dict[str, Survey]:
+        """The nodes write theirs into their journals unasked."""
+        running = [node for node in self._surveys if self._observer.state_of(node) == "running"]
+        return {node: unpack_survey(self._surveys[node]) for node in running}
 
     # Acting on the nodes
 
@@ -121,7 +156,7 @@ class Onlooker(Loop):
 
     def _await_reports(self, since: int) -> None:
         """Until every node has written a status after that time of the machine's clock."""
-        network, deadline = self._world.network, time.monotonic() + _STARTING_TAKES_AT_MOST_S
+        network, deadline = self._observer.network, time.monotonic() + _STARTING_TAKES_AT_MOST_S
         awaited = network.nodes.keys() - network.dead
         while awaited:
             self._nodes.expect_no_ending(_LOOK_EVERY / TICKS_PER_S)
@@ -152,36 +187,36 @@ class Onlooker(Loop):
             else:
                 crash = Crash(at_ms=milliseconds(self._clock()), node=node)
                 self._nodes.add(crash)
-                self._world.faults.add(crash)
+                self._observer.faults.add(crash)
 
     # Keeping the account
 
     def _catch_up(self, until: int) -> None:
-        world = self._world
+        observer = self._observer
         self._journals.read()
-        while (change := world.next_change()) < until:
+        while (change := observer.faults.next_tick()) < until:
             self._take_entries(change)
-            named = world.faults.pending[0].fault.named
-            world.apply_next_fault()
-            self._follow_states([node for node in named if node in world.network.nodes])
+            edge = observer.apply_next_fault()
+            if edge.node:
+                self._follow_state(edge.node, edge.before, edge.after)
         self._take_entries(until)
         if self._failures and self._failures[0][0] < self._now:
             raise RunError(self._failures[0][1])
-        quiescence = world.quiescence
         # The surveys that nodes have written count only if they are from after the quiet.
-        due = quiescence.survey_at
+        due = observer.quiescence.survey_at
         if due <= self._now and self._attendance.all_have_reported(due):
-            quiescence.survey(self._now)
-            if quiescence.reached:
-                world.ledger.service.end_start_up(self._now)
+            observer.survey(self._now)
         self._copies.settle(self._now)
         self._log.release(self._now)
 
-    def _follow_states(self, nodes: list[str]) -> None:
-        for node in nodes:
-            self._attendance.set_state(self._now, node, self._world.state_of(node))
-            if node in self._world.network.dead:
-                self._copies.died(node)
+    def _follow_state(self, node: str, before: str, after: str) -> None:
+        self._attendance.set_state(self._now, node, after)
+        if before in DOWN and after not in DOWN:
+            self._journals.begin(node)
+        elif after in DOWN and before not in DOWN:
+            self._journals.stop(node)
+            self._surveys.pop(node, None)
+            self._copies.died(node)
 
     def _take_entries(self, until: int) -> None:
         while found := self._journals.next_before(self._origin + until):
@@ -199,13 +234,12 @@ class Onlooker(Loop):
             self._copies.heard(tick, node, Heard._make(heard))
         for sent in entry.sent:
             self._copies.sent(tick, node, entry.life, Sent._make(sent))
-        waits = node in self._world.quiescence.timers_running
-        if entry.outputs or entry.active or entry.timers_running != waits:
-            outputs = [(tick, *output) for output in entry.outputs]
-            reply = (outputs, None, tick if entry.active else None, entry.timers_running, True)
-            self._world.absorb({node: pack(reply)})
+        active_at = tick if entry.active else None
+        self._observer.node_ran(node, active_at, is_waiting=entry.timers_running)
+        for output in entry.outputs:
+            self._observer.take(tick, node, output)
         if entry.status:
             survey, rejected = journal.Status._make(entry.status)
             self._attendance.reported(tick, node, rejected)
             if survey:
-                self._journals.surveys[node] = survey
+                self._surveys[node] = survey

@@ -13,9 +13,9 @@ import msgspec
 from nfp_emulate.agents.host.loading import LoadedProtocol
 from nfp_emulate.broker.channel.models import GeometricChannel
 from nfp_emulate.broker.channel.network import Network
-from nfp_emulate.broker.clock.quiescence import lately_ticks
 from nfp_emulate.broker.faults.kinds import Crash
 from nfp_emulate.broker.faults.schedule import FaultSchedule
+from nfp_emulate.broker.observing.quiescence import lately_ticks
 from nfp_emulate.broker.scenario import Scenario
 from nfp_emulate.errors import RunError
 from nfp_emulate.launcher.inputs.loading import CheckedTopology

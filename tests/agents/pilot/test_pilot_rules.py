@@ -3,6 +3,7 @@
 import math
 import types
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -17,7 +18,8 @@ from nfp_emulate.broker.scenario import network_at
 from nfp_emulate.launcher.inputs.loading import check_tables
 from nfp_emulate.launcher.inputs.scenario import build_scenario
 from nfp_emulate.link import Demand
-from nfp_emulate.wire import pack
+from nfp_emulate.protocol import Message
+from nfp_emulate.wire import NEVER, pack, unpack
 
 HOME = (0.0, 0.0, 300.0)
 
@@ -38,8 +40,13 @@ class Craft:
         self.given = scenario_of([drone("m", 0, 0)], [cell("s", 0, 0)]).pilots["m"]
         self.node = types.SimpleNamespace(id="m", sinr_min_db=-5, links=3, bandwidth_mhz=250.0)
         self.pilot = Pilot(self, self.node, self.given, 1)
+        self.pilot.above = mock.Mock()
+        self.pilot.start()
 
-    def announce(self, kind, body):
+    def take(self, sender, kind, body):
+        self.pilot.deliver(Message(sender, kind, unpack(pack(body)), 1, None))
+
+    def send(self, to, kind, body):
         self.told.append(Course(**body))
 
     def fly_to(self, goal):
@@ -47,15 +54,15 @@ class Craft:
 
     def hears(self, x_m, rate_mbps, sinr_db, nfp=None):
         site = {"at": [x_m, 0, 0], "demand": Demand(rate_mbps), "nfp": nfp}
-        self.pilot.measure("s", sinr_db, None, None)
-        self.pilot.take("s", SITE, pack(site))
+        self.pilot.measure("s", (sinr_db, None, None))
+        self.take("s", SITE, site)
 
     def looks(self, times=4):
         """Until it sets off or sleeps."""
         before = len(self.goals)
         self.pilot.step()
         for _ in range(times):
-            if self.pilot.due is not None and len(self.goals) == before:
+            if self.pilot.due != NEVER and len(self.goals) == before:
                 self.now = self.pilot.due
                 self.pilot.step()
         return len(self.goals) > before
@@ -91,7 +98,7 @@ def test_of_two_clashing_ways_one_is_given_up(other, is_flying, yields):
     assert craft.looks()
     goal = craft.goals[0]
     theirs = standing((goal[0], 900, 300) if is_flying else goal, goal)
-    craft.pilot.take(other, COURSE, pack(theirs._asdict()))
+    craft.take(other, COURSE, theirs._asdict())
     assert craft.goals[1:] == [HOME] * yields
     assert craft.told[-1].goal == (HOME if yields else goal)
 
@@ -100,8 +107,8 @@ def test_a_cell_that_an_unknown_drone_serves_is_no_reason_to_fly():
     craft = Craft()
     craft.hears(2500, 900, 2, nfp="stranger")
     assert not craft.looks()
-    assert craft.pilot.due is None
-    craft.pilot.take("stranger", COURSE, pack(standing((0, 1400, 300))._asdict()))
+    assert craft.pilot.due == NEVER
+    craft.take("stranger", COURSE, standing((0, 1400, 300))._asdict())
     assert craft.looks()
 
 
@@ -109,7 +116,7 @@ def test_a_cell_that_an_unknown_drone_serves_is_no_reason_to_fly():
 def test_a_drone_that_is_always_put_back_gives_up_until_its_world_changes(news):
     craft = Craft()
     neighbour = standing((0, 1450 if "off" in news else 900, 300))._replace(links=0, channel=2)
-    craft.pilot.take("z", COURSE, pack(neighbour._asdict()))
+    craft.take("z", COURSE, neighbour._asdict())
     craft.hears(2500, 900, 2)
     while craft.looks():
         assert len(craft.goals) < 20

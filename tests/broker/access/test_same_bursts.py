@@ -73,7 +73,7 @@ def test_they_have_the_share_and_the_length_that_are_asked_for():
 def test_compare_turns_the_key_on_and_says_so(bursty, capsys):
     tables, quick = {**PAIR, **bursty}, {"engine": "inline", "optimum_seconds": 0}
     (row,) = nfp_emulate.compare(tables, algorithms=["smbda"], **quick)
-    assert "medium.same_bursts is turned on" in capsys.readouterr().err
+    assert "medium.same_bursts is set to true" in capsys.readouterr().err
     on, off = (run_inline(tables, overrides={"medium.same_bursts": s}) for s in (True, False))
     assert row["load_upkeep"] == on.over_time.load_upkeep != off.over_time.load_upkeep
     assert run_inline(tables).log_digest == off.log_digest
@@ -87,6 +87,6 @@ def test_a_sweep_turns_the_key_on_wherever_a_point_has_bursts(monkeypatch, capsy
     work_here(monkeypatch)
     tables, vary = {**PAIR, "medium": {"loss": 0.3}}, {"medium.loss_burst_ms": [0, 20]}
     _, row = nfp_emulate.sweep(tables, vary=vary, algorithms=["smbda"], runs=1, optimum_seconds=0)
-    assert "medium.same_bursts is turned on" in capsys.readouterr().err
+    assert "medium.same_bursts is set to true" in capsys.readouterr().err
     on = run_inline({**PAIR, "medium": {**BURSTS, "same_bursts": True}})
     assert row["load_upkeep"] == on.over_time.load_upkeep

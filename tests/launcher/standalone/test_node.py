@@ -169,7 +169,7 @@ def test_a_neighbour_that_says_it_runs_late_is_not_probed():
         network.run(50)
         return sum(sender == "a" for sender, _ in network.recorded[first:])
 
-    network.hosts["a"].node._runtime._transport.prober._awake_until = 2**61
+    network.hosts["a"].node._transport._prober._awake_until = 2**61
     assert datagrams_when_near_is_held_up() > 5
     assert datagrams_when_near_is_held_up() <= 2
 

@@ -3,7 +3,7 @@
 Such a protocol may have a `heard`, a `maximal` or an `on_link` of its own. Python lets it define or
 assign one in any case, but two things need care: its attribute must not be read as a request to the
 emulator, and a test such as `hasattr(self, "heard")` must get the answer that it always got.
-`Later`, in agents/interface.py, marks these names.
+agents/later_names.py lists these names.
 """
 
 import inspect
@@ -13,13 +13,9 @@ from types import FunctionType
 from typing import Any
 
 from nfp_emulate.agents.host.bytecode import names_in, own_bases, reached_from, texts_in
-from nfp_emulate.agents.interface import Later, Nfp, Node
+from nfp_emulate.agents.interface import Node
+from nfp_emulate.agents.later_names import LATER_NAMES, LEFT_UNDEFINED, Later
 
-_LATER = {
-    name: later.known_by
-    for name in dir(Nfp)
-    if isinstance(later := inspect.getattr_static(Nfp, name), Later)
-}
 _LOOKS_UP_BY_NAME = {"getattr", "hasattr"}
 _worked_out: weakref.WeakKeyDictionary[type, frozenset[str]] = weakref.WeakKeyDictionary()
 
@@ -49,6 +45,12 @@ def _uses(classes: Collection[type[Node]], name: str) -> bool:
     return any(name in names_in(function) for function in functions)
 
 
+def make_room_on(node: Node) -> None:
+    """Take from a new node the later names that its class must not find there."""
+    if names := left_undefined(type(node)):
+        setattr(node, LEFT_UNDEFINED, names)
+
+
 def left_undefined(kind: type[Node]) -> frozenset[str]:
     """The later names that must not exist on a node of this class until it assigns them.
 
@@ -63,18 +65,20 @@ def left_undefined(kind: type[Node]) -> frozenset[str]:
 def _knows(kind: type[Node], name: str) -> bool:
     """A class is no older than a name if it, or a base, sets the flag that came with that name:
     `keeps_up` or `hears_nfps`, either way."""
-    return any(isinstance(vars(base).get(_LATER[name]), bool) for base in own_bases([kind]))
+    return any(isinstance(vars(base).get(LATER_NAMES[name]), bool) for base in own_bases([kind]))
 
 
 def _tested_by(kind: type[Node]) -> frozenset[str]:
-    tested = set(_LATER if hasattr(kind, "__getattr__") else ())
+    tested = set(LATER_NAMES if hasattr(kind, "__getattr__") else ())
     for _, function in reached_from([kind]):
         if isinstance(function, FunctionType):
             names = names_in(function)
             if names & _LOOKS_UP_BY_NAME:
                 # A handler's name is usually put together, as in "on_" + message.kind.
-                tested |= texts_in(function) | {name for name in _LATER if name.startswith("on_")}
+                tested |= texts_in(function) | {
+                    name for name in LATER_NAMES if name.startswith("on_")
+                }
             if "AttributeError" in names:
                 tested |= names
     defined = {name for base in own_bases([kind]) for name in vars(base)}
-    return frozenset(tested.intersection(_LATER) - defined)
+    return frozenset(tested.intersection(LATER_NAMES) - defined)

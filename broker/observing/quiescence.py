@@ -25,18 +25,28 @@ It ends as `timeout` if the time limit, counted from the last of those, comes fi
 drone chooses for itself does not put that off, or a restless drone would never time out.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from typing import Protocol
 
-from nfp_emulate.broker.access.false_alarms import settings_against_bursts
-from nfp_emulate.broker.access.interface import Access
 from nfp_emulate.broker.channel.network import Network
 from nfp_emulate.broker.faults.schedule import FaultSchedule
+from nfp_emulate.broker.observing.false_alarms import settings_against_bursts
 from nfp_emulate.broker.scenario import Scenario
 from nfp_emulate.wire import KEEPALIVE, NEVER, Survey, milliseconds, ticks
 from nfp_emulate.words import count, first_few
 
-# From the tick, and how far back "lately" reaches, to the answer of each node that is running.
-AskAgents = Callable[[int, int], dict[str, Survey]]
+
+class Probes(Protocol):
+    """What must be asked of whatever runs the nodes."""
+
+    def next_tick(self) -> int:
+        """When an agent or the air next has something to do, or NEVER."""
+
+    def holds_since(self) -> int:
+        """When the air was handed the oldest frame that it has yet to settle, or NEVER."""
+
+    def surveys(self, now: int, lately: int) -> dict[str, Survey]:
+        """The answer of each node that is running. `lately` is how far back each is to look."""
 
 
 def lately_ticks(scenario: Scenario) -> int:
@@ -48,20 +58,12 @@ class Quiescence:
     """Is told what happens, and says whether the network has settled, and if not, why."""
 
     def __init__(
-        self,
-        scenario: Scenario,
-        network: Network,
-        faults: FaultSchedule,
-        access: Access,
-        next_event: Callable[[], int],
-        ask: AskAgents,
+        self, scenario: Scenario, network: Network, faults: FaultSchedule, probes: Probes
     ) -> None:
         self._scenario = scenario
         self._network = network
         self._faults = faults
-        self._access = access
-        self._next_event = next_event
-        self._ask = ask
+        self._probes = probes
         self._healing = scenario.healing
         self._period = ticks(scenario.timing.keepalive_ms)
         self._quiet = scenario.quiet_ticks
@@ -97,7 +99,7 @@ class Quiescence:
     def reached(self) -> bool:
         if self.timers_running:
             return False
-        return self._survey_at == NEVER or self._next_event() == NEVER
+        return self._survey_at == NEVER or self._probes.next_tick() == NEVER
 
     @property
     def survey_at(self) -> int:
@@ -115,8 +117,12 @@ class Quiescence:
 
     def why_not(self, now: int, last_spoke: dict[str, tuple[int, str]]) -> str:
         """The reason for a timeout. `last_spoke` has each node's last message: tick and kind."""
-        start = "the last fault" if self._faults.all else "the start"
-        start = "the run's duration" if 0 < self._duration >= self._planned_at else start
+        if self._duration and self._duration >= self._planned_at:
+            start = "the run's duration"
+        elif self._faults.all:
+            start = "the last fault"
+        else:
+            start = "the start"
         parts = [f"not settled {milliseconds(self._limit):g} ms after {start}"]
         if self._limit < self._quiet:
             parts[0] += f" (to settle takes {milliseconds(self._quiet):.0f} ms with no change)"
@@ -144,9 +150,9 @@ class Quiescence:
 
     def _unfinished(self, now: int) -> Iterator[str]:
         """Each piece of unfinished business, in words."""
-        if self._access.holds_since() <= self._active_at:
+        if self._probes.holds_since() <= self._active_at:
             yield "a frame from before the last change still waits for the channel"
-        surveys = self._ask(now, self._lately)
+        surveys = self._probes.surveys(now, self._lately)
         between = self._with_healing if self._healing else self._bare
         for node, its_survey in surveys.items():
             for peer in {**self._network.in_reach[node], **its_survey.contacts}:

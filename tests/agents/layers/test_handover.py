@@ -6,11 +6,13 @@ from types import SimpleNamespace
 import pytest
 
 import nfp_emulate
-from nfp_emulate.agents.transport.handover import NfpHandover, ScHandover
+from nfp_emulate.agents.layers.handover import NfpHandover, ScHandover
 from nfp_emulate.launcher.experiments.chaos.search import Search
 from nfp_emulate.launcher.inputs.loading import check_tables
 from nfp_emulate.launcher.inputs.protocols import find_protocol
+from nfp_emulate.link import Demand
 from nfp_emulate.protocol import Link, Message
+from nfp_emulate.wire import NEVER
 from support import (
     ALGORITHMS,
     PAPERS_ALGORITHMS,
@@ -115,69 +117,90 @@ def test_a_neighbour_left_far_behind_is_seldom_named():
     assert len(named) == 2
 
 
+class Around:
+    """What lies around a handover layer: its host below, and above it a protocol's wishes."""
+
+    def __init__(self, kind, given, links=1):
+        self.now, self.sent, self.wanted = 0, [], {}
+        self.node = SimpleNamespace(id="f", links=links, bandwidth_mhz=100, sinr_min_db=-5)
+        self.layer = kind(self, self, given)
+        self.layer.above = self
+        self.prompt = self.remind = self.lose = lambda *_: None
+
+    def send(self, to, kind, _):
+        self.sent.append((to, kind))
+
+    def step(self):
+        return self.wanted
+
+    def books(self, now):
+        self.now = now
+        return self.layer.step()
+
+    def hears(self, sender, kind, serial=1):
+        self.layer.deliver(Message(sender, kind, {}, serial, 10))
+
+
 def test_an_unwanted_sc_holds_off_a_newcomer_for_one_grace_and_lingers_for_four():
     old, other, new = (Link("f", sc, 10, 90, 10) for sc in ("old", "other", "new"))
-    drone = SimpleNamespace(links=2, bandwidth_mhz=100, sinr_min_db=-5, heard={})
-    sent = []
-    layer = NfpHandover(drone, lambda *what: sent.append(what), grace=100)
-    drone.associated = {"old": old, "other": other}
-    assert (len(layer.books(0)), layer.due) == (2, None)
-    drone.associated = {"new": new}
-    story = [(sorted(layer.books(now)), layer.due) for now in (10, 109, 110, 409, 410)]
+    drone = Around(NfpHandover, 100, links=2)
+    drone.wanted = {"old": old, "other": other}
+    assert (len(drone.books(0)), drone.layer.due) == (2, NEVER)
+    drone.wanted = {"new": new}
+    story = [(sorted(drone.books(now)), drone.layer.due) for now in (10, 109, 110, 409, 410)]
     assert story == [
         (["old", "other"], 110),
         (["old", "other"], 110),
         (["new", "old"], 410),
         (["new", "old"], 410),
-        (["new"], None),
+        (["new"], NEVER),
     ]
-    assert sent[2:] == [("other", "revoke"), ("new", "grant"), ("old", "revoke")]
+    assert drone.sent[2:] == [("other", "revoke"), ("new", "grant"), ("old", "revoke")]
 
 
 @pytest.mark.parametrize("gone", ["left", "lost"])
 def test_an_sc_that_has_left_or_is_lost_does_not_linger(gone):
-    drone = SimpleNamespace(links=1, bandwidth_mhz=100, sinr_min_db=-5, heard={})
-    layer, drone.associated = NfpHandover(drone, print, 100), {"a": Link("f", "a", 10, 90, 10)}
-    layer.books(0)
-    drone.associated = {}
-    layer.take(Message("a", "left", {}, 1, 10)) if gone == "left" else layer.lose("a")
-    assert layer.books(1) == {}
+    drone = Around(NfpHandover, 100)
+    drone.wanted = {"a": Link("f", "a", 10, 90, 10)}
+    drone.books(0)
+    drone.wanted = {}
+    drone.hears("a", "left") if gone == "left" else drone.layer.lose("a")
+    assert drone.books(1) == {}
 
 
 def test_an_sc_switches_only_once_granted_and_then_tells_its_old_nfp():
     first, second = (Link(nfp, "a", 10, 90, 10) for nfp in "fg")
-    cell, sent = SimpleNamespace(associated={"f": first}), []
-    layer = ScHandover(cell, lambda *what: sent.append(what))
-    layer.take(Message("f", "grant", {}, 1, 10))
-    assert layer.books(0) == {"f": first}
-    cell.associated = {"g": second}
-    layer.take(Message("g", "revoke", {}, 2, 10))
-    layer.take(Message("g", "grant", {}, 1, 10))  # which that overrules
-    assert (layer.books(1), sent) == ({"f": first}, [])
-    layer.take(Message("g", "grant", {}, 3, 10))
-    assert (layer.books(2), sent) == ({"g": second}, [("f", "left")])
-    cell.associated = {"g": second._replace(bandwidth_mhz=11)}
-    assert layer.books(3) == {"g": second}
+    cell = Around(ScHandover, Demand())
+    cell.wanted = {"f": first}
+    cell.hears("f", "grant")
+    assert cell.books(0) == {"f": first}
+    cell.wanted = {"g": second}
+    cell.hears("g", "revoke", 2)
+    cell.hears("g", "grant", 1)  # which that overrules
+    assert (cell.books(1), cell.sent) == ({"f": first}, [])
+    cell.hears("g", "grant", 3)
+    assert (cell.books(2), cell.sent) == ({"g": second}, [("f", "left")])
+    cell.wanted = {"g": second._replace(bandwidth_mhz=11)}
+    assert cell.books(3) == {"g": second}
 
 
 def test_a_grant_does_not_outlast_the_loss_of_its_nfp():
-    link, cell = Link("f", "a", 10, 90, 10), SimpleNamespace(associated={})
-    layer = ScHandover(cell, lambda *_: None)
-    cell.associated = {"f": link}
-    layer.take(Message("f", "grant", {}, 1, 10))
-    assert layer.books(0) == {"f": link}
-    layer.lose("f")
-    assert layer.books(1) == {}
+    link, cell = Link("f", "a", 10, 90, 10), Around(ScHandover, Demand())
+    cell.wanted = {"f": link}
+    cell.hears("f", "grant")
+    assert cell.books(0) == {"f": link}
+    cell.layer.lose("f")
+    assert cell.books(1) == {}
 
 
 @pytest.mark.parametrize(("sinr_db", "lingers"), [(-5, True), (-5.1, False)])
 def test_an_sc_lingers_only_while_its_link_reaches_the_minimum_sinr(sinr_db, lingers):
     link = Link("f", "a", 10, 90, 10)
-    drone = SimpleNamespace(associated={"a": link}, links=1, bandwidth_mhz=100, sinr_min_db=-5)
-    layer = NfpHandover(drone, lambda *_: None, grace=100)
-    assert layer.books(0) == {"a": link}
-    drone.associated, drone.heard = {}, {"a": link._replace(sinr_db=sinr_db)}
-    assert ("a" in layer.books(1)) == lingers
+    drone = Around(NfpHandover, 100)
+    drone.wanted = {"a": link}
+    assert drone.books(0) == {"a": link}
+    drone.wanted, drone.node.heard = {}, {"a": link._replace(sinr_db=sinr_db)}
+    assert ("a" in drone.books(1)) == lingers
 
 
 def test_the_layer_does_not_hide_a_protocols_own_excess():

@@ -1,0 +1,10 @@
+"""A node is a stack of layers, between its transport below and its protocol on top.
+
+    layer.py         the interface that every layer has
+    association.py   the top layer, which runs the protocol
+    handover.py      moves the real links after the protocol's wishes, making before it breaks
+    books.py         shows the links that the node holds to the observer
+    nfp_filter.py    hides other NFPs from a protocol that has not asked to hear them
+
+The pilot is a layer too, in agents/pilot/. agents/host/stack.py says which layers a node has.
+"""
