@@ -53,6 +53,9 @@ class OverTime(Struct, frozen=True, kw_only=True):
     load_mean_wait_ms: float | None = None
     demand_met: float | None = None  # also None if some SC has no single demand
 
+    # This is None in a folder that was written before it was measured.
+    later_handovers: int | None = None  # it leaves out those of the start-up
+
 
 # These measures need no solver, and the CSV files have a column for each under the same name. The
 # ones that release 1.2.0 added are a group of their own, so that they move no older column.
@@ -106,12 +109,18 @@ def measure_over_time(
         load_collided_share=air.collided_share if air else None,
         load_mean_wait_ms=air.mean_wait_ms if air else None,
         demand_met=share(mean_mbps, demand_mbps.mean(0, end)) if demand_mbps else None,
+        later_handovers=sum(_is_later(tick, service, end) for tick in service.handovers),
     )
+
+
+def _is_later(tick: int, service: Service, end: int) -> bool:
+    """Whether this tick is after the start-up, and within a window that ends at `end`."""
+    return service.start_up_end <= tick < end
 
 
 def later_outages(service: Service, end: int) -> list[Outage]:
     """The outages that began after the start-up, and within a window that ends at this tick."""
-    return [outage for outage in service.outages() if service.start_up_end <= outage.since < end]
+    return [outage for outage in service.outages() if _is_later(outage.since, service, end)]
 
 
 def lengths_ms(outages: Iterable[Outage], end: int) -> list[float]:

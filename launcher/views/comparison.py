@@ -9,7 +9,7 @@ from nfp_emulate.launcher.checking.over_time import ADDED_MEASURES, FIRST_MEASUR
 from nfp_emulate.launcher.experiments.sweep.rows import AIR_MEASURES, steering_measures
 from nfp_emulate.launcher.files import csv_text
 from nfp_emulate.launcher.running.result import Result
-from nfp_emulate.launcher.views.summary import INTERRUPTION_COLUMNS, converged_ms, leads_with_time
+from nfp_emulate.launcher.views.summary import AFTER_START_UP_COLUMNS, converged_ms, leads_with_time
 from nfp_emulate.launcher.views.terminal import number, percent, plain
 from nfp_emulate.words import count
 
@@ -66,16 +66,15 @@ def _over_time(results: Sequence[Result]) -> Table:
         share,
         "mean SCs",
         "messages in window",
-        "handovers",
-        *INTERRUPTION_COLUMNS,
+        *AFTER_START_UP_COLUMNS,
     ]
     table = _table(f"0 to {number(known.to_ms)} ms", headings)
     for result in results:
         cells = ["cut short"]
         if each := result.over_time:
             floor = "" if each.proven else "≥ "
-            figures = [each.mean_served, each.window_messages, each.handovers]
-            figures += [getattr(each, measure) for measure in INTERRUPTION_COLUMNS.values()]
+            figures = [each.mean_served, each.window_messages]
+            figures += [getattr(each, measure) for measure in AFTER_START_UP_COLUMNS.values()]
             cells = [
                 number(each.mean_rate_mbps),
                 "" if each.share_of_bound is None else floor + percent(each.share_of_bound),
@@ -168,4 +167,5 @@ def _csv_row(result: Result) -> dict[str, object]:
         "associated_ms": result.associated_ms,
         **{key: getattr(result.over_time, key, None) for key in ADDED_MEASURES},
         **steering_measures(result),
+        "later_handovers": getattr(result.over_time, "later_handovers", None),
     }

@@ -20,7 +20,8 @@ from nfp_emulate.launcher.views.terminal import number, percent, plain
 from nfp_emulate.words import count, describe_fault, first_few
 
 # The headings in the tables of `compare` and `sweep`, each with its measure.
-INTERRUPTION_COLUMNS = {
+AFTER_START_UP_COLUMNS = {
+    "handovers after start-up": "later_handovers",
     "interruptions after start-up": "later_interruptions",
     "never restored in window": "later_never_restored",
     "longest restored ms": "later_longest_restored_ms",
@@ -87,27 +88,46 @@ def describe_over_time(measures: OverTime) -> list[str]:
         share = percent(best) if measures.proven else f"{percent(least)} to {percent(best)}"
         how = ["proven" if measures.proven else "not proven", *["sampled"] * bool(measures.sampled)]
         mean += f", {share} of each moment's optimum ({', '.join(how)})"
-    service = count(measures.handovers, "handover")
+    service = _describe_handovers(measures)
     if measures.availability is not None:
         service = f"availability {percent(measures.availability)}, {service}"
     return [mean, f"{service}, {_describe_interruptions(measures)}"]
+
+
+def _describe_handovers(measures: OverTime) -> str:
+    later = measures.later_handovers
+    if later is None:  # an older folder has only the total
+        text = count(measures.handovers, "handover")
+        if measures.handovers:
+            text += " (the start-up included)"
+        return text
+    return _after_the_start_up(later, measures.handovers, "handover")
+
+
+def _after_the_start_up(later: int, total: int, noun: str) -> str:
+    """The later ones, and how many more there were in the start-up if it had any."""
+    text = count(later, noun)
+    if total > later:
+        text += f" after the start-up ({total - later:,} during it)"
+    return text
 
 
 def _describe_interruptions(measures: OverTime) -> str:
     later, longest = measures.later_interruptions, number(measures.longest_outage_ms)
     if later is None:  # an older folder does not tell whether the window cut that outage off
         text = count(measures.interruptions, "interruption")
-        return text + f", the longest at least {longest} ms" * bool(measures.interruptions)
-    text = count(later, "interruption")
-    if at_first := measures.interruptions - later:
-        text += f" after the start-up ({at_first:,} during it)"
+        if measures.interruptions:
+            text += f", the longest at least {longest} ms"
+        return text
+    text = _after_the_start_up(later, measures.interruptions, "interruption")
     facts = []
     if (restored_ms := measures.later_longest_restored_ms) is not None:
         facts.append(f"the longest restored one lasted {number(restored_ms)} ms")
     if never := measures.later_never_restored:
-        is_cut_off = measures.longest_outage_ms != measures.longest_restored_ms
-        floor = f", so the longest outage is at least {longest} ms" * is_cut_off
-        facts.append(f"{never:,} never restored within the window{floor}")
+        fact = f"{never:,} never restored within the window"
+        if measures.longest_outage_ms != measures.longest_restored_ms:
+            fact += f", so the longest outage is at least {longest} ms"
+        facts.append(fact)
     return "; ".join([text, *facts])
 
 

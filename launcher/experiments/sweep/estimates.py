@@ -45,6 +45,7 @@ _ADDED_MEASURES = (
     "associated_ms",
     *(measure for measure in ADDED_MEASURES if measure != "load_to_ms"),
     *STEERING_MEASURES,
+    "later_handovers",
 )
 
 Groups = dict[tuple[Point, str], list[Row]]  # the seeds' rows, by point and algorithm

@@ -88,6 +88,7 @@ class Row(msgspec.Struct, frozen=True, kw_only=True):
     flown_m: float | None = None
     steered: bool | None = None
     settled_late: bool | None = None
+    later_handovers: int | None = None
 
     @property
     def lost(self) -> bool:
@@ -160,7 +161,7 @@ def measure(topology: CheckedTopology, source: ProtocolSource, engine: EngineNam
         return row
     spells = shares.spells_of(run.scenario)
     service, end = run.outcome.service, run.scenario.window_end
-    measures = (*over_time.FIRST_MEASURES, *over_time.ADDED_MEASURES)
+    measures = (*over_time.FIRST_MEASURES, *over_time.ADDED_MEASURES, "later_handovers")
     restored_ms = over_time.restored_ms(over_time.later_outages(service, end), end)
     world = shares.world_name(run.scenario) if result.eventful else row.network
     return msgspec.structs.replace(

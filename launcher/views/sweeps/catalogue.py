@@ -75,10 +75,11 @@ _OVER_TIME = {
         "the algorithm.",
     ),
     "handovers": Plot(
-        "handovers",
+        "later_handovers",
         "Handovers",
-        "Handovers",
-        "How many times in a run an SC went from one NFP to another.",
+        "Handovers after the start-up",
+        "How many times in a run an SC went from one NFP to another, once the network had "
+        "started up.",
         _STAYS_UNSERVED,
     ),
     "interruptions": Plot(

@@ -16,7 +16,7 @@ from nfp_emulate.launcher.experiments.sweep.estimates import (
 )
 from nfp_emulate.launcher.experiments.sweep.plan import Point
 from nfp_emulate.launcher.experiments.sweep.rows import Row
-from nfp_emulate.launcher.views.summary import INTERRUPTION_COLUMNS
+from nfp_emulate.launcher.views.summary import AFTER_START_UP_COLUMNS
 from nfp_emulate.launcher.views.sweeps.plots import is_floor
 from nfp_emulate.launcher.views.sweeps.study import Study, estimate_in_words
 from nfp_emulate.launcher.views.terminal import console, percent, plain, progress_bar
@@ -74,7 +74,7 @@ def _over_time(study: Study, point: Point, name: str) -> _Line:
     rows = study.groups[point, name]
     share = "share" + ", sampled" * any(row.over_time_sampled for row in study.rows)
     rest = {"mean SCs": "mean_served", "messages in window": "window_messages"}
-    rest |= {"handovers": "handovers", **INTERRUPTION_COLUMNS}
+    rest |= AFTER_START_UP_COLUMNS
     left_out = f"{sum(row.to_ms is None for row in rows):,} of {len(rows):,}"
     return {
         "mean Mbps": _interval("mean_rate_mbps", rows),

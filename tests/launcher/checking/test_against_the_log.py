@@ -106,16 +106,19 @@ def recount_service(pictures, nfps, scs):
 
 def recount_breaks(pictures, scs, disturbed_ms):
     """`pictures` goes on beyond the window, to the end of the run."""
-    handovers, outages = 0, []
+    handovers_ms, outages = [], []
     for sc in scs:
-        nfps = [each.on[sc][0] for each in pictures if sc in each.on and each.t_ms < WINDOW_MS]
-        handovers += sum(a != b for a, b in itertools.pairwise(nfps))
+        served = [each for each in pictures if sc in each.on and each.t_ms < WINDOW_MS]
+        for before, now in itertools.pairwise(served):
+            if before.on[sc][0] != now.on[sc][0]:
+                handovers_ms.append(now.t_ms)
         for place, (before, now) in enumerate(itertools.pairwise(pictures), 1):
             if sc in before.on and sc not in now.on and now.lives(sc) and now.t_ms < WINDOW_MS:
                 ends = (p.t_ms for p in pictures[place:] if sc in p.on or not p.lives(sc))
                 outages.append((now.t_ms, next(ends, float("inf"))))
     found = {
-        "handovers": handovers,
+        "handovers": len(handovers_ms),
+        "later_handovers": sum(t_ms >= disturbed_ms for t_ms in handovers_ms),
         "longest_outage_ms": max((min(b, WINDOW_MS) - a for a, b in outages), default=0),
     }
     for prefix, some in (("", outages), ("later_", [o for o in outages if o[0] >= disturbed_ms])):

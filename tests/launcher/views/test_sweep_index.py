@@ -26,7 +26,7 @@ OUT = Path("out")
 ROW = Row(
     status="quiescent",
     ok=True,
-    **dict.fromkeys(("served", "messages", "window_messages", "handovers"), 5),
+    **dict.fromkeys(("served", "messages", "window_messages", "later_handovers"), 5),
     **dict.fromkeys(("availability", "nfp_availability", "demand_met_over_time"), 0.5),
     sum_rate_mbps=100,
     mean_rate_mbps=80,
