@@ -34,6 +34,8 @@ def comparison_tables(results: Sequence[Result]) -> list[Table]:
 
 def _table(first: str, headings: Sequence[str]) -> Table:
     table = Table(first, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    if "demand met" in headings:  # narrower gaps make room for it on a terminal of 80 columns
+        table.collapse_padding = True
     for heading in headings:
         table.add_column(heading, justify="right")
     return table
@@ -59,28 +61,28 @@ def _steering(results: Sequence[Result]) -> Table:
 
 
 def _over_time(results: Sequence[Result]) -> Table:
-    known = next(result.over_time for result in results if result.over_time)
-    share = "share, sampled" if known.sampled else "share"
-    headings = [
-        "mean Mbps",
-        share,
-        "mean SCs",
-        "messages in window",
-        *AFTER_START_UP_COLUMNS,
-    ]
-    table = _table(f"0 to {number(known.to_ms)} ms", headings)
+    measured = [result.over_time for result in results if result.over_time]
+    has_demand = any(each.demand_met is not None for each in measured)
+    headings = ["mean Mbps", "share, sampled" if measured[0].sampled else "share"]
+    if has_demand:
+        headings.append("demand met")
+    headings += ["mean SCs", "messages in window", *AFTER_START_UP_COLUMNS]
+    table = _table(f"0 to {number(measured[0].to_ms)} ms", headings)
     for result in results:
-        cells = ["cut short"]
-        if each := result.over_time:
-            floor = "" if each.proven else "≥ "
-            figures = [each.mean_served, each.window_messages]
-            figures += [getattr(each, measure) for measure in AFTER_START_UP_COLUMNS.values()]
-            cells = [
-                number(each.mean_rate_mbps),
-                "" if each.share_of_bound is None else floor + percent(each.share_of_bound),
-                *("" if figure is None else number(figure) for figure in figures),
-            ]
-        table.add_row(*map(plain, (result.algorithm, *cells)))
+        each = result.over_time
+        if each is None:
+            table.add_row(plain(result.algorithm), plain("cut short"))
+            continue
+        share = _percent_if_known(each.share_of_bound)
+        if share and not each.proven:
+            share = f"≥ {share}"
+        cells = [result.algorithm, number(each.mean_rate_mbps), share]
+        if has_demand:
+            cells.append(_percent_if_known(each.demand_met))
+        for measure in ("mean_served", "window_messages", *AFTER_START_UP_COLUMNS.values()):
+            figure = getattr(each, measure)
+            cells.append("" if figure is None else number(figure))
+        table.add_row(*map(plain, cells))
     return table
 
 
@@ -88,33 +90,44 @@ def _at_the_end(results: Sequence[Result], *, alone: bool) -> Table:
     """A row an algorithm, and the optimum below them. It has the messages only if it is `alone`,
     as the table over time counts them over one span for all."""
     faults = [entry for result in results for entry in result.faults]
-    recovery = bool(faults) and not any(entry.in_flight for entry in faults)
-    headings = ["Mbps", "share", "SCs", "fairness", *["messages"] * alone, "converged ms"]
-    headings += ["worst recovery ms"] * recovery
+    has_recovery = bool(faults) and not any(entry.in_flight for entry in faults)
+    has_demand = any(result.demand_met is not None for result in results)
+
+    def cells_of(result: Result) -> dict[str, str]:
+        """Its figures, by heading."""
+        cells = {"Mbps": number(result.sum_rate_mbps)}
+        cells["share"] = _percent_if_known(result.share_of_optimum)
+        if has_demand:
+            cells["demand met"] = _percent_if_known(result.demand_met)
+        cells["SCs"] = f"{result.served:,}/{len(result.association):,}"
+        cells["fairness"] = "" if result.fairness is None else f"{result.fairness:.3f}"
+        if alone:
+            cells["messages"] = until_settled(result, sum(result.messages.values()))
+        cells["converged ms"] = until_settled(result, converged_ms(result))
+        if has_recovery:
+            worst_ms = result.worst_recovery_ms
+            cells["worst recovery ms"] = "not recovered" if worst_ms is None else number(worst_ms)
+        return cells
+
+    headings = list(cells_of(results[0]))
     table = _table("algorithm" if alone else "at the end", headings)
     table.add_column("checks")
     for result in results:
-        share, worst_ms = result.share_of_optimum, result.worst_recovery_ms
-        cells = (
-            result.algorithm,
-            number(result.sum_rate_mbps),
-            "" if share is None else percent(share),
-            f"{result.served:,}/{len(result.association):,}",
-            "" if result.fairness is None else f"{result.fairness:.3f}",
-            *[until_settled(result, sum(result.messages.values()))] * alone,
-            until_settled(result, converged_ms(result)),
-            *["not recovered" if worst_ms is None else number(worst_ms)] * recovery,
-            verdict(result),
-        )
-        table.add_row(*map(plain, cells))
+        row = (result.algorithm, *cells_of(result).values(), verdict(result))
+        table.add_row(*map(plain, row))
     if optimum := results[0].optimum:
-        best, gap = number(optimum.sum_rate_mbps), [""] * (len(headings) - 1)
+        best = number(optimum.sum_rate_mbps)
+        gap = [""] * (len(headings) - 1)
         if optimum.proven:
             table.add_row("optimum", best, *gap, "proven", style="bold")
         else:
             table.add_row("best found", best, *gap, "not proven", style="bold")
             table.add_row("optimum, at most", number(optimum.bound_mbps), style="bold")
     return table
+
+
+def _percent_if_known(share: float | None) -> str:
+    return "" if share is None else percent(share)
 
 
 def until_settled(result: Result, figure: float) -> str:

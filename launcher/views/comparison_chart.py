@@ -60,10 +60,15 @@ def comparison_chart(runs: Sequence[Run]) -> Figure:
 
 def _at_the_end(results: Sequence[Result]) -> dict[str, _Bars]:
     """The three panels, by title."""
-    rates = [(r.sum_rate_mbps, _with_share(r.sum_rate_mbps, r.share_of_optimum)) for r in results]
-    at_the_end = " at the end" * any(result.eventful for result in results)
+    rates = []
+    for result in results:
+        label = _with_share(result.sum_rate_mbps, result.share_of_optimum)
+        rates.append((result.sum_rate_mbps, _with_demand_met(label, result.demand_met)))
+    title = "Sum rate (Mbps)"
+    if any(result.eventful for result in results):
+        title = "Sum rate at the end (Mbps)"
     return {
-        f"Sum rate{at_the_end} (Mbps)": rates,
+        title: rates,
         "Messages": _until_settled(results, lambda result: sum(result.messages.values())),
         "Time to converge (ms)": _until_settled(results, converged_ms),
     }
@@ -76,15 +81,20 @@ def _over_time(results: Sequence[Result]) -> dict[str, _Bars]:
     def measured(name: str) -> list[float | None]:
         return [getattr(each, name, None) for each in measures]
 
-    rates = [
-        (each.mean_rate_mbps, _with_share(each.mean_rate_mbps, each.share_of_bound, each.proven))
-        if each
-        else (0, "cut short")
-        for each in measures
-    ]
+    steered = any(result.steered for result in results)
+    rates: _Bars = []
+    for each in measures:
+        if each is None:
+            rates.append((0, "cut short"))
+            continue
+        label = _with_share(each.mean_rate_mbps, each.share_of_bound, each.proven)
+        if not steered:  # or else the demand met has a panel of its own
+            label = _with_demand_met(label, each.demand_met)
+        rates.append((each.mean_rate_mbps, label))
     title = "Mean sum rate over time (Mbps)"
-    title += ", and share of the optimum" * any(measured("share_of_bound"))
-    if any(result.steered for result in results):
+    if any(measured("share_of_bound")):
+        title += ", and share of the optimum"
+    if steered:
         shares = measured("demand_met")
         return {
             title: rates,
@@ -101,7 +111,16 @@ def _over_time(results: Sequence[Result]) -> dict[str, _Bars]:
 
 
 def _with_share(mbps: float, share: float | None, proven: bool | None = True) -> str:
-    return number(mbps) + ("" if share is None else f" ({'' if proven else '≥ '}{percent(share)})")
+    if share is None:
+        return number(mbps)
+    floor = "" if proven else "≥ "
+    return f"{number(mbps)} ({floor}{percent(share)})"
+
+
+def _with_demand_met(label: str, demand_met: float | None) -> str:
+    if demand_met is None:
+        return label
+    return f"{label}\ndemand met {percent(demand_met)}"
 
 
 def _bars(figures: Iterable[float | None], in_words: Callable[[float], str] = number) -> _Bars:

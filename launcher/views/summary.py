@@ -43,15 +43,29 @@ def summary(result: Result, folder: Path | None) -> Text:
 
 
 def describe_rate(result: Result) -> str:
-    """The sum rate, with its share of whatever is known of the optimum."""
-    text, optimum = f"{number(result.sum_rate_mbps)} Mbps", result.optimum
+    """The sum rate, with its share of whatever is known of the optimum, and of the demand."""
+    parts = [f"{number(result.sum_rate_mbps)} Mbps"]
+    if share := _describe_share(result):
+        parts.append(share)
+    if result.demand_met is not None and not result.steered:  # or else that has a line of its own
+        parts.append(f"{percent(result.demand_met)} of the demand met")
+    text = ", ".join(parts)
+    if leads_with_time(result):
+        text += " at the end"
+    return text
+
+
+def _describe_share(result: Result) -> str:
+    """The share of the optimum at the end, or nothing if that is not known."""
+    optimum = result.optimum
     if optimum is None or result.share_of_optimum is None:
-        return text
-    share, best = percent(result.share_of_optimum), number(optimum.sum_rate_mbps)
+        return ""
+    share = percent(result.share_of_optimum)
+    best = number(optimum.sum_rate_mbps)
     if optimum.proven:
-        return f"{text}, {share} of the optimum ({best} Mbps, proven)"
+        return f"{share} of the optimum ({best} Mbps, proven)"
     return (
-        f"{text}, {share} of the best found ({best} Mbps, not proven optimal) and "
+        f"{share} of the best found ({best} Mbps, not proven optimal) and "
         f"{percent(result.sum_rate_mbps / optimum.bound_mbps)} of the solver's bound "
         f"({number(optimum.bound_mbps)} Mbps)"
     )
@@ -62,9 +76,9 @@ def describe_served(result: Result) -> str:
     text = f"{result.served:,} of {count(len(result.association), 'SC')}"
     if left := result.unserved_with_room:
         text += f"; {len(left):,} more would each fit an NFP's spare room"
-    if result.demand_met is not None and not result.steered:  # or else that has a line of its own
-        text += f"; {percent(result.demand_met)} of the demand met"
-    return text if result.fairness is None else f"{text}; fairness {result.fairness:.3f}"
+    if result.fairness is not None:
+        text += f"; fairness {result.fairness:.3f}"
+    return text
 
 
 def describe_steering(result: Result) -> list[str]:
@@ -79,15 +93,24 @@ def describe_steering(result: Result) -> list[str]:
     return [f"{text}; {flown}", OPTIMUM_MOVES]
 
 
-def describe_over_time(measures: OverTime) -> list[str]:
-    """The mean service, and then its breaks."""
+def describe_over_time(result: Result) -> list[str]:
+    """The mean service, and then its breaks. A run with no measures over time gets no lines."""
+    measures = result.over_time
+    if measures is None:
+        return []
     mean = f"{number(measures.mean_rate_mbps)} Mbps and {number(measures.mean_served)} SCs"
     mean += f" on average over {number(measures.to_ms)} ms"
     best, least = measures.share_of_optimum, measures.share_of_bound
     if best is not None and least is not None:
-        share = percent(best) if measures.proven else f"{percent(least)} to {percent(best)}"
-        how = ["proven" if measures.proven else "not proven", *["sampled"] * bool(measures.sampled)]
-        mean += f", {share} of each moment's optimum ({', '.join(how)})"
+        if measures.proven:
+            share, how = percent(best), "proven"
+        else:
+            share, how = f"{percent(least)} to {percent(best)}", "not proven"
+        if measures.sampled:
+            how += ", sampled"
+        mean += f", {share} of each moment's optimum ({how})"
+    if measures.demand_met is not None and not result.steered:  # or else that has a line of its own
+        mean += f", {percent(measures.demand_met)} of the demand met"
     service = _describe_handovers(measures)
     if measures.availability is not None:
         service = f"availability {percent(measures.availability)}, {service}"
@@ -208,13 +231,16 @@ def summary_rows(result: Result, folder: Path | None) -> Iterator[tuple[str, str
 
 
 def _figures(result: Result) -> Iterator[tuple[str, str, str]]:
-    mean, breaks = describe_over_time(result.over_time) if result.over_time else ("", "")
+    mean, breaks = describe_over_time(result) or ("", "")
+    leads = leads_with_time(result)
     if result.steered:
         figures, why = describe_steering(result)
-        yield from (("demand met", figures, "bold"), ("", why, ""))
-    if leads := leads_with_time(result):
-        yield from (("over time", mean, "" if result.steered else "bold"), ("", breaks, ""))
-    yield "sum rate", describe_rate(result) + " at the end" * leads, "" if leads else "bold"
+        yield "demand met", figures, "bold"
+        yield "", why, ""
+    if leads:
+        yield "over time", mean, "" if result.steered else "bold"
+        yield "", breaks, ""
+    yield "sum rate", describe_rate(result), "" if leads else "bold"
     if (bound := result.certified_bound_mbps) and result.ok:
         share = percent(result.sum_rate_mbps / bound)
         yield "certified", f"at least {share} of the optimum (bound {number(bound)} Mbps)", ""

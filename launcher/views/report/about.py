@@ -121,8 +121,8 @@ def _facts(result: Result) -> list[tuple[str, list[str]]]:
     facts: dict[str, Sequence[str | None]] = {
         "Status": [status, result.reason],
         "Demand met": describe_steering(result) if result.steered else [],
-        "Over time": describe_over_time(result.over_time) if result.over_time else [],
-        "Sum rate": [describe_rate(result) + " at the end" * leads_with_time(result)],
+        "Over time": describe_over_time(result),
+        "Sum rate": [describe_rate(result)],
         "Served": [describe_served(result)],
         "Certified": [f"the optimum is at most {number(bound)} Mbps" if bound else None],
         "Messages": [", ".join(f"{n:,} {kind}" for kind, n in result.messages.items())],

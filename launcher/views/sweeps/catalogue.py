@@ -13,6 +13,7 @@ class Plot(NamedTuple):
     caution: str = ""  # what a reader might otherwise get wrong
     in_window: bool = False  # it covers the window of measurement, and not one instant
     x_label: str = ""  # only a distribution has its own
+    beside: str = ""  # for a share of the optimum, the name of its plot of the demand met
 
     @property
     def is_share(self) -> bool:
@@ -35,7 +36,7 @@ _OF_STEERING = {
         "Demand met over time",
         "Demand met over time (%)",
         "The share of the SCs' demand that was carried over the whole window, which includes the "
-        "time that the drones spent on their way.",
+        "start-up and any time that drones spent on their way.",
         in_window=True,
     ),
     "flown": Plot(
@@ -60,6 +61,7 @@ _OVER_TIME = {
         "The traffic that was carried, as a share of what the best association of each moment "
         "would have carried.",
         _OF_WHAT_IS_LEFT,
+        beside="demand-met-over-time",
     ),
     "availability": Plot(
         "availability",
@@ -124,6 +126,7 @@ _ALWAYS = {
         "Share of the optimum",
         "Share of the optimum (%)",
         "The sum rate when a run ended, as a share of that of the best possible association.",
+        beside="demand-met",
     ),
     "served": Plot("served", "SCs served", "Associated SCs", "How many SCs had an NFP at the end."),
     "fairness": Plot(
@@ -182,7 +185,7 @@ _NAME_THE_END = {
     "served": ("SCs served at the end", "Associated SCs at the end"),
     "fairness": ("Fairness at the end", "Jain's index of the rates at the end"),
 }
-OF_STEERING, OVER_TIME = list(_OF_STEERING), list(_OVER_TIME)
+OVER_TIME = list(_OVER_TIME)
 NAMES = [*_OF_STEERING, *_OVER_TIME, *_ALWAYS]
 PLOT_FILES = rf"({'|'.join(NAMES)})(-\d+)?\.(png|pdf)"
 

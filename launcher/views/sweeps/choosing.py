@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.experiments.sweep.plan import Sweep
-from nfp_emulate.launcher.views.sweeps.catalogue import NAMES, OF_STEERING, OVER_TIME, plot_named
+from nfp_emulate.launcher.views.sweeps.catalogue import NAMES, OVER_TIME, plot_named
 from nfp_emulate.launcher.views.sweeps.study import Study
 from nfp_emulate.words import did_you_mean
 
@@ -39,8 +39,17 @@ def choose_plots(study: Study, wanted: Sequence[str]) -> tuple[list[str], list[s
     if "all" not in wanted:
         return leading, []
     leading = leading or _with_figures(study, main)
-    unsuited = [*OF_STEERING * (not study.steered), *OVER_TIME * (not study.over_time)]
-    return leading, _with_figures(study, (n for n in NAMES if n not in (*leading, *unsuited)))
+    others = [name for name in NAMES if name not in leading and _suits(study, name)]
+    return leading, _with_figures(study, others)
+
+
+def _suits(study: Study, name: str) -> bool:
+    """Whether `all` includes this plot, provided that some run has its figure."""
+    if name == "flown":
+        return study.steered
+    if name in (*OVER_TIME, "demand-met-over-time"):
+        return study.over_time
+    return True
 
 
 def _main_plots(study: Study) -> list[str]:

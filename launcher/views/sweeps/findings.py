@@ -15,7 +15,7 @@ from nfp_emulate.launcher.experiments.sweep.estimates import (
 )
 from nfp_emulate.launcher.views.labels import algorithm_in_words
 from nfp_emulate.launcher.views.sweeps.catalogue import Plot, plot_named
-from nfp_emulate.launcher.views.sweeps.plots import is_floor, left_out_note
+from nfp_emulate.launcher.views.sweeps.plots import demand_beside, is_floor, left_out_note
 from nfp_emulate.launcher.views.sweeps.study import Study, estimate_in_words
 
 _ROUNDING = 1e-6  # two figures that differ by less are taken to be equal
@@ -27,7 +27,12 @@ def finding_of(study: Study, name: str) -> str:
     if plot.x_label:
         return ""
     found = _leads(study) if name == "difference" else _extremes(study, plot)
-    return f"{found} {left_out_note(study.groups, plot.measure)}".strip()
+    sentences = [found, left_out_note(study.groups, plot.measure)]
+    if demand := demand_beside(study, plot):
+        met = _extremes(study, demand)
+        sentences.append(f"For the demand met, {met[0].lower()}{met[1:]}")
+        sentences.append(left_out_note(study.groups, demand.measure, "That"))
+    return " ".join(filter(None, sentences))
 
 
 def in_a_list(words: Sequence[str]) -> str:

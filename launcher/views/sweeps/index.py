@@ -11,9 +11,10 @@ from pathlib import Path
 from nfp_emulate.launcher.experiments.sweep.estimates import DIFFERENCES, SUMMARY
 from nfp_emulate.launcher.experiments.sweep.running import RUNS
 from nfp_emulate.launcher.views.labels import algorithm_in_words
-from nfp_emulate.launcher.views.sweeps.catalogue import plot_named
+from nfp_emulate.launcher.views.sweeps.catalogue import Plot, plot_named
 from nfp_emulate.launcher.views.sweeps.findings import finding_of, in_a_list
 from nfp_emulate.launcher.views.sweeps.pages import Page
+from nfp_emulate.launcher.views.sweeps.plots import demand_beside
 from nfp_emulate.launcher.views.sweeps.study import Study
 from nfp_emulate.words import count, first_few, printable
 
@@ -74,8 +75,11 @@ def index_page(
         heading = _tag("h2", "Before you rely on these figures")
         parts += ['<div class="notes">', heading, "<ul>", *items, "</ul></div>"]
     parts += ["<main>", *(_section(study, name, pages[name]) for name in leading), "</main>"]
-    others = {n: plot_named(n, over_time=study.over_time) for n in pages if n not in leading}
-    more = [(_text(plot.title), _links(pages[n]), _text(plot.shows)) for n, plot in others.items()]
+    more = []
+    for name in pages:
+        if name not in leading:
+            plot = plot_named(name, over_time=study.over_time)
+            more.append((_text(plot.title), _links(pages[name]), _text(_shows(study, plot))))
     tables = [name for name in _TABLES if name != DIFFERENCES or len(study.sweep.sources) > 1]
     parts += _listing("More plots", more)
     parts += _listing("The numbers", [(_link(n, n), _text(_TABLES[n])) for n in tables])
@@ -110,11 +114,19 @@ def _as_a_sentence(note: str, study: Study) -> str:
 
 def _section(study: Study, name: str, pages: Sequence[Page]) -> str:
     plot = plot_named(name, over_time=study.over_time)
-    words = _tag("h2", plot.title) + _tag("p", plot.shows) + _tag("p", finding_of(study, name))
+    words = _tag("h2", plot.title)
+    words += _tag("p", _shows(study, plot))
+    words += _tag("p", finding_of(study, name))
     images = "".join(f'<img src="{p.stem.name}.png" alt="{_text(plot.title)}">' for p in pages)
     kind = "wide" if len(pages[0].panels) > 1 else "narrow"
     files = f'<p class="aside">{_links(pages)}</p>'
     return f'<section class="{kind}"><div>{words}</div><div>{images}{files}</div></section>'
+
+
+def _shows(study: Study, plot: Plot) -> str:
+    if demand_beside(study, plot):
+        return f"{plot.shows} Beside it is the share of the SCs' demand that was met."
+    return plot.shows
 
 
 def _listing(heading: str, rows: Sequence[Sequence[str]]) -> list[str]:

@@ -25,29 +25,62 @@ from nfp_emulate.launcher.views.terminal import number
 from nfp_emulate.words import count, first_few
 
 _PANELS_A_FILE = 9
+_PAIRS_A_FILE = 4
 # For each distribution, the column that counts what makes up its 100%.
 _WHOLES = {"sinr_db_counts": "served", "later_restored_ms_counts": "later_interruptions"}
 
 
 def pages_of(study: Study, name: str, folder: Path) -> list[Page]:
     """The files of one plot. The first varied key runs along x, and each combination of the others
-    has a panel. A distribution has its own x, and so a panel for every point."""
-    sweep, plot = study.sweep, plot_named(name, over_time=study.over_time)
-    if whole := _WHOLES.get(plot.measure):
+    has a panel. A distribution has its own x, and so a panel for every point. Each panel of a share
+    of the optimum has the demand met on its right, if that is known."""
+    sweep = study.sweep
+    plot = plot_named(name, over_time=study.over_time)
+    demand = demand_beside(study, plot)
+    whole = _WHOLES.get(plot.measure)
+    method = method_note(sweep)
+    if whole:
         panels = [_distribution(study, plot, whole, point) for point in sweep.topologies]
-        first, last = sweep.seeds[0], sweep.seeds[-1]
-        method = method_note(sweep) if first == last else f"Seeds {first} to {last} are pooled."
+        if len(sweep.seeds) > 1:
+            method = f"Seeds {sweep.seeds[0]} to {sweep.seeds[-1]} are pooled."
+    elif name == "difference":
+        panels = [_differences(study, plot, xs, title) for title, xs in _slices(study).items()]
+        method = f"The runs are paired by seed. {method}"
     else:
-        slices: dict[str, dict[Point, Label]] = {}
-        for point in sweep.topologies:
-            x = study.varied[0].values[point[0]] if point else ""
-            slices.setdefault(study.setting(point, first=1), {})[point] = x
-        panel = _differences if name == "difference" else panel_of
-        panels = [panel(study, plot, xs, title) for title, xs in slices.items()]
-        method = "The runs are paired by seed. " * (name == "difference") + method_note(sweep)
-    window = _window_note(study.rows) if plot.in_window else ""
-    left_out = left_out_note(study.groups, whole or plot.measure)
-    return list(_paged(folder / name, panels, (method, window, left_out, plot.caution)))
+        panels = []
+        for title, xs in _slices(study).items():
+            panels.append(panel_of(study, plot, xs, title))
+            if demand:
+                panels.append(panel_of(study, demand, xs, title))
+    notes = [method]
+    if plot.in_window:
+        notes.append(_window_note(study.rows))
+    notes.append(left_out_note(study.groups, whole or plot.measure))
+    if demand:
+        notes.append(left_out_note(study.groups, demand.measure, "The demand met"))
+    notes.append(plot.caution)
+    return list(_paged(folder / name, panels, notes, in_pairs=demand is not None))
+
+
+def demand_beside(study: Study, plot: Plot) -> Plot | None:
+    """The plot of the demand met that goes with a share of the optimum. It is None for any other
+    plot, and if no run's demand is known."""
+    if not plot.beside:
+        return None
+    demand = plot_named(plot.beside, over_time=study.over_time)
+    if all(getattr(row, demand.measure) is None for row in study.rows):
+        return None
+    return demand
+
+
+def _slices(study: Study) -> dict[str, dict[Point, Label]]:
+    """For each panel's title, its points and their values of x."""
+    slices: dict[str, dict[Point, Label]] = {}
+    for point in study.sweep.topologies:
+        x = study.varied[0].values[point[0]] if point else ""
+        title = study.setting(point, first=1)
+        slices.setdefault(title, {})[point] = x
+    return slices
 
 
 def panel_of(study: Study, plot: Plot, xs: Mapping[Point, Label], title: str) -> Panel:
@@ -103,7 +136,7 @@ def _window_note(rows: Iterable[Row]) -> str:
     return shown and f"The window is the first {shown} ms of each run."
 
 
-def left_out_note(groups: Groups, measure: str) -> str:
+def left_out_note(groups: Groups, measure: str, subject: str = "This") -> str:
     """How many runs lack this figure, if any do. The rest may be the ones that went well."""
     lacking: Counter[str] = Counter()
     for (_, algorithm), rows in groups.items():
@@ -112,17 +145,23 @@ def left_out_note(groups: Groups, measure: str) -> str:
         return ""
     runs = count(sum(map(len, groups.values())), "run")
     whose = first_few([f"{some:,} of {name}" for name, some in lacking.items() if some])
-    return f"This leaves out {lacking.total():,} of {runs} ({whose}), which have no such figure."
+    left_out = f"{lacking.total():,} of {runs} ({whose})"
+    return f"{subject} leaves out {left_out}, which have no such figure."
 
 
-def _paged(stem: Path, panels: list[Panel], notes: Iterable[str]) -> Iterator[Page]:
-    """The panels of a page are there to be compared, so they share their y axis."""
+def _paged(
+    stem: Path, panels: list[Panel], notes: Iterable[str], *, in_pairs: bool
+) -> Iterator[Page]:
+    """The panels of a page are there to be compared, so they share their y axis. Panels that come
+    in pairs get a row for each pair."""
     note = " ".join(filter(None, notes))
-    for page, first in enumerate(range(0, len(panels), _PANELS_A_FILE), 1):
-        some = panels[first : first + _PANELS_A_FILE]
+    most = 2 * _PAIRS_A_FILE if in_pairs else _PANELS_A_FILE
+    for page, first in enumerate(range(0, len(panels), most), 1):
+        some = panels[first : first + most]
         some[1:] = [panel._replace(shares_y=True) for panel in some[1:]]
         name = stem.name if page == 1 else f"{stem.name}-{page}"
-        yield Page(stem.with_name(name), some, note, across=3 if len(some) > 4 else 2)
+        across = 2 if in_pairs or len(some) <= 4 else 3
+        yield Page(stem.with_name(name), some, note, across=across)
 
 
 def _differences(study: Study, plot: Plot, xs: Mapping[Point, Label], title: str) -> Panel:

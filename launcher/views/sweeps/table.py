@@ -72,26 +72,35 @@ def _steering(study: Study, point: Point, name: str) -> _Line:
 
 def _over_time(study: Study, point: Point, name: str) -> _Line:
     rows = study.groups[point, name]
-    share = "share" + ", sampled" * any(row.over_time_sampled for row in study.rows)
-    rest = {"mean SCs": "mean_served", "messages in window": "window_messages"}
-    rest |= AFTER_START_UP_COLUMNS
-    left_out = f"{sum(row.to_ms is None for row in rows):,} of {len(rows):,}"
-    return {
+    share = "share"
+    if any(row.over_time_sampled for row in study.rows):
+        share = "share, sampled"
+    line = {
         "mean Mbps": _interval("mean_rate_mbps", rows),
         **_lead("mean_rate_mbps", study, point, name),
         share: _share("share_over_time_of_bound", rows),
-        **{heading: _interval(measure, rows) for heading, measure in rest.items()},
-        "runs left out": left_out * any(row.to_ms is None for row in study.rows),
+        "demand met": _share("demand_met_over_time", rows),
+        "mean SCs": _interval("mean_served", rows),
+        "messages in window": _interval("window_messages", rows),
     }
+    for heading, measure in AFTER_START_UP_COLUMNS.items():
+        line[heading] = _interval(measure, rows)
+    if any(row.to_ms is None for row in study.rows):
+        left_out = sum(row.to_ms is None for row in rows)
+        line["runs left out"] = f"{left_out:,} of {len(rows):,}"
+    return line
 
 
 def _at_the_end(study: Study, point: Point, name: str) -> _Line:
     rows = study.groups[point, name]
-    messages = "≥ " * bool(tally(rows).timed_out) + _interval("messages", rows)
+    messages = _interval("messages", rows)
+    if tally(rows).timed_out:
+        messages = f"≥ {messages}"
     return {
         "Mbps": _interval("sum_rate_mbps", rows),
         **_lead("sum_rate_mbps", study, point, name),
         "share": _share("share_of_bound", rows),
+        "demand met": _share("demand_met", rows),
         "SCs served": _interval("served", rows),
         "fairness": _interval("fairness", rows),
         # The table over time has the messages, if there is one, as it counts one span for all.

@@ -31,9 +31,8 @@ def test_the_demand_follows_the_scs_that_live_and_what_they_ask():
         result.over_time.mean_rate_mbps / asked_mbps
     )
     assert (result.flown_m, result.steered) == (0, False)
-    assert (
-        "60.00% of the demand met" in dict(row[:2] for row in summary_rows(result, None))["served"]
-    )
+    lines = dict(row[:2] for row in summary_rows(result, None))
+    assert lines["sum rate"] == "300 Mbps, 60.00% of the demand met at the end"
 
 
 @pytest.mark.parametrize(
