@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from flying import cell, drone, piloted
+from rich.console import Console
 
 from nfp_emulate.launcher.experiments.sweep.rows import Row
 from nfp_emulate.launcher.inputs.loading import load_with_flags
@@ -41,18 +42,14 @@ def test_the_summary_the_card_and_the_report_give_each_share_its_own_demand_met(
         "300 Mbps, 100.00% of the optimum (300 Mbps, proven), 100.00% of the demand met at the end"
     )
     over_time = "99.90% of each moment's optimum (proven), 85.63% of the demand met"
-    facts = about_after_reading("out")["facts"]
+    log = RunLog(Path("out"))
+    list(log.lines())  # the report's facts need a pass over the log
+    facts = about(log)["facts"]
     report = " ".join(text for _, texts in facts for text in texts)
     for view in (summary(result, None).plain, html.unescape(result._repr_html_()), report):
         assert at_the_end in view
         assert over_time in view
         assert view.count("demand met") == 2
-
-
-def about_after_reading(folder):
-    log = RunLog(Path(folder))
-    list(log.lines())
-    return about(log)
 
 
 def test_a_run_that_steers_gives_the_demand_met_only_in_its_leading_line():
@@ -81,6 +78,14 @@ def test_compare_has_the_demand_met_in_each_table_and_in_the_chart(tables, figur
     assert found == [("demand met", figure) for figure in figures]
     (label,) = comparison_chart([run]).axes[-3].texts
     assert label.get_text().endswith(f"%)\ndemand met {figures[0]}")
+
+
+def test_a_terminal_of_80_columns_cuts_off_neither_the_share_nor_the_demand_met():
+    (run,) = compared(CHANGING)
+    console = Console(width=80)
+    with console.capture() as printed:
+        console.print(comparison_tables([run.result])[0])
+    assert printed.get().splitlines()[-1].split()[2:4] == ["99.90%", "85.63%"]
 
 
 def test_the_chart_of_drones_that_steer_gives_the_demand_met_only_in_its_own_panel():

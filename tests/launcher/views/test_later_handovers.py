@@ -48,10 +48,14 @@ def test_a_handover_after_the_window_is_not_counted():
     assert (measures.handovers, measures.later_handovers) == (1, 0)
 
 
-def test_an_older_folder_says_that_its_handovers_include_the_start_up():
-    result = nfp_emulate.open_run(ROOT / "tests/released/format-1-of-1.1.0")
+@pytest.mark.parametrize(
+    ("release", "words"),
+    [("1.1.0", "1 handover (the start-up included), "), ("1.2.0", "0 handovers, ")],
+)
+def test_an_older_folder_says_that_any_handovers_include_the_start_up(release, words):
+    result = nfp_emulate.open_run(ROOT / f"tests/released/format-1-of-{release}")
     assert result.over_time.later_handovers is None
-    assert "1 handover (the start-up included)" in summary(result, None).plain
+    assert words in summary(result, None).plain
 
 
 def test_compare_shows_the_later_handovers_and_saves_them_in_its_last_column():
