@@ -1,4 +1,4 @@
-"""Every setting of a topology with its value and its origin, for `validate --settings`."""
+"""Every setting of a topology with its value and its origin, as `validate` lists them."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple

@@ -21,6 +21,10 @@ _GROWING = ("messages", "access")  # I and J grow together
 _BARE_AND_HEALING = "healing.enabled=false,true"
 # On a perfect medium the healing machinery changes no association, and only costs time.
 _BARE = {"healing": {"enabled": False}}
+# The paper's own model, in which each link draws a rate and each NFP its number of links. The
+# figures were published with edition 1's healing and Price, so they keep those too.
+_PAPERS_NODES = {"rates": "per-link", "links": [2, 5]}
+_EDITION = 1
 
 
 class Experiment(NamedTuple):
@@ -35,7 +39,7 @@ class Experiment(NamedTuple):
 
 
 def _network(nfps: int = 30, scs: int = 100, **more: object) -> dict[str, Any]:
-    return {"generate": {"nfps": nfps, "scs": scs, **more}}
+    return {"edition": _EDITION, "generate": {"nfps": nfps, "scs": scs, **_PAPERS_NODES, **more}}
 
 
 def _against_scs(tables: dict[str, Any], low: int, *also_varied: str) -> Experiment:

@@ -82,7 +82,8 @@ def test_a_run_measures_churns_availability_and_its_folder_replays():
     down_ms = sum(line["t_ms"] * (1 if line["state"] == "running" else -1) for line in states)
     assert result.over_time.nfp_availability == pytest.approx(1 - down_ms / 6000)
     assert 0 < result.over_time.availability == result.over_time.mean_served < 1
-    assert (result.ok, "churn" in Path("out/topology.toml").read_text()) == (True, False)
+    saved = tomllib.loads(Path("out/topology.toml").read_text())
+    assert (result.ok, {fault["kind"] for fault in saved["fault"]}) == (True, {"crash"})
     cli("replay", "out")
 
 

@@ -107,7 +107,7 @@ def test_a_row_below_the_floor_is_not_heard():
     for node in ("near", "a"):
         network.start(node)
     network.run(300)
-    assert network.hosts["near"].node._runtime.node.reported.keys() == {"a"}
+    assert network.hosts["near"].node._runtime.association.node.reported.keys() == {"a"}
 
 
 def test_real_loss_does_not_make_the_interference_come_and_go():
