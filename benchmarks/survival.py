@@ -27,7 +27,7 @@ def kinds_of(algorithm, flights, piloted):
     """From a dense network, on which each protocol has cause to send all that it can."""
     tables = {**generated(6, 16, 800, links=2), "radio": {"interference": "none"}}
     topology = check_tables(Path("survival"), tables, {"mobility.keep_up": flights or piloted})
-    return message_kinds(topology, find_protocol(algorithm)) + pilot.KINDS * piloted
+    return message_kinds(topology, find_protocol(algorithm)) + tuple(pilot.RESERVED) * piloted
 
 
 def failure(algorithm, flights, overrides, number):

@@ -125,9 +125,9 @@ def test_what_a_node_wrote_after_its_crash_is_not_taken_for_its_next_life():
 
     write(1, 10, 30)
     write(2, 40)
-    journals = Journals(lambda node, life: Path(f"{node}.{life}"), {})
-    journals.start(["f"])
+    journals = Journals(lambda node, life: Path(f"{node}.{life}"))
+    journals.begin("f")
     assert (journals.next_before(20)[1].at, journals.next_before(20)) == (10, None)
-    journals.kill("f")
-    journals.start(["f"])
+    journals.stop("f")
+    journals.begin("f")
     assert (journals.next_before(99)[1].at, journals.next_before(99)) == (40, None)
