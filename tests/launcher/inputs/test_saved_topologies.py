@@ -58,6 +58,10 @@ def test_it_still_spells_out_the_defaults_and_the_drawn_faults():
     assert {fault["kind"] for fault in tables["fault"]} == {"crash"}
 
 
+def test_it_gives_no_window_beside_a_duration():
+    assert "window_ms" not in saved({**SMALL, "run": {"duration_ms": 900}})["run"]
+
+
 def test_it_has_the_origins_of_its_original():
     original = checked({**SMALL, "name": "n", "medium": {"loss": 0.0}, "fault": [FAULTS[3]]})
     assert settings_of(checked(tomllib.loads(original.to_toml()))) == settings_of(original)
@@ -196,6 +200,13 @@ def test_a_plan_with_fewer_drones_keeps_the_faults_of_those_and_stands_still(pla
     assert {fault.node for fault in planned.fault} == {planned.nfp[0].id}
     assert len(planned.nfp) == 1
     assert (planned.price.serve_first, planned.mobility.keep_up) == (True, False)
+
+
+def test_a_plan_keeps_the_nodes_that_a_fault_chose_by_their_first_places(plan):
+    x_m, y_m, _ = checked(SMALL).nodes[0].position
+    fault = {"kind": "crash", "at_ms": 9, "role": "nfp", "count": 1, "within_m": [x_m, y_m, 1]}
+    (crash,) = load_topology(plan({**SMALL, "fault": [fault]})).document.fault
+    assert crash.node == "f1"
 
 
 def test_a_sweep_of_a_plan_says_what_changes_nothing(plan, capsys):

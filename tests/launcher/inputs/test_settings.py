@@ -4,7 +4,9 @@ import json
 import random
 import statistics
 from pathlib import Path
+from types import SimpleNamespace
 
+import msgspec
 import pytest
 
 import nfp_emulate
@@ -15,6 +17,8 @@ from nfp_emulate.launcher.inputs.listing import settings_of
 from nfp_emulate.launcher.inputs.loading import check_tables
 from nfp_emulate.launcher.inputs.protocols import find_protocol
 from nfp_emulate.launcher.inputs.scenario import build_scenario
+from nfp_emulate.launcher.standalone.node_file import read_node_file
+from nfp_emulate.launcher.views.watch import requests
 from support import (
     NEAR_AND_FAR,
     cli,
@@ -73,6 +77,31 @@ def test_edition_1_turns_settings_on_by_the_rest_of_the_file(more, turned_on):
     settings = settings_of(checked(OLD | more))
     switches = [*RECOMMENDED, "mobility.keep_up"]
     assert {key for key in switches if settings[key].value is True} == set(turned_on.split())
+
+
+@pytest.mark.parametrize("heals", [True, False])
+def test_in_edition_2_only_nodes_that_heal_keep_up_with_flight(heals):
+    tables = {**NEW, "flight": [FLIGHT], "healing": {"enabled": heals}}
+    assert checked(tables).document.mobility.keep_up is heals
+
+
+def test_a_setting_is_still_known_as_set_after_a_further_change():
+    topology = checked(NEW, {"medium.loss": 0.1}).changed({"seed": 2})
+    assert (topology.origins["medium.loss"], topology.origins["generate.nfps"]) == ("set", "file")
+
+
+@pytest.mark.parametrize(
+    ("more", "brief"),
+    [
+        ({}, False),
+        ({"grace_ms": 8}, True),
+        ({"healing": {"spread_ms": 5}}, True),
+        ({"grace_ms": 8, "healing": {"brief": False}}, False),
+    ],
+)
+def test_a_node_file_that_does_not_say_is_brief_as_in_edition_1(more, brief):
+    path = write_topology(id="a", role="sc", key="k" * 16, x_m=0, y_m=0, **more)
+    assert read_node_file(path).timing.brief is brief
 
 
 def test_validate_lists_each_setting_with_its_origin():
@@ -168,6 +197,14 @@ def test_the_pauses_that_chaos_draws_are_the_editions(edition):
     search = search_for(checked({**OLD, "edition": edition}), find_protocol("dm2s"), flights=False)
     faults = [fault for number in range(20) for fault in search.case(number).document.fault]
     assert {fault.carries for fault in faults if fault.kind == "pause"} == {edition == 1}
+
+
+@pytest.mark.parametrize("edition", [1, 2])
+def test_a_pause_by_hand_is_the_editions(edition):
+    request = msgspec.convert({"do": "node", "what": "pause", "node": "f1"}, requests.Request)
+    standing = SimpleNamespace(is_dead=lambda _: False)
+    action = requests.action_for(request, checked({**OLD, "edition": edition}), standing)
+    assert action.fault.carries is (edition == 1)
 
 
 def test_in_edition_2_the_time_to_recover_does_not_depend_on_the_faults_place_in_the_period():
