@@ -18,8 +18,8 @@ _FARTHEST_M = 1e8
 
 
 class Message(NamedTuple):
-    """Something heard. The medium vouches for `sender` and `sinr_db`, which is None on the
-    backhaul and between NFPs."""
+    """Something heard. The medium vouches for `sender` and `sinr_db`, which is None between
+    NFPs, and to or from the controller."""
 
     sender: str
     kind: str
@@ -42,6 +42,14 @@ class Newest:
         return True
 
 
+class Route(NamedTuple):
+    """What a drone believes of its way to the core network."""
+
+    gateway: str
+    hops: int
+    spare_mbps: float  # the least room that is left on the way, at a link or at the gateway
+
+
 class Port(Protocol):
     """The layer under the protocol, as the protocol sees it."""
 
@@ -61,6 +69,10 @@ class Port(Protocol):
     def position(self) -> Point | None:
         """Where the node is, as of the last step of flight."""
 
+    @property
+    def route(self) -> Route | None:
+        """What the routing layer believes, if the node has one and that has a route."""
+
     def fly_to(self, goal: Point) -> None:
         """Set off for this point."""
 
@@ -72,6 +84,19 @@ class Port(Protocol):
 
     def note(self, values: dict[str, Any]) -> None:
         """Write to the log."""
+
+
+class Platform:
+    """What the layers under a protocol can tell it. Whatever the interface gains goes here, so that
+    it takes no more names from users' classes."""
+
+    def __init__(self, port: Port) -> None:
+        self._port = port
+
+    @property
+    def route(self) -> Route | None:
+        """On an NFP: its own belief about its route, or None if it has none or needs none."""
+        return self._port.route
 
 
 class Node:
@@ -129,6 +154,11 @@ class Node:
     def position(self) -> Point | None:
         """Its own x_m, y_m and height_m, or None where the topology has no geometry."""
         return self._port.position
+
+    @property
+    def platform(self) -> Platform:
+        """What the layers under the protocol can tell it."""
+        return Platform(self._port)
 
     @functools.cached_property
     def random(self) -> random.Random:
@@ -209,7 +239,8 @@ class Sc(Node):
 
 
 class Controller(Node):
-    """An optional central node, which hears every NFP over a backhaul and no SC."""
+    """An optional central node, which hears no SC. It reaches every NFP, or if there are
+    gateways every NFP that has a route."""
 
 
 make_later_names_give_way(Node, Nfp)

@@ -12,8 +12,8 @@ from typing import Any
 LEFT_UNDEFINED = "_left_undefined"
 
 # Each name, with the flag that came in the same release. A class that sets the flag was written
-# with the name in mind.
-LATER_NAMES = {
+# with the name in mind. The last came with no flag, and no name will follow it.
+LATER_NAMES: dict[str, str | None] = {
     "detects_within_ms": "keeps_up",
     "maximal": "keeps_up",
     "keeps_up": "keeps_up",
@@ -23,6 +23,7 @@ LATER_NAMES = {
     "position": "hears_nfps",
     "hears_nfps": "hears_nfps",
     "fly_to": "hears_nfps",
+    "platform": None,
 }
 
 

@@ -4,9 +4,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from msgspec import Struct
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
 from nfp_emulate.broker.chance import Chance
+from nfp_emulate.broker.channel.backhaul import BackhaulSettings, Mesh
 from nfp_emulate.broker.channel.network import Deployment, Network
 from nfp_emulate.broker.faults.kinds import Drift, Fault, MediumChange
 from nfp_emulate.broker.faults.schedule import FaultSchedule
@@ -78,6 +79,7 @@ class Briefing(NamedTuple):
     healing: Timing | None
     settings: dict[str, Any]
     grace_ms: float | None
+    backhaul: dict[str, Any] | None = None  # what `routing_settings` gives, if there is a gateway
 
     def start_config(self, spec: NodeSpec, boot: int) -> dict[str, Any]:
         """The configuration in a `START` input, which tells a node of itself and of no other."""
@@ -92,11 +94,23 @@ class Briefing(NamedTuple):
         }
         if self.grace_ms is not None:
             config["grace_ms"] = self.grace_ms
-        if spec.role == "nfp":
+        if self.backhaul and spec.role != "controller":
+            config["backhaul"] = self.backhaul
+        if spec.role == "gateway":
+            config["capacity_mbps"] = spec.capacity_mbps
+        elif spec.role == "nfp":
             config.update(links=spec.links, bandwidth_mhz=spec.bandwidth_mhz)
         elif spec.role == "sc":
             config.update(rate_mbps=spec.rate_mbps, bandwidth_mhz=spec.bandwidth_mhz)
         return config
+
+
+def routing_settings(backhaul: BackhaulSettings | None, timing: Timing) -> dict[str, Any] | None:
+    """Routing takes its pace from the keep-alives, even for nodes that send none."""
+    if backhaul is None:
+        return None
+    pace = {"period_ms": timing.keepalive_ms, "lease_periods": timing.lease_periods}
+    return asdict(backhaul) | pace
 
 
 class Scenario(Struct, frozen=True, kw_only=True):
@@ -125,7 +139,8 @@ class Scenario(Struct, frozen=True, kw_only=True):
     def briefing(self) -> Briefing:
         healing = self.timing if self.healing else None
         least_db = self.deployment.sinr_min_db
-        return Briefing(self.chance, least_db, healing, self.settings, self.grace_ms)
+        routing = routing_settings(self.deployment.backhaul, self.timing)
+        return Briefing(self.chance, least_db, healing, self.settings, self.grace_ms, routing)
 
     def undisturbed(self) -> "Scenario":
         """The same network, with no fault and a perfect medium."""
@@ -170,10 +185,11 @@ class NetworkState(Struct, frozen=True):
 
     sinr_min_db: float = 0.0
     dead: set[str] = set()
-    capacities: dict[str, Capacity] = {}  # of the living NFPs
+    capacities: dict[str, Capacity] = {}  # of the living NFPs. One with no path has no links
     links: list[Link] = []  # of the living pairs that hear each other both ways
     cut_off: set[tuple[str, str]] = set()  # in reach, but a fault keeps them from carrying
     positions: dict[str, Position] = {}
+    mesh: Mesh | None = None  # if there is a gateway
 
     @classmethod
     def of(cls, network: Network, faults: FaultSchedule) -> "NetworkState":
@@ -183,9 +199,12 @@ class NetworkState(Struct, frozen=True):
         cut_off = {link[:2] for link in links if not faults.carries(*link[:2])}
         cut_off |= {(nfp, CONTROLLER) for nfp in living if not faults.two_way(nfp, CONTROLLER)}
         links = [link for link in links if link[:2] not in cut_off]
-        return cls(
-            network.sinr_min_db, set(network.dead), living, links, cut_off, {**network.positions}
-        )
+        mesh = network.mesh(faults.carries) if network.backhaul else None
+        for nfp in living.keys() - mesh.reachable() if mesh else ():
+            living[nfp] = living[nfp]._replace(links=0)
+            cut_off.add((nfp, CONTROLLER))
+        dead, positions = set(network.dead), dict(network.positions)
+        return cls(network.sinr_min_db, dead, living, links, cut_off, positions, mesh)
 
     @property
     def usable(self) -> list[Link]:

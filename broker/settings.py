@@ -67,3 +67,4 @@ class NodeSpec(NamedTuple):
     bandwidth_mhz: float | None = None
     channel: int | None = None  # an NFP's, from 1, where there are several
     tx_power_w: float | None = None  # an NFP's, if it has its own
+    capacity_mbps: float | None = None  # a gateway's, if it has a limit

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 CONTROLLER = "controller"
-Role = Literal["nfp", "sc", "controller"]
+Role = Literal["nfp", "sc", "controller", "gateway"]
 
 # Lets 0.1 + 0.2 MHz fit into 0.3 MHz.
 _ROUNDING_SLACK = 1 + 1e-12

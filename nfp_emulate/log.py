@@ -26,6 +26,7 @@ Fate = Literal[
     "collided",
     "overflow",
     "unsent",
+    "no-route",
 ]
 FATES: tuple[str, ...] = get_args(Fate)
 
@@ -71,6 +72,8 @@ class StartLine(BaseLine, tag="start"):
     healing: bool
     sinr_min_db: float
     log: str | None = None  # "protocol", if it leaves out keep-alives and acks
+    backhaul_range_m: Figure | None = None  # these two, if there is a gateway
+    backhaul_rate_mbps: Figure | None = None
 
 
 class _AboutNode(BaseLine):
@@ -93,6 +96,7 @@ class NodeLine(_AboutNode, tag="node"):
     height_m: float | None = None
     channel: int | None = None
     tx_power_w: float | None = None
+    capacity_mbps: Figure | None = None  # a gateway's, if it has a limit
 
 
 class RadioLine(BaseLine, tag="radio"):
@@ -154,8 +158,35 @@ class HoldsLine(_AboutNode, tag="holds"):
     peers: dict[str, float]
 
 
+class UplinkLine(_AboutNode, tag="uplink"):
+    """The ends of backhaul links that a drone or a gateway holds have changed."""
+
+    to: str | None
+    serves: list[str]
+
+    @property
+    def named(self) -> list[str]:
+        return [self.node, *filter(None, [self.to]), *self.serves]
+
+
+class BackhaulLine(BaseLine, tag="backhaul"):
+    """An NFP's working uplink changed, or its route or its load did. `to` is None if it has none,
+    and `gateway` is None if that leads to none."""
+
+    nfp: str
+    to: str | None
+    gateway: str | None
+    hops: Links | None
+    offered_mbps: Figure
+    carried_mbps: Figure
+
+    @property
+    def named(self) -> list[str]:
+        return [self.nfp, *filter(None, [self.to, self.gateway])]
+
+
 class AssociationLine(BaseLine, tag="association"):
-    """An SC's working link changed."""
+    """An SC's working link changed. Where there is a gateway, only what reaches one counts."""
 
     sc: str
     nfp: str | None
@@ -195,6 +226,7 @@ class FaultLine(BaseLine, tag="fault"):
     factor: float | None = None
     power_w: float | None = None
     carries: bool = True
+    capacity_mbps: Figure | None = None
 
     @property
     def named(self) -> list[str]:
@@ -246,6 +278,8 @@ Line = (
     | GoalLine
     | MessageLine
     | HoldsLine
+    | UplinkLine
+    | BackhaulLine
     | AssociationLine
     | FaultLine
     | StateLine

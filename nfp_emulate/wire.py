@@ -41,6 +41,7 @@ class Input(IntEnum):
     SURVEY = 4
     DEMAND = 5
     POSITION = 6
+    THROUGHPUT = 7
 
 
 class Output(IntEnum):
@@ -52,6 +53,7 @@ class Output(IntEnum):
     NOTE = 3
     ERROR = 4
     FLY = 5
+    UPLINK = 6
 
 
 class Frame(NamedTuple):

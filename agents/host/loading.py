@@ -26,7 +26,7 @@ _ROLES: dict[str, type[Node]] = {"nfp": Nfp, "sc": Sc, "controller": Controller}
 _PRICE = f"{agents.__name__}.price"
 LONGEST_DETECTION_MS = 10**9
 _PLUMBING = (
-    *(str(Path(__file__).parents[1] / room) for room in ("host", "layers", "transport")),
+    *(str(Path(__file__).parents[1] / room) for room in ("host", "layers", "routing", "transport")),
     wire.__file__,
     "<frozen importlib",
 )
@@ -45,6 +45,8 @@ class LoadedProtocol(NamedTuple):
 
     def class_for(self, role: str, settings: Mapping[str, Any]) -> type[Node]:
         """The class that plays this role in a run with these settings."""
+        if role == "gateway":  # it has no part in the association
+            return Node
         if self.older_classes and not settings.get("serve_first"):
             return self.older_classes[role]
         return self.classes[role]

@@ -13,7 +13,7 @@ from types import FunctionType
 from typing import Any
 
 from nfp_emulate.agents.host.bytecode import names_in, own_bases, reached_from, texts_in
-from nfp_emulate.agents.interface import Node
+from nfp_emulate.agents.interface import Node, Platform
 from nfp_emulate.agents.later_names import LATER_NAMES, LEFT_UNDEFINED, Later
 
 _LOOKS_UP_BY_NAME = {"getattr", "hasattr"}
@@ -64,8 +64,10 @@ def left_undefined(kind: type[Node]) -> frozenset[str]:
 
 def _knows(kind: type[Node], name: str) -> bool:
     """A class is no older than a name if it, or a base, sets the flag that came with that name:
-    `keeps_up` or `hears_nfps`, either way."""
-    return any(isinstance(vars(base).get(LATER_NAMES[name]), bool) for base in own_bases([kind]))
+    `keeps_up` or `hears_nfps`, either way. It knows `platform` if it reads what that holds."""
+    if (flag := LATER_NAMES[name]) is None:
+        return any(_uses([kind], held) for held in vars(Platform) if not held.startswith("_"))
+    return any(isinstance(vars(base).get(flag), bool) for base in own_bases([kind]))
 
 
 def _tested_by(kind: type[Node]) -> frozenset[str]:

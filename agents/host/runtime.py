@@ -162,6 +162,8 @@ class Runtime:
                 self._clock.set_drift(self._tick, ppm)
             case [_, Input.CAPACITY, links, bandwidth_mhz]:
                 self._lowest.set_capacity(Capacity(links, bandwidth_mhz))
+            case [_, Input.THROUGHPUT, capacity_mbps]:
+                self._lowest.set_throughput(capacity_mbps)
             case [_, Input.DEMAND, *figures]:
                 self._lowest.set_demand(Demand(*figures))
                 for peer in [*self._measured]:
@@ -190,8 +192,10 @@ class Runtime:
     def next_serial(self) -> int:
         return self._transport.next_serial
 
-    def send(self, to: str | None, kind: str, body: dict[str, Any]) -> int:
-        if kind not in self.association.node.background:
+    def send(
+        self, to: str | None, kind: str, body: dict[str, Any], *, is_routine: bool = False
+    ) -> int:
+        if not (is_routine or kind in self.association.node.background):
             self._active_at = self._tick
         return self._transport.post(to, kind, body)
 
@@ -220,7 +224,11 @@ class Runtime:
         known = self._measured.get(sender)
         if measurement is None or (known and known[0] == measurement):
             return
-        measured = Measurement._make(unpack(measurement))
+        values = unpack(measurement)
+        if len(values) == 1:  # a pair that has no SINR, but a distance
+            self._lowest.locate(sender, values[0])
+            return
+        measured = Measurement._make(values)
         self._measured[sender] = (measurement, measured.sinr_db)
         self._lowest.measure(sender, measured)
 

@@ -12,6 +12,7 @@ from nfp_emulate.agents.layers.handover import NfpHandover, ScHandover
 from nfp_emulate.agents.layers.layer import Host, Layer
 from nfp_emulate.agents.layers.nfp_filter import NfpFilter
 from nfp_emulate.agents.pilot.messages import SiteTeller
+from nfp_emulate.agents.routing.layers import GatewayRouting, IgnoringRoutes, NfpRouting
 from nfp_emulate.link import Capacity, Demand
 from nfp_emulate.wire import ticks
 
@@ -30,6 +31,8 @@ def stack_for(host: Host, protocol: LoadedProtocol, config: Config) -> list[Laye
         layers = _of_nfp(host, node, config, grace, hears_nfps=protocol.hears_nfps)
     elif isinstance(node, Sc):
         layers = _of_sc(host, node, config, grace)
+    elif config["role"] == "gateway":
+        layers = [GatewayRouting(host, config), Association(host, node)]
     else:
         layers = [Books(host), Association(host, node)]
 
@@ -60,8 +63,10 @@ def _of_nfp(
         from nfp_emulate.agents.pilot.cover import Pilot  # loads numpy
 
         layers.append(Pilot(host, node, config["pilot"], config["seed"]))
-        if not hears_nfps:
-            layers.append(NfpFilter(host))
+    if "backhaul" in config:
+        layers.append(NfpRouting(host, association, config))
+    if layers and not hears_nfps:
+        layers.append(NfpFilter(host))
     layers.append(Books(host))
     if grace is not None:
         layers.append(NfpHandover(host, association, grace))
@@ -74,6 +79,8 @@ def _of_sc(host: Host, node: Sc, config: Config, grace: int | None) -> list[Laye
     layers: list[Layer] = []
     if "pilot" in config:
         layers.append(SiteTeller(host, demand))
+    if "backhaul" in config:
+        layers.append(IgnoringRoutes())
     layers.append(Books(host))
     if grace is not None:
         layers.append(ScHandover(host, association, demand))

@@ -6,5 +6,6 @@
     books.py         shows the links that the node holds to the observer
     nfp_filter.py    hides other NFPs from a protocol that has not asked to hear them
 
-The pilot is a layer too, in agents/pilot/. agents/host/stack.py says which layers a node has.
+The pilot and routing are layers too, in folders of their own. agents/host/stack.py says which
+layers a node has.
 """

@@ -4,14 +4,14 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from nfp_emulate.agents.interface import Message, Nfp, Node, Point, Sc
+from nfp_emulate.agents.interface import Message, Nfp, Node, Point, Route, Sc
 from nfp_emulate.agents.layers.layer import Host, Layer, Links, Measurement
 from nfp_emulate.link import Capacity, Demand, Link
 from nfp_emulate.wire import NEVER, UPKEEP_KINDS, Output, pack_body, ticks
 
 
 class Association(Layer):
-    """It is also the protocol's `Port`. This one serves a controller, which measures nothing."""
+    """It is also the protocol's `Port`. This one serves a controller or a gateway."""
 
     def __init__(self, host: Host, node: Node) -> None:
         self.node = node
@@ -19,6 +19,8 @@ class Association(Layer):
         """When each of the protocol's timers is due."""
         self.reserved_below: Mapping[str, str] = {}
         """The kinds of message that the other layers keep for themselves."""
+        self.route: Route | None = None
+        """The routing layer keeps this up to date."""
         self._host = host
         self._undecided = False
         node._port = self

@@ -39,8 +39,11 @@ class Host(Protocol):
     def next_serial(self) -> int:
         """What the next `send` will return."""
 
-    def send(self, to: str | None, kind: str, body: dict[str, Any]) -> int:
-        """To one neighbour, or with no `to` to all. Returns the serial."""
+    def send(
+        self, to: str | None, kind: str, body: dict[str, Any], *, is_routine: bool = False
+    ) -> int:
+        """To one neighbour, or with no `to` to all. Returns the serial. A routine message is one
+        that recurs for ever, and so does not keep the run from settling."""
 
     def fly_to(self, goal: Point) -> None:
         """Set off for this point."""
@@ -76,6 +79,10 @@ class Layer:
         """The radio has a first or a changed measurement of a neighbour."""
         self.above.measure(peer, measurement)
 
+    def locate(self, peer: str, distance_m: float) -> None:
+        """Where there is a backhaul, a frame from an NFP or a gateway tells how far that is."""
+        self.above.locate(peer, distance_m)
+
     def deliver(self, message: Message) -> None:
         """A message has arrived."""
         self.above.deliver(message)
@@ -87,6 +94,10 @@ class Layer:
     def set_capacity(self, capacity: Capacity) -> None:
         """An NFP's capacity has changed."""
         self.above.set_capacity(capacity)
+
+    def set_throughput(self, capacity_mbps: float) -> None:
+        """A gateway's capacity has changed."""
+        self.above.set_throughput(capacity_mbps)
 
     def set_demand(self, demand: Demand) -> None:
         """An SC's demand has changed. Every neighbour is then measured again."""

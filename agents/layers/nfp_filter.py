@@ -20,5 +20,5 @@ class NfpFilter(Layer):
             self.above.lose(peer)
 
     def _is_nfp(self, peer: str) -> bool:
-        """To an NFP, every frame from an SC comes with a measurement, and no other frame does."""
+        """To an NFP, every frame from an SC comes with an SINR, and no other frame does."""
         return peer != CONTROLLER and not self._host.has_measured(peer)

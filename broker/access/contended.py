@@ -141,7 +141,7 @@ class ContendedAccess:
         burst: Burst[_Load] | None,
         culprits: dict[str, tuple[str, str]] | None = None,
     ) -> list[Delivery]:
-        """Those that went by air in this burst, or with none those on the backhaul."""
+        """Those that went by air in this burst, or with none those to or from the controller."""
         fates: list[Delivery] = []
         sender, tails, dead = load.sender, self._noise.tails(load.sender), self._network.dead
         faults, receivers = self._faults, self._receivers(load, by_air=burst is not None)

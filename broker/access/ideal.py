@@ -45,6 +45,7 @@ class IdealAccess:
         self._latency = max(1, ticks(base.latency_ms))
         self._routes: dict[tuple[str, str], _Route] = {}  # of broadcasts, by sender and kind
         self._outdated: dict[tuple[str, str], _Route] = {}  # a step of flight changes few fates
+        self._off_core = network.off_core  # as it was when those were worked out
         self.mishaps = self._noise.mishaps
         self.air_before: dict[int, Air] = {}
 
@@ -68,6 +69,8 @@ class IdealAccess:
     def transmit(
         self, tick: int, sender: str, to: str | None, frame: Frame, data: bytes, retry: bool
     ) -> None:
+        if self._off_core is not self._network.off_core:
+            self._off_core, self._routes = self._network.off_core, {}
         known = self._routes.get((sender, frame.kind)) if to is None else None
         route = known or self._route(sender, to, frame.kind)
         if route.sure:

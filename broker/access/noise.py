@@ -30,7 +30,7 @@ class Noise:
     def tails(self, sender: str) -> dict[str, bytes]:
         """Each node in its reach, with the half of a frame's input that is that node's own."""
         if sender not in self._tails:
-            reach = self._network.in_reach[sender].items()
+            reach = self._network.heard_from(sender).items()
             self._tails[sender] = {node: frame_input_tail(sender, m) for node, m in reach}
         return self._tails[sender]
 

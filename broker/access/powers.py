@@ -16,7 +16,7 @@ _MARGIN = 2  # that a pair which can hear each other is taken to have over the n
 
 
 class Powers(NamedTuple):
-    """NFPs come first, and then SCs. A radio's own frame drowns all else."""
+    """NFPs come first, then gateways, and then SCs. A radio's own frame drowns all else."""
 
     watts: Floats  # a row for each sender, and a column for each receiver
     noise_w: float
@@ -31,7 +31,7 @@ class Powers(NamedTuple):
 
 def radios_of(network: Network) -> list[str]:
     """In the order of `Powers`."""
-    return [*network.capacities, *network.scs]
+    return [*network.capacities, *network.gateways, *network.scs]
 
 
 def powers_of(scenario: Scenario, network: Network) -> Powers:
@@ -44,8 +44,11 @@ def powers_of(scenario: Scenario, network: Network) -> Powers:
             table[place, [places[peer] for peer in network.in_reach[node] if peer in places]] = 1
         np.fill_diagonal(table, np.inf)
         return Powers(table, 0.0, 1.0, capture)
-    propagation, radio, count = Propagation(*channel), channel.radio, len(network.capacities)
+    propagation, radio = Propagation(*channel), channel.radio
     where = np.array([network.positions[node] for node in radios], dtype=float)
+    # A gateway's radio counts as a drone's. It may stand on the very pole of an SC.
+    count = len(radios) - len(network.scs)
+    where[len(network.capacities) : count] += _ASIDE_M
     nfps, scs = where[:count], where[count:]
     aloft = spreading_db(radio.carrier_ghz, 2, np.square(offsets(nfps, nfps)).sum(axis=0))
     across, aground = (

@@ -2,9 +2,11 @@
 
 import itertools
 import math
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from nfp_emulate.broker.chance import Chance
+from nfp_emulate.broker.channel.backhaul import BackhaulSettings, Mesh
 from nfp_emulate.broker.channel.models import Channel, GeometricChannel, Scene
 from nfp_emulate.broker.settings import NodeSpec, Position
 from nfp_emulate.errors import InputError
@@ -31,6 +33,7 @@ class Deployment(NamedTuple):
     demands: dict[tuple[str, str], tuple[float | None, float | None]]  # a pair's own Mbps and MHz
     rates_mbps: tuple[float, ...]  # drawn from, where neither the pair nor its SC has a demand
     chance: Chance
+    backhaul: BackhaulSettings | None = None  # if there is a gateway
 
     @property
     def has_geometry(self) -> bool:
@@ -43,6 +46,9 @@ class Network:
 
     in_reach: dict[str, dict[str, Measurement | None]]
     """Each node's neighbours. A dead SC keeps its place; a dead NFP is out of the radio."""
+
+    distances_m: dict[str, dict[str, float]]
+    """Where there is a backhaul: from each NFP and gateway to those others that it hears."""
 
     def __init__(self, deployment: Deployment, nfp_range_m: float | None = None) -> None:
         """With `nfp_range_m`, NFPs that are at most so far apart hear each other."""
@@ -61,6 +67,10 @@ class Network:
         self.demands = {
             sc: Demand(self.nodes[sc].rate_mbps, self.nodes[sc].bandwidth_mhz) for sc in self.scs
         }
+        self.backhaul = deployment.backhaul
+        self.gateways = {n.id: n.capacity_mbps for n in deployment.nodes if n.role == "gateway"}
+        self.off_core: frozenset[str] = frozenset(self.capacities if self.backhaul else ())
+        """The NFPs that have no working route, and so are out of the controller's reach."""
         self.jammers: list[tuple[Position, float]] = []
         self._of_pairs: dict[tuple[str, str], tuple[float | None, float | None]] = {}
 
@@ -82,13 +92,53 @@ class Network:
         if CONTROLLER in self.nodes:
             for nfp in nfps:
                 reach[nfp][CONTROLLER] = reach[CONTROLLER][nfp] = None
-        if (range_m := self._nfp_range_m) is not None:
+        self.distances_m = {}
+        if self.backhaul:
+            self._join_by_distance(reach, nfps, max(self.backhaul.range_m, self._nfp_range_m or 0))
+        elif (range_m := self._nfp_range_m) is not None:
             where = self.positions
             for a, b in itertools.combinations(nfps, 2):
                 if not self._deployment.has_geometry or math.dist(where[a], where[b]) <= range_m:
                     reach[a][b] = reach[b][a] = None
         self.in_reach, self._of_pairs = reach, demands
         self._links: dict[str, dict[str, Link]] = {}
+
+    def _join_by_distance(
+        self, reach: dict[str, dict[str, Measurement | None]], nfps: list[str], range_m: float
+    ) -> None:
+        """A dead gateway keeps its place, as a dead SC does."""
+        self.distances_m = {node: {} for node in (*nfps, *self.gateways)}
+        pairs = (itertools.combinations(nfps, 2), itertools.product(nfps, self.gateways))
+        for a, b in itertools.chain(*pairs):
+            distance_m = round(math.dist(self.positions[a], self.positions[b]), 3)
+            if distance_m <= range_m:
+                reach[a][b] = reach[b][a] = None
+                self.distances_m[a][b] = self.distances_m[b][a] = distance_m
+
+    def mesh(self, carries: Callable[[str, str], bool]) -> Mesh:
+        """The backhaul as it could be. `carries` says whether the faults in force allow a pair."""
+        assert self.backhaul
+        gateways = {node: mbps for node, mbps in self.gateways.items() if node not in self.dead}
+        neighbours: dict[str, list[str]] = {}
+        for nfp in self.capacities:
+            if nfp not in self.dead:
+                near = (p for p, m in self.distances_m[nfp].items() if m <= self.backhaul.range_m)
+                neighbours[nfp] = [p for p in near if p not in self.dead and carries(nfp, p)]
+        return Mesh(self.backhaul.rate_mbps, gateways, neighbours)
+
+    def has_no_route(self, sender: str, receiver: str) -> bool:
+        """Whether one is the controller, which is in the core, and the other cannot reach that."""
+        if sender == CONTROLLER:
+            return receiver in self.off_core
+        return receiver == CONTROLLER and sender in self.off_core
+
+    def heard_from(self, sender: str) -> Mapping[str, Sequence[float | None] | None]:
+        """What each neighbour's radio tells it of the sender's frames, which is a `Measurement`, a
+        distance alone, or nothing."""
+        if sender not in self.distances_m:
+            return self.in_reach[sender]
+        distances = {node: (metres,) for node, metres in self.distances_m[sender].items()}
+        return {**self.in_reach[sender], **distances}
 
     def gained_on(self, earlier: dict[str, dict[str, Measurement | None]]) -> bool:
         """Whether any pair's SINR is higher than in that `in_reach`."""

@@ -190,6 +190,8 @@ class World:
                 self.airspace.moved_by_fault(tick, node)
             case DemandChange():
                 self._tell(tick, node, Input.DEMAND, *self.network.demands[node])
+            case Degrade() if node in self.network.gateways:
+                self._tell(tick, node, Input.THROUGHPUT, self.network.gateways[node])
             case Degrade():
                 self._tell(tick, node, Input.CAPACITY, *self.network.capacities[node])
             case Drift():
@@ -217,6 +219,8 @@ class World:
         spec = self.network.nodes[node]
         if capacity := self.network.capacities.get(node):  # a fault may have changed it
             spec = spec._replace(links=capacity.links, bandwidth_mhz=capacity.bandwidth_mhz)
+        elif node in self.network.gateways:
+            spec = spec._replace(capacity_mbps=self.network.gateways[node])
         config = self._scenario.briefing.start_config(spec, self.observer.boots[node])
         if node in self._scenario.pilots:
             config["pilot"] = self._scenario.pilots[node]

@@ -94,13 +94,14 @@ class Move(BaseFault, frozen=True, kw_only=True, tag="move"):
 
 
 class Degrade(BaseFault, frozen=True, kw_only=True, tag="degrade"):
-    """An NFP's capacity changes, up or down."""
+    """An NFP's or a gateway's capacity changes, up or down."""
 
     until_ms: ClassVar[None] = None
 
     node: str
     links: LinkCount | None = None
     bandwidth_mhz: Bandwidth | None = None
+    capacity_mbps: Amount | None = None  # a gateway's
 
 
 class Drift(BaseFault, frozen=True, kw_only=True, tag="drift"):

@@ -90,6 +90,8 @@ class FaultSchedule:
                 if node in network.positions:
                     network.positions[node] = fault.from_position(network.positions[node])
                 return True
+            case kinds.Degrade(node=node) if node in network.gateways:
+                network.gateways[node] = fault.capacity_mbps
             case kinds.Degrade(node=node):
                 network.capacities[node] = network.capacities[node].changed(
                     fault.links, fault.bandwidth_mhz

@@ -1,12 +1,14 @@
 """What each node says it holds, step by step, and which links truly work."""
 
 from collections import deque
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import Any
 
 from nfp_emulate.broker.channel.network import Network
 from nfp_emulate.broker.faults.schedule import FaultSchedule
+from nfp_emulate.broker.observing.core_ledger import CoreLedger
 from nfp_emulate.broker.observing.doubts import Doubts
+from nfp_emulate.broker.observing.flows import UNITS_PER_MBPS, Held
 from nfp_emulate.broker.observing.log_writer import Log
 from nfp_emulate.broker.observing.outcome import Violation
 from nfp_emulate.broker.observing.recovery import RecoveryMeter
@@ -22,8 +24,6 @@ from nfp_emulate.link import CONTROLLER, Link
 from nfp_emulate.log import AssociationLine, HoldsLine, NoteLine, ViolationLine
 from nfp_emulate.wire import milliseconds
 
-_UNITS_PER_MBPS = 10**9  # whole numbers, so that a running sum gathers no error
-
 
 class Ledger:
     """Keeps the books that nodes show, checks safety at each step, and logs which links work."""
@@ -36,7 +36,11 @@ class Ledger:
         self._agreed: dict[str, Link] = {}  # by SC: those that work if there is room for them
         self.books: dict[str, dict[str, float]] = {}
         self.notes: dict[str, dict[str, Any]] = {}
+        self._carried: dict[str, Link] = {}  # those of them for which there is
+        self._overfull: set[str] = set()  # the NFPs that hold more than they can carry
+        self.core = CoreLedger(network, faults, log) if network.backhaul else None
         self.working: dict[str, Link] = {}
+        """By SC. Where there is a gateway, only those whose traffic reaches one, at that rate."""
         self.violations: dict[tuple[str, str], Violation] = {}
         self.changed_at = 0
         self.recovery = RecoveryMeter()
@@ -46,7 +50,7 @@ class Ledger:
 
     @property
     def sum_rate_mbps(self) -> float:
-        return self._total / _UNITS_PER_MBPS
+        return self._total / UNITS_PER_MBPS
 
     def record(self, tick: int, node: str, books: dict[str, float]) -> None:
         old = self.books.get(node, {})
@@ -59,6 +63,16 @@ class Ledger:
             self._violate(tick, check, node, text)
         self._review(tick, [node] if is_sc else sorted(books.keys() ^ old.keys()))
 
+    def record_uplink(self, tick: int, node: str, held: Held) -> None:
+        assert self.core
+        before = self.core.held.get(node)
+        self.core.record(tick, node, held)
+        self._changed(tick)
+        if held.uplink != (before and before.uplink):
+            event = f"routes through {held.uplink}" if held.uplink else "has no route"
+            self.latest.append((tick, f"{node} {event}"))
+        self._review(tick, [])
+
     def note(self, tick: int, node: str, values: dict[str, Any]) -> None:
         self.notes.setdefault(node, {}).update(values)
         self._log.write(NoteLine(milliseconds(tick), node, values))
@@ -67,8 +81,13 @@ class Ledger:
         self.service.died(tick, node)
         self.books.pop(node, None)
         self.notes.pop(node, None)
+        if self.core:
+            self.core.held.pop(node, None)
 
     def review_all(self, tick: int) -> None:
+        """After a fault or a step of flight."""
+        if self.core:
+            self.core.world_changed()
         self._review(tick, self._network.scs)
 
     def finish_stretch(self, tick: int, *, settled: bool, paused: Container[str]) -> None:
@@ -85,14 +104,17 @@ class Ledger:
             for peer in peers
         )
         nfps = [nfp for nfp in network.capacities if nfp in running]
+        if self.core:
+            unnoticed = unnoticed or self.core.is_unmended(running)
+            nfps = [nfp for nfp in nfps if nfp not in network.off_core]
         leaderless = CONTROLLER in network.nodes and not (
             CONTROLLER in running and all(self._faults.two_way(nfp, CONTROLLER) for nfp in nfps)
         )
 
         def with_room() -> Iterator[str]:  # worked out only if a fault has cost some SC its link
-            usable = NetworkState.of(network, self._faults).usable
-            usable = [link for link in usable if running.issuperset(link[:2])]
-            yield from room_to_spare(usable, self.working, network.capacities)
+            state = NetworkState.of(network, self._faults)
+            usable = [link for link in state.usable if running.issuperset(link[:2])]
+            yield from room_to_spare(usable, self.working, state.capacities)
 
         self.recovery.finish(
             tick,
@@ -118,18 +140,35 @@ class Ledger:
             if new := agreed_link(sc, self.books, self._true_link, self._network.sinr_min_db):
                 self._agreed[sc] = new
                 nfps.append(new.nfp)
-        affected, carried, overfull = dict.fromkeys(scs), {}, set()
+        affected, carried = dict.fromkeys(scs), {}
         for nfp in dict.fromkeys(nfps):
             carried.update(carried_by(nfp, self._network.capacities[nfp], self.books, self._agreed))
+            self._overfull.discard(nfp)
             for sc in self.books.get(nfp, ()):
                 if (link := self._agreed.get(sc)) and link.nfp == nfp:
                     affected[sc] = None
                     if sc not in carried:
-                        overfull.add(nfp)
+                        self._overfull.add(nfp)
+        if self.core:
+            carried = self._reaching_the_core(tick, self.core, affected, carried)
+            changed = (sc for sc in self._network.scs if carried.get(sc) != self.working.get(sc))
+            affected |= dict.fromkeys(changed)
         for sc in affected:
             link = carried.get(sc)
             self._set_working(tick, sc, link)
-            self.doubts.review(tick, sc, link, overfull=link is not None and link.nfp in overfull)
+            is_overfull = link is not None and link.nfp in self._overfull
+            self.doubts.review(tick, sc, link, overfull=is_overfull)
+
+    def _reaching_the_core(
+        self, tick: int, core: CoreLedger, affected: Iterable[str], carried: dict[str, Link]
+    ) -> dict[str, Link]:
+        """One cell's link can change the share of any other, so this gives those of all."""
+        for sc in affected:
+            if sc in carried:
+                self._carried[sc] = carried[sc]
+            else:
+                self._carried.pop(sc, None)
+        return core.deliver(tick, self._carried.values())
 
     def _set_working(self, tick: int, sc: str, new: Link | None) -> None:
         old = self.working.get(sc)
@@ -141,7 +180,7 @@ class Ledger:
         nfp, rate_mbps = (new.nfp, new.rate_mbps) if new else (None, 0.0)
         if before == (nfp, rate_mbps):
             return
-        self._total += round(rate_mbps * _UNITS_PER_MBPS) - round(before[1] * _UNITS_PER_MBPS)
+        self._total += round(rate_mbps * UNITS_PER_MBPS) - round(before[1] * UNITS_PER_MBPS)
         self._changed(tick)
         self.recovery.link_changed(tick, sc, before[0], nfp, self.sum_rate_mbps)
         self.service.link_changed(tick, sc, nfp)

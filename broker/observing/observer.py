@@ -13,6 +13,7 @@ import msgspec
 from nfp_emulate.broker.channel.network import Network
 from nfp_emulate.broker.faults.kinds import Crash, Fault, Join, Pause
 from nfp_emulate.broker.faults.schedule import FaultSchedule
+from nfp_emulate.broker.observing.flows import Held
 from nfp_emulate.broker.observing.ledger import Ledger
 from nfp_emulate.broker.observing.log_writer import FullLog, Log
 from nfp_emulate.broker.observing.outcome import Outcome, Status
@@ -72,11 +73,15 @@ class Observer:
         scenario = self._scenario
         what = (scenario.algorithm, scenario.chance.seed, scenario.healing)
         detail = None if scenario.logs_upkeep else "protocol"
-        self._log.write(StartLine(0.0, FORMAT, *what, self.network.sinr_min_db, detail))
+        start = StartLine(0.0, FORMAT, *what, self.network.sinr_min_db, detail)
+        if backhaul := self.network.backhaul:
+            start.backhaul_range_m, start.backhaul_rate_mbps = backhaul.range_m, backhaul.rate_mbps
+        self._log.write(start)
         for node in scenario.deployment.nodes:
             given = (node.links, node.rate_mbps, node.bandwidth_mhz)
             line = NodeLine(0.0, node.id, node.role, *given, *node.position or ())
             line.channel, line.tx_power_w = node.channel, node.tx_power_w
+            line.capacity_mbps = node.capacity_mbps
             self._log.write(line)
         present = []
         for name in self.network.nodes:
@@ -113,6 +118,8 @@ class Observer:
         match output:
             case [Output.HOLDS, books]:
                 self.ledger.record(tick, node, books)
+            case [Output.UPLINK, (uplink, serves)]:
+                self.ledger.record_uplink(tick, node, Held(uplink, serves))
             case [Output.PEER, peer, heard]:
                 self._log.write(PeerLine(milliseconds(tick), node, peer, heard))
                 if not heard:
@@ -219,6 +226,7 @@ class Observer:
             converged_ms=milliseconds(ledger.changed_at),
             network=self.state(),
             books=ledger.books,
+            held_uplinks=ledger.core.held if ledger.core else {},
             timeline_mbps=ledger.sum_rate_mbps,
             notes=ledger.notes,
             violations=list(ledger.violations.values()),

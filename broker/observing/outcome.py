@@ -8,6 +8,7 @@ from nfp_emulate.broker.faults.kinds import Fault
 from nfp_emulate.broker.motion.mover import Goal
 from nfp_emulate.broker.motion.tables import FlightTable
 from nfp_emulate.broker.observing.doubts import Doubt
+from nfp_emulate.broker.observing.flows import Held
 from nfp_emulate.broker.observing.service import Service, Steps
 from nfp_emulate.broker.scenario import NetworkState
 
@@ -121,6 +122,7 @@ class Outcome(Struct, kw_only=True):
     converged_ms: float = 0.0
     network: NetworkState = field(default_factory=NetworkState)  # as it stands at the end
     books: dict[str, dict[str, float]] = {}  # what each living node says it holds, in MHz
+    held_uplinks: dict[str, Held] = {}  # the same, for the backhaul
     timeline_mbps: float = 0.0  # the last sum rate that the ledger logged
     notes: dict[str, dict[str, Any]] = {}
     violations: list[Violation] = []

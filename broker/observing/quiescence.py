@@ -162,6 +162,8 @@ class Quiescence:
     def _hears(self, surveys: dict[str, Survey], node: str, peer: str, kind: str | None) -> bool:
         """Whether a frame of this kind from the peer stands any chance of reaching the node."""
         in_reach = peer in surveys and peer in self._network.in_reach[node]
+        if self._network.has_no_route(peer, node):
+            return False
         return in_reach and self._faults.passes(peer, node, kind)
 
     def _bare(self, surveys: dict[str, Survey], node: str, peer: str) -> str | None:

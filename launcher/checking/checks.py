@@ -5,12 +5,13 @@ The broker's ledger has already checked safety at every step.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from nfp_emulate.agents.host.loading import LoadedProtocol
+from nfp_emulate.broker.observing.flows import Flows, Uplink, flows_of
 from nfp_emulate.broker.observing.outcome import Outcome, Recovery, Violation
 from nfp_emulate.broker.observing.working import (
     agreed_link,
@@ -20,10 +21,12 @@ from nfp_emulate.broker.observing.working import (
 )
 from nfp_emulate.broker.scenario import Scenario, networks_at
 from nfp_emulate.launcher.checking.reference import REFERENCES
-from nfp_emulate.link import CONTROLLER, Link
+from nfp_emulate.launcher.checking.routes import wrong_routes
+from nfp_emulate.link import CONTROLLER, Link, sum_rate_mbps
 from nfp_emulate.words import count
 
 SAFETY = ("one-nfp", "links", "bandwidth")
+_OF_NODES = ("agreement", "routes")  # which the nodes must keep with no controller too
 
 
 class Verdict(NamedTuple):
@@ -34,6 +37,8 @@ class Verdict(NamedTuple):
     applied: list[str]
     skipped: dict[str, str]  # each with the reason
     unserved_with_room: list[str] | None = None  # of a run that settled
+    access_rate_mbps: float = 0.0  # of the SCs' own links, before any backhaul limits them
+    uplinks: Mapping[str, Uplink] = {}  # those that work, by NFP
 
 
 def judge(scenario: Scenario, outcome: Outcome, protocol: LoadedProtocol) -> Verdict:
@@ -46,6 +51,8 @@ def judge(scenario: Scenario, outcome: Outcome, protocol: LoadedProtocol) -> Ver
         checks["fresh-run"] = state.differences_from(ends_as)
     if protocol.maximal:
         checks["maximal"] = state.wasted_room()
+    if mesh := outcome.network.mesh:
+        checks["routes"] = wrong_routes(mesh, outcome.held_uplinks, state.uplinks)
     if outcome.is_blank and not outcome.violations:
         return Verdict(
             {}, [], [], dict.fromkeys([*SAFETY, *checks], "nothing of the run was recorded")
@@ -54,11 +61,19 @@ def judge(scenario: Scenario, outcome: Outcome, protocol: LoadedProtocol) -> Ver
     if outcome.status != "quiescent":
         skipped = dict.fromkeys(checks, "the run did not settle")
     elif state.leaderless:
-        skipped = {name: "the controller is gone" for name in checks if name != "agreement"}
+        skipped = {name: "the controller is gone" for name in checks if name not in _OF_NODES}
     applied = [name for name in checks if name not in skipped]
     found = [violation for name in applied for violation in checks[name]]
     left = sorted(state.with_room) if outcome.status == "quiescent" else None
-    return Verdict(state.working, outcome.violations + found, [*SAFETY, *applied], skipped, left)
+    return Verdict(
+        association=state.delivered,
+        violations=outcome.violations + found,
+        applied=[*SAFETY, *applied],
+        skipped=skipped,
+        unserved_with_room=left,
+        access_rate_mbps=sum_rate_mbps(state.working.values()),
+        uplinks=state.uplinks,
+    )
 
 
 class _FinalState:
@@ -78,6 +93,13 @@ class _FinalState:
         self.working: dict[str, Link] = {}
         for nfp, capacity in network.capacities.items():
             self.working.update(carried_by(nfp, capacity, books, agreed))
+        self.uplinks, self.delivered = Flows({}, self.working)
+        reachable = set(network.capacities)
+        if mesh := network.mesh:
+            self.uplinks, self.delivered = flows_of(
+                mesh, outcome.held_uplinks, self.working.values()
+            )
+            reachable = mesh.reachable()
         # A protocol with a controller answers only for the NFPs that the controller reaches.
         self._capacities = network.capacities
         self.leaderless = False
@@ -87,7 +109,7 @@ class _FinalState:
                 for nfp, capacity in network.capacities.items()
                 if CONTROLLER not in network.dead and (nfp, CONTROLLER) not in network.cut_off
             }
-            self.leaderless = bool(network.capacities) and not self._capacities
+            self.leaderless = bool(reachable) and not self._capacities
         usable = network.usable
         self.with_room = room_to_spare(usable, self.working, network.capacities)
         self._usable = [link for link in usable if link.nfp in self._capacities]

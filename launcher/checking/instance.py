@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from msgspec import Struct, msgpack
 
+from nfp_emulate.broker.channel.backhaul import Mesh
 from nfp_emulate.broker.scenario import NetworkState
 from nfp_emulate.link import Capacity, Link, fits, sum_rate_mbps
 
@@ -15,11 +16,14 @@ class Instance(NamedTuple):
 
     links: list[Link]  # the eligible ones
     capacities: Mapping[str, Capacity]
+    mesh: Mesh | None = None  # if only what reaches a gateway counts
 
     @property
     def name(self) -> str:
         """The same for two just if they pose the same problem to the solver."""
-        problem = (sorted(self.links), sorted(self.capacities.items()))
+        problem: list[object] = [sorted(self.links), sorted(self.capacities.items())]
+        if self.mesh:
+            problem.append(self.mesh)
         return "n" + hashlib.sha256(msgpack.encode(problem)).hexdigest()[:16]
 
     @property
@@ -41,7 +45,7 @@ def eligible_instance(network: NetworkState) -> Instance:
     """A pair is eligible when its SINR reaches the minimum and its need fits the empty NFP."""
     room_mhz = {nfp: capacity.bandwidth_mhz for nfp, capacity in network.capacities.items()}
     eligible = [link for link in network.usable if fits([link.bandwidth_mhz], room_mhz[link.nfp])]
-    return Instance(eligible, network.capacities)
+    return Instance(eligible, network.capacities, network.mesh)
 
 
 def why_nobody_is_served(network: NetworkState) -> str | None:
@@ -49,6 +53,10 @@ def why_nobody_is_served(network: NetworkState) -> str | None:
     links, capacities, sinr_min_db = network.links, network.capacities, network.sinr_min_db
     if not capacities:
         return "no NFP is alive"
+    if network.mesh and not network.mesh.gateways:
+        return "no gateway is alive"
+    if network.mesh and not network.mesh.reachable():
+        return "no NFP has a path to a gateway: too far from one for backhaul.range_m, or cut off"
     if not links:
         return "no living NFP and SC hear each other: too far apart, too weak, or cut off"
     loud = network.usable
@@ -64,5 +72,6 @@ def why_nobody_is_served(network: NetworkState) -> str | None:
             f"{capacities[least.nfp].bandwidth_mhz:g} MHz"
         )
     if not any(capacities[link.nfp].links for link in eligible):
-        return "every NFP that an SC could use has links = 0"
+        no_path = " or no path to a gateway" if network.mesh else ""
+        return f"every NFP that an SC could use has links = 0{no_path}"
     return None

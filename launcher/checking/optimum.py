@@ -10,6 +10,10 @@ If it does not, the sets that are too wide are ruled out and the problem is solv
 HiGHS can also report "optimal" for an answer that falls short of its own bound, when its presolve
 has gone wrong. So its status proves nothing here. An answer is proven only if it meets the bound,
 and one that does not is sought again with presolve off.
+
+Where there is a gateway, only what reaches one counts. The optimum may then split a drone's traffic
+over several links, which no drone can. So it is an upper bound on what any tree of uplinks carries,
+and it is far quicker to find than the best tree.
 """
 
 import math
@@ -23,8 +27,10 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
 from scipy.sparse import coo_array
 
+from nfp_emulate.broker.channel.backhaul import Mesh
 from nfp_emulate.launcher.checking.instance import Instance, Optimum
 from nfp_emulate.launcher.checking.reference import greedy_matching
+from nfp_emulate.launcher.checking.split_flow import flow_problem
 from nfp_emulate.launcher.checking.stray_output import c_printing_to_stderr
 from nfp_emulate.link import Link, sum_rate_mbps
 
@@ -47,9 +53,9 @@ def solve_optimum(instance: Instance, seconds: float) -> Optimum:
 
 def best_association(instance: Instance, seconds: float) -> tuple[list[Link], Optimum]:
     """As `solve_optimum`, with that association's links."""
-    links, capacities = instance
+    links, capacities, mesh = instance
     best = [*greedy_matching(links, capacities).values()]
-    best_mbps = sum_rate_mbps(best)
+    best_mbps = _worth_mbps(best, mesh)
     bound_mbps = instance.ceiling_mbps
     top_mbps = max((link.rate_mbps for link in links), default=1.0)
     scale = 2.0 ** min(_TOP_COST_BITS - math.frexp(top_mbps)[1], 64)  # a power of 2 rounds nothing
@@ -60,10 +66,10 @@ def best_association(instance: Instance, seconds: float) -> tuple[list[Link], Op
         answer = _interruptibly(instance, scale, cuts, left_s, presolve=presolve)
         if answer.x is None:
             break
-        chosen = np.flatnonzero(answer.x > 0.5).tolist()
+        chosen = np.flatnonzero(answer.x[: len(links)] > 0.5).tolist()
         carried = greedy_matching([links[column] for column in chosen], capacities)
-        best = max(best, [*carried.values()], key=sum_rate_mbps)
-        best_mbps = sum_rate_mbps(best)
+        if (found_mbps := _worth_mbps([*carried.values()], mesh)) > best_mbps:
+            best, best_mbps = [*carried.values()], found_mbps
         if answer.fun - answer.mip_dual_bound <= _GAP and len(carried) == len(chosen):
             bound_mbps = best_mbps
         elif math.isfinite(answer.mip_dual_bound):
@@ -77,6 +83,18 @@ def best_association(instance: Instance, seconds: float) -> tuple[list[Link], Op
         else:
             break
     return best, Optimum(best_mbps, max(best_mbps, bound_mbps), proven=best_mbps >= bound_mbps)
+
+
+def _worth_mbps(links: list[Link], mesh: Mesh | None) -> float:
+    """The sum rate of these links, or as much of it as could reach a gateway."""
+    if mesh is None or not links:
+        return sum_rate_mbps(links)
+    flow = flow_problem(links, mesh)
+    all_in_use = np.concatenate([np.ones(len(links)), np.zeros(len(flow.most) - len(links))])
+    with c_printing_to_stderr():
+        answer = milp(-flow.arriving, bounds=Bounds(all_in_use, flow.most), constraints=flow.rules)
+    assert answer.fun is not None  # to send nothing is always a solution
+    return min(sum_rate_mbps(links), round(abs(float(answer.fun)), 9))
 
 
 def _cuts_against(instance: Instance, chosen: list[int]) -> list[_AtMost]:
@@ -96,7 +114,7 @@ def _cuts_against(instance: Instance, chosen: list[int]) -> list[_AtMost]:
     return cuts
 
 
-def _constraints(instance: Instance, cuts: list[_AtMost]) -> LinearConstraint:
+def _constraints(instance: Instance, cuts: list[_AtMost], columns: int) -> LinearConstraint:
     rows: dict[tuple[str, object], int] = {}
     limits: list[int] = []
     entries: list[tuple[int, int, int]] = []
@@ -117,7 +135,8 @@ def _constraints(instance: Instance, cuts: list[_AtMost]) -> LinearConstraint:
         for column in cut.columns:
             add(("cut", number), cut.most, column, 1)
     at_rows, at_columns, weights = zip(*entries, strict=True)
-    matrix = coo_array((np.array(weights, dtype=float), (at_rows, at_columns)))
+    shape = (len(limits), columns)
+    matrix = coo_array((np.array(weights, dtype=float), (at_rows, at_columns)), shape=shape)
     return LinearConstraint(matrix.tocsr(), ub=np.array(limits))
 
 
@@ -127,13 +146,20 @@ def _interruptibly(
     """HiGHS does not look at signals, so it gets a thread and the caller stays free for Ctrl-C."""
     future: Future[OptimizeResult] = Future()
 
+    count = len(instance.links)
+    worth, most = np.array([link.rate_mbps for link in instance.links]), np.ones(count)
+    flow_rules = []
+    if instance.mesh:
+        worth, most, rules = flow_problem(instance.links, instance.mesh)
+        flow_rules.append(rules)
+
     def work() -> None:
         try:
             answer = milp(
-                [-link.rate_mbps * scale for link in instance.links],
-                integrality=np.ones(len(instance.links), dtype=int),
-                bounds=Bounds(0, 1),
-                constraints=_constraints(instance, cuts),
+                -worth * scale,
+                integrality=(np.arange(len(worth)) < count).astype(int),
+                bounds=Bounds(0, most),
+                constraints=[_constraints(instance, cuts, len(worth)), *flow_rules],
                 options={"time_limit": seconds, "mip_rel_gap": 0.0, "presolve": presolve},
             )
             future.set_result(answer)

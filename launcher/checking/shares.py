@@ -107,7 +107,8 @@ def world_name(scenario: Scenario) -> str:
     radios = tuple(node for node in deployment.nodes if node.role != "controller")
     motion = scenario.motion
     planned = (motion.itineraries, motion.area, motion.chance, motion.until_ms)
-    world = (deployment._replace(nodes=radios), scenario.faults, planned)
+    backhaul = deployment.backhaul and replace(deployment.backhaul, routing="balanced")
+    world = (deployment._replace(nodes=radios, backhaul=backhaul), scenario.faults, planned)
     mobility = replace(motion.settings, keep_up=None, grace_ms=None)
     rest = (mobility, scenario.window_end, medium.loss == 1, medium.corrupt == 1)
     return "w" + hashlib.sha256(repr((world, rest)).encode()).hexdigest()[:16]

@@ -12,6 +12,7 @@ from nfp_emulate.broker.channel import models
 from nfp_emulate.broker.channel.own_path_loss import OwnPathLoss
 from nfp_emulate.broker.settings import NodeSpec
 from nfp_emulate.errors import InputError
+from nfp_emulate.launcher.inputs.degrees import has_degrees, laid_on_the_map
 from nfp_emulate.launcher.inputs.topology.described import with_stand_ins
 from nfp_emulate.launcher.inputs.topology.edition import Edition
 from nfp_emulate.launcher.inputs.topology.line_numbers import line_of
@@ -57,6 +58,7 @@ if TYPE_CHECKING:
     from nfp_emulate.launcher.inputs.sites.importing import Imported
 
 
+_SINCE_EDITION_2 = ("gateway", "backhaul")
 # A flight's file becomes a track by these, and a site list becomes rows by the first.
 _READ_WITH = ("origin", "mobility.speed_m_s", "run.duration_ms", "generate.height_m")
 
@@ -152,6 +154,8 @@ def check_tables(
             document = imported.applied_to(document)
             remarks += imported.remarks
             read_with = _READ_WITH[:1]
+        if has_degrees(document):
+            document = laid_on_the_map(document)
         for number, flight in enumerate(document.flight):
             check_flight(("flight", number), flight)
         if any(flight.file is not None for flight in document.flight):
@@ -260,6 +264,9 @@ def _convert(raw: dict[str, Any]) -> Document:
     if type(edition) is not int or edition not in EDITIONS:
         known = " or ".join(map(str, EDITIONS))
         raise Problem(("edition",), f"must be {known} in this release, not {show(edition)}")
+    for table in _SINCE_EDITION_2:
+        if raw.get(table) and edition < 2:
+            raise Problem((table,), "needs edition = 2 at the top of the file")
     if _own_path_loss(raw):
         raw = {**raw, "radio": {**raw["radio"], "model": "custom"}}
     try:

@@ -39,6 +39,7 @@ def build_scenario(topology: CheckedTopology, protocol: LoadedProtocol | None = 
             demands={(r.nfp, r.sc): (r.rate_mbps, r.bandwidth_mhz) for r in document.link},
             rates_mbps=document.generate.rates_mbps,
             chance=document.network_chance,
+            backhaul=document.backhaul if document.gateway else None,
         ),
         medium=document.medium,
         faults=document.fault,

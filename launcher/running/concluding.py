@@ -78,7 +78,9 @@ def conclude(
     living = (sc for sc in scs if sc not in outcome.network.dead)
     rates_mbps = [served[sc].rate_mbps if sc in served else 0.0 for sc in living]
     demand_mbps = None if outcome.is_blank else demand_over_time(scenario)
-    measures = over_time.measure_over_time(scenario, outcome, demand_mbps, recurs=_recurs(protocol))
+    repeats_adverts = scenario.deployment.backhaul is not None and not scenario.healing
+    recurs = _recurs(protocol) or repeats_adverts
+    measures = over_time.measure_over_time(scenario, outcome, demand_mbps, recurs=recurs)
     last = max(0, ticks(outcome.ended_ms) - 1)  # the last tick that was run
     asked_mbps = demand_mbps.mean(last, last + 1) if demand_mbps else 0.0
     result = Result(
@@ -137,7 +139,22 @@ def conclude(
         },
         log_digest=outcome.log_digest,
     )
+    if scenario.deployment.backhaul:
+        result = _with_backhaul(result, verdict)
     return Run(result, topology, served, instance, scenario, outcome, folder)
+
+
+def _with_backhaul(result: Result, verdict: Verdict) -> Result:
+    nfps = [node for node, its in result.nodes.items() if its.role == "nfp"]
+    next_hops = {nfp: uplink.to for nfp, uplink in verdict.uplinks.items()}
+    rates_mbps = {sc: link.rate_mbps for sc, link in verdict.association.items()}
+    return msgspec.structs.replace(
+        result,
+        access_rate_mbps=verdict.access_rate_mbps,
+        uplinks={nfp: next_hops.get(nfp) for nfp in nfps},
+        delivered_mbps={sc: rates_mbps.get(sc, 0.0) for sc in result.association},
+        backhaul=list(verdict.uplinks.values()),
+    )
 
 
 def _timeline_differs(outcome: Outcome, served: dict[str, Link]) -> str | None:

@@ -5,6 +5,7 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
+from nfp_emulate.broker.observing.flows import Uplink
 from nfp_emulate.broker.observing.outcome import Air, OverUdp, Recovery, Status, Violation
 from nfp_emulate.launcher import EngineName
 from nfp_emulate.launcher.checking.instance import Optimum
@@ -37,6 +38,11 @@ class Result(Struct, frozen=True, kw_only=True, omit_defaults=True):
     reason: str | None
     association: dict[str, str | None]
     sum_rate_mbps: float
+    # These four are None unless there is a gateway.
+    access_rate_mbps: float | None = None
+    uplinks: dict[str, str | None] | None = None
+    delivered_mbps: dict[str, float] | None = None
+    backhaul: list[Uplink] | None = None
     optimum: Optimum | None
     certified_bound_mbps: float | None = None
     fairness: float | None = None

@@ -85,6 +85,11 @@ def _loaded(task: Task) -> LoadedProtocol:
         raise InputError(f"{protocol.name} cannot be verified: {obstacle}")
     document, nodes = task.topology.document, len(task.topology.nodes)
     where = task.topology.path
+    if document.gateway:
+        raise InputError(
+            f"{where}: a [[gateway]] cannot be verified, as routing goes by the clock; remove it "
+            "to verify the association protocol alone"
+        )
     if document.has_motion:
         raise InputError(
             f"{where}: only nodes that stand still can be verified, so no flight or mobility"

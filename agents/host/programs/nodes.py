@@ -14,7 +14,7 @@ from nfp_emulate.agents.host.groups import Groups
 from nfp_emulate.agents.host.programs import lines
 from nfp_emulate.agents.host.programs.child import Child
 from nfp_emulate.agents.host.source import Program
-from nfp_emulate.agents.interface import Controller, Message, Nfp, Node, Point, Sc
+from nfp_emulate.agents.interface import Controller, Message, Nfp, Node, Point, Route, Sc
 from nfp_emulate.link import Link
 
 _SEEDS = 2**32  # so that any language's numbers hold one
@@ -80,6 +80,7 @@ class _ProgramNode(Node):
     _programs: ClassVar[Programs]
     _role: ClassVar[str]
     _told_position: Point | None = None
+    _told_route: Route | None = None
 
     def on_start(self) -> None:
         self._child, _ = self._programs.start(self.id)
@@ -118,6 +119,9 @@ class _ProgramNode(Node):
         always = {"type": name, "now_ms": self.now_ms, "next_serial": self._port.next_serial}
         if self._port.position != self._told_position:
             values["position"] = self._told_position = self._port.position
+        if self._port.route != self._told_route:
+            route = self._told_route = self._port.route
+            values["route"] = route and route._asdict()
         answer = self._child.ask(always | values)
         try:
             for action in answer.actions:

@@ -58,9 +58,10 @@ class _Drawing:
         self._nfps = [node for node in scenario.deployment.nodes if node.role == "nfp"]
         groups = (
             [n.id for n in scenario.deployment.nodes if n.role == r]
-            for r in ("nfp", "sc", "controller")
+            for r in ("nfp", "sc", "controller", "gateway")
         )
         self._groups = [group for group in groups if group]
+        self._gateways = [node.id for node in scenario.deployment.nodes if node.role == "gateway"]
         self._at_ms = 0.0
         self._joined = {fault.node for fault in scenario.faults if isinstance(fault, Join)}
 
@@ -118,6 +119,11 @@ class _Drawing:
 
     def _node(self) -> str:
         return self._random.choice(self._random.choice(self._groups))
+
+    def _radio(self) -> str:
+        """Any node but the controller."""
+        groups = [group for group in self._groups if group != [CONTROLLER]]
+        return self._random.choice(self._random.choice(groups))
 
     def _flapping(self, fault: Fault) -> list[Fault]:
         """The same fault again and again, with a short respite each time."""
@@ -205,7 +211,8 @@ class _Drawing:
         tries = milliseconds(scenario.time_limit_ticks) // (2 * quiet_ms) - 1
         node = self._node() if self._chance(0.5) else None
         nfps, nodes = len(self._nfps), len(scenario.deployment.nodes)
-        directions = 2 * (max(nfps, nodes - nfps) if node else nfps * (nodes - nfps))
+        peers = nodes if self._gateways else nodes - nfps  # of an NFP
+        directions = 2 * (max(nfps, peers) if node else nfps * peers)
         burst_ms = round(self._period_ms + self._up_to(self._lease_ms / 2), 1)
         periods = self._periods
         if probes := scenario.timing.probes:  # an outage need only outlast those
@@ -222,6 +229,9 @@ class _Drawing:
 
     def _degrade(self) -> Fault:
         """Down, or up to twice what it began with."""
+        if self._gateways and self._chance(0.25):
+            node, capacity_mbps = self._random.choice(self._gateways), 1 + self._up_to(1000)
+            return Degrade(at_ms=self._at_ms, node=node, capacity_mbps=capacity_mbps)
         nfp, factor = self._random.choice(self._nfps), self._random.choice((1, 1, 2))
         if self._chance(0.5):
             links = self._random.randint(0, factor * (nfp.links or 0) + factor - 1)
@@ -236,7 +246,7 @@ class _Drawing:
         return Drift(at_ms=self._at_ms, node=self._node(), drift_ppm=drift_ppm, until_ms=until_ms)
 
     def _join(self) -> Fault:
-        node = self._random.choice(self._random.choice(self._groups[:2]))
+        node = self._radio()
         if node in self._joined:
             return self._crash()
         self._joined.add(node)
@@ -260,7 +270,7 @@ class _Drawing:
 
     def _move(self) -> Fault:
         x_m, y_m = self._spot()
-        node = self._random.choice(self._random.choice(self._groups[:2]))
+        node = self._radio()
         return Move(at_ms=self._at_ms, node=node, x_m=x_m, y_m=y_m)
 
     def _spot(self) -> tuple[float, float]:

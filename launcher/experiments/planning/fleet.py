@@ -60,6 +60,11 @@ def make_plan(topology: CheckedTopology, meet: float | None, progress: Progress)
         raise InputError(
             f"{topology.path}: its SINRs are listed or random, so no place is better than another"
         )
+    if topology.document.gateway:
+        raise InputError(
+            f"{topology.path}: [[gateway]]: a plan cannot count the backhaul. To plan as if every "
+            "drone reached the core by itself, remove the gateways"
+        )
     search = _Search(topology, progress)
     if meet and not search.demand_mbps:
         raise InputError(

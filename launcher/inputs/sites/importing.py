@@ -45,7 +45,7 @@ class Imported:
             own = [row.id for row in getattr(document, role)]
             own += (f"{stem}{n + 1}" for n in range(getattr(document.generate, drawn)))
             meant[role] = defaultdict(list, {name: [name] for name in own})
-        taken = {CONTROLLER, *meant["sc"], *meant["nfp"]}
+        taken = {CONTROLLER, *meant["sc"], *meant["nfp"], *(row.id for row in document.gateway)}
         for key, listing in listings.items():
             if key == "link":
                 said = self._add_links(listing, taken, meant)
@@ -131,7 +131,7 @@ def import_files(path: Path, document: Document, earlier: Imported | None) -> Im
     """`path` is the topology's. Whatever `earlier` has read already is not read again."""
     tables = {key: getattr(document, table) for key, table in _TABLES.items()}
     nodes = (document.nfp, document.sc, document.generate.nfps, document.generate.scs)
-    asked = (tables, document.origin, nodes, bool(document.link))
+    asked = (tables, document.origin, nodes, document.gateway, bool(document.link))
     if earlier and earlier.asked == asked:
         return earlier
     check_counts(document)

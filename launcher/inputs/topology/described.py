@@ -38,7 +38,7 @@ _WHO = [key for key in DESCRIBING if key != "for_ms"]
 class Description(msgspec.Struct, frozen=True):
     """The keys that any kind of fault may have besides its own."""
 
-    role: Literal["nfp", "sc"] | None = None
+    role: Literal["nfp", "sc", "gateway"] | None = None
     count: Annotated[int, Meta(ge=0)] | None = None
     share: Probability | None = None
     within_m: tuple[Coordinate, Coordinate, Coordinate] | None = None
@@ -71,12 +71,10 @@ def with_stand_ins(raw: dict[str, Any]) -> tuple[dict[str, Any], dict[int, Descr
 def _take_off(place: Place, row: dict[str, Any], given: dict[str, Any]) -> Description:
     """Puts the stand-ins into the row."""
     kind, who = str(row.get("kind")), [key for key in _WHO if key in given]
-    if (
-        who
-        and kind in _OWN_ROLES
-        and given.setdefault("role", _OWN_ROLES[kind]) != _OWN_ROLES[kind]
-    ):
-        raise Problem((*place, "role"), f'must be "{_OWN_ROLES[kind]}" for a {kind}')
+    if who and kind in _OWN_ROLES:
+        role = "gateway" if kind == "degrade" and "capacity_mbps" in row else _OWN_ROLES[kind]
+        if given.setdefault("role", role) != role:
+            raise Problem((*place, "role"), f'must be "{role}" for a {kind} with these keys')
     for field in msgspec.structs.fields(Description):
         try:
             msgspec.convert(given.get(field.name), field.type)

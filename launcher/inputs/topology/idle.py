@@ -66,6 +66,8 @@ def _idle_for_want_of_another(document: Document) -> _Idle:
     if not document.has_motion:
         keys = _keys("mobility", "roles speed_m_s pause_ms radius_m memory")
         yield keys, " without mobility.model, or a [[flight]]"
+    if not document.gateway:
+        yield keys_of("backhaul"), " without a [[gateway]]"
     if document.medium.access == "ideal":
         keys = _keys("medium", "bitrate_mbps capture_db sense_dbm queue_frames")
         yield keys, ' without medium.access = "csma"'

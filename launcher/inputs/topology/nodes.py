@@ -15,15 +15,23 @@ from nfp_emulate.broker.chance import Chance
 from nfp_emulate.broker.settings import NodeSpec, Position
 from nfp_emulate.launcher.inputs.topology.motion import track_starts
 from nfp_emulate.launcher.inputs.topology.radio import with_channels
-from nfp_emulate.launcher.inputs.topology.schema import Document, NfpTable, NodeTable, ScTable, Spot
+from nfp_emulate.launcher.inputs.topology.schema import (
+    Document,
+    GatewayTable,
+    NfpTable,
+    NodeTable,
+    ScTable,
+    Spot,
+)
 
+_GATEWAY_HEIGHT_M = 10.0
 _MOST_ROUNDS = 30
 _MOST_DISTANCES = 500_000_000  # in all rounds together: a few seconds
 _DISTANCES_PER_BLOCK = 2**16
 
 
 def build_nodes(document: Document) -> tuple[NodeSpec, ...]:
-    """NFPs, then SCs; in each, the listed ones come first."""
+    """NFPs, then SCs, and then gateways. In each, the listed ones come first."""
     nfp_ids = [f"f{n}" for n in range(1, document.generate.nfps + 1)]
     sc_ids = [f"s{n}" for n in range(1, document.generate.scs + 1)]
     spots = _spots(document, [*nfp_ids, *sc_ids])
@@ -33,6 +41,7 @@ def build_nodes(document: Document) -> tuple[NodeSpec, ...]:
         spots.update(zip(nfp_ids, _clusters(document, scs), strict=False))
     hubs = [NfpTable(id=node, x_m=spots[node][0], y_m=spots[node][1]) for node in nfp_ids]
     nodes = (*(_nfp(document, row) for row in (*document.nfp, *hubs)), *scs)
+    nodes += tuple(map(_gateway, document.gateway))
     starts = track_starts(document)
     placed = [_placed(document, n, starts[n.id]) if n.id in starts else n for n in nodes]
     return with_channels(document, placed)
@@ -103,6 +112,11 @@ def _sc(document: Document, row: ScTable) -> NodeSpec:
         elif generate.rates == "shannon":
             bandwidth_mhz = generate.sc_bandwidth_mhz
     return NodeSpec(row.id, "sc", _position(row, 0.0), None, rate_mbps, bandwidth_mhz)
+
+
+def _gateway(row: GatewayTable) -> NodeSpec:
+    position = _position(row, _GATEWAY_HEIGHT_M)
+    return NodeSpec(row.id, "gateway", position, capacity_mbps=row.capacity_mbps)
 
 
 def _position(row: NodeTable, default_height_m: float) -> Position | None:

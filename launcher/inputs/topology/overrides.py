@@ -9,7 +9,7 @@ from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.inputs.topology.problems import Place
 from nfp_emulate.launcher.inputs.topology.reading import excess_in, respelt_value
 
-_LISTS = ("nfp", "sc", "link", "fault", "flight")
+_LISTS = ("nfp", "sc", "gateway", "link", "fault", "flight")
 
 
 def parse_value(text: str) -> Any:
@@ -83,7 +83,7 @@ def _place_of(raw: dict[str, Any], path: str) -> Place:
         more = f"; the number {len(rows) + 1} adds one" if isinstance(rows, list) else ""
         if section in ("nfp", "sc") and re.fullmatch(r"[fs]\d+", name):
             more = "; a generated node has no row, and takes its values from [generate]"
-        elif not (key or name.isdecimal()) and section not in ("nfp", "sc"):
+        elif not (key or name.isdecimal()) and section not in ("nfp", "sc", "gateway"):
             more = f"; a key comes after its row's number, as in {section}.1.{name}"
         raise InputError(f'--set {path}: no [[{section}]] has the id or number "{name}"{more}')
     return (section, number, key.lower()) if key else (section, number)

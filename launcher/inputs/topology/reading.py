@@ -124,6 +124,7 @@ def _syntax_error(path: Path, text: str, message: str) -> InputError:
 
 _CHOICES = {"environment", "interference", "rates", "placement", "order", "kind", "role"}
 _CHOICES |= {"model", "log", "los", "shadowing_db", "access", "detector", "height_from", "axes"}
+_CHOICES |= {"routing"}
 
 
 def respelt(table: dict[str, Any], place: Place = ()) -> dict[str, Any]:

@@ -25,7 +25,7 @@ from nfp_emulate.link import CONTROLLER
 from nfp_emulate.wire import pack_body, ticks
 from nfp_emulate.words import did_you_mean, is_printable
 
-_ROLE_NAMES = {"nfp": "NFP", "sc": "SC"}
+_ROLE_NAMES = {"nfp": "NFP", "sc": "SC", "gateway": "gateway"}
 
 
 def check_document(document: Document) -> None:
@@ -80,7 +80,10 @@ def check_nodes(document: Document, nodes: Sequence[NodeSpec], channel: Channel)
                 raise Problem(("fault", number), f"{show(fault.node)} has another join already")
             joined.add(fault.node)
     for number, flight in enumerate(document.flight):
-        if not _require(("flight", number, "node"), flight.node, by_id).position:
+        flyer = _require(("flight", number, "node"), flight.node, by_id)
+        if flyer.role == "gateway":
+            raise Problem(("flight", number, "node"), "is a gateway, and only NFPs and SCs can fly")
+        if not flyer.position:
             raise Problem(("flight", number, "node"), "has no x_m and y_m to set out from")
     check_motion(document, nodes)
     if document.uses_geometry:
@@ -93,7 +96,7 @@ def _check_listed_nodes(document: Document) -> None:
     taken |= {f"s{n}": "a generated SC" for n in range(1, document.generate.scs + 1)}
     taken[CONTROLLER] = "the controller"
     placed = track_starts(document)
-    for table, rows in (("nfp", document.nfp), ("sc", document.sc)):
+    for table, rows in (("nfp", document.nfp), ("sc", document.sc), ("gateway", document.gateway)):
         for number, row in enumerate(rows):
             if not row.id.strip() or not is_printable(row.id):
                 raise Problem((table, number, "id"), "must be printable text, and not blank")
@@ -101,6 +104,10 @@ def _check_listed_nodes(document: Document) -> None:
                 raise Problem((table, number, "id"), f"duplicate id: {taken[row.id]} has it too")
             taken[row.id] = f"[[{table}]] number {number + 1}"
             missing = [key for key in ("x_m", "y_m") if getattr(row, key) is None]
+            if missing and table == "gateway":
+                raise Problem((table, number), "needs x_m and y_m, or latitude and longitude")
+            if missing and table == "nfp" and document.gateway and row.id not in placed:
+                raise Problem((table, number), "needs x_m and y_m, as there is a gateway")
             if len(missing) == 1 or (missing and document.uses_geometry and row.id not in placed):
                 unless = "" if len(missing) == 1 else ", as no [[link]] is listed"
                 raise Problem((table, number), f"needs {' and '.join(missing)}{unless}")
@@ -126,9 +133,7 @@ def check_fault(place: Place, fault: Fault, nodes: Mapping[str, NodeSpec]) -> No
             if node != CONTROLLER:
                 _require((*place, "nodes"), node, nodes)
     elif isinstance(fault, Degrade):
-        _require((*place, "node"), fault.node, nodes, "nfp")
-        if fault.links is None and fault.bandwidth_mhz is None:
-            raise Problem(place, "changes nothing; give links or bandwidth_mhz")
+        _check_degrade(place, fault, nodes)
     elif isinstance(fault, DemandChange):
         _require((*place, "node"), fault.node, nodes, "sc")
         if bool(fault.rate_mbps or fault.bandwidth_mhz) == bool(fault.factor):
@@ -139,6 +144,21 @@ def check_fault(place: Place, fault: Fault, nodes: Mapping[str, NodeSpec]) -> No
         raise Problem(place, f"changes nothing; give one of {', '.join(fault.CHANGES)}")
 
 
+def _check_degrade(place: Place, fault: Degrade, nodes: Mapping[str, NodeSpec]) -> None:
+    changes_an_nfp = fault.links is not None or fault.bandwidth_mhz is not None
+    if fault.node in nodes and nodes[fault.node].role == "gateway":
+        if changes_an_nfp or fault.capacity_mbps is None:
+            raise Problem(place, "is of a gateway, so give capacity_mbps and no other figure")
+        return
+    _require((*place, "node"), fault.node, nodes, "nfp")
+    if fault.capacity_mbps is not None:
+        raise Problem(
+            (*place, "capacity_mbps"), "is only for a gateway; give links or bandwidth_mhz"
+        )
+    if not changes_an_nfp:
+        raise Problem(place, "changes nothing; give links or bandwidth_mhz")
+
+
 def _require(
     place: Place, name: str, nodes: Mapping[str, NodeSpec], role: str | None = None
 ) -> NodeSpec:
@@ -146,7 +166,13 @@ def _require(
     if node is None or role not in (None, node.role):
         fitting = [other.id for other in nodes.values() if role in (None, other.role)]
         noun = _ROLE_NAMES[role] if role else "node"
-        hint = "; it is an " + _ROLE_NAMES[node.role] if node else did_you_mean(name, fitting)
+        hint = did_you_mean(name, fitting)
+        if node:
+            hint = (
+                "; it is a gateway"
+                if node.role == "gateway"
+                else f"; it is an {_ROLE_NAMES[node.role]}"
+            )
         raise Problem(place, f"unknown {noun} {show(name)}{hint}")
     return node
 
@@ -159,7 +185,8 @@ def _check_distances(document: Document, nodes: Sequence[NodeSpec]) -> None:
 
     def arrive(place: Place, node: str) -> None:
         other_role = "sc" if roles[node] == "nfp" else "nfp"
-        if others := occupants.get((other_role, positions[node])):
+        others = occupants.get((other_role, positions[node]))
+        if others and roles[node] != "gateway":
             raise Problem(
                 place,
                 f"{_ROLE_NAMES[roles[node]]} {show(node)} is at the very position of "
@@ -181,6 +208,7 @@ def _check_distances(document: Document, nodes: Sequence[NodeSpec]) -> None:
 
 MAX_NODES = 200_000
 MAX_CONTENDING = 3_000  # the power from each node at each other is kept
+MAX_MESHED = 1_000  # each may hear every other
 MAX_LISTED_LINKS = 1_000_000
 MAX_FAULTS = 100_000
 MAX_PAIRS = 1_000_000_000
@@ -198,6 +226,9 @@ def check_counts(document: Document) -> None:
     if nfps + scs > MAX_NODES:
         cause = f"{nfps + scs:,} nodes are over the limit of {MAX_NODES:,}"
         raise Problem(place, f"{cause}; use no more than that, NFPs and SCs together")
+    if document.gateway and (meshed := nfps + len(document.gateway)) > MAX_MESHED:
+        cause = f"a backhaul takes up to {MAX_MESHED:,} NFPs and gateways, not {meshed:,}"
+        raise Problem(("gateway",), cause)
     for table, most in (("link", MAX_LISTED_LINKS), ("fault", MAX_FAULTS)):
         if (listed := len(getattr(document, table))) > most:
             raise Problem((table,), f"{listed:,} {table}s are over the limit of {most:,}")
@@ -216,7 +247,7 @@ def check_counts(document: Document) -> None:
 def check_audible(document: Document, nodes: Sequence[NodeSpec], channel: Channel) -> None:
     """Refuses what is sure to pass the broker's limit, which has the last word on the rest."""
     nfps = [node for node in nodes if node.role == "nfp"]
-    scs = [node.id for node in nodes[len(nfps) :]]
+    scs = [node.id for node in nodes if node.role == "sc"]
     pairs = len(nfps) * len(scs)
     if document.link or pairs <= MAX_AUDIBLE_PAIRS:
         return

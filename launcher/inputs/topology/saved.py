@@ -90,6 +90,9 @@ def saved_tables(
         elif name in table and table[name] != to_tables(fixed_default(document.edition, key)):
             chosen.append(key)  # by the command, or by the files of sites
 
+    if not (document.gateway or any(key.startswith("backhaul.") for key in chosen)):
+        del tables["backhaul"]
+
     rows = tables.get("fault", [])
     for fault, row in zip(document.fault, rows, strict=True):
         if isinstance(fault, Pause) and fault.carries != EDITIONS[document.edition].pauses_carry:

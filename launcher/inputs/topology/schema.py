@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, field
 
 from nfp_emulate.broker.chance import Chance
+from nfp_emulate.broker.channel.backhaul import BackhaulSettings
 from nfp_emulate.broker.channel.radio import RadioSettings
 from nfp_emulate.broker.faults.kinds import Fault
 from nfp_emulate.broker.motion.tables import FlightTable, MobilitySettings
@@ -33,15 +34,19 @@ Spot = tuple[float, float]  # latitude and longitude; or x_m and y_m
 SeedNumber = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 Count = Annotated[int, Meta(ge=0)]
 Interval = Annotated[float, Meta(ge=0.01, le=1e9)]
-LatLon = tuple[Annotated[float, Meta(ge=-90, le=90)], Annotated[float, Meta(ge=-180, le=180)]]
+Latitude = Annotated[float, Meta(ge=-90, le=90)]
+Longitude = Annotated[float, Meta(ge=-180, le=180)]
+LatLon = tuple[Latitude, Longitude]
 
 
 class NodeTable(Table, frozen=True, kw_only=True):
-    """What `[[nfp]]` and `[[sc]]` share."""
+    """What all listed nodes share. Loading replaces degrees with metres."""
 
     id: str
     x_m: Coordinate | None = None
     y_m: Coordinate | None = None
+    latitude: Latitude | None = None
+    longitude: Longitude | None = None
     height_m: Height | None = None
 
 
@@ -59,6 +64,12 @@ class ScTable(NodeTable, frozen=True, kw_only=True):
 
     rate_mbps: Amount | None = None
     bandwidth_mhz: Amount | None = None
+
+
+class GatewayTable(NodeTable, frozen=True, kw_only=True):
+    """One `[[gateway]]`: a site at which traffic enters the core network."""
+
+    capacity_mbps: Amount | None = None
 
 
 class LinkTable(Table, frozen=True, kw_only=True):
@@ -164,6 +175,7 @@ class Document(Table, frozen=True, kw_only=True):
     origin: LatLon | None = None
     radio: RadioSettings = RadioSettings()
     medium: MediumSettings = MediumSettings()
+    backhaul: BackhaulSettings = BackhaulSettings()
     generate: Generate = Generate()
     mobility: MobilitySettings = MobilitySettings()
     healing: HealingTable = HealingTable()
@@ -177,6 +189,7 @@ class Document(Table, frozen=True, kw_only=True):
     link_file: FileTable | None = None
     nfp: tuple[NfpTable, ...] = ()
     sc: tuple[ScTable, ...] = ()
+    gateway: tuple[GatewayTable, ...] = ()
     link: tuple[LinkTable, ...] = ()
     fault: tuple[Fault, ...] = ()
     flight: tuple[FlightTable, ...] = ()

@@ -32,7 +32,7 @@ Origins = Mapping[str, Origin]
 
 EDITIONS = {1: edition_1.EDITION, 2: edition_2.EDITION}
 _TOP_LEVEL = ("format", "edition", "name", "algorithm", "seed", "origin")
-_TABLES = ("generate", "radio", "medium", "mobility", "healing", "run", "hbca", "price")
+_TABLES = ("generate", "radio", "medium", "backhaul", "mobility", "healing", "run", "hbca", "price")
 _PLAIN = Document()
 KEYS = (
     *_TOP_LEVEL,

@@ -57,6 +57,17 @@ def describe_rival(message: schema.MessageLine, receiver: str) -> str:
     return f"{sender}'s own {kind}" if sender == receiver else f"{sender}'s {kind}"
 
 
+def _backhaul(line: schema.BackhaulLine) -> str:
+    if line.to is None:
+        return f"{line.nfp} has no working uplink"
+    if line.gateway is None:
+        return f"{line.nfp}'s uplink to {line.to} works, and leads to no gateway"
+    return (
+        f"{line.nfp} reaches {line.gateway} in {count(line.hops or 0, 'hop')}, by its uplink to "
+        f"{line.to}; {number(line.carried_mbps)} of {number(line.offered_mbps)} Mbps arrive"
+    )
+
+
 def describe(line: schema.Line) -> str:
     """Any line, without its time."""
     match line:
@@ -80,6 +91,12 @@ def describe(line: schema.Line) -> str:
         case schema.HoldsLine():
             held = [f"{peer} ({number(mhz)} MHz)" for peer, mhz in line.peers.items()]
             return f"{line.node} holds {', '.join(held) or 'nothing'}"
+        case schema.UplinkLine():
+            uplink = f"an uplink to {line.to}" if line.to else "no uplink"
+            served = first_few(line.serves) or "nobody"
+            return f"{line.node} holds {uplink}, and relays for {served}"
+        case schema.BackhaulLine():
+            return _backhaul(line)
         case schema.AssociationLine():
             link = f"on {line.nfp} at {number(line.rate_mbps)} Mbps" if line.nfp else "unserved"
             return f"{line.sc} is {link}; the sum rate is {number(line.sum_rate_mbps)} Mbps"
