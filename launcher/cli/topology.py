@@ -102,7 +102,8 @@ def _print_counts(checked: CheckedTopology, *, as_json: bool) -> None:
     piloted = {node for node, given in scenario.pilots.items() if given.get("steers")}
     counts = {
         "nfps": len(network.capacities),
-        "scs": len(checked.nodes) - len(network.capacities),
+        "scs": sum(node.role == "sc" for node in checked.nodes),
+        "gateways": len(document.gateway),
         "eligible_links": len(eligible),
         "audible_links": len(links),
         "servable_scs": len({link.sc for link in eligible}),
@@ -115,12 +116,17 @@ def _print_counts(checked: CheckedTopology, *, as_json: bool) -> None:
         about = {"name": checked.name, "edition": document.edition}
         print(json.dumps({**about, **counts, **listed}, indent=1))
         return
+    nodes = f"{count(counts['nfps'], 'NFP')}, {count(counts['scs'], 'SC')}"
+    if network.mesh:
+        nodes += f", {count(counts['gateways'], 'gateway')}"
     lines = [
-        f"{checked.path} is valid: {count(counts['nfps'], 'NFP')}, {count(counts['scs'], 'SC')}, "
-        f"{count(counts['faults'], 'fault')}",
+        f"{checked.path} is valid: {nodes}, {count(counts['faults'], 'fault')}",
         f"{count(len(eligible), 'usable link')} among {len(links):,} pairs in reach; "
         f"{count(counts['servable_scs'], 'SC')} with at least one",
     ]
+    if network.mesh:
+        reachable = f"{len(network.mesh.reachable()):,} of {count(counts['nfps'], 'NFP')}"
+        lines.append(f"{reachable} with a path to a gateway at the start")
     if document.has_motion:
         until = f"until {scenario.motion.until_ms:,.12g} ms"
         if piloted and not document.run.duration_ms:

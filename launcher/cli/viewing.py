@@ -123,7 +123,9 @@ def _print_all(lines: Iterable[str]) -> bool:
 
 def explain(
     folder: flags.RunFolder,
-    node: Annotated[str, typer.Argument(metavar="NODE", help="The id of an SC or an NFP.")],
+    node: Annotated[
+        str, typer.Argument(metavar="NODE", help="The id of an SC, an NFP or a gateway.")
+    ],
     at_ms: Annotated[
         float | None,
         typer.Option(

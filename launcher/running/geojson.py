@@ -1,9 +1,12 @@
-"""The association as GeoJSON (RFC 7946): a point for each node, and a line for each link."""
+"""The association as GeoJSON (RFC 7946): a point for each node, and a line for each link
+and each uplink."""
 
 import json
 import math
 from collections import defaultdict
 from typing import Any
+
+from msgspec.structs import asdict
 
 from nfp_emulate.launcher.inputs.sites.projection import to_degrees
 from nfp_emulate.launcher.inputs.topology.schema import Spot
@@ -21,6 +24,7 @@ def association_geojson(run: Run, origin: Spot) -> str:
     served: dict[str, list[Link]] = defaultdict(list)
     for link in links.values():
         served[link.nfp].append(link)
+    uplinks = result.backhaul or []
     features = []
     for node in topology.nodes:
         position = positions.get(node.id)
@@ -29,6 +33,10 @@ def association_geojson(run: Run, origin: Spot) -> str:
         facts["height_m"] = position.height_m if position else None
         if node.role == "nfp":
             facts |= {"scs": len(served[node.id]), "rate_mbps": sum_rate_mbps(served[node.id])}
+        elif node.role == "gateway":
+            arriving = [uplink.carried_mbps for uplink in uplinks if uplink.to == node.id]
+            facts["nfps"] = sum(uplink.gateway == node.id for uplink in uplinks)
+            facts["rate_mbps"] = round(math.fsum(arriving), 9)
         else:
             facts |= _of_link(links.get(node.id))
         point = {"type": "Point", "coordinates": points[node.id]} if position else None
@@ -37,6 +45,9 @@ def association_geojson(run: Run, origin: Spot) -> str:
         if (held := links.get(sc)) and sc in points and held.nfp in points:
             facts = {"role": "link", "sc": sc, **_of_link(held)}
             features.append(_feature(_line(points[held.nfp], points[sc]), facts))
+    for uplink in uplinks:
+        facts = {"role": "uplink", **asdict(uplink)}
+        features.append(_feature(_line(points[uplink.nfp], points[uplink.to]), facts))
     return '{"type": "FeatureCollection", "features": [\n' + ",\n".join(features) + "\n]}\n"
 
 

@@ -181,4 +181,5 @@ def _csv_row(result: Result) -> dict[str, object]:
         **{key: getattr(result.over_time, key, None) for key in ADDED_MEASURES},
         **steering_measures(result),
         "later_handovers": getattr(result.over_time, "later_handovers", None),
+        "access_rate_mbps": result.access_rate_mbps,
     }

@@ -42,6 +42,9 @@ _KEYS = {
     "queue_frames": "Frames that a queue holds",
     "decode_sinr_db": "Lowest SINR to decode a frame",
     "nfp_range_m": "Range between NFPs",
+    "backhaul.rate_mbps": "Rate of a backhaul link",
+    "backhaul.range_m": "Range of a backhaul link",
+    "backhaul.routing": "Routing of the backhaul",
     "loss": "Probability of losing a frame",
     "loss_burst_ms": "Mean length of a loss burst",
     "same_bursts": "Same bursts for all algorithms",
@@ -108,7 +111,9 @@ _UNITS = {"m_s": "m/s", "ms": "ms", "m": "m", "w": "W", "db": "dB", "dbm": "dBm"
 _UNITS |= {"mhz": "MHz", "ghz": "GHz", "mbps": "Mbps", "deg": "degrees", "seconds": "s"}
 _ENDS_IN_A_UNIT = re.compile(rf"(.+?)_({'|'.join(_UNITS)})")
 _ACRONYMS = {"nfp": "NFP", "nfps": "NFPs", "sc": "SC", "scs": "SCs", "sinr": "SINR"}
+_ROLES = {"nfp": "NFP", "sc": "SC", "gateway": "gateway"}
 _VALUES = {
+    "backhaul.routing": {"fewest-hops": "fewest hops"},
     "mobility.model": {"none": "standing still", "cover": "drones steer"}
     | {"random-waypoint": "random waypoint", "gauss-markov": "Gauss-Markov"},
     "radio.model": {"al-hourani": "Al-Hourani", "free-space": "free space"}
@@ -132,11 +137,11 @@ def key_in_words(key: str, topologies: Sequence[Mapping[str, Any]]) -> str:
     words, unit = _name_and_unit(table, name)
     if (table, name) == ("fault", "count"):
         faults = [tables["fault"][int(row) - 1] for tables in topologies]
-        for role in ("nfp", "sc"):
+        for role, noun in _ROLES.items():
             if all((each.get("kind"), each.get("role")) == ("crash", role) for each in faults):
-                words = f"Failed {role.upper()}s"
-    if row and table in ("nfp", "sc"):
-        words += f" of {table.upper()} {row}"
+                words = f"Failed {noun}s"
+    if row and table in _ROLES:
+        words += f" of {_ROLES[table]} {row}"
     elif row and any(len(tables[table]) > 1 for tables in topologies):
         words += f", {table} {row}"
     return words + unit
@@ -155,7 +160,7 @@ def _parts(key: str) -> tuple[str, str, str]:
     """A key's table, the id or number of its row if the table has rows, and its own name."""
     table, _, name = key.partition(".")
     table, row = table.lower(), ""
-    if table in ("nfp", "sc", "link", "fault", "flight") and name:
+    if table in (*_ROLES, "link", "fault", "flight") and name:
         row, _, name = name.rpartition(".")
         name = name if row else f"{table} {name}"  # a whole row is varied
     return table, row, name if table == "protocol" and name else name.lower() or table

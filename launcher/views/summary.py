@@ -81,6 +81,24 @@ def describe_served(result: Result) -> str:
     return text
 
 
+def describe_backhaul(result: Result) -> str | None:
+    """The routes, what arrives, and the fullest link. None if there is no gateway."""
+    if result.backhaul is None:
+        return None
+    routed = [uplink for uplink in result.backhaul if uplink.gateway]
+    nfps = count(len(result.uplinks or ()), "NFP")
+    arriving, access = number(result.sum_rate_mbps), number(result.access_rate_mbps or 0)
+    text = f"{len(routed):,} of {nfps} with a route; {arriving} of {access} Mbps arrive"
+    if result.sum_rate_mbps and routed:
+        # All links have the same rate, so the one that carries the most is the fullest.
+        fullest = max(routed, key=lambda uplink: (uplink.carried_mbps, uplink.offered_mbps))
+        carried, offered = number(fullest.carried_mbps), number(fullest.offered_mbps)
+        text += f"; the fullest link, {fullest.nfp} to {fullest.to}, carries {carried} Mbps"
+        if carried != offered:
+            text += f" of {offered} offered"
+    return text
+
+
 def describe_steering(result: Result) -> list[str]:
     """What a run leads with if its drones chose where to be, and why."""
     flown = f"the drones flew {number(round(result.flown_m or 0))} m"
@@ -245,6 +263,8 @@ def _figures(result: Result) -> Iterator[tuple[str, str, str]]:
         share = percent(result.sum_rate_mbps / bound)
         yield "certified", f"at least {share} of the optimum (bound {number(bound)} Mbps)", ""
     yield "served", describe_served(result), ""
+    if backhaul := describe_backhaul(result):
+        yield "backhaul", backhaul, ""
     if mean and not leads:
         yield "over time", mean, ""
     yield "processes", _processes(result), ""
@@ -285,6 +305,8 @@ def _first(label: str, texts: list[str], style: str) -> Iterator[tuple[str, str,
 def _processes(result: Result) -> str:
     roles = Counter(node.role for node in result.nodes.values())
     agents = f"{count(roles['nfp'], 'NFP')}, {count(roles['sc'], 'SC')}"
+    if roles["gateway"]:
+        agents += f", {count(roles['gateway'], 'gateway')}"
     agents += ", 1 controller" if roles["controller"] else ", no controller"
     if result.engine == "inline":
         return f"1, inline ({agents})"

@@ -47,7 +47,10 @@ class Result(saved.Result, frozen=True, dict=True):
     """
 
     def table(
-        self, name: Literal["links", "nodes", "faults", "timeline", "messages", "pairs", "optimum"]
+        self,
+        name: Literal[
+            "links", "nodes", "faults", "timeline", "messages", "pairs", "optimum", "backhaul"
+        ],
     ) -> list[dict[str, Any]]:
         """A list of plain dicts, as `pandas.DataFrame` takes it. docs/python.md has the columns."""
         if not (isinstance(name, str) and name in TABLES):

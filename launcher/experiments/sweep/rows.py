@@ -89,6 +89,7 @@ class Row(msgspec.Struct, frozen=True, kw_only=True):
     steered: bool | None = None
     settled_late: bool | None = None
     later_handovers: int | None = None
+    access_rate_mbps: float | None = None
 
     @property
     def lost(self) -> bool:
@@ -156,6 +157,7 @@ def measure(topology: CheckedTopology, source: ProtocolSource, engine: EngineNam
         **steering_measures(result),
         steered=result.steered,
         settled_late=is_late(run.scenario, run.outcome),
+        access_rate_mbps=result.access_rate_mbps,
     )
     if result.over_time is None:
         return row

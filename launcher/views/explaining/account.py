@@ -5,15 +5,28 @@ from collections.abc import Iterator
 
 from rich.text import Text
 
+from nfp_emulate.launcher.views.explaining.backhaul import (
+    cell_verdict,
+    gateway_load,
+    route_of,
+    uplink_load,
+    why_short,
+)
 from nfp_emulate.launcher.views.explaining.evidence import Evidence
 from nfp_emulate.launcher.views.explaining.obstacles import Finding, apart, out_of_touch
-from nfp_emulate.launcher.views.explaining.reasons import why_not
-from nfp_emulate.launcher.views.records.wording import describe, describe_link, moment
+from nfp_emulate.launcher.views.explaining.reasons import beyond_the_controller, why_not
+from nfp_emulate.launcher.views.records.wording import (
+    describe,
+    describe_link,
+    describe_path,
+    moment,
+)
 from nfp_emulate.launcher.views.terminal import number, plain
 from nfp_emulate.link import total_mhz
 from nfp_emulate.words import count, first_few
 
 _MOST_HISTORY = 12
+_NO_TROUBLE = ("in use", "assigned", "route", "uplink")
 
 
 def account(known: Evidence) -> Iterator[Text]:
@@ -23,7 +36,7 @@ def account(known: Evidence) -> Iterator[Text]:
     if place := known.standing.flown_to.get(me):
         yield plain("It has flown to {}, {} m, at a height of {} m.".format(*map(number, place)))
     if not known.standing.is_dead(me):
-        yield from _backhaul(known) if known.node.role == "controller" else _neighbours(known)
+        yield from _details(known)
     if known.history:
         yield Text()
         earlier = len(known.history) - _MOST_HISTORY
@@ -32,13 +45,29 @@ def account(known: Evidence) -> Iterator[Text]:
             yield plain(f"  {moment(line.t_ms):>13}  {describe(line)}")
 
 
+def _details(known: Evidence) -> Iterator[Text]:
+    me, role = known.node.node, known.node.role
+    if role == "controller":
+        yield from _controlled(known)
+    elif role == "gateway":
+        yield from _around_a_gateway(known)
+    else:
+        if role == "sc" and (verdict := cell_verdict(known, me)):
+            yield plain(verdict)
+        if role == "nfp" and known.standing.backhaul.gateways:
+            yield from _findings(route_of(known, me))
+        yield from _neighbours(known)
+
+
 def _standing(known: Evidence) -> str:
     me, standing, role = known.node.node, known.standing, known.node.role
     down = standing.down.get(me)
     state = f"has been {down.state} since {moment(down.t_ms)}" if down else "is running"
-    if role == "controller" or (role == "nfp" and standing.is_dead(me)):
+    if role == "controller" or (role != "sc" and standing.is_dead(me)):
         return state
-    if role == "nfp":
+    if role == "gateway":
+        text = gateway_load(known, me)
+    elif role == "nfp":
         held, capacity = standing.books.get(me, {}), standing.capacities[me]
         served = sum(link.nfp == me for link in standing.working.values())
         text = (
@@ -86,14 +115,40 @@ def _in_use(known: Evidence, nfp: str, sc: str) -> list[Finding]:
     link = known.standing.working.get(sc)
     if link is None or link.nfp != nfp:
         return []
-    text = f"both ends hold it, and it has worked at this rate since {moment(link.t_ms)}"
-    return [Finding("in use", text)]
+    since = moment(link.t_ms)
+    backhaul = known.standing.backhaul
+    if not backhaul.gateways:
+        return [
+            Finding("in use", f"both ends hold it, and it has worked at this rate since {since}")
+        ]
+    path = describe_path([sc, *backhaul.path(nfp)])
+    text = f"both ends hold it, and {number(link.rate_mbps)} Mbps have arrived since {since}"
+    return [Finding("in use", text), Finding("route", path), *why_short(known, sc)]
 
 
-def _backhaul(known: Evidence) -> Iterator[Text]:
+def _around_a_gateway(known: Evidence) -> Iterator[Text]:
+    """Each NFP that is within its range."""
+    me, backhaul = known.node.node, known.standing.backhaul
+    nfps = [node for node in known.in_range_of(me) if node not in backhaul.gateways]
+    if not nfps:
+        yield plain(f"No NFP is within the backhaul's range of {number(backhaul.range_m)} m.")
+    for nfp in nfps:
+        uplink = backhaul.uplinks.get(nfp)
+        if uplink and uplink.to == me:
+            findings = [uplink_load(known, uplink)]
+        else:
+            findings = list(apart(known, nfp, me)) or route_of(known, nfp)[:1]
+        yield from _section(nfp, [f"{number(backhaul.distance_m(me, nfp))} m away"], findings)
+
+
+def _controlled(known: Evidence) -> Iterator[Text]:
+    """How the controller stands with each NFP."""
     me = known.node.node
     for nfp in known.standing.capacities:
-        findings = list(apart(known, me, nfp)) or list(out_of_touch(known, me, nfp))
+        findings = list(apart(known, me, nfp))
+        if not findings and known.standing.backhaul.lacks_route(nfp):
+            findings = [beyond_the_controller(nfp), *route_of(known, nfp)[1:]]
+        findings = findings or list(out_of_touch(known, me, nfp))
         order = known.between(me, nfp).newest_arrived("assign")
         if order and known.start.algorithm == "hbca":
             scs = ", ".join(order.scs) or "no SC"
@@ -114,6 +169,10 @@ def _heard(known: Evidence, peer: str) -> str:
 def _section(peer: str, facts: list[str], findings: list[Finding]) -> Iterator[Text]:
     yield Text()
     yield Text.assemble(plain(peer, "bold"), plain(f"  {'; '.join(facts)}"))
+    yield from _findings(findings)
+
+
+def _findings(findings: list[Finding]) -> Iterator[Text]:
     for cause, text in findings:
-        colour = "green" if cause in ("in use", "assigned") else "yellow"
+        colour = "green" if cause in _NO_TROUBLE else "yellow"
         yield Text.assemble("  ", plain(f"{cause}:", colour), plain(f" {text}"))

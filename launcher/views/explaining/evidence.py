@@ -1,5 +1,6 @@
 """What the log holds about one node up to one moment."""
 
+import functools
 import math
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -70,6 +71,7 @@ class Evidence:
         for line, _ in log.lines(at_ms):
             self._take(line)
         self.now_ms = at_ms if log.stopped_early else log.reached_ms
+        self.in_range_of = functools.cache(self.standing.backhaul.in_range_of)
 
     def between(self, sender: str, receiver: str) -> Direction:
         """Known only where one of the two is the node in question, or the controller."""
@@ -91,8 +93,10 @@ class Evidence:
             elif me in line.links:
                 self.neighbours[line.nfp] = None
         elif isinstance(line, schema.AssociationLine):
-            before = self.standing.working.get(line.sc)
-            if me in line.named or (before and before.nfp == me):
+            if self._is_my_link(line):
+                self.history.append(line)
+        elif isinstance(line, schema.BackhaulLine):
+            if self._is_my_route(line):
                 self.history.append(line)
         elif (
             isinstance(line, schema.FaultLine | schema.PeerLine | schema.ViolationLine)
@@ -107,6 +111,22 @@ class Evidence:
             for pair in [pair for pair in self._directions if line.node in pair]:
                 del self._directions[pair]
         self.standing.take(line)
+
+    def _is_my_link(self, line: schema.AssociationLine) -> bool:
+        """Over a backhaul, the shares of an NFP's cells change too often for its history."""
+        me, before = self.node.node, self.standing.working.get(line.sc)
+        old_nfp = before.nfp if before else None
+        if self.standing.backhaul.gateways and line.nfp == old_nfp:
+            return me == line.sc
+        return me in (line.sc, line.nfp, old_nfp)
+
+    def _is_my_route(self, line: schema.BackhaulLine) -> bool:
+        """Whether an NFP's own route changes, or one comes to a gateway or leaves it."""
+        me, before = self.node.node, self.standing.backhaul.uplinks.get(line.nfp)
+        old_to, old_gateway = (before.to, before.gateway) if before else (None, None)
+        if me == line.nfp:
+            return (line.to, line.gateway) != (old_to, old_gateway)
+        return (line.gateway == me) != (old_gateway == me)
 
     def _take_message(self, message: schema.MessageLine) -> None:
         watched = (self.node.node, CONTROLLER)

@@ -14,6 +14,7 @@ _MISHAPS = {
     "partitioned": "stopped by a partition",
     "dead": "sent while the receiver was dead",
     "out-of-reach": "sent out of reach",
+    "no-route": "sent while the NFP had no route",
     "overflow": "dropped from a full queue",
     "unsent": "still queued when its sender died",
 }
@@ -47,7 +48,7 @@ def ineligible(known: Evidence, link: Link) -> Iterator[Finding]:
     """The link's SINR is too low, or it would not fit even the empty NFP."""
     capacity, least_db = known.standing.capacities[link.nfp], known.start.sinr_min_db
     if link.sinr_db < least_db:
-        sinr, least = _told_apart(link.sinr_db, least_db)
+        sinr, least = told_apart(link.sinr_db, least_db)
         jammed = any(fault.kind == "jam" for fault in known.standing.faults.values())
         yield Finding(
             "SINR", f"{sinr} dB is under the minimum of {least} dB" + ", with a jammer on" * jammed
@@ -55,7 +56,7 @@ def ineligible(known: Evidence, link: Link) -> Iterator[Finding]:
     elif not capacity.links:
         yield Finding("links", f"{link.nfp} has a capacity of 0 links")
     elif not capacity.holds([link.bandwidth_mhz]):
-        needs, has = _told_apart(link.bandwidth_mhz, capacity.bandwidth_mhz)
+        needs, has = told_apart(link.bandwidth_mhz, capacity.bandwidth_mhz)
         yield Finding("bandwidth", f"{link.sc} needs {needs} MHz, and {link.nfp} has {has} in all")
 
 
@@ -79,7 +80,7 @@ def misinformed(known: Evidence, link: Link) -> Iterator[Finding]:
     if measured is None:
         yield Finding("not heard", f"no frame from {link.nfp} has reached {link.sc}")
     elif measured[1] < link.sinr_db:
-        was, now = _told_apart(measured[1], link.sinr_db)
+        was, now = told_apart(measured[1], link.sinr_db)
         text = f"{link.sc} last heard {link.nfp} at {moment(measured[0])}, at {was} dB"
         yield Finding("stale", f"{text}; the link has risen to {now} dB since")
 
@@ -93,7 +94,7 @@ def no_room(known: Evidence, link: Link, held: Mapping[str, float], whom: str) -
         yield Finding("links", f"{link.nfp} has {has} and none free: it holds {others}")
     elif not capacity.holds([*held.values(), link.bandwidth_mhz]):
         free_mhz = max(0.0, capacity.bandwidth_mhz - total_mhz(held.values()))
-        needs, free = _told_apart(link.bandwidth_mhz, free_mhz)
+        needs, free = told_apart(link.bandwidth_mhz, free_mhz)
         yield Finding(
             "bandwidth",
             f"{link.sc} needs {needs} MHz, and {link.nfp} has {free} of its "
@@ -127,6 +128,6 @@ def _undelivered(known: Evidence, sender: str, receiver: str) -> Iterator[Findin
         yield Finding("restart", text)
 
 
-def _told_apart(a: float, b: float) -> tuple[str, str]:
+def told_apart(a: float, b: float) -> tuple[str, str]:
     """Two numbers, with enough digits to differ."""
     return (number(a), number(b)) if number(a) != number(b) else (f"{a:.12g}", f"{b:.12g}")

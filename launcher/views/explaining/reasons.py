@@ -15,6 +15,7 @@ from nfp_emulate.launcher.views.explaining.obstacles import (
     no_room,
     out_of_touch,
 )
+from nfp_emulate.launcher.views.explaining.routes import why_no_route
 from nfp_emulate.launcher.views.records.wording import moment
 from nfp_emulate.launcher.views.terminal import number
 from nfp_emulate.link import CONTROLLER, Link
@@ -28,11 +29,28 @@ def why_not(known: Evidence, nfp: str, sc: str) -> list[Finding]:
         return parted or [Finding("out of reach", f"{nfp} and {sc} no longer hear each other")]
     if barred := [*ineligible(known, link), *parted]:
         return barred
+    if known.standing.backhaul.lacks_route(nfp):
+        return _no_route(known, nfp)
     if overfull := list(_overfull(known, link)):
         return overfull
     rules = {"smbda": _smbda, "dm2s": _dm2s, "hbca": _hbca, "price": _price}
     findings = [*_books_differ(known, link), *rules.get(known.start.algorithm, _any)(known, link)]
     return findings or list(misinformed(known, link)) or [_no_reason(known, link)]
+
+
+def beyond_the_controller(nfp: str) -> Finding:
+    """For an NFP that has no route."""
+    return Finding("no route", f"the controller cannot reach {nfp}, which has no route to the core")
+
+
+def _no_route(known: Evidence, nfp: str) -> list[Finding]:
+    """An NFP's own account gives the causes once, and not again for each of its SCs."""
+    if known.node.node == nfp:
+        return [Finding("no route", f"{nfp} has no route to a gateway")]
+    findings = why_no_route(known, nfp)
+    if CONTROLLER in known.nodes:
+        findings.append(Finding("controller", beyond_the_controller(nfp).text))
+    return findings
 
 
 def _smbda(known: Evidence, link: Link) -> Iterator[Finding]:
@@ -75,8 +93,8 @@ def _dm2s(known: Evidence, link: Link) -> Iterator[Finding]:
 def _hbca(known: Evidence, link: Link) -> Iterator[Finding]:
     nfp, sc = link.nfp, link.sc
     troubles = [*out_of_touch(known, nfp, sc)]
-    backhaul = list(apart(known, nfp, CONTROLLER)) or out_of_touch(known, nfp, CONTROLLER)
-    troubles += [Finding(f"controller {cause}", text) for cause, text in backhaul]
+    connection = list(apart(known, nfp, CONTROLLER)) or out_of_touch(known, nfp, CONTROLLER)
+    troubles += [Finding(f"controller {cause}", text) for cause, text in connection]
     yield from troubles
     order = known.between(CONTROLLER, nfp).newest_arrived("assign")
     told = known.between(nfp, CONTROLLER).newest_arrived("forward")
@@ -112,9 +130,14 @@ def _price(known: Evidence, link: Link) -> Iterator[Finding]:
 
 def _any(known: Evidence, link: Link) -> Iterator[Finding]:
     current = known.standing.working.get(link.sc)
+    asked_mbps = known.standing.asked_mbps(link.sc)
     if current and current.rate_mbps >= link.rate_mbps:
         gets = f"{number(current.rate_mbps)} Mbps from {current.nfp}"
         yield Finding("no gain", f"{link.sc} gets {gets}, and this link gives no more")
+        return
+    if current and asked_mbps is not None and asked_mbps >= link.rate_mbps:
+        gives = f"{link.sc}'s link to {current.nfp} gives {number(asked_mbps)} Mbps"
+        yield Finding("no gain", f"before the backhaul, {gives}, and this link gives no more")
         return
     yield from _full(known, link)
     yield from out_of_touch(known, link.nfp, link.sc)
@@ -165,6 +188,8 @@ def _has_better(known: Evidence, link: Link) -> Iterator[Finding]:
         edge = "gives the same rate for fewer MHz"
     else:
         edge = "ties with it, and has the earlier id"
+    if known.standing.backhaul.gateways:
+        edge += ", leaving the backhaul aside"
     yield Finding("better offer", f"{link.sc} is on {held.nfp}, which {edge}")
 
 

@@ -2,6 +2,7 @@
 
 import base64
 import html
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
@@ -18,6 +19,7 @@ _STYLES = {
     "yellow": "color:#b07800",
     "red": "color:#e03c31",
 }
+_NOUNS = {"nfp": "NFP", "sc": "SC", "gateway": "gateway"}
 _CELL = "text-align:left;vertical-align:top;padding:2px 8px"
 
 
@@ -25,14 +27,15 @@ def topology_card(topology: CheckedTopology) -> str:
     """Its nodes at the start, and any listed links."""
     document = topology.document
     dots = [
-        NodeMark(
-            node.id, node.role == "nfp", node.role.upper(), node.position and node.position[:2]
-        )
+        NodeMark(node.id, node.role != "sc", _NOUNS[node.role], node.position and node.position[:2])
         for node in topology.nodes
     ]
-    nfps = sum(dot.is_nfp for dot in dots)
+    roles = Counter(node.role for node in topology.nodes)
+    nodes = f"{count(roles['nfp'], 'NFP')}, {count(roles['sc'], 'SC')}"
+    if roles["gateway"]:
+        nodes += f", {count(roles['gateway'], 'gateway')}"
     rows = [
-        ("nodes", f"{count(nfps, 'NFP')}, {count(len(dots) - nfps, 'SC')}", ""),
+        ("nodes", nodes, ""),
         *[("links", f"{len(document.link):,} listed", "")] * bool(document.link),
         ("algorithm", document.algorithm, ""),
         ("loss", f"{document.medium.loss:g}", ""),
@@ -48,14 +51,16 @@ def result_card(result: Result, nodes: Sequence[Row], no_map: str | None = None)
     rows = [*summary_rows(result, None), *[("no map", no_map or "", "yellow")] * bool(no_map)]
     dots = [_dot(node) for node in nodes if node["role"] != "controller"]
     links = [(nfp, sc) for sc, nfp in result.association.items() if nfp]
-    return _card(summary_title(result), rows, draw_network(dots, links) if dots else None)
+    uplinks = [(uplink.nfp, uplink.to) for uplink in result.backhaul or ()]
+    return _card(summary_title(result), rows, draw_network(dots, links, uplinks) if dots else None)
 
 
 def _dot(node: Row) -> NodeMark:
-    is_nfp = node["role"] == "nfp"
-    state = "NFP" if is_nfp else "served SC" if node["nfp"] else "unserved SC"
+    is_sc, state = node["role"] == "sc", _NOUNS[node["role"]]
+    if is_sc:
+        state = "served SC" if node["nfp"] else "unserved SC"
     spot = None if node["x_m"] is None else (node["x_m"], node["y_m"])
-    return NodeMark(node["id"], is_nfp, state if node["alive"] else "dead", spot)
+    return NodeMark(node["id"], not is_sc, state if node["alive"] else "dead", spot)
 
 
 def _card(title: str, rows: Iterable[tuple[str, str, str]], picture: bytes | None) -> str:

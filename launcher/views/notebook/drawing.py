@@ -22,25 +22,27 @@ _MARKS = {
     "served SC": ("o", "#009E73", 22),
     "unserved SC": ("s", "#E69F00", 20),
     "NFP": ("^", "#0072B2", 80),
+    "gateway": ("D", "#000000", 50),
     "dead": ("X", "#D55E00", 55),
 }
 
 Spot = tuple[float, float]
+Pairs = Collection[tuple[str, str]]
 
 
 class NodeMark(NamedTuple):
     """One node to draw."""
 
     id: str
-    is_nfp: bool
+    is_major: bool  # an NFP or a gateway
     state: str  # one of the legend's words
     spot: Spot | None
 
 
-def draw_network(dots: Sequence[NodeMark], links: Collection[tuple[str, str]]) -> bytes:
+def draw_network(dots: Sequence[NodeMark], links: Pairs, uplinks: Pairs = ()) -> bytes:
     """A PNG, which a notebook shows even when it is not trusted."""
     figure = new_figure(6.4, 5.6 if all(dot.spot for dot in dots) else 3.0)
-    marker_scale = draw_on(figure.subplots(), dots, links)
+    marker_scale = draw_on(figure.subplots(), dots, links, uplinks)
     figure.legend(loc="outside upper center", ncols=4, frameon=False, markerscale=marker_scale)
     content = io.BytesIO()
     with warnings.catch_warnings():
@@ -49,13 +51,17 @@ def draw_network(dots: Sequence[NodeMark], links: Collection[tuple[str, str]]) -
     return content.getvalue()
 
 
-def draw_on(axes: Axes, dots: Sequence[NodeMark], links: Collection[tuple[str, str]]) -> float:
+def draw_on(axes: Axes, dots: Sequence[NodeMark], links: Pairs, uplinks: Pairs = ()) -> float:
     """Gives the factor by which a legend should enlarge the marks."""
     placed = {dot.id: dot.spot for dot in dots if dot.spot}
     is_a_map = len(placed) == len(dots)
     spots = placed if is_a_map else _in_two_rows(dots, links)
     lines = [(spots[nfp], spots[sc]) for nfp, sc in links]
     axes.add_collection(LineCollection(lines, colors="#888888", linewidths=0.9, zorder=1))
+    if uplinks and is_a_map:  # in a row, they would all lie on top of each other
+        hops = [(spots[nfp], spots[to]) for nfp, to in uplinks]
+        label = f"uplink ({len(hops):,})"
+        axes.add_collection(LineCollection(hops, colors="#0072B2", zorder=1, label=label))
     scale = min(1, _CROWD / len(dots)) ** 0.75
     for state, (marker, colour, size) in _MARKS.items():
         if these := [spots[dot.id] for dot in dots if dot.state == state]:
@@ -74,11 +80,11 @@ def draw_on(axes: Axes, dots: Sequence[NodeMark], links: Collection[tuple[str, s
     return float(scale**-0.5)
 
 
-def _in_two_rows(dots: Sequence[NodeMark], links: Collection[tuple[str, str]]) -> dict[str, Spot]:
-    """NFPs above, and each SC below in the order of its NFP, so that few lines cross."""
-    nfps = {dot.id: place for place, dot in enumerate(dot for dot in dots if dot.is_nfp)}
+def _in_two_rows(dots: Sequence[NodeMark], links: Pairs) -> dict[str, Spot]:
+    """SCs go below the others, each in the order of its NFP, so that few lines cross."""
+    nfps = {dot.id: place for place, dot in enumerate(dot for dot in dots if dot.is_major)}
     under = {sc: nfps[nfp] for nfp, sc in links}
-    scs = sorted((d.id for d in dots if not d.is_nfp), key=lambda sc: under.get(sc, len(nfps)))
+    scs = sorted((d.id for d in dots if not d.is_major), key=lambda sc: under.get(sc, len(nfps)))
     return {
         node: ((place + 0.5) / len(row), height)
         for row, height in ((list(nfps), 1.0), (scs, 0.0))
@@ -87,14 +93,14 @@ def _in_two_rows(dots: Sequence[NodeMark], links: Collection[tuple[str, str]]) -
 
 
 def _label(axes: Axes, dots: Sequence[NodeMark], spots: dict[str, Spot]) -> None:
-    """Every node if they are few, or else the NFPs if those are."""
-    named = dots if len(dots) <= _MOST_LABELS / 2 else [dot for dot in dots if dot.is_nfp]
+    """Every node if they are few, or else the NFPs and gateways if those are."""
+    named = dots if len(dots) <= _MOST_LABELS / 2 else [dot for dot in dots if dot.is_major]
     for dot in named if len(named) <= _MOST_LABELS else ():
         text = dot.id if len(dot.id) <= _LONGEST_LABEL else f"{dot.id[: _LONGEST_LABEL - 1]}…"
         axes.annotate(
             literal(text),
             spots[dot.id],
-            xytext=(0, 7 if dot.is_nfp else -12),
+            xytext=(0, 7 if dot.is_major else -12),
             textcoords="offset points",
             horizontalalignment="center",
             fontsize=8,

@@ -20,7 +20,7 @@ from nfp_emulate.launcher.running.folder import TOPOLOGY
 from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.views.records.standing import Standing
 from nfp_emulate.launcher.views.terminal import number, print_notes
-from nfp_emulate.link import Link, sum_rate_mbps
+from nfp_emulate.link import Link
 from nfp_emulate.wire import ticks
 
 
@@ -50,7 +50,13 @@ class FinalProblem:
         ]
         faults = _faults_at_the_end(result, folder)
         carrying = [link for link in self._in_reach if faults.carries(link.nfp, link.sc)]
-        self._instance = eligible_instance(NetworkState(sinr_min_db, set(), living, carrying))
+        mesh = None
+        if standing.backhaul.gateways:
+            mesh = standing.backhaul.mesh(standing.is_dead, faults.carries)
+            for nfp in living.keys() - mesh.reachable():
+                living[nfp] = living[nfp]._replace(links=0)
+        network = NetworkState(sinr_min_db, set(), living, carrying, mesh=mesh)
+        self._instance = eligible_instance(network)
 
     def pairs(self) -> list[dict[str, Any]]:
         eligible, capacities = set(self._instance.links), self._instance.capacities
@@ -71,9 +77,11 @@ class FinalProblem:
         links, optimum = best_association(self._instance, OPTIMUM_SECONDS)
         association = self._result.association
         own = [link for link in self._instance.links if association.get(link.sc) == link.nfp]
-        links = max(links, own, key=sum_rate_mbps)
+        found_mbps = optimum.sum_rate_mbps
+        if self._result.sum_rate_mbps > found_mbps:
+            links, found_mbps = own, self._result.sum_rate_mbps
         if not optimum.proven:
-            found, most = number(sum_rate_mbps(links)), number(optimum.bound_mbps)
+            found, most = number(found_mbps), number(optimum.bound_mbps)
             print_notes([f"these links give {found} Mbps, and the optimum may be up to {most}"])
         return links
 

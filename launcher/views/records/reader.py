@@ -56,10 +56,13 @@ class RunLog:
                 if line.node in self.nodes or line.t_ms:
                     raise self._damaged(number, "each node is listed once, at 0 ms")
                 self.nodes[line.node], self._listed_up_to = line, number
-        self._nfps, self._scs = (
+        self._nfps, self._scs, self._gateways = (
             {node for node, line in self.nodes.items() if line.role == role}
-            for role in ("nfp", "sc")
+            for role in ("nfp", "sc", "gateway")
         )
+        self._meshed = self._nfps | self._gateways
+        if self._gateways and None in (first.backhaul_range_m, first.backhaul_rate_mbps):
+            raise self._damaged(1, "a run with a gateway gives the range and rate of its backhaul")
 
     def lines(self, until_ms: float = math.inf) -> Iterator[tuple[schema.Line, bytes]]:
         """Each line, with its text."""
@@ -101,7 +104,18 @@ class RunLog:
             case schema.FlightLine() | schema.FaultLine(kind="move"):
                 if not all(map(self.nodes.__contains__, line.named)):
                     return "it moves a node that the start of the log does not list"
+            case schema.UplinkLine() | schema.BackhaulLine() if not self._is_of_the_mesh(line):
+                return "it names an NFP or a gateway that the start of the log does not list"
         return None
+
+    def _is_of_the_mesh(self, line: schema.UplinkLine | schema.BackhaulLine) -> bool:
+        if not self._gateways or not self._meshed.issuperset(line.named):
+            return False
+        if line.to is not None and line.to not in self._meshed:
+            return False
+        if isinstance(line, schema.UplinkLine):
+            return True
+        return line.nfp in self._nfps and (line.gateway is None or line.gateway in self._gateways)
 
     def _damaged(self, number: int, cause: object) -> InputError:
         return InputError(f"{self.path}, line {number}: damaged: {cause}")
@@ -170,7 +184,7 @@ def select(
     log: RunLog, filters: Filters, kinds_seen: set[str]
 ) -> Iterator[tuple[schema.Line, bytes]]:
     """A message comes with only the copies that match."""
-    former: dict[str, list[str]] = {}
+    former: dict[tuple[str, str], list[str]] = {}
     for line, text in log.lines(filters.until_ms):
         kinds = kinds_of(line)
         kinds_seen.update(kinds)
@@ -186,10 +200,12 @@ def select(
                 yield msgspec.structs.replace(line, fates=copies), text
 
 
-def _concerned(line: schema.Line, former: dict[str, list[str]]) -> list[str]:
-    """An SC's change of link also concerns the NFP that it leaves, which the line does not name."""
-    if isinstance(line, schema.AssociationLine):
-        left, former[line.sc] = former.get(line.sc, []), line.named
+def _concerned(line: schema.Line, former: dict[tuple[str, str], list[str]]) -> list[str]:
+    """A change of link or of uplink also concerns the nodes that are left, which the line does
+    not name."""
+    if isinstance(line, schema.AssociationLine | schema.UplinkLine | schema.BackhaulLine):
+        subject = (line.event, line.named[0])
+        left, former[subject] = former.get(subject, []), line.named
         return [*line.named, *left]
     return line.named
 

@@ -1,6 +1,7 @@
 """The network as it truly stands after each line of the log."""
 
 from nfp_emulate import log as schema
+from nfp_emulate.launcher.views.records.backhaul import Backhaul
 from nfp_emulate.link import Capacity, Link
 
 
@@ -19,8 +20,10 @@ class Standing:
         self.given_up_ms: dict[str, dict[str, float]] = {}
         self.faults: dict[int, schema.FaultLine] = {}
         """Those in force."""
+        self.backhaul = Backhaul()
 
     def take(self, line: schema.Line) -> None:
+        self.backhaul.take(line)
         match line:
             case schema.NodeLine(role="nfp"):
                 self.capacities[line.node] = Capacity(line.links or 0, line.bandwidth_mhz or 0.0)
@@ -51,6 +54,12 @@ class Standing:
     def link(self, nfp: str, sc: str) -> Link | None:
         measured = self.radio.get(nfp, {}).get(sc)
         return measured and Link(nfp, sc, *measured)
+
+    def asked_mbps(self, sc: str) -> float | None:
+        """The rate of a served SC's own link. Over a backhaul, less than that may arrive."""
+        working = self.working.get(sc)
+        link = self.link(working.nfp, sc) if working and working.nfp else None
+        return link.rate_mbps if link else None
 
     def partition_between(self, a: str, b: str) -> schema.FaultLine | None:
         partitions = (fault for fault in self.faults.values() if fault.kind == "partition")

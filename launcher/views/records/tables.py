@@ -52,9 +52,12 @@ def _names(cell: str, node: str) -> bool:
 def nodes(result: Result, folder: Path) -> list[Row]:
     """Each as the topology gives it, but where it is and how it stands at the end."""
     rows: dict[str, Row] = {}
+    left_out = ["t_ms", "node"]
+    if result.backhaul is None:
+        left_out.append("capacity_mbps")  # which only a gateway has
     for line in _lines(result, folder):
         if isinstance(line, schema.NodeLine):
-            given = _fields(line, "t_ms", "node")
+            given = _fields(line, *left_out)
             ending = {
                 "alive": result.nodes[line.node].alive,
                 "nfp": result.association.get(line.node),
@@ -114,6 +117,11 @@ def optimum(result: Result, folder: Path) -> list[Row]:
     return [link._asdict() for link in sorted(best, key=lambda link: order[link.sc])]
 
 
+def backhaul(result: Result, _: Path) -> list[Row]:
+    """The uplinks that work at the end."""
+    return [msgspec.structs.asdict(uplink) for uplink in result.backhaul or ()]
+
+
 def _fields(line: schema.Line, *left_out: str) -> Row:
     """By the log's own keys, and with those that it leaves out as being the default."""
     pairs = zip(line.__struct_encode_fields__, msgspec.structs.astuple(line), strict=True)
@@ -132,5 +140,6 @@ def _lines(result: Result, folder: Path) -> Iterator[schema.Line]:
 
 
 TABLES: dict[str, Callable[[Result, Path], list[Row]]] = {
-    table.__name__: table for table in (links, nodes, faults, timeline, messages, pairs, optimum)
+    table.__name__: table
+    for table in (links, nodes, faults, timeline, messages, pairs, optimum, backhaul)
 }

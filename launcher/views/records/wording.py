@@ -32,6 +32,11 @@ def describe_link(sinr_db: float, rate_mbps: float, bandwidth_mhz: float) -> str
     return f"{number(sinr_db)} dB, {number(rate_mbps)} Mbps for {number(bandwidth_mhz)} MHz"
 
 
+def describe_path(nodes: Iterable[str]) -> str:
+    """Such as "f2 → f1 → exchange"."""
+    return " → ".join(nodes)
+
+
 def describe_fates(message: schema.MessageLine) -> str:
     """What became of each copy: when it arrived, or with what it collided."""
     by_fate: dict[str, list[tuple[str, str]]] = {}

@@ -13,6 +13,7 @@ from nfp_emulate.launcher.views.records.wording import moment
 from nfp_emulate.launcher.views.summary import (
     converged_ms,
     describe_air,
+    describe_backhaul,
     describe_over_time,
     describe_rate,
     describe_recovery,
@@ -124,6 +125,7 @@ def _facts(result: Result) -> list[tuple[str, list[str]]]:
         "Over time": describe_over_time(result),
         "Sum rate": [describe_rate(result)],
         "Served": [describe_served(result)],
+        "Backhaul": [describe_backhaul(result)],
         "Certified": [f"the optimum is at most {number(bound)} Mbps" if bound else None],
         "Messages": [", ".join(f"{n:,} {kind}" for kind, n in result.messages.items())],
         "Upkeep": [", ".join(f"{n:,} {kind}" for kind, n in result.upkeep.items())],

@@ -13,6 +13,7 @@ from nfp_emulate import log as schema
 from nfp_emulate.launcher.views.records.reader import RunLog
 from nfp_emulate.launcher.views.records.standing import Standing
 from nfp_emulate.launcher.views.report import rows
+from nfp_emulate.launcher.views.report.backhaul_rows import BackhaulRows
 from nfp_emulate.launcher.views.report.rows import NOBODY
 from nfp_emulate.launcher.views.report.silences import Silences
 from nfp_emulate.launcher.views.report.tracks import Tracks
@@ -34,6 +35,7 @@ class Recording:
         self._standing = Standing()
         self._ids = rows.Places((node, place) for place, node in enumerate(log.nodes))
         self._changes: list[list[Any]] = []  # an empty one has been superseded
+        self._backhaul = BackhaulRows(self._ids, self._standing)
         self._tracks = Tracks(log.nodes)
         self._silences = Silences()
         self._last_books: dict[str, tuple[list[str], int, list[Any]]] = {}
@@ -63,6 +65,7 @@ class Recording:
         return {
             "ids": list(self._ids),
             "nodes": [rows.node_row(node) for node in self._log.nodes.values()],
+            "uplinkMbps": self._standing.backhaul.rate_mbps,
             "changes": sorted(filter(None, self._changes), key=lambda row: row[0]),
             "tracks": [(self._ids[node], points) for node, points in self._tracks.points.items()],
             "flying": self._tracks.spans,
@@ -91,6 +94,7 @@ class Recording:
             self._standing.take(line)
             if row := rows.change_row(line, self._ids, self._standing):
                 self._changes.append(row)
+            self._changes += self._backhaul.rows_for(line)
             if isinstance(line, schema.StateLine) and line.state == "dead":
                 self._last_heard.pop(line.node, None)
             if isinstance(line, schema.FaultLine) and line.kind == "move":

@@ -28,6 +28,7 @@ _FAULT_DETAILS = {
     "bandwidth_mhz": "{:g} MHz",
     "drift_ppm": "{:,} ppm",
     "rate_mbps": "{:g} Mbps",
+    "capacity_mbps": "{:g} Mbps",
     "factor": "{:g} times as much",
     "power_w": "{:g} W",
 }
@@ -47,7 +48,7 @@ def node_row(node: schema.NodeLine) -> dict[str, object]:
     """Its configuration."""
     given = {"links": node.links, "mhz": node.bandwidth_mhz, "mbps": node.rate_mbps}
     given |= {"x": node.x_m and round(node.x_m, 2), "y": node.y_m and round(node.y_m, 2)}
-    given["channel"] = node.channel
+    given |= {"channel": node.channel, "capacity": node.capacity_mbps}
     return {"role": node.role} | {key: v for key, v in given.items() if v is not None}
 
 
@@ -81,6 +82,8 @@ def change_row(line: schema.Line, ids: Places[str], standing: Standing) -> list[
                 fault["loss"] = line.loss
             elif line.kind == "degrade" and line.node in standing.capacities:
                 fault["capacity"] = standing.capacities[line.node]
+            elif line.kind == "degrade" and line.node in standing.backhaul.gateways:
+                fault["gatewayMbps"] = line.capacity_mbps
             return [*start, fault]
     return None
 
@@ -156,8 +159,8 @@ def message_tables(rows: Iterable[tuple[Any, ...]]) -> dict[str, Any]:
 
 
 def measured_by(receiver: str, sender: str, standing: Standing) -> tuple[float, ...]:
-    """This is the only way by which the true radio reaches a page: one pair's measurement, when a
-    frame that carries it reaches one of the two. An NFP measures only the SINR."""
+    """This is the only way by which a node on a page knows the radio: one pair's measurement, when
+    a frame that carries it reaches one of the two. An NFP measures only the SINR."""
     if receiver in standing.radio:
         return standing.radio[receiver].get(sender, ())[:1]
     return standing.radio.get(sender, {}).get(receiver, ())

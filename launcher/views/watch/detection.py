@@ -92,7 +92,9 @@ class Detection:
         return _Incident(fault, subject, self._linked(subject), [*self._recent[subject]])
 
     def _linked(self, subject: str) -> set[str]:
-        return set(self._standing.books.get(subject, ()))
+        backhaul = self._standing.backhaul
+        behind = [uplink.nfp for uplink in backhaul.uplinks_to(subject)]
+        return {*self._standing.books.get(subject, ()), *behind}
 
     def diagram(self, now: int) -> dict[str, Any] | None:
         """The subject, the span of time, and the marks of the neighbours that matter most."""

@@ -11,6 +11,7 @@ from nfp_emulate import log as schema
 from nfp_emulate.broker.scenario import Timing
 from nfp_emulate.launcher.views.records.standing import Standing
 from nfp_emulate.launcher.views.report import rows
+from nfp_emulate.launcher.views.report.backhaul_rows import BackhaulRows
 from nfp_emulate.launcher.views.report.silences import Silences
 from nfp_emulate.launcher.views.watch.detection import Detection
 from nfp_emulate.launcher.views.watch.losses import Losses
@@ -23,6 +24,7 @@ _LATEST_EVENTS = 150
 _MOST_RECENT_CHANGES = 3000
 _MOST_MESSAGES_IN_THE_AIR, _MESSAGES_A_NODE = 1500, 60
 _MOST_RATES = 1500
+_NEVER_LISTED = ("holds", "uplink", "share")  # these rows change what is drawn, and are no events
 
 Row = list[Any]
 
@@ -36,6 +38,8 @@ class Present:
         self._losses = Losses()
         self._detection = timing and Detection(timing, self.standing)
         self.ids: rows.Places[str] = rows.Places()
+        self._backhaul = BackhaulRows(self.ids, self.standing)
+        self._nfp_of: dict[str, str | None] = {}
         self.sinr_min_db = 0.0
         self._nodes: list[dict[str, object]] = []
         self._recent: deque[Row] = deque()
@@ -78,12 +82,17 @@ class Present:
                     self._take_change(line, each)
             case _ if row := rows.change_row(line, self.ids, self.standing):
                 self._take_change(line, row)
+        for each in self._backhaul.rows_for(line):
+            self._keep(each)
 
     def _take_change(self, line: schema.Line, row: Row) -> None:
         if isinstance(line, schema.AssociationLine):
             if self._rates[-1][0] == row[0]:
                 self._rates.pop()
             self._rates.append((row[0], line.sum_rate_mbps))
+            if self.standing.backhaul.gateways and self._nfp_of.get(line.sc) == line.nfp:
+                return  # a `share` row has the new rate, and so many would crowd the events out
+            self._nfp_of[line.sc] = line.nfp
         elif isinstance(line, schema.StateLine) and line.state == "dead":
             self._heard.pop(line.node, None)
             self._notes.pop(row[2], None)
@@ -93,6 +102,9 @@ class Present:
             if line.kind == "move":  # where a node is now is in its own row
                 self._nodes[row[2]["nodes"][0]].update(x=row[2].pop("x"), y=row[2].pop("y"))
             self._faults.append(row)
+        self._keep(row)
+
+    def _keep(self, row: Row) -> None:
         self._recent.append(row)
         while len(self._recent) > _MOST_RECENT_CHANGES:
             self._age(self._recent.popleft())
@@ -121,7 +133,7 @@ class Present:
 
     def _age(self, row: Row) -> None:
         """Events are kept a while longer, for the list of the latest."""
-        if row[1] == "holds":
+        if row[1] in _NEVER_LISTED:
             self._hold(row)
             return
         if len(self._events) == _LATEST_EVENTS:
@@ -131,6 +143,8 @@ class Present:
     def _hold(self, row: Row) -> None:
         _, event, subject, *rest = row
         if event == "probe":  # the giving up that followed has ended it
+            return
+        if event == "route":  # the drone's `uplink` row says how it stands
             return
         if event == "fault":
             lasting = subject["kind"] in ("degrade", "demand", "move", "join")
@@ -147,7 +161,7 @@ class Present:
         """Forget what a page that shows this tick has no use for."""
         self._losses.pass_time(now)
         while self._recent and self._recent[0][0] < now - (
-            0 if self._recent[0][1] == "holds" else _RECENT
+            0 if self._recent[0][1] in _NEVER_LISTED else _RECENT
         ):
             self._age(self._recent.popleft())
         while self._in_the_air and self._in_the_air[0][0] < now:
@@ -174,6 +188,7 @@ class Present:
             "ids": names,
             "nodes": self._nodes,
             "sinrMin": self.sinr_min_db,
+            "uplinkMbps": self.standing.backhaul.rate_mbps,
             "changes": sorted(changes, key=lambda row: row[0]),
             "marks": [row for row in self._faults if now - span <= row[0] <= now],
             "rates": rates[max(0, before_the_chart - 1) :],

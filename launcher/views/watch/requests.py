@@ -97,6 +97,10 @@ def action_for(request: Request, topology: CheckedTopology, standing: Standing) 
         case Fly():
             if request.node not in nodes:
                 raise InputError(f"{show(request.node)} is no NFP or SC")
+            if nodes[request.node].role == "gateway":
+                raise InputError(
+                    f"{show(request.node)} is a gateway, and only NFPs and SCs can fly"
+                )
             way = (request.to,)
             return by_hand.Fly(
                 FlightTable(node=request.node, speed_m_s=request.speed_m_s, waypoints=way)

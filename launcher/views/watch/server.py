@@ -29,7 +29,7 @@ from nfp_emulate.launcher.views.watch.desk import Desk, TooMany
 
 MAX_ACTION_BYTES = 256 * 1024
 _LOOPBACK = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d{1,5})?", re.IGNORECASE)
-_REPORTS_SCRIPTS = "dom run knowledge marks viewport map chart panels sequence inspector"
+_REPORTS_SCRIPTS = "dom run backhaul knowledge marks viewport map chart panels sequence inspector"
 _OWN_SCRIPTS = "views detection hands watch"
 _LONGEST_WAIT = datetime.timedelta(seconds=1)
 _IDLE_S = 30.0

@@ -18,11 +18,19 @@ class Inspector {
     byId("node-process").textContent = this.process(world.nodes[this.node]);
     const dead = [html("p", { class: "bad" }, known.state === "dead" ? "It is dead, and knows nothing." : "It has yet to join.")];
     replace(byId("knowledge"), [
+      ...this.backhaul(world),
       html("h3", {}, `What it knows at ${this.run.time(tick)}`),
       ...(isGone(known.state) ? dead : [this.extent(known), this.own(known), html("p", { class: "aside" }, BLUE_LINES), this.heard(known, world), this.told(known, tick)]),
     ]);
     this.sequence.draw(tick);
     return known;
+  }
+
+  backhaul(world) {
+    const facts = world.backhaul.facts(this.node);
+    if (!facts.length) return [];
+    const lines = facts.map(([label, text]) => html("p", {}, html("b", {}, label), ` ${text}`));
+    return [html("h3", {}, "The backhaul, as the observer sees it"), html("div", { id: "backhaul" }, lines)];
   }
 
   // How much of the network it knows of, which is where a controller differs from a drone.
@@ -43,7 +51,7 @@ class Inspector {
   process({ role, state, boot }) {
     const pid = this.pid(boot);
     return [
-      { nfp: "drone", sc: "cell" }[role],
+      { nfp: "drone", sc: "cell", gateway: "gateway" }[role],
       pid ? `pid ${pid}` : this.run.data.engine === "inline" ? "no process of its own" : "pid not on record",
       state !== "running" && state,
       boot && counted(boot, "restart"),
@@ -61,7 +69,7 @@ class Inspector {
     const facts = [
       born > 0 && [this.memory.states[0][3] === "absent" ? "Started" : "Restarted", `at ${this.run.time(born)}, with no memory`],
       amounts && [role === "nfp" ? "Has" : "Needs", amounts],
-      (held || role !== "controller") && ["Holds", held || "no link"],
+      (held || role === "nfp" || role === "sc") && ["Holds", held || "no link"],
       ...[...notes].map(([name, value]) => ["Noted", `${name} = ${value}`]),
     ];
     return facts.filter(Boolean).map(([label, text]) => html("p", {}, html("b", {}, label), ` ${text}`));
@@ -70,7 +78,7 @@ class Inspector {
   heard({ heard, configuration: { role } }, world) {
     const heading = html("h3", {}, `It has heard ${counted(heard.size, "neighbour")}`);
     if (!heard.size) return [heading];
-    const columns = { sc: ["sinr", "mbps", "mhz"], nfp: ["sinr"], controller: [] }[role];
+    const columns = { sc: ["sinr", "mbps", "mhz"], nfp: ["sinr"], controller: [], gateway: [] }[role];
     const titles = { sinr: "SINR dB", mbps: "Mbps", mhz: "MHz" };
     const { probing } = world.nodes[this.node];
     const trouble = (peer, { gaveUp, sinr }) =>

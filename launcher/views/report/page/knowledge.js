@@ -50,6 +50,7 @@ class Memory {
     const told = new Map();
     for (const { message, outgoing, copies } of this.traffic) {
       if (message.tick > readUpTo) break;
+      if (message.kind === ADVERT && this.run.nodes[this.node].role === "sc") continue; // a cell discards these
       const arrivals = outgoing ? [] : copies.filter(readable).map((copy) => copy.arrival);
       const key = `${message.sender} ${message.kind}`;
       if (arrivals.some(within) && message.serial > (told.get(key)?.message.serial ?? -1)) {

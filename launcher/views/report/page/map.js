@@ -3,6 +3,7 @@
 const MOST_COPIES_DRAWN = 4000;
 const DIMMED = 0.3;
 const MOST_CALLED_CUT_OFF = 4; // more than this have only their rings
+const MOST_LOADS_WRITTEN = 40;
 
 class NetworkMap {
   constructor(run, timeline) {
@@ -21,6 +22,8 @@ class NetworkMap {
     const known = (node) => chosen === null || node === chosen || inTouch.has(node) || hearsay.has(node);
     this.drawBackdrop();
     this.drawTracks(tick, known, world);
+    const path = chosen === null || !this.run.gateways.length ? [] : world.backhaul.path(chosen);
+    this.drawUplinks(world, chosen, path);
     if (chosen !== null) {
       marks.links([...inTouch].map((peer) => [points[chosen], points[peer]]), size, "heard", 0.6);
       const told = [...hearsay].flatMap(([node, tellers]) => [...tellers].map((teller) => [points[teller], points[node]]));
@@ -36,6 +39,48 @@ class NetworkMap {
     this.drawHeading(world, chosen, inTouch);
     for (const node of shown.toReversed()) marks.channel(points[node], size, world.nodes[node], known(node) ? 1 : DIMMED);
     this.drawLabels(world, shown, chosen, known);
+    this.drawLoads(world, shown, chosen, path);
+  }
+
+  // The start, the middle and the end of a hop. Between two drones in a column it bows to the left,
+  // or else it would run through the drones between them.
+  hopBetween(a, b) {
+    const { points, geographic } = this.viewport;
+    const [from, to] = [points[a], points[b]];
+    const bow = !geographic && from.x === to.x ? Math.abs(to.y - from.y) / 6 : 0;
+    return [from, { x: (from.x + to.x) / 2 - bow, y: (from.y + to.y) / 2 }, to];
+  }
+
+  // With a node chosen, only those on its path, or on the routes to it, are in full colour.
+  uplinks(world, chosen, path) {
+    return this.run.nfps.filter((nfp) => world.nodes[nfp].uplink).map((nfp) => {
+      const { to, gateway, carried } = world.nodes[nfp].uplink;
+      const load = gateway === NOBODY ? null : carried / this.run.data.uplinkMbps;
+      const matters = chosen === null || chosen === gateway || path.includes(nfp);
+      return { ends: this.hopBetween(nfp, to), load, matters };
+    });
+  }
+
+  drawUplinks(world, chosen, path) {
+    const { size } = this.viewport;
+    for (let i = 1; i < path.length; i++) this.marks.hop(this.hopBetween(path[i - 1], path[i]), size);
+    for (const { ends, load, matters } of this.uplinks(world, chosen, path)) this.marks.uplink(ends, size, load, matters ? 1 : DIMMED);
+  }
+
+  // The fullest come first, and one that would cover a node or other text is left out.
+  drawLoads(world, shown, chosen, path) {
+    const { points, size } = this.viewport;
+    const loaded = this.uplinks(world, chosen, path).filter(({ load, matters }) => load && matters);
+    if (!loaded.length) return;
+    const height = 0.75 * remPixels();
+    const nodes = shown.map((node) => box(points[node], size / 2, size / 2));
+    for (const { ends: [, middle], load } of loaded.sort((a, b) => b.load - a.load).slice(0, MOST_LOADS_WRITTEN)) {
+      const full = isFull(load, 1);
+      const text = full ? "full" : `${clamp(Math.round(100 * load), 1, 99)}%`;
+      const room = box(middle, textWidth(text, height, true) / 2, height / 2);
+      if (!misses(room, this.marks.written) || !misses(room, nodes)) continue;
+      this.marks.text(text, middle.x, middle.y, height, { colour: full ? "bad" : "ink", bold: true });
+    }
   }
 
   // The map is always the observer's, so it says so, and names a death that the chosen node has
@@ -128,8 +173,12 @@ class NetworkMap {
     const { points, size, spacing, geographic } = this.viewport;
     const rem = remPixels();
     const fewAreCutOff = world.nodes.filter((node) => node.cutOff).length <= MOST_CALLED_CUT_OFF;
-    const troubleOf = ({ state, cutOff }) => (state === "running" ? fewAreCutOff && cutOff && "cut off" : state);
-    const urgent = (node) => node === chosen || Boolean(troubleOf(world.nodes[node]));
+    const troubleOf = (node) => {
+      const { state, cutOff } = world.nodes[node];
+      if (state !== "running") return state;
+      return (fewAreCutOff && cutOff && "cut off") || world.backhaul.trouble(node);
+    };
+    const urgent = (node) => node === chosen || Boolean(troubleOf(node));
     const major = (node) => world.nodes[node].role !== "sc";
     const fits = (node) => spacing > (major(node) ? (geographic ? 1.7 : 0.3) : geographic ? 3.8 : 1.6) * rem;
     const wanted = shown.filter((node) => urgent(node) || fits(node) || (chosen !== null && known(node)));
@@ -138,7 +187,7 @@ class NetworkMap {
     const { written } = this.marks;
     for (const node of wanted.sort((a, b) => priority(b) - priority(a)).slice(0, 400)) {
       const { state, cutOff, role } = world.nodes[node];
-      const trouble = troubleOf(world.nodes[node]);
+      const trouble = troubleOf(node);
       const text = shorten(this.run.ids[node], 16) + (trouble ? ` ${trouble}` : "");
       const height = (major(node) || urgent(node) ? 0.85 : 0.72) * rem;
       const half = textWidth(text, height, true) / 2;
@@ -147,12 +196,12 @@ class NetworkMap {
         x: clamp(points[node].x + dx * (reach + half + 2), half, this.canvas.clientWidth - half),
         y: points[node].y + dy * (reach + height / 2),
       }));
-      const sides = geographic || role === "controller" ? [above, below, right, left] : [role === "sc" ? right : left];
+      const sides = geographic || role === "controller" || role === "gateway" ? [above, below, right, left] : [role === "sc" ? right : left];
       const legible = sides.filter((side) => side.y >= height / 2 && misses(box(side, half, height / 2), written));
       const at = legible.find((side) => misses(box(side, half, height / 2), nodes)) ?? (urgent(node) && legible[0]);
       if (!at) continue;
       const bold = major(node) || urgent(node);
-      const colour = state === "dead" ? "bad" : bold ? "ink" : "soft";
+      const colour = state === "dead" || trouble === "full" ? "bad" : bold ? "ink" : "soft";
       this.marks.text(text, at.x, at.y, height, { colour, bold, alpha: known(node) ? 1 : DIMMED });
     }
   }

@@ -69,12 +69,13 @@ class Marks {
     this.written.push({ left, right: left + width, top: y - size / 2, bottom: y + size / 2 });
   }
 
-  // `size` is an NFP's radius. An NFP is a diamond, an SC a disc, and the controller a square.
+  // `size` is an NFP's radius. An NFP is a diamond, an SC a disc, a gateway a triangle, and the
+  // controller a square.
   node(at, size, { role, state, nfp, cutOff }, alpha = 1) {
     const { x, y } = at;
     const radius = role === "sc" ? size * (state === "running" ? 0.5 : 0.7) : size;
     const hollow = state === "dead" || (role === "sc" && nfp === NOBODY);
-    const colour = state === "paused" ? "soft" : { nfp: "nfp", sc: "served", controller: "ink" }[role];
+    const colour = state === "paused" ? "soft" : { nfp: "nfp", sc: "served", controller: "ink", gateway: "ink" }[role];
     const style = hollow && state !== "paused"
       ? { fill: "card", stroke: "soft", width: Math.max(0.7, size / 7), alpha }
       : { fill: colour, stroke: "card", width: size / 8, alpha };
@@ -85,6 +86,7 @@ class Marks {
     this.paint(style, (pen) => {
       if (role === "sc") pen.arc(x, y, radius, 0, 2 * Math.PI);
       else if (role === "controller") pen.rect(x - 0.8 * size, y - 0.8 * size, 1.6 * size, 1.6 * size);
+      else if (role === "gateway") for (const [dx, dy] of [[0, -1.15], [1.1, 0.8], [-1.1, 0.8]]) pen.lineTo(x + dx * size, y + dy * size);
       else for (const [dx, dy] of [[0, -1], [1, 0], [0, 1], [-1, 0]]) pen.lineTo(x + dx * size, y + dy * size);
       pen.closePath();
     });
@@ -113,6 +115,26 @@ class Marks {
       probing: { stroke: "message", width: size / 7, dashes: [size / 2, size / 3] },
     };
     this.lines(segments, { ...styles[kind], alpha });
+  }
+
+  // It is the wider the more it carries. `load` is a share of its rate, or null if it is on no route.
+  uplink(ends, size, load, alpha = 1) {
+    const style = { stroke: "soft", width: size / 7, dashes: [size / 2, size / 3], alpha };
+    if (load !== null) Object.assign(style, { width: size * (0.12 + 0.4 * Math.min(load, 1)), dashes: [] });
+    if (isFull(load, 1)) style.stroke = "bad";
+    this.curve(ends, style);
+  }
+
+  // A band under one hop of the chosen node's path.
+  hop(ends, size) {
+    this.curve(ends, { stroke: "message", width: 1.2 * size, alpha: 0.4 });
+  }
+
+  curve([from, middle, to], style) {
+    this.paint(style, (pen) => {
+      pen.moveTo(from.x, from.y);
+      pen.quadraticCurveTo(2 * middle.x - (from.x + to.x) / 2, 2 * middle.y - (from.y + to.y) / 2, to.x, to.y);
+    });
   }
 
   track(points, size, flown, alpha = 1) {
@@ -152,6 +174,14 @@ function drawLegend(run, live = false) {
     marks.node(at, size, { role: "nfp", state: "running", nfp: NOBODY, ...more });
   const link = (kind) => (marks, { x, y }, size) =>
     marks.links([[{ x: x - size, y }, { x: x + size, y }]], size * 1.3, kind);
+  const across = ({ x, y }, size) => [{ x: x - size, y }, { x, y }, { x: x + size, y }];
+  const uplink = (load) => (marks, at, size) => marks.uplink(across(at, size), size * 1.3, load);
+  const backhaul = [
+    ["gateway", node({ role: "gateway" })],
+    ["uplink and its load", uplink(0.4)],
+    ["full uplink", uplink(1)],
+    ["chosen node's path", (marks, at, size) => marks.hop(across(at, size / 2), size)],
+  ];
   const faulted = (kind) => live || run.faults.some(([, , fault]) => fault.kind === kind);
   const channel = run.nodes[run.nfps[0]]?.channel;
   const drone = (marks, at, size) => {
@@ -163,6 +193,7 @@ function drawLegend(run, live = false) {
     ["cell (SC)", node({ role: "sc", nfp: 0 })],
     ["unserved cell", node({ role: "sc" })],
     run.withRole("controller").length && ["controller", node({ role: "controller" })],
+    ...(run.gateways.length ? backhaul : []),
     ["working link", link("working")],
     ["link held, but not working", link("claimed")],
     ["just broken", link("broken")],

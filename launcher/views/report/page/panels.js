@@ -6,7 +6,8 @@ const MOST_NAMED = 3; // of the nodes that share a line
 
 function describeNetwork(run) {
   const controller = run.withRole("controller").length ? "a controller" : "no controller";
-  return `${counted(run.nfps.length, "drone")}, ${counted(run.scs.length, "cell")}, ${controller}`;
+  const gateways = run.gateways.length ? `, ${counted(run.gateways.length, "gateway")}` : "";
+  return `${counted(run.nfps.length, "drone")}, ${counted(run.scs.length, "cell")}${gateways}, ${controller}`;
 }
 
 function describeRun(run) {
@@ -146,15 +147,15 @@ class Overview {
   draw(world) {
     if (this.drawn === world.applied) return;
     this.drawn = world.applied;
-    for (const cell of this.cells) this.drawLoad(cell, world.nodes[cell.nfp]);
+    for (const cell of this.cells) this.drawLoad(cell, world.nodes[cell.nfp], world.backhaul.trouble(cell.nfp));
     showEvents(world.run, world);
   }
 
-  drawLoad(cell, node) {
+  drawLoad(cell, node, noRoute) {
     const used = node.books.reduce((sum, [, mhz]) => sum + mhz, 0);
     const links = `${node.books.length}/${node.links}`;
     const mhz = `${number(used, node.mhz < 10 ? 2 : 0)}/${number(node.mhz)} MHz`;
-    const trouble = node.state === "running" ? node.cutOff && "cut off" : node.state;
+    const trouble = node.state === "running" ? (node.cutOff && "cut off") || noRoute : node.state;
     const title = `${cell.id}: ${links} links, ${mhz}${trouble ? `, ${trouble}` : ""}`;
     if (cell.cell.title === title) return;
     cell.cell.title = title;

@@ -38,6 +38,7 @@ class Run {
     this.sent = data.sent.map(([tick, amount]) => [tick, (total += amount)]);
     this.nfps = this.withRole("nfp");
     this.scs = this.withRole("sc");
+    this.gateways = this.withRole("gateway");
     this.faults = this.changes.filter((change) => change[1] === "fault");
     this.steerers = new Set(this.changes.filter((change) => change[1] === "goal").map((change) => change[2]));
   }
@@ -107,6 +108,7 @@ class Run {
 class World {
   constructor(run) {
     this.run = run;
+    this.backhaul = new Backhaul(this);
     this.rewind();
   }
 
@@ -122,6 +124,7 @@ class World {
       boot: 0,
       books: [],
       nfp: NOBODY,
+      uplink: null,
       cutOff: false,
       probing: new Set(),
     }));
@@ -170,6 +173,20 @@ class World {
     this.events.push({ tick, node: sc, did, linking: true, broke: old !== NOBODY ? [sc, old] : null });
   }
 
+  uplink(tick, nfp, to, gateway, offered, carried) {
+    this.nodes[nfp].uplink = to === NOBODY ? null : { to, gateway, offered, carried };
+  }
+
+  share(tick, sc, asked, arrives) {
+    Object.assign(this.nodes[sc], { asked, arrives });
+  }
+
+  route(tick, node, gateway) {
+    const lost = gateway === NOBODY;
+    const did = () => (lost ? "left with no route to a gateway" : `routed to ${this.run.ids[gateway]}`);
+    this.events.push({ tick, node, did, linking: true, grave: lost });
+  }
+
   state(tick, node, state, boot) {
     Object.assign(this.nodes[node], { state, boot }, state === "dead" && { books: [], probing: new Set() });
   }
@@ -201,6 +218,7 @@ class World {
     const node = this.nodes[fault.nodes[0]];
     if (fault.kind === "move" && node?.x !== undefined) [node.x, node.y, node.movedTo] = [fault.x, fault.y, fault];
     if (fault.capacity) [node.links, node.mhz] = fault.capacity;
+    if (fault.gatewayMbps !== undefined) node.capacity = fault.gatewayMbps;
     if (fault.kind === "jam") this.jammers[fault.starts ? "set" : "delete"](fault.number, fault);
     if (fault.kind !== "partition") return;
     if (fault.starts) this.partitions.set(fault.number, fault.nodes);

@@ -13,7 +13,8 @@ class Viewport {
     // Not a number if any node has no position, and 0 if all share one.
     this.geographic = Math.max(this.east - this.west, this.north - this.south) > 0;
     this.hasController = radios.length < run.nodes.length;
-    this.rows = new Map([run.nfps, run.scs].flatMap((column) =>
+    this.core = [...run.withRole("controller"), ...run.gateways]; // these share a column
+    this.rows = new Map([this.core, run.nfps, run.scs].flatMap((column) =>
       column.map((node, row) => [node, (row + 0.5) / column.length])));
     this.fit();
   }
@@ -57,7 +58,7 @@ class Viewport {
       };
     } else {
       this.spacing = (2.4 * zoom * room.y) / Math.max(this.run.nfps.length, this.run.scs.length);
-      const across = { controller: -0.42, nfp: this.hasController ? -0.14 : -0.26, sc: 0.26 };
+      const across = { controller: -0.42, gateway: -0.42, nfp: this.core.length ? -0.14 : -0.26, sc: 0.26 };
       unzoomed = (node, place) => ({
         x: (across[node.role] * width) / zoom + centre.x, // columns only stretch downwards
         y: middle + ((this.rows.get(place) ?? 0.5) - 0.5) * room.y,

@@ -77,7 +77,7 @@ class Hands {
   cut(a, b) {
     const { run } = this.watch;
     const isLeft = ({ x, y }) => (b.x - a.x) * (y - a.y) < (b.y - a.y) * (x - a.x);
-    const radios = [...run.nfps, ...run.scs];
+    const radios = [...run.nfps, ...run.scs, ...run.gateways];
     const sides = [true, false].map((left) => radios.filter((node) => isLeft(this.viewport.points[node]) === left));
     const nodes = sides.sort((p, q) => p.length - q.length)[0].map((node) => run.ids[node]);
     if (!nodes.length) return this.watch.say("That line has all the nodes on one side.", true);

@@ -129,7 +129,7 @@ class Watch {
     label("kill", state === "dead" ? "Restart" : "Kill", state === "absent");
     label("pause", state === "paused" ? "Resume" : "Pause", isGone(state));
     label("cut", cutOff ? "Lift the cut" : "Cut off", false);
-    label("jam", "Jam", !this.canFly(this.chosen));
+    label("jam", "Jam", !this.hasPlace(this.chosen));
   }
 
   say(text, grave = false) {
@@ -156,8 +156,12 @@ class Watch {
     }
   }
 
-  canFly(node) {
+  hasPlace(node) {
     return node !== null && this.run.data.byPlace && this.run.nodes[node].role !== "controller";
+  }
+
+  canFly(node) {
+    return this.hasPlace(node) && this.run.nodes[node].role !== "gateway";
   }
 
   toggleLife(node) {
