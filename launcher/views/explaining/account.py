@@ -122,7 +122,7 @@ def _in_use(known: Evidence, nfp: str, sc: str) -> list[Finding]:
             Finding("in use", f"both ends hold it, and it has worked at this rate since {since}")
         ]
     path = describe_path([sc, *backhaul.path(nfp)])
-    text = f"both ends hold it, and {number(link.rate_mbps)} Mbps have arrived since {since}"
+    text = f"both ends hold it, and it has delivered {number(link.rate_mbps)} Mbps since {since}"
     return [Finding("in use", text), Finding("route", path), *why_short(known, sc)]
 
 

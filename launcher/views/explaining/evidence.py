@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from nfp_emulate import log as schema
+from nfp_emulate.agents.routing.adverts import ADVERT
 from nfp_emulate.launcher.views.records.reader import RunLog
 from nfp_emulate.launcher.views.records.standing import Standing
 from nfp_emulate.launcher.views.records.wording import describe_rival
@@ -152,7 +153,7 @@ class Evidence:
                 direction.measured = max(direction.measured or (0, 0), (arrival_ms, link.sinr_db))
         elif copy.fate == "collided" and not in_the_air:
             direction.collided = f"the last with {describe_rival(message, copy.receiver)}"
-        if message.is_upkeep:
+        if message.is_upkeep or message.kind == ADVERT:  # no protocol waits for either
             return
         said = direction.said.pop(message.serial, None)
         said = said or Said(message.kind, message.body, message.serial, message.t_ms)

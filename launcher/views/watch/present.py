@@ -8,6 +8,7 @@ from collections import defaultdict, deque
 from typing import Any
 
 from nfp_emulate import log as schema
+from nfp_emulate.agents.routing.adverts import ADVERT
 from nfp_emulate.broker.scenario import Timing
 from nfp_emulate.launcher.views.records.standing import Standing
 from nfp_emulate.launcher.views.report import rows
@@ -125,7 +126,11 @@ class Present:
             row = rows.message_row(message, self.ids)
             self._in_the_air.append((last, row))
             for node in (message.sender, *(copy.receiver for copy in message.fates)):
-                self._traffic[self.ids[node]].append(row)
+                is_discarded = (
+                    message.kind == ADVERT and self._nodes[self.ids[node]]["role"] == "sc"
+                )
+                if not is_discarded:
+                    self._traffic[self.ids[node]].append(row)
             key = (message.sender, message.kind)
             for told in (self._told[self.ids[c.receiver]] for c in message.fates if c.readable):
                 if key not in told or told[key][3] < message.serial:  # a retry is no news

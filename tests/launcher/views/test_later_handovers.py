@@ -58,7 +58,7 @@ def test_an_older_folder_says_that_any_handovers_include_the_start_up(release, w
     assert words in summary(result, None).plain
 
 
-def test_compare_shows_the_later_handovers_and_saves_them_in_its_last_column():
+def test_compare_shows_the_later_handovers_and_saves_them():
     result = run_inline(CRASHED)
     table, _ = comparison_tables([result])
     cells = {column.header: str(next(iter(column.cells))) for column in table.columns}
@@ -66,10 +66,10 @@ def test_compare_shows_the_later_handovers_and_saves_them_in_its_last_column():
     Path("table.csv").write_text(comparison_csv([result]))
     (row,) = read_csv("table.csv")
     assert row["handovers"] == "2"
-    assert list(row.items())[-2:] == [("flown_m", "0.0"), ("later_handovers", "1")]
+    assert list(row.items())[-3:-1] == [("flown_m", "0.0"), ("later_handovers", "1")]
 
 
-def test_a_sweep_plots_the_later_handovers_and_saves_them_in_its_last_columns(monkeypatch):
+def test_a_sweep_plots_the_later_handovers_and_saves_them(monkeypatch):
     work_here(monkeypatch)
     pages = []
     monkeypatch.setattr(workflow, "draw_pages", lambda some, _: pages.extend(some))
@@ -81,7 +81,7 @@ def test_a_sweep_plots_the_later_handovers_and_saves_them_in_its_last_columns(mo
     assert dot.y.mean == 1
     row = read_csv("out/runs.csv")[0]
     assert (row["handovers"], row["later_handovers"]) == ("2", "1")
-    assert list(row)[-2:] == ["settled_late", "later_handovers"]
+    assert list(row)[-3:-1] == ["settled_late", "later_handovers"]
     added = ["later_handovers_mean", "later_handovers_ci95", "later_handovers_n"]
     for name in ("summary.csv", "differences.csv"):
         assert list(read_csv("out", name)[0])[-4:] == ["flown_m_n", *added]

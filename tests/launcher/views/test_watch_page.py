@@ -6,6 +6,7 @@ from pathlib import Path
 
 import psutil
 import pytest
+from relaying import CORE, chain
 
 from background import is_gone
 from browsing import colliding_labels, spot_of
@@ -191,3 +192,31 @@ def test_the_controller_can_be_killed_and_no_labels_collide(tab):
                 page.select_option("#choose", label=node)
                 assert not colliding_labels(page, "watch.draw()")
             assert page.evaluate("document.documentElement.scrollWidth") == width
+
+
+def test_a_gateway_is_killed_and_cut_off_like_any_node_but_stays_where_it_is(tab):
+    with Watched(write_topology(**chain())) as watched:
+        page = tab(watched)
+        shows(page, "near", "mid", "far")
+        watched.until(lambda state: state["optima"] and state["optima"][-1][1] == 100)
+        status, text = watched.act("fly", node=CORE, to=[5, 5], speed_m_s=10)
+        assert (status, "is a gateway" in text) == (400, True)
+        page.select_option("#choose", label=CORE)
+        assert not page.evaluate("watch.canFly(watch.chosen)")
+        expect(page.locator("#backhaul")).to_contain_text("3 of the 3 drones")
+        for button in ("#kill", "#pause", "#cut"):
+            before = page.inner_text(button)
+            page.click(button)
+            expect(page.locator(button)).not_to_have_text(before)
+            shows(page, None, None, None)
+            page.click(button)
+            expect(page.locator(button)).to_have_text(before)
+            shows(page, "near", "mid", "far")
+        page.click("#close")
+        expect(page.locator("#events")).to_contain_text("left with no route")
+        page.click("[data-tool=cut]")
+        (west, y), (east, _) = spot_of(page, CORE), spot_of(page, "near")
+        stroke(page, ((west + east) / 2, y - 40), ((west + east) / 2, y + 40))
+        expect(page.locator("#in-force")).to_contain_text(f"partition of {CORE}")
+        watched.until(lambda state: state["optima"][-1][1] == 0)
+        watched.stop_and_replay()

@@ -3,6 +3,8 @@
 import shutil
 from pathlib import Path
 
+from relaying import chain, crash
+
 from nfp_emulate.broker.scenario import Timing
 from nfp_emulate.launcher.views.records.reader import RunLog
 from nfp_emulate.launcher.views.report import rows
@@ -155,3 +157,16 @@ def test_a_controller_knows_the_latest_that_it_was_told_however_long_ago(monkeyp
 
     assert told_at(400) == {("f", "a"), ("f", "b"), ("g", "b")}
     assert told_at(900) == {("f", "b"), ("g", "b")}
+
+
+def test_changes_of_load_are_kept_but_crowd_no_event_out():
+    changes = [
+        {"kind": "demand", "node": "a", "at_ms": 3000 + 10 * n, "rate_mbps": 21 + n % 2}
+        for n in range(80)
+    ]
+    run_inline(chain(crash("far", until_ms=2000), *changes), out="run")
+    tables = shown_at(9000)
+    far, c = (tables["ids"].index(node) for node in ("far", "c"))
+    assert len([row for row in tables["changes"] if row[1:3] == ["route", far]]) == 3
+    assert [row[3:] for row in tables["changes"] if row[1:3] == ["share", c]] == [[90, 48]]
+    assert [row[-2:] for row in tables["changes"] if row[1:3] == ["uplink", far]] == [[90, 48]]

@@ -15,6 +15,7 @@ class Memory {
     this.hearings = [...run.data.hearings[node]].sort((a, b) => a[0] - b[0]);
     this.traffic = [];
     for (const message of run.messages) {
+      if (message.kind === ADVERT && run.nodes[node].role === "sc") continue; // a cell discards these
       const outgoing = message.sender === node;
       const copies = run.copies(message, outgoing ? null : node);
       if (outgoing || copies.length) this.traffic.push({ message, outgoing, copies });
@@ -50,7 +51,6 @@ class Memory {
     const told = new Map();
     for (const { message, outgoing, copies } of this.traffic) {
       if (message.tick > readUpTo) break;
-      if (message.kind === ADVERT && this.run.nodes[this.node].role === "sc") continue; // a cell discards these
       const arrivals = outgoing ? [] : copies.filter(readable).map((copy) => copy.arrival);
       const key = `${message.sender} ${message.kind}`;
       if (arrivals.some(within) && message.serial > (told.get(key)?.message.serial ?? -1)) {

@@ -67,6 +67,15 @@ class NetworkMap {
     for (const { ends, load, matters } of this.uplinks(world, chosen, path)) this.marks.uplink(ends, size, load, matters ? 1 : DIMMED);
   }
 
+  // A drone that hovers over its next hop covers its uplink, so its label must say that it is full.
+  hidesFullUplink(world, node) {
+    const { points, size } = this.viewport;
+    const { uplink } = world.nodes[node];
+    if (!uplink || !isFull(uplink.carried, this.run.data.uplinkMbps)) return false;
+    const [from, to] = [points[node], points[uplink.to]];
+    return Math.hypot(to.x - from.x, to.y - from.y) < 4 * size;
+  }
+
   // The fullest come first, and one that would cover a node or other text is left out.
   drawLoads(world, shown, chosen, path) {
     const { points, size } = this.viewport;
@@ -176,7 +185,8 @@ class NetworkMap {
     const troubleOf = (node) => {
       const { state, cutOff } = world.nodes[node];
       if (state !== "running") return state;
-      return (fewAreCutOff && cutOff && "cut off") || world.backhaul.trouble(node);
+      if (fewAreCutOff && cutOff) return "cut off";
+      return this.hidesFullUplink(world, node) ? "uplink full" : world.backhaul.trouble(node);
     };
     const urgent = (node) => node === chosen || Boolean(troubleOf(node));
     const major = (node) => world.nodes[node].role !== "sc";
@@ -201,7 +211,7 @@ class NetworkMap {
       const at = legible.find((side) => misses(box(side, half, height / 2), nodes)) ?? (urgent(node) && legible[0]);
       if (!at) continue;
       const bold = major(node) || urgent(node);
-      const colour = state === "dead" || trouble === "full" ? "bad" : bold ? "ink" : "soft";
+      const colour = state === "dead" || ["full", "uplink full"].includes(trouble) ? "bad" : bold ? "ink" : "soft";
       this.marks.text(text, at.x, at.y, height, { colour, bold, alpha: known(node) ? 1 : DIMMED });
     }
   }
