@@ -14,30 +14,34 @@ import time
 from pathlib import Path
 
 from nfp_emulate.agents.pilot import messages as pilot
+from nfp_emulate.agents.routing.adverts import ADVERT
 from nfp_emulate.launcher.experiments.chaos.search import Search, message_kinds
 from nfp_emulate.launcher.experiments.workers import Workers, map_unordered
 from nfp_emulate.launcher.inputs.loading import check_tables
 from nfp_emulate.launcher.inputs.protocols import BUILT_IN, find_protocol
 from nfp_emulate.launcher.inputs.topology.overrides import parse_assignments
-from support import generated, varied_network
+from support import generated, varied_network, with_gateways
 
 
 @functools.cache
-def kinds_of(algorithm, flights, piloted):
+def kinds_of(algorithm, flights, piloted, gateways):
     """From a dense network, on which each protocol has cause to send all that it can."""
     tables = {**generated(6, 16, 800, links=2), "radio": {"interference": "none"}}
     topology = check_tables(Path("survival"), tables, {"mobility.keep_up": flights or piloted})
-    return message_kinds(topology, find_protocol(algorithm)) + tuple(pilot.RESERVED) * piloted
+    kinds = message_kinds(topology, find_protocol(algorithm))
+    return kinds + tuple(pilot.RESERVED) * piloted + (ADVERT,) * gateways
 
 
-def failure(algorithm, flights, overrides, number):
+def failure(algorithm, flights, gateways, overrides, number):
     """The shrunk topology, if that schedule fails."""
     tables = varied_network(number) if number % 20 else varied_network(number, 12, 40)
+    if gateways:
+        tables = with_gateways(tables)
     piloted = overrides.get("mobility.model") == "cover"
     if flights or piloted:
         tables["generate"].pop("sinr_db", None)
     topology = check_tables(Path("survival"), {**tables, "algorithm": algorithm}, overrides)
-    kinds = kinds_of(algorithm, flights, piloted)
+    kinds = kinds_of(algorithm, flights, piloted, gateways)
     search = Search(topology, find_protocol(algorithm), kinds, flights)
     if search.try_each(range(number, number + 1)).failing is None:
         return None
@@ -51,6 +55,7 @@ def main():
     parser.add_argument("algorithms", nargs="*", default=BUILT_IN)
     parser.add_argument("--runs", type=int, default=10_000)
     parser.add_argument("--flights", action="store_true")
+    parser.add_argument("--gateways", action="store_true")
     parser.add_argument("--set", action="append")
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
@@ -58,7 +63,7 @@ def main():
     for algorithm in options.algorithms:
         began, failures = time.monotonic(), 0
         work = functools.partial(
-            failure, algorithm, options.flights, parse_assignments(options.set)
+            failure, algorithm, options.flights, options.gateways, parse_assignments(options.set)
         )
         for number, found in map_unordered(work, range(1, options.runs + 1), Workers(options.jobs)):
             if found:

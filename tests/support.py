@@ -131,6 +131,23 @@ def varied_network(seed, most_nfps=6, most_scs=16):
     return {**tables, "radio": radio, "seed": seed}
 
 
+def with_gateways(tables):
+    """A `varied_network` with one or two gateways, whose backhaul often needs relays, is often too
+    narrow, and does not always reach every drone."""
+    chance, area_m = random.Random(tables["seed"]), tables["generate"]["area_m"]
+    gateways = [
+        {"id": f"g{number}", "x_m": area_m * number, "y_m": chance.uniform(0, area_m)}
+        | chance.choice(({}, {"capacity_mbps": 400}))
+        for number in range(chance.randint(1, 2))
+    ]
+    backhaul = {
+        "range_m": 300 + area_m * chance.choice((0.3, 0.5, 0.8)),
+        "rate_mbps": chance.choice((100, 250, 1000)),
+        "routing": chance.choice(("balanced", "balanced", "fewest-hops")),
+    }
+    return {**tables, "edition": 2, "gateway": gateways, "backhaul": backhaul}
+
+
 def write_protocol(text, name="mine.py"):
     path = Path(name).resolve()
     path.write_text(textwrap.dedent(text), encoding="utf-8")
