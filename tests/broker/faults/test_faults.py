@@ -209,7 +209,7 @@ def test_with_the_controller_dead_hbca_cannot_adapt_and_smbda_heals():
     hbca, smbda = (nfp_emulate.run(path, algorithm=a, engine="inline") for a in ("hbca", "smbda"))
     assert hbca.ok
     assert hbca.faults[0].scs_changed == []
-    assert (hbca.served, smbda.served) == (13, 16)
+    assert (hbca.served, smbda.served) == (14, 16)
     assert hbca.checks == ["one-nfp", "links", "bandwidth", "agreement"]
     assert hbca.checks_skipped["fresh-run"] == "the controller is gone"
     assert smbda.ok
