@@ -72,7 +72,9 @@ def test_the_pilot_tutorial_writes_a_pilot_that_beats_standing_still():
     for line in parts["sh"].splitlines():
         cli(*shlex.split(line)[1:], *["--optimum-seconds", 0] * (" run " in line))
     still, centre, cover = (read_result(name) for name in ("still", "centre", "cover"))
-    assert still["demand_met"] < centre["demand_met"] < cover["demand_met"]
+    met = [result["over_time"]["demand_met"] for result in (still, centre, cover)]
+    assert met[0] < met[1] < met[2]
+    assert still["demand_met"] == centre["demand_met"] < cover["demand_met"]
     assert not centre["remarks"]
 
 
