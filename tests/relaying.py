@@ -1,30 +1,27 @@
-"""A small network with a backhaul, whose figures can be worked out by hand."""
+"""Hand-made networks with a backhaul. A link reaches 1,100 m, and the nodes stand on a grid of
+1,000 m, so only those that are side by side can link. Each drone has its cells right under it."""
 
-CORE = "<i>core</i>"
 
-
-def chain(*faults, capacity_mbps=None, **more):
-    """Each drone is 600 m from the next, and only neighbours are in range:
-
-    CORE - near - mid - far
-
-    Cell a asks 20 Mbps of near, b asks 30 of mid, and c asks 90 of far. Every link carries 100, so
-    the one into the gateway is full, and 50 of c's 90 arrive.
-    """
-    gateway = {"id": CORE, "x_m": 0, "y_m": 0, "height_m": 100}
-    if capacity_mbps:
-        gateway["capacity_mbps"] = capacity_mbps
-    rows = [("near", "a", 600, 20), ("mid", "b", 1200, 30), ("far", "c", 1800, 90)]
-    drone = {"y_m": 0, "height_m": 100, "links": 2, "bandwidth_mhz": 500}
+def relayed(drones, gateways=None, **backhaul):
+    """From {NFP: (column, row, the Mbps of each of its cells)} and {gateway: (column, row)}."""
+    nfps, scs = [], []
+    for name, (column, row, *rates_mbps) in drones.items():
+        place = {"x_m": 1000 * column, "y_m": 1000 * row}
+        nfps.append({"id": name, **place, "height_m": 100, "links": 4})
+        scs += [{"id": f"{name}{n}", **place, "rate_mbps": r} for n, r in enumerate(rates_mbps, 1)]
+    sites = (gateways or {"core": (0, 0)}).items()
     return {
         "edition": 2,
-        "gateway": [gateway],
-        "backhaul": {"range_m": 700, "rate_mbps": 100},
-        "nfp": [{"id": nfp, "x_m": x_m, **drone} for nfp, _, x_m, _ in rows],
-        "sc": [{"id": sc, "x_m": x_m, "y_m": -150, "rate_mbps": mbps} for _, sc, x_m, mbps in rows],
-        "fault": list(faults),
-        **more,
+        "nfp": nfps,
+        "sc": scs,
+        "gateway": [{"id": name, "x_m": 1000 * x, "y_m": 1000 * y} for name, (x, y) in sites],
+        "backhaul": {"range_m": 1100, **backhaul},
     }
+
+
+CHAIN = {"a": (1, 0, 50), "b": (2, 0, 60), "c": (3, 0, 70)}
+# The gateway and three drones at the corners of a square, so that c has two ways.
+SQUARE = {"a": (1, 0, 50), "b": (0, 1, 60), "c": (1, 1, 70)}
 
 
 def crash(node, at_ms=1000, **more):

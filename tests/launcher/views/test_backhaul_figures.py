@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 
 import pytest
-from relaying import CORE, chain, crash
+from drone_chain import CORE, chain, crash
 
 import nfp_emulate
 from nfp_emulate.errors import InputError

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 import pytest
-from relaying import CORE, chain, crash
+from drone_chain import CORE, chain, crash
 
 from nfp_emulate.launcher.views.explaining.account import account
 from nfp_emulate.launcher.views.explaining.evidence import Evidence

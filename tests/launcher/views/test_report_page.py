@@ -5,8 +5,8 @@ import shlex
 from pathlib import Path
 
 import pytest
+from drone_chain import CORE, chain, crash
 from flying import cell, drone, piloted
-from relaying import CORE, chain, crash
 
 from browsing import clipped_labels, colliding_labels, texts_on
 from nfp_emulate.launcher.views.report import publishing

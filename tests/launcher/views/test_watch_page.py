@@ -6,7 +6,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from relaying import CORE, chain
+from drone_chain import CORE, chain
 
 from background import is_gone
 from browsing import colliding_labels, spot_of

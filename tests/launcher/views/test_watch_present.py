@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-from relaying import chain, crash
+from drone_chain import chain, crash
 
 from nfp_emulate.broker.scenario import Timing
 from nfp_emulate.launcher.views.records.reader import RunLog
