@@ -38,7 +38,7 @@ class NetworkMap {
     this.drawMessages(tick, chosen);
     this.drawHeading(world, chosen, inTouch);
     for (const node of shown.toReversed()) marks.channel(points[node], size, world.nodes[node], known(node) ? 1 : DIMMED);
-    this.drawLabels(world, shown, chosen, known);
+    this.drawLabels(world, shown, chosen, (node) => known(node) || path.includes(node));
     this.drawLoads(world, shown, chosen, path);
   }
 
