@@ -126,3 +126,9 @@ def test_a_damaged_backhaul_is_refused(event, change):
     Path("run/messages.jsonl").write_text("".join(json.dumps(line) + "\n" for line in lines))
     with pytest.raises(InputError, match="damaged"):
         list(RunLog(Path("run")).lines())
+
+
+def test_a_path_may_span_the_whole_range_but_no_partition():
+    cut = {"kind": "partition", "nodes": ["far", "c"], "at_ms": 500}
+    rows = run_inline(chain(cut, backhaul={"range_m": 600})).table("pairs")
+    assert {row["nfp"]: row["nfp_links"] for row in rows} == {"near": 2, "mid": 2, "far": 0}

@@ -117,3 +117,9 @@ def test_a_lost_advert_is_no_reason_for_a_cell():
     run_inline(chain(lost), out="run")
     said = Evidence(RunLog(Path("run")), "c").between("far", "c").said.values()
     assert {each.kind for each in said} == {"beacon", "request"}
+
+
+def test_a_dead_drone_that_leads_to_no_gateway_is_not_blamed():
+    run_inline(chain(crash("near"), crash("far")), out="run")
+    assert "near has been dead" in explained("mid")
+    assert "far has been dead" not in explained("mid")

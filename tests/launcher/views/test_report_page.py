@@ -417,3 +417,19 @@ def test_a_gateway_has_a_column_where_cells_have_no_places(view):
     page = view("run")
     assert {CORE, "controller", "90%"} <= texts_on(page, "map", "report.draw()")
     assert not colliding_labels(page, "report.draw()")
+
+
+def test_the_map_marks_each_hop_of_a_cell_s_path_over_the_backhaul(view):
+    run_inline(chain(), out="run")
+    page = view("run")
+    go(page, 400, "b")
+    hops = page.evaluate(
+        """() => {
+            const hops = [], { map, run } = report;
+            const name = (point) => run.ids[map.viewport.points.indexOf(point)];
+            Marks.prototype.hop = ([from, , to]) => hops.push([name(from), name(to)]);
+            report.draw();
+            return hops;
+        }"""
+    )
+    assert hops == [["b", "mid"], ["mid", "near"], ["near", CORE]]
