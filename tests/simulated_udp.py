@@ -39,6 +39,7 @@ class Host:
         self.node = Node(file, protocol, boot, chance.getrandbits(63) | 1, self.emptied_at)
         self.inbox = []
         self.links = []
+        self.uplink = None
         self.paused = False
         self.steps = 0
 
@@ -112,8 +113,10 @@ class Network:
     def _step(self, node):
         host = self.hosts[node]
         now = host.clock(self.now)
-        routine = host.node.seal.addresses[-1] if host.node.calm else None
-        is_woken = any(data[4:8] != routine for data in host.inbox) or self.go > host.node.started
+        seal = host.node.seal
+        routine = set(seal.addresses) - set(seal.urgent_addresses) if host.node.calm else ()
+        is_rung = any(data[4:8] not in routine for data in host.inbox)
+        is_woken = is_rung or self.go > host.node.started
         if host.paused or not (is_woken or not host.steps or now >= host.node.due):
             return []
         received, host.inbox, host.steps = host.inbox, [], host.steps + 1
@@ -126,6 +129,8 @@ class Network:
                 case [Output.HOLDS, books] if sorted(books) != host.links:
                     host.links = sorted(books)
                     self.changes.append((self.now / ticks(1), node, host.links))
+                case [Output.UPLINK, [uplink, _]]:
+                    host.uplink = uplink
                 case [Output.PEER, peer, False]:
                     self.given_up.append((self.now / ticks(1), node, peer))
                 case [Output.ERROR, text]:

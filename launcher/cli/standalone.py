@@ -89,12 +89,12 @@ def node(
 ) -> None:
     """Run one node on its own clock, over UDP, until Ctrl-C or a signal stops it.
 
-    It prints a line of JSON when it is up, and whenever its links change.
+    It prints a line of JSON when it is up, and whenever its links or its uplink change.
     """
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its arrays are far too small for threads
     file = read_node_file(path)
     protocol = _loaded(_choose(path, file, algorithm, program))
-    if file.role not in protocol.classes:
+    if file.role == "controller" and not protocol.has_controller:
         raise InputError(f"{path}: role: {protocol.name} has no controller")
     check_built_in_settings(path, "settings", file.settings, protocol.source)
     printer = Printer(file.id, sys.stdout, tolerated_lateness(file.timing))

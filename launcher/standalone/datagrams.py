@@ -6,7 +6,8 @@ Every datagram is a UDP broadcast. The first three fields stand at fixed places,
 can spare a node the datagrams that are not for it (see sockets.py).
 
 - The *network* is derived from the key.
-- The *address* stands for one node, or for all NFPs, or for all the rest.
+- The *address* stands for one node, or for all NFPs, or for all the rest. Where there is a
+  backhaul, NFPs must hear each other, so they also read what is addressed to the rest.
 - The *reach* narrows that down. Each node has one of its 32 bits, chosen by a hash of its id, and
   reads only datagrams that have that bit set. An SC sets the bits of the NFPs that it hears.
 
@@ -22,9 +23,11 @@ from typing import Annotated, NamedTuple
 
 import msgspec
 from msgspec import Meta, Struct
+from msgspec.structs import astuple
 
 from nfp_emulate.agents.layers.handover import DEMAND
-from nfp_emulate.broker.settings import Amount, ChannelNumber, Coordinate, Height, Watts
+from nfp_emulate.agents.routing.adverts import ADVERT, Advert
+from nfp_emulate.broker.settings import Amount, ChannelNumber, Coordinate, Height, Position, Watts
 from nfp_emulate.link import Role
 from nfp_emulate.wire import KEEPALIVE, PROBE, Header, pack_body, unpack
 
@@ -53,6 +56,19 @@ class Transmitter(NamedTuple):
     channel: ChannelNumber
 
 
+class MeshPoint(NamedTuple):
+    """What others need to know of a drone or a gateway, where there is a backhaul."""
+
+    x_m: Coordinate
+    y_m: Coordinate
+    height_m: Height
+    has_route: bool  # by its own belief
+
+    @property
+    def position(self) -> Position:
+        return Position(self.x_m, self.y_m, self.height_m)
+
+
 class Datagram(Struct, array_like=True):
     """A frame of the protocol, with what the broker would otherwise know about it."""
 
@@ -72,28 +88,40 @@ class Datagram(Struct, array_like=True):
     last_boot: Boot | None = None  # in an answer: the receiver's boot number must be above this
     late: Whole = 0  # the ticks by which its sender has lately run late, for slack.py
     routine: bool = False  # a broadcast that says just what its sender's last one did
+    mesh_point: MeshPoint | None = None  # for backhaul.py. If it is None, it is not sent at all
 
 
 class Seal:
     """Makes and opens one node's datagrams. It counts those that it rejects in `rejected`."""
 
     def __init__(
-        self, key: str, node: str, role: Role, rejected: Counter[str], *, keeps_up: bool = False
+        self,
+        key: str,
+        node: str,
+        role: Role,
+        rejected: Counter[str],
+        *,
+        keeps_up: bool = False,
+        routes: bool = False,
     ) -> None:
-        """`keeps_up` says whether the node's runtime has the layer for handovers."""
+        """The flags say whether the node's runtime has the layers for handovers and for routing."""
         secret = hashlib.blake2b(key.strip().encode(), digest_size=32, person=_FORMAT).digest()
         self._keyed = hashlib.blake2b(key=secret, digest_size=_CHECKSUM_BYTES)
         self._node = node
         self._rejected = rejected
         self._keeps_up = keeps_up
+        self._routes = routes
         self._last_frames: dict[str, bytes] = {}
         self.network = self._checksum(b"network")[:4]
-        # NFPs talk to SCs and the controller, and those two talk to NFPs. So there are two sides,
-        # and a broadcast is addressed to the other side.
+        # NFPs talk to SCs, gateways and the controller, and those talk only to NFPs. So there are
+        # two sides, and a broadcast is addressed to the other side.
         own_side, self._other_side = (b"NFPS", b"REST") if role == "nfp" else (b"REST", b"NFPS")
-        self.urgent_addresses = (own_side, _address_of(node))
-        self.addresses = (*self.urgent_addresses, own_side.lower())
-        """Those of the datagrams that this node reads. Routine broadcasts have the last."""
+        sides = [own_side]
+        if routes and role == "nfp":
+            sides.append(self._other_side)  # to which the other NFPs broadcast
+        self.urgent_addresses = (*sides, _address_of(node))
+        self.addresses = (*self.urgent_addresses, *(side.lower() for side in sides))
+        """Those of the datagrams that this node reads. Routine broadcasts are not urgent."""
         self.bit = _bit_of(node)
 
     def close(self, datagram: Datagram, reach: Iterable[str] | None = None) -> bytes:
@@ -107,7 +135,7 @@ class Seal:
         return data + self._checksum(data)
 
     def open(self, data: bytes) -> Datagram | None:
-        """None if the datagram is rejected, or is meant for another node."""
+        """None if the datagram is rejected, is meant for another node, or is this node's own."""
         if len(data) < HEAD_BYTES + _CHECKSUM_BYTES:
             self._rejected[MALFORMED] += 1
             return None
@@ -122,10 +150,12 @@ class Seal:
             frame = datagram.frame
             if frame is not None and frame != self._last_frames.get(datagram.sender):
                 # Most frames repeat their sender's last, and are spared this.
-                _check_frame(frame, keeps_up=self._keeps_up)
+                _check_frame(frame, keeps_up=self._keeps_up, routes=self._routes)
                 self._last_frames[datagram.sender] = frame
         except (msgspec.DecodeError, ValueError, TypeError, RecursionError):
             self._rejected[MALFORMED] += 1
+            return None
+        if datagram.sender == self._node:
             return None
         return datagram if datagram.to in (None, self._node) else None
 
@@ -152,13 +182,19 @@ class _DemandBody(Struct, forbid_unknown_fields=True):
     demand: tuple[Amount | None, Amount | None, Annotated[float, Meta(ge=1e-9, le=1e9)], bool]
 
 
-_encode = msgspec.msgpack.Encoder().encode
+_encode_fields = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(Datagram).decode
 _decode_frame = msgspec.msgpack.Decoder(tuple[str, Whole, bytes, list[Whole] | None]).decode
 _EMPTY = pack_body({})
 
 
-def _check_frame(data: bytes, *, keeps_up: bool) -> None:
+def _encode(datagram: Datagram) -> bytes:
+    """A network with no backhaul spends no byte on one."""
+    fields = astuple(datagram)
+    return _encode_fields(fields if datagram.mesh_point else fields[:-1])
+
+
+def _check_frame(data: bytes, *, keeps_up: bool, routes: bool) -> None:
     """The transports and the runtime trust a frame's shape, since under the broker only a runtime
     can make one. The body of a protocol's own message is that protocol's to check."""
     if zlib.crc32(data[:-4]) != int.from_bytes(data[-4:], "big"):
@@ -172,3 +208,12 @@ def _check_frame(data: bytes, *, keeps_up: bool) -> None:
         msgspec.msgpack.decode(body, type=_DemandBody)
     elif not isinstance(unpack(body), dict):
         raise TypeError("the body is not a map")
+    elif kind == ADVERT and routes:
+        _check_advert(Advert.from_body(unpack(body)))
+
+
+def _check_advert(advert: Advert) -> None:
+    msgspec.convert(tuple(advert), Advert)  # raises if a field has the wrong type
+    pack_body(advert.body())  # raises if a number is not finite
+    if len(advert.loads) != len(advert.path) or min(advert.loads, default=0) < 0:
+        raise ValueError("each node of the path needs a load")

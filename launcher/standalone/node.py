@@ -1,6 +1,6 @@
 """One node with no broker, as a state machine: datagrams and the time in, datagrams out.
 
-    socket -> seal -> freshness -> radio -> runtime -> transport -> layers -> protocol
+    socket -> seal -> freshness -> radio or backhaul -> runtime -> transport -> layers -> protocol
 
 The last four are the very ones that run under the broker. This module stands where the broker
 stood, and gives the runtime the same inputs. It has no socket and reads no clock, so a test can
@@ -10,7 +10,7 @@ Most datagrams are *routine*: a keep-alive just like its sender's last. Waking a
 more than reading one, so a *calm* node lets them wait in its socket until something else wakes it.
 It then hands them to the runtime with the times at which they arrived, so that leases and probes
 keep the timing that they would have had. A node is calm except for about a period after it starts
-or its radio changes, when even a routine keep-alive brings it a new measurement.
+or its radio or its route changes, when even a routine keep-alive brings it something new.
 """
 
 from collections import Counter
@@ -21,11 +21,13 @@ from typing import Any, NamedTuple
 from nfp_emulate.agents.host.loading import LoadedProtocol
 from nfp_emulate.agents.host.runtime import Runtime
 from nfp_emulate.agents.transport.healing import KEEPALIVE_JITTER
+from nfp_emulate.launcher.standalone.backhaul import Backhaul, Distance
 from nfp_emulate.launcher.standalone.datagrams import ANY_LIFE, MAX_BYTES, Datagram, Measured, Seal
 from nfp_emulate.launcher.standalone.freshness import Freshness, max_age
 from nfp_emulate.launcher.standalone.node_file import NodeFile
 from nfp_emulate.launcher.standalone.radio import Radio
 from nfp_emulate.launcher.standalone.slack import Lateness, PatientTransport
+from nfp_emulate.log import Fate
 from nfp_emulate.wire import NEVER, Input, Output, decode_frame, pack, ticks, unpack
 
 LONGEST_SLEEP = ticks(200)
@@ -52,7 +54,7 @@ class Heard(NamedTuple):
 
     life: int
     stamp: int
-    lost: bool  # to the steady `medium.loss`
+    fate: Fate  # "delivered", "no-route", or "lost" to the steady `medium.loss`
     waited: int  # the ticks for which a routine datagram was left in the socket
 
 
@@ -86,7 +88,11 @@ class Node:
         self.life = life
         self.rejected: Counter[str] = Counter()
         keeps_up = file.grace_ms is not None and protocol.keeps_up
-        self.seal = Seal(file.key, file.id, file.role, self.rejected, keeps_up=keeps_up)
+        self._backhaul = Backhaul(file)
+        routes = self._backhaul.point is not None
+        self.seal = Seal(
+            file.key, file.id, file.role, self.rejected, keeps_up=keeps_up, routes=routes
+        )
         self.started = False
         self.calm = False
         """Whether routine datagrams may wait until its next step."""
@@ -215,10 +221,14 @@ class Node:
         is_lost = loss and self._chance() < loss
         if datagram.to is None and not is_lost:
             self._broadcasts[datagram.sender] = (at, datagram, measured)
-        if not measured and {datagram.role, self.file.role} != {"nfp", "controller"}:
+        measurement = measured or self._backhaul.measure(datagram)
+        if not measurement and {datagram.role, self.file.role} != {"nfp", "controller"}:
             return None
-        self._step.heard.append(Heard(datagram.life, datagram.stamp, bool(is_lost), self.now - at))
-        return None if is_lost else _frame_input(at, datagram, measured)
+        fate: Fate = "lost" if is_lost else "delivered"
+        if self._backhaul.has_no_route(datagram):
+            fate = "no-route"
+        self._step.heard.append(Heard(datagram.life, datagram.stamp, fate, self.now - at))
+        return _frame_input(at, datagram, measurement) if fate == "delivered" else None
 
     def _measured_again(self, missed_at: int) -> list[_Input]:
         """An NFP has turned out to be gone, so the frames since it was missed were measured
@@ -261,6 +271,10 @@ class Node:
                 self._transmit(*output[1:])
             elif output[0] == Output.FLY:
                 self._step.outputs.append([Output.ERROR, f"it called fly_to. {NO_STEERING}"])
+            elif output[0] == Output.UPLINK:
+                uplink, _ = output[1]
+                self._backhaul.set_uplink(uplink, self.now)
+                self._step.outputs.append(output)
             else:
                 self._step.outputs.append(output)
 
@@ -281,6 +295,7 @@ class Node:
         sender = (self.file.id, self.file.role, self._boot, self.life, self._stamp)
         datagram = Datagram(*sender, to, **fields)
         datagram.transmitter, datagram.late = self._radio.transmitter, self._lateness.own
+        datagram.mesh_point = self._backhaul.point
         datagram.routine = to is None and fields == self._last_broadcast
         data = self.seal.close(datagram, reach)
         if len(data) <= MAX_BYTES:
@@ -301,9 +316,10 @@ class Node:
         if self.now >= self._tidy_at:
             self._tidy_at = self.now + LONGEST_SLEEP
             self._freshness.give_up_on_held(self.now)
-        self.calm = self.now > max(self._started_at, self._radio.changed_at) + self._round
+        changed_at = max(self._started_at, self._radio.changed_at, self._backhaul.changed_at)
+        self.calm = self.now > changed_at + self._round
         self.due = min(self._wake, self._carrier_at, self._radio.due, self.now + LONGEST_SLEEP)
 
 
-def _frame_input(at: int, datagram: Datagram, measured: Measured | None) -> _Input:
+def _frame_input(at: int, datagram: Datagram, measured: Measured | Distance | None) -> _Input:
     return at, Input.FRAME, datagram.frame, datagram.sender, measured and pack(measured)

@@ -8,8 +8,9 @@ from msgspec import Meta, field
 from msgspec.structs import asdict, replace
 
 from nfp_emulate.broker.chance import Chance
+from nfp_emulate.broker.channel.backhaul import BackhaulSettings
 from nfp_emulate.broker.channel.radio import RadioSettings
-from nfp_emulate.broker.scenario import Briefing, Timing
+from nfp_emulate.broker.scenario import Briefing, Timing, routing_settings
 from nfp_emulate.broker.settings import (
     Amount,
     Bandwidth,
@@ -56,7 +57,9 @@ FORMAT = 1
 _SHORTEST_KEY = 16
 _GENERATE = Generate()
 _PROBING = HealingTable()
+_USUAL_HEIGHTS_M = {"nfp": _GENERATE.height_m, "gateway": 10.0}
 _ONLY_FOR = {"links": "nfp", "channel": "nfp", "tx_power_w": "nfp", "rate_mbps": "sc"}
+_ONLY_FOR |= {"capacity_mbps": "gateway"}
 _ALWAYS_SET = {"gather_ms", "rounds", "round_ms"}  # every [settings] that `split` writes has these
 
 
@@ -96,6 +99,7 @@ class NodeFile(Table, frozen=True, kw_only=True):
     bandwidth_mhz: Bandwidth | None = None
     channel: ChannelNumber | None = None
     tx_power_w: Watts | None = None
+    capacity_mbps: Amount | None = None
     rates_mbps: Annotated[tuple[Amount, ...], Meta(min_length=1)] = _GENERATE.rates_mbps
     seed: SeedNumber = 1
     network_seed: SeedNumber | None = None
@@ -104,6 +108,7 @@ class NodeFile(Table, frozen=True, kw_only=True):
     radio: RadioSettings = RadioSettings()
     medium: NodeMedium = NodeMedium()
     healing: NodeHealing = NodeHealing()
+    backhaul: BackhaulSettings | None = None  # None if the network has no gateway
     settings: dict[str, Any] = field(default_factory=dict)
     link: tuple[LinkTable, ...] | None = None  # None if the SINR follows from positions
 
@@ -112,12 +117,14 @@ class NodeFile(Table, frozen=True, kw_only=True):
         """The node, with the defaults that a topology would give it."""
         is_nfp, position, mhz = self.role == "nfp", None, self.bandwidth_mhz
         if self.x_m is not None and self.y_m is not None:
-            height_m = _GENERATE.height_m * is_nfp if self.height_m is None else self.height_m
+            usual_m = _USUAL_HEIGHTS_M.get(self.role, 0.0)
+            height_m = usual_m if self.height_m is None else self.height_m
             position = Position(self.x_m, self.y_m, height_m)
         if is_nfp and mhz is None:
             mhz = _GENERATE.bandwidth_mhz
         radio = (self.channel, self.tx_power_w)
-        return NodeSpec(self.id, self.role, position, self.links, self.rate_mbps, mhz, *radio)
+        spec = NodeSpec(self.id, self.role, position, self.links, self.rate_mbps, mhz, *radio)
+        return spec._replace(capacity_mbps=self.capacity_mbps)
 
     @property
     def timing(self) -> Timing:
@@ -140,7 +147,8 @@ class NodeFile(Table, frozen=True, kw_only=True):
         """`heals` says whether the protocol asks for the healing layer."""
         healing = self.timing if heals and not self.bare else None
         least_db = self.radio.sinr_min_db
-        return Briefing(Chance(self.seed), least_db, healing, self.settings, self.grace_ms)
+        routing = routing_settings(self.backhaul, self.timing)
+        return Briefing(Chance(self.seed), least_db, healing, self.settings, self.grace_ms, routing)
 
 
 def read_node_file(path: Path) -> NodeFile:
@@ -155,12 +163,15 @@ def read_node_file(path: Path) -> NodeFile:
         raw = respelt({key: raw[key] for key in raw if key.lower() != "settings"}) | own
         file = _convert(raw)
         _check_identity(file)
+        _check_backhaul(file)
         _check_radio(file)
         check_settings("settings", file.settings)
     except Problem as problem:
         line = line_of(tables.source.text, problem.place) if problem.place else None
         where = (f"{path}, line {line}" if line else str(path), describe_place(problem.place, raw))
         raise InputError(": ".join(filter(None, (*where, problem.cause)))) from None
+    if file.role == "gateway" and file.backhaul is None:
+        file = replace(file, backhaul=BackhaulSettings())
     if file.settings.keys() >= _ALWAYS_SET:
         return file
     usual = build_scenario(check_tables(path, {"generate": {"nfps": 1, "scs": 1}}, {}))
@@ -199,6 +210,20 @@ def _check_identity(file: NodeFile) -> None:
         raise Problem(("bandwidth_mhz",), "must be above 0 for an SC")
     if file.healing.probes and file.healing.probe_ms < 0.01:
         raise Problem(("healing", "probe_ms"), "must be at least 0.01 if there are probes")
+
+
+def _check_backhaul(file: NodeFile) -> None:
+    if file.role == "gateway":
+        if file.link is not None:
+            raise Problem(("link",), "is not for a gateway, which hears drones by their positions")
+        if file.bandwidth_mhz is not None:
+            raise Problem(("bandwidth_mhz",), "is not for a gateway, whose limit is capacity_mbps")
+        if not file.spec.position:
+            raise Problem((), "a gateway needs x_m and y_m")
+    if file.backhaul and file.role == "nfp" and not file.spec.position:
+        raise Problem((), "an NFP with a [backhaul] needs x_m and y_m, even if it has [[link]]")
+    if file.backhaul and file.role == "controller":
+        raise Problem(("backhaul",), "is not for the controller, which is in the core")
 
 
 def _check_radio(file: NodeFile) -> None:

@@ -3,7 +3,7 @@
 import json
 import sys
 from collections import Counter
-from typing import TextIO
+from typing import Any, TextIO
 
 from nfp_emulate.errors import RunError
 from nfp_emulate.launcher.standalone.datagrams import MALFORMED, REPLAYED, WRONG_KEY
@@ -26,7 +26,7 @@ def describe_rejected(rejected: Counter[str]) -> str:
 
 
 class Printer:
-    """A `Witness` for a person, or for a script that follows the node's links."""
+    """A `Witness` for a person, or for a script that follows the node's links and its uplink."""
 
     def __init__(self, node: str, output: TextIO, late_from: int) -> None:
         """It complains of a step that comes `late_from` ticks late, or more."""
@@ -34,7 +34,7 @@ class Printer:
         self._output = output
         self._late_from = late_from
         self._began: int | None = None
-        self._links: list[str] | None = None
+        self._shown: dict[str, Any] = {}
         self._counts: list[Counter[str]] = []  # of each life
         self._told: set[str] = set()
         self._complain_from = 0
@@ -47,11 +47,16 @@ class Printer:
         if not self._counts or self._counts[-1] is not node.rejected:
             self._counts.append(node.rejected)
             self._began = self._began or clock()
-            self._show([])
+            if node.file.role == "nfp" and node.file.backhaul:
+                self._show(links=[], uplink=None)
+            else:
+                self._show(links=[])
         for output in step.outputs:
             match output:
                 case [Output.HOLDS, books]:
-                    self._show(sorted(books))
+                    self._show(links=sorted(books))
+                case [Output.UPLINK, [uplink, _]] if node.file.role == "nfp":
+                    self._show(uplink=uplink)
                 case [Output.PEER, peer, heard]:
                     self.say(f"is in touch with {peer} again" if heard else f"gave up on {peer}")
                 case [Output.ERROR, text]:
@@ -70,10 +75,12 @@ class Printer:
     def say(self, text: str) -> None:
         print(printable(f"{self._t_ms():,.1f} ms: {self._id} {text}"), file=sys.stderr, flush=True)
 
-    def _show(self, links: list[str]) -> None:
-        if links != self._links:
-            self._links = links
-            line = {"t_ms": round(self._t_ms(), 1), "node": self._id, "links": links}
+    def _show(self, **latest: object) -> None:
+        """Print a whole line, if any of these values is new."""
+        state = self._shown | latest
+        if state != self._shown:
+            self._shown = state
+            line = {"t_ms": round(self._t_ms(), 1), "node": self._id, **state}
             print(json.dumps(line), file=self._output, flush=True)
 
     def _t_ms(self) -> float:

@@ -100,10 +100,12 @@ def node_tables(
         tables |= {"key": key, "port": port, "algorithm": scenario.algorithm}
         tables |= dict(zip(Position._fields, node.position or (), strict=False))
         tables |= {name: value for name, value in node._asdict().items() if name != "position"}
-        if network and node.role != "controller":
+        if network and node.role in ("nfp", "sc"):
             tables["link"] = list(_own_rows(node, network))
         elif node.role == "sc" and not (node.rate_mbps or node.bandwidth_mhz):
             tables["rates_mbps"] = deployment.rates_mbps
+        if deployment.backhaul and node.role != "controller":
+            tables["backhaul"] = asdict(deployment.backhaul)
         yield node.id, _without_blanks(tables | shared)
 
 

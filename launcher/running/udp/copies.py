@@ -57,15 +57,15 @@ class Copies:
     def heard(self, tick: int, node: str, heard: Heard) -> None:
         if not (copy := self._by_name.get(heard[:2])):
             return
-        if not heard.waited:
+        if not heard.waited and heard.fate != "no-route":
             self._attendance.note_lateness(tick, node, copy.tick, node, copy.sender)
         for nodes in (copy.awaited, copy.unlikely):
             if node in nodes:
                 nodes.remove(node)
-        if heard.lost:
-            self._add(copy, node, "lost")
-        else:
+        if heard.fate == "delivered":
             self._add(copy, node, "delivered", max(1, tick - heard.waited - copy.tick))
+        else:
+            self._add(copy, node, heard.fate)
 
     def reach_changed(self, tick: int, sc: str, nfps: list[str]) -> None:
         """An SC has changed its mind about which NFPs it can hear."""
