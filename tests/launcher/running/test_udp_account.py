@@ -14,6 +14,7 @@ from nfp_emulate.launcher.running.udp.journals import Journals
 from nfp_emulate.launcher.running.udp.processes import NodeProcesses
 from nfp_emulate.launcher.standalone import journal
 from nfp_emulate.wire import pack, unpack
+from two_relays import RELAYED
 from simulated_udp import Network
 from support import NEAR_AND_FAR, generated, run_inline, write_protocol
 
@@ -98,6 +99,38 @@ def test_only_copies_that_the_machine_loses_count_against_it(follow, by_the_mach
     assert {"delivered", "lost"} <= fates_at(lines, "a")
     assert outcome.udp.fell_behind == by_the_machine
     assert outcome.udp.dropped == 2 * by_the_machine  # one keep-alive from each drone
+
+
+@pytest.mark.parametrize("algorithm", ["smbda", "hbca"])
+def test_the_account_of_a_backhaul_under_faults_is_the_brokers(follow, algorithm):
+    faults = [
+        {"kind": "join", "node": "gate", "at_ms": 300},
+        {"kind": "crash", "node": "north", "at_ms": 1550, "until_ms": 2850},
+        {"kind": "pause", "node": "gate", "at_ms": 4350, "until_ms": 5650},
+        {"kind": "crash", "node": "north", "at_ms": 7250},
+    ]
+    tables = {**RELAYED, "fault": faults}
+    outcome, lines = follow(Network(tables, algorithm, start=False))
+    emulated = run_inline(tables, algorithm=algorithm)
+    assert (outcome.status, outcome.timeline_mbps) == ("quiescent", emulated.sum_rate_mbps)
+    assert (outcome.udp.fell_behind, outcome.udp.dropped, outcome.mishaps) == (False, 0, {})
+    assert outcome.held_uplinks["far"].uplink == emulated.uplinks["far"] == "south"
+    for real, predicted in zip(outcome.recoveries, emulated.faults, strict=True):
+        assert (real.rate_after_mbps, real.recovered) == (predicted.rate_after_mbps, True)
+    assert not {"lost", "no-route"} & fates_at(lines, "gate")
+
+
+def test_the_controllers_frames_have_no_route_until_a_gateway_joins(follow):
+    join = {"kind": "join", "node": "gate", "at_ms": 500}
+    tables = {**RELAYED, "fault": [join], "medium": {"loss": 0.1}, "run": {"log": "full"}}
+    outcome, lines = follow(Network(tables, "hbca", start=False))
+    before = [line for line in lines if line["t_ms"] < 400]
+    after = [line for line in lines if line["t_ms"] > 1200]
+    for sender, receiver in (("controller", "far"), ("far", "controller")):
+        assert fates_at([m for m in before if m.get("from") == sender], receiver) == {"no-route"}
+        later = fates_at([m for m in after if m.get("from") == sender], receiver)
+        assert "delivered" in later and "no-route" not in later
+    assert (outcome.udp.fell_behind, outcome.udp.dropped) == (False, 0)
 
 
 def test_nodes_that_never_stop_talking_are_not_quiescent(follow):

@@ -22,6 +22,7 @@ from nfp_emulate.launcher.running.udp.attendance import Attendance
 from nfp_emulate.launcher.running.udp.engine import allowing_for_the_machine
 from nfp_emulate.launcher.views.records.reader import RunLog
 from nfp_emulate.launcher.views.report.about import about
+from two_relays import RELAYED
 from support import (
     NEAR_AND_FAR,
     generated,
@@ -46,6 +47,18 @@ def node_processes(run):
             if (title := " ".join(process.cmdline()).strip()).startswith("nfp-emulate node"):
                 found[Path(title).stem] = process
     return found
+
+
+def test_a_backhaul_whose_gateway_and_relay_crash_ends_as_the_brokers():
+    faults = [
+        {"kind": "crash", "node": "gate", "at_ms": 300, "until_ms": 500},
+        {"kind": "crash", "node": "north", "at_ms": 700},
+    ]
+    tables = {**RELAYED, "healing": {**QUICK["healing"], "detector": "lease"}, "fault": faults}
+    result, emulated = over_udp(tables), run_inline(tables)
+    assert (result.ok, result.checks) == (True, emulated.checks)
+    assert "routes" in result.checks and result.uplinks["far"] == "south"
+    assert (result.uplinks, result.delivered_mbps) == (emulated.uplinks, emulated.delivered_mbps)
 
 
 def test_a_run_with_faults_and_loss_ends_as_the_brokers_and_leaves_a_whole_folder(capsys):
