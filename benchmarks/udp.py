@@ -45,7 +45,7 @@ from hosts import Hosts, NodeProcess, wait_for_rest  # noqa: E402
 
 PORT = 24681
 NETWORKS = {
-    9: (example.TOPOLOGY, {}),
+    9: (example.TOPOLOGY.with_name("topology.toml"), {}),
     40: (ROOT / "topologies" / "drone-crash.toml", {"fault": []}),
     130: (ROOT / "topologies" / "paper.toml", {"healing.keepalive_ms": 500, "price.round_ms": 20}),
 }
@@ -255,18 +255,20 @@ def ping(given):
     with tempfile.TemporaryDirectory() as folder, Hosts() as hosts:
         network = example.Network(hosts, Path(folder))
         for number in range(given.seeds):
-            # The tries spread the crash over the period of the drone's keep-alives.
+            # The tries spread the crash over the period of the relay's keep-alives.
             wait_for_rest(list(network.nodes.values()), 2 + 0.1 * number / given.seeds)
-            drone, _, gap_ms = example.gap_in_a_ping(network, "s1")
-            gaps_ms.append(gap_ms)
-            network.start(drone)
+            outage = example.gap_in_a_ping(network, "s1")
+            gaps_ms.append(outage.gap_ms)
+            network.start(outage.old_path[2])
+    relay = emulated(example.TOPOLOGY, {}, "smbda").uplinks["f1"]
     for phase_ms in range(2, 100, 5):
-        crash = {"kind": "crash", "node": drone, "at_ms": 1000 + phase_ms}
+        crash = {"kind": "crash", "node": relay, "at_ms": 1000 + phase_ms}
         with tempfile.TemporaryDirectory() as out:
             emulated(example.TOPOLOGY, {"fault": [crash]}, "smbda", out=out)
             lines = map(json.loads, Path(out, "messages.jsonl").read_text().splitlines())
-        served = (n["t_ms"] for n in lines if n.get("sc") == "s1" and n["nfp"])
-        outages_ms.append(next(t for t in served if t > crash["at_ms"]) - crash["at_ms"])
+        routes = (n for n in lines if n["event"] == "backhaul" and n["nfp"] == "f1")
+        routed = (n["t_ms"] for n in routes if n.get("gateway"))
+        outages_ms.append(next(t for t in routed if t > crash["at_ms"]) - crash["at_ms"])
     _beside(f"the gap in {given.seeds} pings", gaps_ms, outages_ms)
 
 

@@ -77,9 +77,9 @@ class NodeProcess:
         file: Path,
         *flags: str,
         host: Sequence[str] = (),
-        on_change: Callable[[str, list[str], list[str]], None] = lambda *_: None,
+        on_change: Callable[[str, list[str], str | None], None] = lambda *_: None,
     ) -> None:
-        """`on_change` is given the node's id, its old links and its new ones."""
+        """`on_change` is given the node's id, its links and its uplink, if it has one."""
         self.links: list[str] | None = None
         self.changed_at = time.monotonic()
         self.notes = file.with_suffix(".notes")
@@ -105,7 +105,7 @@ class NodeProcess:
         assert self.process.stdout
         with self.process.stdout as lines:
             for line in map(json.loads, lines):
-                self._on_change(line["node"], self.links or [], line["links"])
+                self._on_change(line["node"], line["links"], line.get("uplink"))
                 self.links, self.changed_at = line["links"], time.monotonic()
 
 
@@ -119,7 +119,7 @@ def wait_until(condition: Callable[[], object], what: str, seconds: float = 120)
 
 
 def wait_for_rest(nodes: Sequence[NodeProcess], quiet_s: float) -> None:
-    """Until every node is up, and none has changed its links for that long, counting from now."""
+    """Until every node is up, and none has printed a change for that long, counting from now."""
     began = time.monotonic()
 
     def at_rest() -> bool:

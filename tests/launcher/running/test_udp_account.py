@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 import pytest
+from two_relays import RELAYED
 
 from nfp_emulate.broker.clock.engine import Pace
 from nfp_emulate.broker.observing.log_writer import FullLog
@@ -14,7 +15,6 @@ from nfp_emulate.launcher.running.udp.journals import Journals
 from nfp_emulate.launcher.running.udp.processes import NodeProcesses
 from nfp_emulate.launcher.standalone import journal
 from nfp_emulate.wire import pack, unpack
-from two_relays import RELAYED
 from simulated_udp import Network
 from support import NEAR_AND_FAR, generated, run_inline, write_protocol
 

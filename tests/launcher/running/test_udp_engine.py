@@ -8,6 +8,7 @@ from pathlib import Path
 import psutil
 import pytest
 from msgspec.structs import replace
+from two_relays import RELAYED
 
 import nfp_emulate
 from background import in_background, is_gone
@@ -22,7 +23,6 @@ from nfp_emulate.launcher.running.udp.attendance import Attendance
 from nfp_emulate.launcher.running.udp.engine import allowing_for_the_machine
 from nfp_emulate.launcher.views.records.reader import RunLog
 from nfp_emulate.launcher.views.report.about import about
-from two_relays import RELAYED
 from support import (
     NEAR_AND_FAR,
     generated,

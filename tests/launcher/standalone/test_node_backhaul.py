@@ -9,6 +9,7 @@ from pathlib import Path
 import msgpack
 import pytest
 from msgspec.structs import replace
+from two_relays import RELAYED, RELAYED_WITH_LISTED_LINKS, UPLINKS
 
 from nfp_emulate import InputError
 from nfp_emulate.agents.routing.adverts import ADVERT
@@ -19,7 +20,6 @@ from nfp_emulate.launcher.standalone.datagrams import HEAD_BYTES, Datagram, Seal
 from nfp_emulate.launcher.standalone.node_file import read_node_file
 from nfp_emulate.launcher.standalone.printing import Printer
 from nfp_emulate.wire import NEVER, Frame, encode_frame, pack
-from two_relays import RELAYED, RELAYED_WITH_LISTED_LINKS, UPLINKS
 from simulated_udp import Network, split
 from support import NEAR_AND_FAR, run_inline
 
@@ -165,7 +165,9 @@ def test_with_no_gateway_nothing_of_a_backhaul_is_sent_read_or_printed():
     network.start("near", witness=Printer("near", printed, NEVER))
     network.start("a")
     network.run(300)
-    assert {len(msgpack.unpackb(d[HEAD_BYTES:-16], strict_map_key=False)) for _, d in network.recorded} == {14}
+    assert {
+        len(msgpack.unpackb(d[HEAD_BYTES:-16], strict_map_key=False)) for _, d in network.recorded
+    } == {14}
     assert b"REST" not in network.hosts["near"].node.seal.addresses
     assert '["a"]' in printed.getvalue() and "uplink" not in printed.getvalue()
 
