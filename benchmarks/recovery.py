@@ -2,8 +2,8 @@
 
     python benchmarks/recovery.py
 
-Agents that start together send keep-alives together, so a time depends on where in their period
-the fault falls. Each example is run with all its faults put off by 0, 1, 6, 11, ... 96 ms.
+A time depends on how soon after the fault each node's next keep-alive is due. So each example is run
+with all its faults put off by 0, 1, 6, 11, ... 96 ms.
 """
 
 import statistics

@@ -3,7 +3,7 @@
 Who can hear whom stays as the channel model has it, and contention only takes copies away. A copy
 collides if its receiver sends during any part of it, or if at any moment the frames beside it
 together come within the capture ratio of it. What survives then meets the medium's own noise. The
-controller's backhaul is apart from all this.
+controller's frames do not go by air, and are apart from all this.
 """
 
 from typing import NamedTuple

@@ -88,7 +88,7 @@ def _take_off(place: Place, row: dict[str, Any], given: dict[str, Any]) -> Descr
         other = "a jam, which aims at no node" if kind == "jam" else "node or nodes"
         raise Problem((*place, who[0]), f"cannot go with {other}")
     if who and not described.chooses:
-        raise Problem((*place, who[0]), 'needs role = "nfp" or "sc", to draw from')
+        raise Problem((*place, who[0]), 'needs role = "nfp", "sc" or "gateway", to draw from')
     if "count" in given and "share" in given:
         raise Problem((*place, "share"), "cannot go with count")
     if described.within_m and described.within_m[2] < 0:
