@@ -137,9 +137,9 @@ def test_nodes_on_two_hosts_outlast_a_real_partition_and_an_interface_that_is_re
 def test_a_real_ping_crosses_two_drones_and_resumes_through_another_relay(example):
     module, hosts = example
     network = module.Network(hosts, Path("nodes"))
-    wait_until(lambda: all(network.path(f"s{n}")[1:2] == [f"f{n}"] for n in (1, 2, 3)))
+    wait_until(lambda: network.path("s3") == ["s3", "f3", "g1"])
+    wait_until(lambda: network.path("s1") == ["s1", "f1", "f2", "g1"])
     outage = module.gap_in_a_ping(network, "s1")
-    paths = sorted([outage.old_path, outage.new_path])
-    assert paths == [["s1", "f1", "f2", "g1"], ["s1", "f1", "f3", "g1"]]
+    assert outage.new_path == ["s1", "f1", "f3", "g1"]
     assert outage.forwarders == {3}
     assert outage.gap_ms > 100  # nothing can notice a death sooner, so it did depend on the relay
