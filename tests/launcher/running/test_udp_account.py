@@ -8,14 +8,18 @@ import pytest
 from two_relays import RELAYED
 
 from nfp_emulate.broker.clock.engine import Pace
-from nfp_emulate.broker.observing.log_writer import FullLog
+from nfp_emulate.broker.observing.log_writer import FullLog, Log
+from nfp_emulate.broker.observing.observer import Observer
 from nfp_emulate.launcher.running.execute import SignalSupervisor
 from nfp_emulate.launcher.running.udp import onlooker
+from nfp_emulate.launcher.running.udp.attendance import Attendance
+from nfp_emulate.launcher.running.udp.copies import Copies
 from nfp_emulate.launcher.running.udp.journals import Journals
 from nfp_emulate.launcher.running.udp.processes import NodeProcesses
 from nfp_emulate.launcher.standalone import journal
-from nfp_emulate.wire import pack, unpack
-from simulated_udp import Network
+from nfp_emulate.launcher.standalone.node import Heard, Sent
+from nfp_emulate.wire import Frame, encode_frame, pack, unpack
+from simulated_udp import Network, split
 from support import NEAR_AND_FAR, generated, run_inline, write_protocol
 
 PROBING = {"healing": {"detector": "probing", "lease_periods": 5}}
@@ -131,6 +135,19 @@ def test_the_controllers_frames_have_no_route_until_a_gateway_joins(follow):
         later = fates_at([m for m in after if m.get("from") == sender], receiver)
         assert "delivered" in later and "no-route" not in later
     assert (outcome.udp.fell_behind, outcome.udp.dropped) == (False, 0)
+
+
+@pytest.mark.parametrize(("fate", "late"), [("delivered", 900), ("no-route", 0)])
+def test_a_frame_that_had_no_route_is_never_late(fate, late):
+    _, scenario, _ = split(RELAYED, "hbca")
+    log, attendance = Log(), Attendance()
+    copies = Copies(Observer(scenario, log, None), log, attendance, patience=1000)
+    for node in ("controller", "far"):
+        attendance.set_state(0, node, "running")
+    frame = encode_frame(Frame("hello", 1, pack({}), None))
+    copies.sent(100, "controller", 7, Sent(100, "far", frame, retry=False, size=50))
+    copies.heard(1000, "far", Heard(7, 100, fate, waited=0))
+    assert attendance.worst[0] == late
 
 
 def test_nodes_that_never_stop_talking_are_not_quiescent(follow):

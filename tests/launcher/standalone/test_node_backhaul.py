@@ -194,6 +194,12 @@ def test_an_advert_of_the_wrong_form_is_counted_and_ignored(body):
     assert drone.open(gateway.close(replace(datagram, frame=sound)))
 
 
+def test_with_no_backhaul_a_protocol_may_use_the_adverts_kind_as_it_likes():
+    drone, cell = Seal("k" * 16, "f", "nfp", Counter()), Seal("k" * 16, "s", "sc", Counter())
+    frame = encode_frame(Frame(ADVERT, 1, pack({"unknown": 1}), None))
+    assert drone.open(cell.close(Datagram("s", "sc", 0, 1, 1, None, frame)))
+
+
 def test_a_drone_reads_other_drones_broadcasts_but_not_its_own():
     mine, other = (Seal("k" * 16, node, "nfp", Counter(), routes=True) for node in "fg")
     for routine in (False, True):

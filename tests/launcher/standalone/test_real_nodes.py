@@ -16,6 +16,7 @@ from nfp_emulate.launcher.cli.standalone import split
 from nfp_emulate.launcher.standalone.datagrams import Datagram, Seal
 from nfp_emulate.launcher.standalone.sockets import BroadcastSocket
 from support import NEAR_AND_FAR, ROOT, measured, wait_until, write_topology
+from two_relays import RELAYED
 
 EXAMPLE = ROOT / "examples" / "real_packets"
 QUICK = {"healing": {"keepalive_ms": 50, "lease_periods": 8}}
@@ -104,6 +105,18 @@ def test_nodes_link_up_heal_count_strangers_and_stop_when_signalled(port):
         cell.end(0)
     assert printed(cell)[0] == {"t_ms": pytest.approx(0, abs=5000), "node": "a", "links": []}
     assert "ignored: 2 without this network's key, 1 malformed" in cell.output
+
+
+def test_a_drone_prints_a_real_gateway_as_its_uplink_until_that_is_killed(port):
+    split(write_topology(**RELAYED), port=port)
+    with (
+        in_background("node", "nodes/gate.toml") as gateway,
+        in_background("node", "nodes/north.toml") as drone,
+    ):
+        has_links(gateway)
+        drone.wait_for(lambda: [line["uplink"] for line in printed(drone)][-1:] == ["gate"])
+        gateway.process.kill()
+        drone.wait_for(lambda: printed(drone)[-1]["uplink"] is None)
 
 
 def test_nodes_on_two_hosts_outlast_a_real_partition_and_an_interface_that_is_replaced(example):
