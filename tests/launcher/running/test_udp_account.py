@@ -5,7 +5,6 @@ import os
 from pathlib import Path
 
 import pytest
-from two_relays import RELAYED
 
 from nfp_emulate.broker.clock.engine import Pace
 from nfp_emulate.broker.observing.log_writer import FullLog, Log
@@ -21,6 +20,7 @@ from nfp_emulate.launcher.standalone.node import Heard, Sent
 from nfp_emulate.wire import Frame, encode_frame, pack, unpack
 from simulated_udp import Network, split
 from support import NEAR_AND_FAR, generated, run_inline, write_protocol
+from two_relays import RELAYED
 
 PROBING = {"healing": {"detector": "probing", "lease_periods": 5}}
 

@@ -8,7 +8,6 @@ from pathlib import Path
 import psutil
 import pytest
 from msgspec.structs import replace
-from two_relays import RELAYED
 
 import nfp_emulate
 from background import in_background, is_gone
@@ -32,6 +31,7 @@ from support import (
     write_protocol,
     write_topology,
 )
+from two_relays import RELAYED
 
 QUICK = {"healing": {"keepalive_ms": 60, "lease_periods": 10}}
 

@@ -9,7 +9,6 @@ from pathlib import Path
 import msgpack
 import pytest
 from msgspec.structs import replace
-from two_relays import RELAYED, RELAYED_WITH_LISTED_LINKS, UPLINKS
 
 from nfp_emulate import InputError
 from nfp_emulate.agents.routing.adverts import ADVERT
@@ -22,6 +21,7 @@ from nfp_emulate.launcher.standalone.printing import Printer
 from nfp_emulate.wire import NEVER, Frame, encode_frame, pack
 from simulated_udp import Network, split
 from support import NEAR_AND_FAR, run_inline
+from two_relays import RELAYED, RELAYED_WITH_LISTED_LINKS, UPLINKS
 
 BOTH_RADIOS = pytest.mark.parametrize("tables", [RELAYED, RELAYED_WITH_LISTED_LINKS])
 PLACED = "x_m = 0\ny_m = 0\n"
