@@ -85,11 +85,21 @@ class AskingSc(Sc):
     def on_message(self, message: Message) -> None:
         nfp = message.sender
         if message.body.get("request", 0) == self.requests.get(nfp) and self.newest.admits(message):
-            (self.refused.add if message.kind == "reject" else self.refused.discard)(nfp)
+            if message.kind == "reject" and not self.has_changed_since_asking(nfp):
+                self.refused.add(nfp)
+            else:
+                self.refused.discard(nfp)
             if self.asked and self.asked.nfp == nfp and message.kind == "accept":
                 self.accepted = True
             elif self.asked and self.asked.nfp == nfp:
                 self.asked, self.accepted = None, False
+
+    def has_changed_since_asking(self, nfp: str) -> bool:
+        """The frame that brings a refusal can also be the first to show that the link has changed,
+        and the refusal is then of the old link. Edition 1 does not look."""
+        if self.keeping_up or self.settings.get("edition") != 2:
+            return False
+        return self.asked is not None and self.asked.nfp == nfp and self.asked != self.heard[nfp]
 
     def on_lost(self, peer: str) -> None:
         self.refused.discard(peer)

@@ -2,8 +2,8 @@
 
     python benchmarks/recovery.py
 
-A time depends on how soon after the fault each node's next keep-alive is due. So each example is run
-with all its faults put off by 0, 1, 6, 11, ... 96 ms.
+A time depends on how soon after the fault each node's next keep-alive is due. So each example is
+run with all its faults put off by 0, 1, 6, 11, ... 96 ms.
 """
 
 import statistics

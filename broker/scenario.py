@@ -94,7 +94,7 @@ class Briefing(NamedTuple):
         }
         if self.grace_ms is not None:
             config["grace_ms"] = self.grace_ms
-        if self.backhaul and spec.role != "controller":
+        if self.backhaul:
             config["backhaul"] = self.backhaul
         if spec.role == "gateway":
             config["capacity_mbps"] = spec.capacity_mbps

@@ -35,6 +35,8 @@ def stack_for(host: Host, protocol: LoadedProtocol, config: Config) -> list[Laye
         layers = [GatewayRouting(host, config), Association(host, node)]
     else:
         layers = [Books(host), Association(host, node)]
+        if "backhaul" in config:
+            layers.insert(0, IgnoringRoutes())
 
     for lower, upper in pairwise(layers):
         lower.above = upper

@@ -27,7 +27,7 @@ _MOST_MOVES, _WAIT_PER_MOVE = 10, 1.25
 
 
 class IgnoringRoutes(Layer):
-    """An SC hears the drones' adverts too, and keeps them from its protocol."""
+    """An SC or a controller hears the drones' adverts too, and keeps them from its protocol."""
 
     reserved = _RESERVED
 

@@ -110,4 +110,6 @@ def _settings(document: Document) -> dict[str, Any]:
         settings["serve_first"] = True
     if price.halve_first != contended:
         settings["halve_first"] = price.halve_first
+    if document.edition > 1:
+        settings["edition"] = document.edition
     return settings | document.protocol

@@ -33,6 +33,7 @@ from nfp_emulate.launcher import UDP_PORT
 from nfp_emulate.launcher.inputs.loading import check_tables
 from nfp_emulate.launcher.inputs.scenario import build_scenario
 from nfp_emulate.launcher.inputs.topology.line_numbers import line_of
+from nfp_emulate.launcher.inputs.topology.nodes import GATEWAY_HEIGHT_M
 from nfp_emulate.launcher.inputs.topology.problems import (
     Problem,
     describe_place,
@@ -57,7 +58,7 @@ FORMAT = 1
 _SHORTEST_KEY = 16
 _GENERATE = Generate()
 _PROBING = HealingTable()
-_USUAL_HEIGHTS_M = {"nfp": _GENERATE.height_m, "gateway": 10.0}
+_USUAL_HEIGHTS_M = {"nfp": _GENERATE.height_m, "gateway": GATEWAY_HEIGHT_M}
 _ONLY_FOR = {"links": "nfp", "channel": "nfp", "tx_power_w": "nfp", "rate_mbps": "sc"}
 _ONLY_FOR |= {"capacity_mbps": "gateway"}
 _ALWAYS_SET = {"gather_ms", "rounds", "round_ms"}  # every [settings] that `split` writes has these
@@ -222,8 +223,6 @@ def _check_backhaul(file: NodeFile) -> None:
             raise Problem((), "a gateway needs x_m and y_m")
     if file.backhaul and file.role == "nfp" and not file.spec.position:
         raise Problem((), "an NFP with a [backhaul] needs x_m and y_m, even if it has [[link]]")
-    if file.backhaul and file.role == "controller":
-        raise Problem(("backhaul",), "is not for the controller, which is in the core")
 
 
 def _check_radio(file: NodeFile) -> None:

@@ -104,7 +104,7 @@ def node_tables(
             tables["link"] = list(_own_rows(node, network))
         elif node.role == "sc" and not (node.rate_mbps or node.bandwidth_mhz):
             tables["rates_mbps"] = deployment.rates_mbps
-        if deployment.backhaul and node.role != "controller":
+        if deployment.backhaul:
             tables["backhaul"] = asdict(deployment.backhaul)
         yield node.id, _without_blanks(tables | shared)
 

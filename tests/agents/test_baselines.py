@@ -5,9 +5,11 @@ from pathlib import Path
 
 import pytest
 
+from nfp_emulate.agents.max_sinr import MaxSinrSc
 from nfp_emulate.launcher.experiments.chaos.search import Search
 from nfp_emulate.launcher.inputs.loading import check_tables
 from nfp_emulate.launcher.inputs.protocols import choose_protocols, find_protocol
+from nfp_emulate.testing import Harness
 from support import measured, run_inline, varied_network
 
 LINKS = [("loud", "a", 20, 30, 10), ("faint", "a", 0, 150, 10), ("weak", "a", -8, 150, 10)]
@@ -53,3 +55,14 @@ def test_they_heal_and_leave_no_room_unused(algorithm):
         )
         assert search.try_each(range(number, number + 1)).failing is None
     assert "maximal" in run_inline(CHOICE, algorithm=algorithm).checks
+
+
+@pytest.mark.parametrize(("edition", "asks_again"), [(1, False), (2, True)])
+def test_an_sc_asks_again_if_the_frame_that_refuses_it_shows_a_better_link(edition, asks_again):
+    cell = Harness(MaxSinrSc, settings={"edition": edition})
+    (request,) = cell.hear("f", -3)
+    with cell.together() as sent:
+        cell.hear("f", 3)
+        cell.receive("f", "reject", request=request.serial)
+    assert bool(sent) is asks_again
+    assert not (sent and cell.receive("f", "reject", request=sent[0].serial))

@@ -24,7 +24,7 @@ from nfp_emulate.launcher.inputs.topology.schema import (
     Spot,
 )
 
-_GATEWAY_HEIGHT_M = 10.0
+GATEWAY_HEIGHT_M = 10.0
 _MOST_ROUNDS = 30
 _MOST_DISTANCES = 500_000_000  # in all rounds together: a few seconds
 _DISTANCES_PER_BLOCK = 2**16
@@ -115,7 +115,7 @@ def _sc(document: Document, row: ScTable) -> NodeSpec:
 
 
 def _gateway(row: GatewayTable) -> NodeSpec:
-    position = _position(row, _GATEWAY_HEIGHT_M)
+    position = _position(row, GATEWAY_HEIGHT_M)
     return NodeSpec(row.id, "gateway", position, capacity_mbps=row.capacity_mbps)
 
 

@@ -83,6 +83,18 @@ def test_it_works_under_a_program():
     assert (result.ok, result.uplinks["c"], result.delivered_mbps["c1"]) == (True, "b", 70)
 
 
+def test_a_controllers_protocol_gets_no_adverts():
+    central = write_protocol("""
+        from nfp_emulate.agents.hbca import HbcaController, HbcaNfp, HbcaSc
+        class Noting(HbcaController):
+            def on_message(self, message):
+                self.note(**{message.kind: True})
+                super().on_message(message)
+    """)
+    notes = run_inline(relayed(CHAIN), algorithm=central).nodes["controller"].notes
+    assert notes.keys() == {"beacon", "forward"}
+
+
 def test_a_protocol_may_not_send_adverts():
     forger = write_protocol("""
         from nfp_emulate.protocol import Nfp, Sc

@@ -74,7 +74,6 @@ def test_a_gateway_written_by_hand_has_the_defaults_of_a_topology(capsys):
         ("gateway", PLACED + "[backhaul]\nrange = 5", "line 8: .*backhaul.*range_m"),
         ("sc", PLACED + "capacity_mbps = 5", 'line 7: capacity_mbps: .* role = "gateway"'),
         ("nfp", "links = 1\nlink = []\n[backhaul]", r"n.toml: .*\[backhaul\] needs x_m and y_m"),
-        ("controller", "[backhaul]", "line 5: .*backhaul.* is not for the controller"),
     ],
 )
 def test_a_bad_file_is_refused_with_the_place_and_the_cause(role, text, error):
