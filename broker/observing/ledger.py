@@ -106,7 +106,6 @@ class Ledger:
         nfps = [nfp for nfp in network.capacities if nfp in running]
         if self.core:
             unnoticed = unnoticed or self.core.is_unmended(running)
-            nfps = [nfp for nfp in nfps if nfp not in network.off_core]
         leaderless = CONTROLLER in network.nodes and not (
             CONTROLLER in running and all(self._faults.two_way(nfp, CONTROLLER) for nfp in nfps)
         )

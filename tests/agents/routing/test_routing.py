@@ -2,6 +2,7 @@
 
 import itertools
 import shutil
+import sys
 
 import pytest
 
@@ -81,6 +82,26 @@ def test_it_works_under_a_program():
     program = f"node {ROOT / 'examples/programs/dm2s.js'}"
     result = run_inline(relayed(SQUARE) | {"fault": [crash("a")]}, program=program)
     assert (result.ok, result.uplinks["c"], result.delivered_mbps["c1"]) == (True, "b", 70)
+
+
+def test_a_program_is_told_of_its_route():
+    program = write_protocol("""
+        import json, sys
+        for line in sys.stdin:
+            call = json.loads(line)
+            notes = [{"do": "note", "values": {"route": call["route"]}}] if "route" in call else []
+            answer = {"actions": notes} if call["type"] != "hello" else {"version": 1}
+            print(json.dumps({"call": call["call"], **answer}), flush=True)
+    """)
+    tables = relayed({"a": (1, 0, 50)}) | {"fault": [crash("core", 50)]}
+    run_inline(tables, program=f"{sys.executable} {program}", out="out")
+    routes = [line["values"]["route"] for line in read_log("out", "note")]
+    assert routes == [{"gateway": "core", "hops": 1, "spare_mbps": 1000}, None]
+
+
+def test_hbca_is_checked_in_full_when_no_drone_has_a_path():
+    result = run_inline(relayed(CHAIN) | {"fault": [crash("core")]}, algorithm="hbca")
+    assert (result.ok, result.checks_skipped, result.faults[0].recovered) == (True, {}, True)
 
 
 def test_a_controllers_protocol_gets_no_adverts():
