@@ -89,7 +89,7 @@ def test_a_program_is_told_of_its_route():
         import json, sys
         for line in sys.stdin:
             call = json.loads(line)
-            notes = [{"do": "note", "values": {"route": call["route"]}}] if "route" in call else []
+            notes = [{"type": "note", "values": {"route": call["route"]}}] if "route" in call else []
             answer = {"actions": notes} if call["type"] != "hello" else {"version": 1}
             print(json.dumps({"call": call["call"], **answer}), flush=True)
     """)
