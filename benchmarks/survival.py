@@ -1,7 +1,7 @@
 """`chaos` at length: many fault schedules for each algorithm, each on a network of its own.
 
     PYTHONPATH=tests python benchmarks/survival.py \\
-        [--runs 10000] [--flights] [--set KEY=VALUE] [ALGORITHM ...]
+        [--runs 10000] [--flights] [--gateways] [--set KEY=VALUE] [ALGORITHM ...]
 
 Size, density, radio and capacities vary with the schedule's number. Nineteen networks in twenty
 have up to 6 NFPs and 16 SCs, and the rest up to 12 and 40.
