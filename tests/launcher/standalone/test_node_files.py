@@ -168,3 +168,18 @@ def test_the_boot_number_rises_and_a_node_cannot_run_twice(monkeypatch):
     monkeypatch.setattr(boots, "_PATIENCE_S", 0)
     with boots.running_alone(path), pytest.raises(InputError, match="running already"):
         boots.running_alone(path).__enter__()
+
+
+@pytest.mark.parametrize(
+    ("more", "is_brief"),
+    [
+        ("", False),
+        ("grace_ms = 50\n", True),
+        ("[healing]\nspread_ms = 20\n", True),
+        ("[healing]\nspread_ms = 20\nbrief = false\n", False),
+    ],
+)
+def test_a_file_without_healing_brief_behaves_as_it_did_before_that_key(more, is_brief):
+    path = Path("f9.toml")
+    path.write_text(BY_HAND + more)
+    assert read_node_file(path).timing.brief is is_brief
