@@ -11,7 +11,7 @@ from nfp_emulate.agents.layers.books import Books
 from nfp_emulate.agents.layers.handover import NfpHandover, ScHandover
 from nfp_emulate.agents.layers.layer import Host, Layer
 from nfp_emulate.agents.layers.nfp_filter import NfpFilter
-from nfp_emulate.agents.pilot.messages import SiteTeller
+from nfp_emulate.agents.pilot.messages import GatewayTeller, SiteTeller
 from nfp_emulate.agents.routing.layers import GatewayRouting, IgnoringRoutes, NfpRouting
 from nfp_emulate.link import Capacity, Demand
 from nfp_emulate.wire import ticks
@@ -32,7 +32,7 @@ def stack_for(host: Host, protocol: LoadedProtocol, config: Config) -> list[Laye
     elif isinstance(node, Sc):
         layers = _of_sc(host, node, config, grace)
     elif config["role"] == "gateway":
-        layers = [GatewayRouting(host, config), Association(host, node)]
+        layers = _of_gateway(host, node, config)
     else:
         layers = [Books(host), Association(host, node)]
 
@@ -58,19 +58,28 @@ def _of_nfp(
     host: Host, node: Nfp, config: Config, grace: int | None, *, hears_nfps: bool
 ) -> list[Layer]:
     association = NfpAssociation(host, node, Capacity(config["links"], config["bandwidth_mhz"]))
+    routing = NfpRouting(host, association, config) if "backhaul" in config else None
     layers: list[Layer] = []
     if "pilot" in config:
         from nfp_emulate.agents.pilot.cover import Pilot  # loads numpy
 
-        layers.append(Pilot(host, node, config["pilot"], config["seed"]))
-    if "backhaul" in config:
-        layers.append(NfpRouting(host, association, config))
+        router = routing.router if routing else None
+        layers.append(Pilot(host, node, config["pilot"], config["seed"], router))
+    if routing:
+        layers.append(routing)
     if layers and not hears_nfps:
         layers.append(NfpFilter(host))
     layers.append(Books(host))
     if grace is not None:
         layers.append(NfpHandover(host, association, grace))
     return [*layers, association]
+
+
+def _of_gateway(host: Host, node: Node, config: Config) -> list[Layer]:
+    layers: list[Layer] = []
+    if "pilot" in config:
+        layers.append(GatewayTeller(host))
+    return [*layers, GatewayRouting(host, config), Association(host, node)]
 
 
 def _of_sc(host: Host, node: Sc, config: Config, grace: int | None) -> list[Layer]:

@@ -9,6 +9,9 @@ nothing it sleeps, until it hears something new.
 Two drones see different neighbourhoods, so they could undo each other's moves for ever. Each move
 therefore makes a drone more *wary*, which means that it asks for a larger gain from the next. That
 starts afresh when the world changes for a reason other than the drones' own moves.
+
+Where there is a backhaul, a drone that has a route flies only as far as keeps its links, and one
+that has none flies only to find one.
 """
 
 import math
@@ -17,11 +20,14 @@ from typing import Any
 
 from nfp_emulate.agents.interface import Message, Nfp, Point
 from nfp_emulate.agents.layers.layer import Host, Layer, Links, Measurement
+from nfp_emulate.agents.pilot.backhaul import Backhaul
 from nfp_emulate.agents.pilot.forecast import NominalRadio
 from nfp_emulate.agents.pilot.knowledge import Knowledge, is_news
-from nfp_emulate.agents.pilot.messages import COURSE, RESERVED, SITE, Course, Site
-from nfp_emulate.agents.pilot.places import LEAST_GAIN, gains, is_worse
+from nfp_emulate.agents.pilot.messages import COURSE, GATEWAY, RESERVED, SITE, Course, Site
+from nfp_emulate.agents.pilot.places import LEAST_GAIN, gains, is_worse, step_towards
 from nfp_emulate.agents.pilot.spacing import APART_M, Way, gap_m, is_clear
+from nfp_emulate.agents.routing.router import Router
+from nfp_emulate.link import Capacity
 from nfp_emulate.wire import NEVER, ticks
 
 _LONGEST_LOOK_MS = 2000  # between two looks, on average
@@ -35,11 +41,13 @@ _FREE_MOVES, _WARINESS_PER_MOVE = 4, 1.4
 
 class Pilot(Layer):
     """One drone's pilot. `given` has its settings, and if `steers` is off among them, it announces
-    its course but never chooses one."""
+    its course but never chooses one. `router` is the node's own, if there is a backhaul."""
 
     reserved = RESERVED
 
-    def __init__(self, host: Host, node: Nfp, given: dict[str, Any], seed: int) -> None:
+    def __init__(
+        self, host: Host, node: Nfp, given: dict[str, Any], seed: int, router: Router | None = None
+    ) -> None:
         self._host = host
         self._node = node
         self._given = given
@@ -47,15 +55,19 @@ class Pilot(Layer):
         self._ticks_per_m = ticks(1000) / given["speed_m_s"]
         self._settling = ticks(given["settling_ms"])
         radio = NominalRadio(given["radio"], node.sinr_min_db)
-        self._known = Knowledge(
-            node.id, radio, stale_after_m=2 * self._settling / self._ticks_per_m
-        )
+        lag = 2 * self._settling  # by when any news has surely been heard
+        self._known = Knowledge(node.id, radio, stale_after_m=lag / self._ticks_per_m)
+        self._backhaul: Backhaul | None = None
+        if router:
+            self._backhaul = Backhaul(host, router, self._known, lag / self._ticks_per_m, lag)
+        self._true_capacity = Capacity(node.links, node.bandwidth_mhz)
         longest = min(ticks(_LONGEST_LOOK_MS), round(_FLOWN_PER_LOOK_M * self._ticks_per_m))
         self._period = max(longest, 2 * self._settling)
         self._seen_at = self._here()  # at the last look
         self._way: Way | None = None  # while it flies
         self._left: Course | None = None  # its measurements before a move that it has yet to judge
         self._is_held = False  # its last order moved it nowhere, so it gives no more
+        self._is_seeking = False  # its last order was to find a route
         self._moves = 0
         self._looks_left = _FRUITLESS_LOOKS
         self._has_heard = False  # anything at all, since the last look
@@ -79,6 +91,8 @@ class Pilot(Layer):
         elif message.kind == COURSE:
             course = self._known.courses[sender] = Course.from_body(message.body)
             self._give_way(sender, course)
+        elif message.kind == GATEWAY:
+            self._known.gateways[sender] = tuple(message.body["at"])
         else:
             self.above.deliver(message)
             return
@@ -97,6 +111,10 @@ class Pilot(Layer):
         self._has_heard, self._looks_left = True, _FRUITLESS_LOOKS
         self.above.lose(peer)
 
+    def set_capacity(self, capacity: Capacity) -> None:
+        self._true_capacity = capacity
+        self.above.set_capacity(capacity)
+
     def _start_afresh(self) -> None:
         self._moves, self._is_held = 0, False
 
@@ -110,11 +128,23 @@ class Pilot(Layer):
                 self._left = None
                 self._set_off(here)
 
+    def _keep_links(self, backhaul: Backhaul) -> None:
+        """Routes change during a flight, and two neighbours may set off before either hears of the
+        other. Each then ends its way where it is still in reach of the whole of the other's."""
+        if self._way:
+            here, goal = self._here(), self._way[1]
+            if self._is_on(self._way) and (last := backhaul.farthest(here, goal)) != goal:
+                self._set_off(last)
+
     # When it looks
 
     def step(self) -> Links | None:
         links = self.above.step()
         now = self._host.now
+        if self._backhaul:
+            if self._backhaul.update():
+                self._has_heard, self._looks_left = True, _FRUITLESS_LOOKS
+            self._keep_links(self._backhaul)
         if self.due <= now:
             self._look()
         elif self.due == NEVER and self._has_cause_to_wake():
@@ -124,16 +154,21 @@ class Pilot(Layer):
         return links
 
     def _has_cause_to_wake(self) -> bool:
-        node, told = self._node, self._told
+        told = self._told
         if self._has_heard or self._here() != told.at:
             return True
-        return (node.links, node.bandwidth_mhz) != (told.links, told.bandwidth_mhz)
+        return self._capacity() != (told.links, told.bandwidth_mhz)
 
     def _look(self) -> None:
         self._has_heard = False
         is_standing, course = self._check_progress(), self._course()
         if has_news := is_news(course, self._told):
             self._looks_left = _FRUITLESS_LOOKS
+        if self._is_seeking and self._backhaul and self._backhaul.has_route:
+            self._is_seeking = False
+            if self._way:
+                self._set_off(course.at)
+                return
         if is_standing and self._looks_left:
             self._looks_left -= 1
             if self._given["steers"] and not self._is_held and (goal := self._choose(course)):
@@ -156,9 +191,13 @@ class Pilot(Layer):
         elif here == self._way[1]:
             self._way = None
             return True
-        elif here == before or gap_m((here, here), self._way) > _OFF_COURSE_M:
+        elif here == before or not self._is_on(self._way):
             self._way, self._left, self._is_held = None, None, here == before
         return here == before
+
+    def _is_on(self, way: Way) -> bool:
+        here = self._here()
+        return gap_m((here, here), way) <= _OFF_COURSE_M
 
     def _plan_next_look(self) -> None:
         """Looks come at random times, so that two drones seldom decide at once. The look that ends
@@ -174,9 +213,14 @@ class Pilot(Layer):
 
     def _choose(self, course: Course) -> Point | None:
         """Where to fly from here, if anywhere."""
-        here, known = course.at, self._known
+        here, known, backhaul = course.at, self._known, self._backhaul
         left, self._left = self._left, None
-        if left and is_worse(known, course, left) and known.is_clear(here, left.at):
+        if backhaul and not backhaul.has_route:
+            target = backhaul.where_to_seek(here)
+            if target and (place := step_towards(known, here, target, self._draw)):
+                self._is_seeking = True
+                return place
+        elif left and self._may_return(here, left.at) and is_worse(known, course, left, backhaul):
             self._moves += 2
             return left.at
         is_in_the_way = any(
@@ -184,12 +228,17 @@ class Pilot(Layer):
             for other, theirs in known.courses.items()
         )
         least = LEAST_GAIN * _WARINESS_PER_MOVE ** max(0, self._moves - _FREE_MOVES)
-        for gain, place in sorted(gains(known, course, self._draw), reverse=True):
+        for gain, place in sorted(gains(known, course, self._draw, backhaul), reverse=True):
             if (gain >= least or is_in_the_way) and known.is_clear(here, place):
                 if not is_in_the_way:
                     self._moves, self._left = self._moves + 1, course
                 return place
         return None
+
+    def _may_return(self, here: Point, place: Point) -> bool:
+        if self._backhaul and self._backhaul.farthest(here, place) != place:
+            return False
+        return self._known.is_clear(here, place)
 
     def _set_off(self, goal: Point) -> None:
         self._way = (self._here(), goal)
@@ -206,10 +255,17 @@ class Pilot(Layer):
 
     def _course(self) -> Course:
         """The course that it would announce now."""
-        here, node, given = self._here(), self._node, self._given
+        here, given = self._here(), self._given
         ends = (here, self._way[1] if self._way else here)
-        own = Course(*ends, node.links, node.bandwidth_mhz, given["power_w"], given["channel"], {})
+        own = Course(*ends, *self._capacity(), given["power_w"], given["channel"], {})
         return self._known.with_sightings(own)
+
+    def _capacity(self) -> Capacity:
+        """Routing tells the protocol that it has no links while it has no route. The neighbours
+        must know what the drone could serve if it had one."""
+        if self._backhaul:
+            return self._true_capacity
+        return Capacity(self._node.links, self._node.bandwidth_mhz)
 
     def _here(self) -> Point:
         assert self._host.position

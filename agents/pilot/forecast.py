@@ -14,6 +14,9 @@ the forecast:
 - A link that measures worse is taken to have more noise. That may come from a jammer, so it is
   also expected on any new link to that SC. The drone goes by its own figure if it has one, and
   otherwise by the least that any neighbour has found.
+
+Where there is a backhaul, a drone that would have no route serves nobody, and the traffic that the
+routes could not carry is taken off the worth.
 """
 
 import math
@@ -24,6 +27,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nfp_emulate.agents.interface import Point
+from nfp_emulate.agents.pilot.flows import Flows
 from nfp_emulate.agents.pilot.messages import Course, Sighting
 
 Floats = NDArray[np.float64]
@@ -73,9 +77,16 @@ class Forecast:
     """The first course is the drone's own. Every other drone is taken to be at its goal."""
 
     def __init__(
-        self, radio: NominalRadio, courses: Sequence[Course], sites: Mapping[str, Sighting]
+        self,
+        radio: NominalRadio,
+        drones: Mapping[str, Course],
+        sites: Mapping[str, Sighting],
+        flows: Flows | None = None,
     ) -> None:
         """`sites` has the SCs that are to count."""
+        courses = list(drones.values())
+        self._ids = list(drones)
+        self._flows = flows
         self._radio = radio
         self._courses = courses
         self._sites = sites
@@ -140,7 +151,8 @@ class Forecast:
         needs = np.where(np.isnan(mhz), np.round(mbps / bits_per_hertz, _DECIMALS), mhz)
         order = np.lexsort((needs, -rates))
         served: list[dict[int, float]] = [{} for _ in places]
-        links_left = [[course.links for course in self._courses] for _ in places]
+        links_left = [self._links_from(each) for each in places]
+        mbps_served = [[0.0] * len(self._courses) for _ in places]
         mhz_left = [[course.bandwidth_mhz for course in self._courses] for _ in places]
         ranked = (each[order].tolist() for each in (place, drone, cell, rates, needs))
         for p, f, s, rate, need in zip(*ranked, strict=True):
@@ -148,7 +160,25 @@ class Forecast:
                 served[p][s] = max(rate - _CHARGE_MBPS_PER_MHZ * need, rate / 2)
                 links_left[p][f] -= 1
                 mhz_left[p][f] -= need
-        return [(math.fsum(parts.values()) / self._unit_mbps, parts) for parts in served]
+                mbps_served[p][f] += rate
+        worths = []
+        for at, parts, by_drone in zip(places, served, mbps_served, strict=True):
+            worth_mbps = math.fsum(parts.values()) - self._lost_mbps(at, by_drone)
+            worths.append((worth_mbps / self._unit_mbps, parts))
+        return worths
+
+    def _links_from(self, place: Point) -> list[int]:
+        """How many SCs each drone could serve, with this one at that place."""
+        if not self._flows:
+            return [course.links for course in self._courses]
+        paths = self._flows.paths_from(place)
+        drones = zip(self._ids, self._courses, strict=True)
+        return [course.links if nfp in paths else 0 for nfp, course in drones]
+
+    def _lost_mbps(self, place: Point, by_drone: list[float]) -> float:
+        if not self._flows:
+            return 0.0
+        return self._flows.lost_mbps(place, dict(zip(self._ids, by_drone, strict=True)))
 
     def _sinrs_db(
         self, places: Sequence[Point], own_luck: Floats | float, own_noise_w: Floats

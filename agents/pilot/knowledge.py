@@ -27,20 +27,21 @@ class Knowledge:
     def __init__(self, me: str, radio: NominalRadio, stale_after_m: float) -> None:
         """An SC counts as out of reach once the drone is `stale_after_m` from where it last
         measured that SC. The healing layer would say so only after a lease."""
-        self._me = me
+        self.me = me
         self.radio = radio
         self._stale_after_m = stale_after_m
         self.sites: dict[str, Site] = {}
         # The SINR, the pair's own rate and bandwidth, and where the drone was.
         self.measured: dict[str, tuple[float, float | None, float | None, Point]] = {}
         self.courses: dict[str, Course] = {}
+        self.gateways: dict[str, Point] = {}  # where that node's gateway is, which may be itself
         self.silent: dict[str, Sighting] = {}
 
     def forget(self, peer: str) -> None:
         least_db = self.radio.sinr_min_db
         if peer in self.sites and peer in self.measured and self.measured[peer][0] >= least_db:
             self.silent[peer] = self._sighting(peer)
-        for table in (self.sites, self.measured, self.courses):
+        for table in (self.sites, self.measured, self.courses, self.gateways):
             table.pop(peer, None)
 
     def nearest(self, here: Point) -> dict[str, Course]:
@@ -64,7 +65,7 @@ class Knowledge:
 
     def neighbourhood(
         self, own: Course, more_sites: Mapping[str, Sighting]
-    ) -> tuple[list[Course], dict[str, Sighting]]:
+    ) -> tuple[dict[str, Course], dict[str, Sighting]]:
         """The drones that go into a forecast, with this one first, and the SCs that do.
 
         An SC that some other drone serves is left out, or it would look unserved in the forecast.
@@ -72,8 +73,8 @@ class Knowledge:
         others = self.nearest(own.at)
         reports = [more_sites, *(each.scs for each in reversed(others.values())), own.scs]
         sites = {sc: seen for report in reports for sc, seen in report.items()}  # the last counts
-        sites = {sc: seen for sc, seen in sites.items() if seen.nfp in (None, self._me, *others)}
-        return [self._with_unheard(own, sites), *others.values()], sites
+        sites = {sc: seen for sc, seen in sites.items() if seen.nfp in (None, self.me, *others)}
+        return {self.me: self._with_unheard(own, sites), **others}, sites
 
     def _with_unheard(self, own: Course, sites: Mapping[str, Sighting]) -> Course:
         """Not to hear an SC is a measurement too, if by the nominal model it should be heard."""

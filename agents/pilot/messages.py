@@ -1,8 +1,11 @@
-"""The layer's two messages, which are all that a pilot knows of the world.
+"""The layer's messages, from which a pilot knows the world.
 
 Each SC broadcasts its *site*: its position, its demand, and which NFP serves it. Each drone
 broadcasts its *course*, which has its position, its goal, and the sites that it hears. So a drone
 knows the drones within its range, the SCs that those hear, and nothing else.
+
+Where there is a backhaul, each gateway broadcasts its position, and each drone passes on that of
+the gateway to which its route leads.
 """
 
 import math
@@ -12,8 +15,8 @@ from nfp_emulate.agents.interface import Message, Point
 from nfp_emulate.agents.layers.layer import Host, Layer, Links
 from nfp_emulate.link import Demand
 
-SITE, COURSE = "cover.site", "cover.course"
-RESERVED = dict.fromkeys((SITE, COURSE), "for the pilot")
+SITE, COURSE, GATEWAY = "cover.site", "cover.course", "cover.gateway"
+RESERVED = dict.fromkeys((SITE, COURSE, GATEWAY), "for the pilot")
 _SITE_DRIFT_M = 25  # an SC that moves tells its site again after this far
 
 
@@ -95,3 +98,17 @@ class SiteTeller(Layer):
         if self._told and math.dist(self._told.at, at) <= _SITE_DRIFT_M:
             return self._told.at
         return (round(at[0]), round(at[1]), round(at[2]))  # whole numbers take fewer bytes
+
+
+class GatewayTeller(Layer):
+    """The gateway's part, which says where it is."""
+
+    def __init__(self, host: Host) -> None:
+        self._host = host
+        self._told: Point | None = None
+
+    def step(self) -> Links | None:
+        if self._host.position != self._told:
+            self._told = self._host.position
+            self._host.send(None, GATEWAY, {"at": self._told})
+        return self.above.step()

@@ -7,9 +7,13 @@ import math
 from collections.abc import Callable, Iterator
 
 from nfp_emulate.agents.interface import Point
+from nfp_emulate.agents.pilot.backhaul import Backhaul
+from nfp_emulate.agents.pilot.flows import Flows
 from nfp_emulate.agents.pilot.forecast import Forecast
 from nfp_emulate.agents.pilot.knowledge import Knowledge
-from nfp_emulate.agents.pilot.messages import Course, Sighting
+from nfp_emulate.agents.pilot.messages import Course
+from nfp_emulate.agents.pilot.spacing import APART_M
+from nfp_emulate.agents.pilot.tethers import within_reach
 
 LEAST_GAIN = 0.2
 
@@ -22,43 +26,91 @@ _FARTHEST_HEARSAY_M = 1100
 # A flight disturbs the links around it, so it costs less where there is little to disturb.
 _COST_PER_KM, _WORTH_FOR_THE_FULL_COST = 0.8, 6.0
 
+_WORTH_OF_A_ROUTE = 1.0  # on top of that drone's SCs, as it may relay for others that are unheard
+_SPARE_M = 1.0  # so that rounding cannot put a place that is meant to be in reach out of it
 
-def gains(known: Knowledge, course: Course, draw: Callable[[], float]) -> list[tuple[float, Point]]:
+Draw = Callable[[], float]
+
+
+def gains(
+    known: Knowledge, course: Course, draw: Draw, backhaul: Backhaul | None
+) -> list[tuple[float, Point]]:
     """Some random places, each with its gain in worth less the cost of the way there."""
-    here, (courses, sites) = course.at, known.neighbourhood(course, known.silent)
-    if not sites:
+    here = course.at
+    if backhaul is None:
+        return _gains_in_service(known, course, None, lambda targets: _places(here, targets, draw))
+    if not backhaul.has_route:  # nothing that it might serve would arrive
         return [(0.0, place) for place in _places(here, [], draw)]
-    forecast = Forecast(known.radio, courses, sites)
-    as_it_is, unserved = forecast.as_measured(courses[0])
+    flows = backhaul.flows(course)
+    bridges = [within_reach(here, at, backhaul.reach_m - _SPARE_M) for at in flows.cut_off.values()]
+
+    def tethered(targets: list[Point]) -> Iterator[Point]:
+        for wanted in (*_places(here, targets, draw), *bridges):
+            place = backhaul.farthest(here, wanted)
+            if math.dist(here, place) >= APART_M:
+                yield place
+
+    routes_now = len(flows.paths_from(here))
+    return [
+        (gain + _WORTH_OF_A_ROUTE * (len(flows.paths_from(place)) - routes_now), place)
+        for gain, place in _gains_in_service(known, course, flows, tethered)
+    ]
+
+
+def _gains_in_service(
+    known: Knowledge,
+    course: Course,
+    flows: Flows | None,
+    places_for: Callable[[list[Point]], Iterator[Point]],
+) -> list[tuple[float, Point]]:
+    """`places_for` gives the places to try, from the positions of the SCs that are unserved."""
+    here, (drones, sites) = course.at, known.neighbourhood(course, known.silent)
+    if not sites:
+        return [(0.0, place) for place in places_for([])]
+    forecast = Forecast(known.radio, drones, sites, flows)
+    as_it_is, unserved = forecast.as_measured(drones[known.me])
     targets = [
-        sites[sc]
+        sites[sc][:3]
         for sc in unserved
         if sc in course.scs or math.dist(sites[sc][:2], here[:2]) < _FARTHEST_HEARSAY_M
     ]
-    places = list(_places(here, targets, draw))
-    cost_per_m = _COST_PER_KM / 1000 * min(1.0, as_it_is / _WORTH_FOR_THE_FULL_COST)
+    places = list(places_for(targets))
+    if not places:
+        return []
+    cost_per_m = _COST_PER_KM / 1000 * min(1.0, max(0.0, as_it_is) / _WORTH_FOR_THE_FULL_COST)
     return [
         (worth - as_it_is - cost_per_m * math.dist(here, place), place)
         for worth, place in zip(forecast.at_new_places(places), places, strict=True)
     ]
 
 
-def is_worse(known: Knowledge, course: Course, before: Course) -> bool:
+def is_worse(known: Knowledge, course: Course, before: Course, backhaul: Backhaul | None) -> bool:
     """Whether the drone's measurements here are worth less than those that it took before."""
-    courses, sites = known.neighbourhood(course, before.scs)
+    drones, sites = known.neighbourhood(course, before.scs)
     if not sites:
         return False
-    forecast = Forecast(known.radio, courses, sites)
-    return forecast.as_measured(courses[0])[0] + LEAST_GAIN < forecast.as_measured(before)[0]
+    flows = backhaul.flows(course) if backhaul else None
+    forecast = Forecast(known.radio, drones, sites, flows)
+    return forecast.as_measured(drones[known.me])[0] + LEAST_GAIN < forecast.as_measured(before)[0]
 
 
-def _places(here: Point, targets: list[Sighting], draw: Callable[[], float]) -> Iterator[Point]:
+def step_towards(known: Knowledge, here: Point, target: Point, draw: Draw) -> Point | None:
+    """The target, or if a drone is in the way, a place that is clearly nearer to it than this."""
+    places = [target, *_places(here, [target], draw)]
+    for place in sorted(places, key=lambda place: math.dist(place, target)):
+        is_nearer = math.dist(place, target) + APART_M <= math.dist(here, target)
+        if is_nearer and known.is_clear(here, place):
+            return place
+    return None
+
+
+def _places(here: Point, targets: list[Point], draw: Draw) -> Iterator[Point]:
     """Half of them are on the way to a target, and the rest lie around the drone."""
     for number in range(_PLACES_PER_LOOK):
         x_m, y_m, spread_m = here[0], here[1], _AROUND_ITSELF_M * draw()
         if targets and number % 2:
             target, share = targets[int(draw() * len(targets))], math.sqrt(draw())
-            x_m, y_m = x_m + share * (target.x_m - x_m), y_m + share * (target.y_m - y_m)
+            x_m, y_m = x_m + share * (target[0] - x_m), y_m + share * (target[1] - y_m)
             spread_m = _AROUND_A_TARGET_M
         x_m, y_m = (round(metres + spread_m * (2 * draw() - 1)) + 0.0 for metres in (x_m, y_m))
         yield x_m, y_m, here[2]

@@ -20,6 +20,9 @@ def pilot_settings(topology: CheckedTopology) -> dict[str, dict[str, Any]]:
         return {}
     # After this long, every link has been measured at the drone's new position.
     settling_ms = document.mobility.step_ms + 2 * timing(document).keepalive_ms
+    range_m = document.medium.nfp_range_m  # within which drones hear each other
+    if document.gateway:
+        range_m = max(range_m, document.backhaul.range_m)
     nominal = functools.cache(functools.partial(_nominal_radio, topology))
     settings: dict[str, dict[str, Any]] = {node.id: {} for node in topology.nodes}
     for node in topology.nodes:
@@ -27,7 +30,7 @@ def pilot_settings(topology: CheckedTopology) -> dict[str, dict[str, Any]]:
             settings[node.id] = {
                 "steers": follows_the_model(f for f in document.flight if f.node == node.id),
                 "speed_m_s": document.mobility.speed_m_s,
-                "range_m": document.medium.nfp_range_m,
+                "range_m": range_m,
                 "settling_ms": settling_ms + longest_delay_ms(document),
                 "power_w": node.tx_power_w or document.radio.tx_power_w,
                 "channel": node.channel or 1,

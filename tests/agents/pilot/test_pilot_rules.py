@@ -167,7 +167,7 @@ def test_luck_stays_behind_and_noise_comes_along(excess_db, here, nearby):
     sinr_db = 10 * math.log10(5 * gain / model.noise_w) + excess_db
     sites = {"s": Sighting(2500, 0, 0, 900, None, None, sinr_db, excess_db)}
     own = standing(HOME, **sites)
-    forecast = Forecast(model, [own], sites)
+    forecast = Forecast(model, {"m": own}, sites)
     worths = [forecast.as_measured(own)[0], *forecast.at_new_places([(30, 0, 300), (1900, 0, 300)])]
     assert [round(worth) for worth in worths] == [here, nearby, 1]
     close = forecast.at_new_places([(1700, 0, 300)])
