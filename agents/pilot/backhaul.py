@@ -11,10 +11,11 @@ from nfp_emulate.agents.pilot.homing import Homing
 from nfp_emulate.agents.pilot.knowledge import Knowledge
 from nfp_emulate.agents.pilot.messages import GATEWAY, Course
 from nfp_emulate.agents.pilot.spacing import Way
-from nfp_emulate.agents.pilot.tethers import cut_short
+from nfp_emulate.agents.pilot.tethers import cut_short, within_reach
 from nfp_emulate.agents.routing.router import Router
 
 _MOST_SLACK = 0.2  # as a share of the range, however quick the drones are
+_SPARE_M = 1.0  # so that rounding cannot put a bridge out of reach
 
 
 class Backhaul:
@@ -36,7 +37,7 @@ class Backhaul:
         self._told: Point | None = None
         self._outline: object = None
         range_m = router.around.range_m
-        self.reach_m = range_m - min(slack_m, _MOST_SLACK * range_m)
+        self._reach_m = range_m - min(slack_m, _MOST_SLACK * range_m)
 
     @property
     def has_route(self) -> bool:
@@ -76,20 +77,31 @@ class Backhaul:
             if way is None:
                 return here  # any move might be away from a neighbour whose place is unknown
             tethers.append(way)
-        return cut_short((here, goal), tethers, self.reach_m)
+        return cut_short((here, goal), tethers, self._reach_m)
 
     def flows(self, own: Course) -> Flows:
         """Only for a drone that has a route."""
-        return Flows(self._router, own, self._known.courses, self.reach_m)
+        return Flows(self._router, own, self._known.courses, self._reach_m)
+
+    def bridges(self, here: Point) -> list[Point]:
+        """For each drone that it hears and that has no route, the nearest place in its reach."""
+        reach_m = self._reach_m - _SPARE_M
+        return [within_reach(here, course.goal, reach_m) for course in self._cut_off()]
 
     def where_to_seek(self, here: Point) -> Point | None:
         """Where a drone that has no route should fly now, if anywhere."""
         if self._host.now - self._routed_at < self._patience:
             return None
-        routed = [node for node, its in self._around.adverts.items() if its.path]
-        goals = [way[1] for way in map(self._way_of, routed) if way]
-        cut_off = {nfp: its for nfp, its in self._known.courses.items() if nfp not in routed}
-        return self._homing.target(here, goals, cut_off)
+        goals = [way[1] for way in map(self._way_of, self._routed()) if way]
+        return self._homing.target(here, goals, self._cut_off())
+
+    def _routed(self) -> list[str]:
+        """The nodes that it hears and that have a route, with the gateways."""
+        return [node for node, its in self._around.adverts.items() if its.path]
+
+    def _cut_off(self) -> list[Course]:
+        routed = self._routed()
+        return [its for nfp, its in self._known.courses.items() if nfp not in routed]
 
     def _way_of(self, node: str) -> Way | None:
         if course := self._known.courses.get(node):

@@ -33,8 +33,7 @@ class Flows:
         adverts = {node: its for node, its in around.adverts.items() if its.path}
         adverts[self._me] = router.advert(self._now_mbps[self._me] + around.relayed_mbps())
         self._paths = {node: its.path for node, its in adverts.items()}
-        self.cut_off = {nfp: goal for nfp, goal in self._goals.items() if nfp not in adverts}
-        """The goals of the drones that it hears and that have no route."""
+        self._cut_off = [nfp for nfp in others if nfp not in adverts]
 
         self._loads: dict[str, float] = {}
         self._gateway_limits: dict[str, float] = {}
@@ -52,8 +51,8 @@ class Flows:
         relays = [nfp for nfp in goals if nfp in paths]
         while relays:
             relay = relays.pop(0)
-            for nfp, goal in self.cut_off.items():
-                if nfp not in paths and math.dist(goal, goals[relay]) <= self._reach_m:
+            for nfp in self._cut_off:
+                if nfp not in paths and math.dist(goals[nfp], goals[relay]) <= self._reach_m:
                     paths[nfp] = (nfp, *paths[relay])
                     relays.append(nfp)
         return paths
@@ -64,7 +63,7 @@ class Flows:
         lost_mbps = 0.0
         for nfp, mbps in served_mbps.items():
             if nfp in paths:
-                more_mbps = mbps if nfp in self.cut_off else mbps - self._now_mbps[nfp]
+                more_mbps = mbps if nfp in self._cut_off else mbps - self._now_mbps[nfp]
                 lost_mbps += more_mbps - self._hand_on(more_mbps, paths[nfp], loads)
         return lost_mbps
 

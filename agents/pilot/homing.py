@@ -10,15 +10,15 @@ keep a whole group from flying to one spot:
 """
 
 import math
-from collections.abc import Mapping
 
 from nfp_emulate.agents.interface import Point
 from nfp_emulate.agents.pilot.messages import Course
+from nfp_emulate.agents.pilot.spacing import APART_M
 from nfp_emulate.agents.pilot.tethers import within_reach
 from nfp_emulate.agents.routing.router import Neighbourhood
 
-# Both are shares of the backhaul's range. Their sum is under 1, so a drone at a lead is in range.
-_WELL_WITHIN, _AT_A_LEAD = 0.85, 0.05
+_WELL_WITHIN = 0.85  # it makes for this share of the range, so that the new link has room to spare
+_AT_THE_RELAY_M = 2 * APART_M
 
 
 class Homing:
@@ -27,34 +27,34 @@ class Homing:
     def __init__(self, around: Neighbourhood) -> None:
         self._around = around
         self._uplink: str | None = None
-        self._leads: list[tuple[Point, float]] = []  # each with how near to it to fly
+        self._relay_at: Point | None = None
+        self._gateway_at: Point | None = None
 
     def remember(self, uplink: str, relay_at: Point | None, gateway_at: Point | None) -> None:
         """The drone has a route. There is no relay if its uplink is the gateway itself."""
-        self._uplink = uplink
-        self._leads = []
-        if relay_at:
-            self._leads.append((relay_at, 0.0))
-        if gateway_at:
-            self._leads.append((gateway_at, _WELL_WITHIN * self._around.range_m))
+        self._uplink, self._relay_at, self._gateway_at = uplink, relay_at, gateway_at
 
-    def target(
-        self, here: Point, routed: list[Point], cut_off: Mapping[str, Course]
-    ) -> Point | None:
+    def target(self, here: Point, routed: list[Point], cut_off: list[Course]) -> Point | None:
         """Where to fly now, if anywhere. `routed` and `cut_off` are the nodes that it hears."""
-        range_m = self._around.range_m
-        if any(course.at != course.goal for course in cut_off.values()):
+        reach_m = _WELL_WITHIN * self._around.range_m
+        if any(course.at != course.goal for course in cut_off):
             return None
         if routed:
             nearest = min(routed, key=lambda at: math.dist(here, at))
-            return within_reach(here, nearest, _WELL_WITHIN * range_m)
+            return within_reach(here, nearest, reach_m)
         if self._uplink and self._around.is_in_range(self._uplink):
             return None
-        standing = [here, *(course.at for course in cut_off.values())]
-        while self._leads:
-            lead, reach_m = self._leads[0]
-            left_m = min(math.dist(at, within_reach(at, lead, reach_m)) for at in standing)
-            if left_m > _AT_A_LEAD * range_m:
-                return within_reach(here, lead, reach_m)
-            del self._leads[0]
+        for at in (here, *(course.at for course in cut_off)):
+            self._drop_leads_tried_from(at)
+        if self._relay_at:
+            return within_reach(here, self._relay_at, 0.0)
+        if self._gateway_at:
+            return within_reach(here, self._gateway_at, reach_m)
         return None
+
+    def _drop_leads_tried_from(self, at: Point) -> None:
+        """A drone stands there and has no route."""
+        if self._relay_at and math.dist(at[:2], self._relay_at[:2]) <= _AT_THE_RELAY_M:
+            self._relay_at = None
+        if self._gateway_at and math.dist(at, self._gateway_at) <= self._around.range_m:
+            self._gateway_at = None

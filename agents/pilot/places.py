@@ -13,7 +13,6 @@ from nfp_emulate.agents.pilot.forecast import Forecast
 from nfp_emulate.agents.pilot.knowledge import Knowledge
 from nfp_emulate.agents.pilot.messages import Course
 from nfp_emulate.agents.pilot.spacing import APART_M
-from nfp_emulate.agents.pilot.tethers import within_reach
 
 LEAST_GAIN = 0.2
 
@@ -27,7 +26,6 @@ _FARTHEST_HEARSAY_M = 1100
 _COST_PER_KM, _WORTH_FOR_THE_FULL_COST = 0.8, 6.0
 
 _WORTH_OF_A_ROUTE = 1.0  # on top of that drone's SCs, as it may relay for others that are unheard
-_SPARE_M = 1.0  # so that rounding cannot put a place that is meant to be in reach out of it
 
 Draw = Callable[[], float]
 
@@ -36,37 +34,13 @@ def gains(
     known: Knowledge, course: Course, draw: Draw, backhaul: Backhaul | None
 ) -> list[tuple[float, Point]]:
     """Some random places, each with its gain in worth less the cost of the way there."""
-    here = course.at
-    if backhaul is None:
-        return _gains_in_service(known, course, None, lambda targets: _places(here, targets, draw))
-    if not backhaul.has_route:  # nothing that it might serve would arrive
-        return [(0.0, place) for place in _places(here, [], draw)]
-    flows = backhaul.flows(course)
-    bridges = [within_reach(here, at, backhaul.reach_m - _SPARE_M) for at in flows.cut_off.values()]
-
-    def tethered(targets: list[Point]) -> Iterator[Point]:
-        for wanted in (*_places(here, targets, draw), *bridges):
-            place = backhaul.farthest(here, wanted)
-            if math.dist(here, place) >= APART_M:
-                yield place
-
-    routes_now = len(flows.paths_from(here))
-    return [
-        (gain + _WORTH_OF_A_ROUTE * (len(flows.paths_from(place)) - routes_now), place)
-        for gain, place in _gains_in_service(known, course, flows, tethered)
-    ]
-
-
-def _gains_in_service(
-    known: Knowledge,
-    course: Course,
-    flows: Flows | None,
-    places_for: Callable[[list[Point]], Iterator[Point]],
-) -> list[tuple[float, Point]]:
-    """`places_for` gives the places to try, from the positions of the SCs that are unserved."""
     here, (drones, sites) = course.at, known.neighbourhood(course, known.silent)
+    if backhaul and not backhaul.has_route:  # nothing that it might serve would arrive
+        return [(0.0, place) for place in _places(here, [], draw)]
+    flows = backhaul.flows(course) if backhaul else None
     if not sites:
-        return [(0.0, place) for place in places_for([])]
+        places = _tethered(here, _places(here, [], draw), backhaul)
+        return [(_gain_in_routes(flows, here, place), place) for place in places]
     forecast = Forecast(known.radio, drones, sites, flows)
     as_it_is, unserved = forecast.as_measured(drones[known.me])
     targets = [
@@ -74,14 +48,30 @@ def _gains_in_service(
         for sc in unserved
         if sc in course.scs or math.dist(sites[sc][:2], here[:2]) < _FARTHEST_HEARSAY_M
     ]
-    places = list(places_for(targets))
+    places = _tethered(here, _places(here, targets, draw), backhaul)
     if not places:
         return []
     cost_per_m = _COST_PER_KM / 1000 * min(1.0, max(0.0, as_it_is) / _WORTH_FOR_THE_FULL_COST)
-    return [
-        (worth - as_it_is - cost_per_m * math.dist(here, place), place)
-        for worth, place in zip(forecast.at_new_places(places), places, strict=True)
-    ]
+    found = []
+    for worth, place in zip(forecast.at_new_places(places), places, strict=True):
+        gain = worth - as_it_is + _gain_in_routes(flows, here, place)
+        found.append((gain - cost_per_m * math.dist(here, place), place))
+    return found
+
+
+def _tethered(here: Point, wanted: Iterator[Point], backhaul: Backhaul | None) -> list[Point]:
+    """A backhaul adds the places that would join up a drone, and may cut each way short."""
+    if not backhaul:
+        return list(wanted)
+    places = [backhaul.farthest(here, place) for place in (*wanted, *backhaul.bridges(here))]
+    return [place for place in places if math.dist(here, place) >= APART_M]
+
+
+def _gain_in_routes(flows: Flows | None, here: Point, place: Point) -> float:
+    if not flows:
+        return 0.0
+    joined = len(flows.paths_from(place)) - len(flows.paths_from(here))
+    return _WORTH_OF_A_ROUTE * joined
 
 
 def is_worse(known: Knowledge, course: Course, before: Course, backhaul: Backhaul | None) -> bool:
