@@ -10,8 +10,10 @@ from flying import cell, drone, piloted
 
 from nfp_emulate.agents.pilot.cover import Pilot
 from nfp_emulate.agents.pilot.flows import Flows
+from nfp_emulate.agents.pilot.forecast import Forecast, NominalRadio
 from nfp_emulate.agents.pilot.homing import Homing
 from nfp_emulate.agents.pilot.messages import COURSE, GATEWAY, SITE, Course, Sighting
+from nfp_emulate.agents.pilot.spacing import gap_m
 from nfp_emulate.agents.pilot.tethers import cut_short, within_reach
 from nfp_emulate.agents.routing.adverts import Advert
 from nfp_emulate.agents.routing.router import Neighbourhood, Router
@@ -19,7 +21,7 @@ from nfp_emulate.launcher.inputs.loading import check_tables
 from nfp_emulate.launcher.inputs.scenario import build_scenario
 from nfp_emulate.link import Capacity, Demand
 from nfp_emulate.protocol import Message
-from nfp_emulate.wire import NEVER, pack, unpack
+from nfp_emulate.wire import NEVER, pack, ticks, unpack
 
 RANGE_M = 1000
 
@@ -81,6 +83,11 @@ class Craft:
             self.pilot.step()
         return len(self.goals) > before
 
+    def loses_its_uplink(self):
+        self.router.around.forget("up")
+        self.router.update()
+        self.pilot.lose("up")
+
     def gains_a_neighbour(self, advert):
         self.router.around.adverts["new"], self.router.around.distances_m["new"] = advert, 900
 
@@ -132,6 +139,50 @@ def test_a_drone_stays_until_it_knows_where_those_behind_it_are():
     assert not craft.looks()
     craft.take("new", COURSE, course(at(400, -700))._asdict())
     assert craft.looks()
+
+
+@pytest.mark.parametrize("is_needed", [False, True])
+def test_a_drone_flies_back_from_a_worse_place_unless_it_has_become_a_relay(is_needed):
+    craft = Craft()
+    craft.take("up", COURSE, course(at(400, 300))._replace(links=0)._asdict())
+    craft.pilot.measure("own", (30, None, None))
+    craft.take("own", SITE, {"at": [300, 0, 0], "demand": Demand(300), "nfp": "m"})
+    assert craft.looks()
+    craft.position = x_m, y_m, _ = craft.goals[-1]
+    for sc in ("own", "s"):
+        craft.pilot.measure(sc, (-9, None, None))
+    if is_needed:
+        craft.gains_a_neighbour(Advert(wants=("m",)))
+        craft.take("new", COURSE, course(at(x_m + 950, y_m))._replace(links=0)._asdict())
+    craft.looks()
+    assert (craft.goals[-1] == at(0)) != is_needed
+
+
+def test_a_drone_gives_routing_time_before_it_flies_to_find_a_route():
+    craft = Craft()
+    craft.now = lost_at = craft.pilot.due
+    craft.loses_its_uplink()
+    assert craft.looks()
+    assert craft.now >= lost_at + ticks(2 * settings()["settling_ms"])
+    assert craft.goals == [at(400, 300)]
+
+
+def test_a_drone_that_seeks_a_route_flies_round_another():
+    craft = Craft()
+    craft.take("other", COURSE, course(at(200, 150))._asdict())
+    craft.loses_its_uplink()
+    assert craft.looks()
+    assert gap_m((at(0), craft.goals[0]), (at(200, 150), at(200, 150))) >= 20
+    assert math.dist(craft.goals[0], at(400, 300)) < 400
+
+
+def test_a_drone_with_no_route_serves_nobody_in_a_forecast():
+    router = router_with(up=Advert(("up", "g"), loads=(0, 0), serves=("m",)))
+    own, others = course(at(0))._replace(links=0), {"cut": course(at(1200))}
+    sites = {"s": Sighting(1200, 0, 0, 30, None, None, 30)}
+    radio = NominalRadio(settings()["radio"], -5)
+    forecast = Forecast(radio, {"m": own, **others}, sites, Flows(router, own, others, 900))
+    assert forecast.at_new_places([at(200), at(400)]) == pytest.approx([0, 1], abs=0.05)
 
 
 def test_a_drone_with_no_route_tells_its_true_capacity():
