@@ -35,6 +35,8 @@ def stack_for(host: Host, protocol: LoadedProtocol, config: Config) -> list[Laye
         layers = _of_gateway(host, node, config)
     else:
         layers = [Books(host), Association(host, node)]
+        if "backhaul" in config:
+            layers.insert(0, IgnoringRoutes())
 
     for lower, upper in pairwise(layers):
         lower.above = upper

@@ -16,6 +16,7 @@ from nfp_emulate.launcher.cli.standalone import split
 from nfp_emulate.launcher.standalone.datagrams import Datagram, Seal
 from nfp_emulate.launcher.standalone.sockets import BroadcastSocket
 from support import NEAR_AND_FAR, ROOT, measured, wait_until, write_topology
+from two_relays import RELAYED
 
 EXAMPLE = ROOT / "examples" / "real_packets"
 QUICK = {"healing": {"keepalive_ms": 50, "lease_periods": 8}}
@@ -106,6 +107,18 @@ def test_nodes_link_up_heal_count_strangers_and_stop_when_signalled(port):
     assert "ignored: 2 without this network's key, 1 malformed" in cell.output
 
 
+def test_a_drone_prints_a_real_gateway_as_its_uplink_until_that_is_killed(port):
+    split(write_topology(**RELAYED), port=port)
+    with (
+        in_background("node", "nodes/gate.toml") as gateway,
+        in_background("node", "nodes/north.toml") as drone,
+    ):
+        has_links(gateway)
+        drone.wait_for(lambda: [line["uplink"] for line in printed(drone)][-1:] == ["gate"])
+        gateway.process.kill()
+        drone.wait_for(lambda: printed(drone)[-1]["uplink"] is None)
+
+
 def test_nodes_on_two_hosts_outlast_a_real_partition_and_an_interface_that_is_replaced(example):
     module, hosts = example
     split(write_topology(**measured({"f": (1, 9)}, [("f", "s", 9, 1, 1)]), **QUICK))
@@ -134,11 +147,12 @@ def test_nodes_on_two_hosts_outlast_a_real_partition_and_an_interface_that_is_re
     assert "cannot send" in nodes["s"].notes.read_text()
 
 
-def test_a_real_ping_stops_with_its_drone_and_resumes_through_another(example):
+def test_a_real_ping_crosses_two_drones_and_resumes_through_another_relay(example):
     module, hosts = example
     network = module.Network(hosts, Path("nodes"))
-    wait_until(lambda: all(node.links for node in network.nodes.values()))
-    wait_until(lambda: network.nodes["s1"].links == ["f1"])
-    first, second, gap_ms = module.gap_in_a_ping(network, "s1")
-    assert (first, second in ("f2", "f3")) == ("f1", True)
-    assert gap_ms > 100  # nothing can notice a death sooner, so the ping did depend on the drone
+    wait_until(lambda: network.path("s3") == ["s3", "f3", "g1"])
+    wait_until(lambda: network.path("s1") == ["s1", "f1", "f2", "g1"])
+    outage = module.gap_in_a_ping(network, "s1")
+    assert outage.new_path == ["s1", "f1", "f3", "g1"]
+    assert outage.forwarders == {3}
+    assert outage.gap_ms > 100  # nothing can notice a death sooner, so it did depend on the relay

@@ -15,6 +15,7 @@ class Memory {
     this.hearings = [...run.data.hearings[node]].sort((a, b) => a[0] - b[0]);
     this.traffic = [];
     for (const message of run.messages) {
+      if (message.kind === ADVERT && run.nodes[node].role === "sc") continue; // a cell discards these
       const outgoing = message.sender === node;
       const copies = run.copies(message, outgoing ? null : node);
       if (outgoing || copies.length) this.traffic.push({ message, outgoing, copies });
