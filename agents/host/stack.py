@@ -11,7 +11,7 @@ from nfp_emulate.agents.layers.books import Books
 from nfp_emulate.agents.layers.handover import NfpHandover, ScHandover
 from nfp_emulate.agents.layers.layer import Host, Layer
 from nfp_emulate.agents.layers.nfp_filter import NfpFilter
-from nfp_emulate.agents.pilot.messages import GatewayTeller, SiteTeller
+from nfp_emulate.agents.pilot.messages import GatewayTeller, IgnoringPilots, SiteTeller
 from nfp_emulate.agents.routing.layers import GatewayRouting, IgnoringRoutes, NfpRouting
 from nfp_emulate.link import Capacity, Demand
 from nfp_emulate.wire import ticks
@@ -34,9 +34,7 @@ def stack_for(host: Host, protocol: LoadedProtocol, config: Config) -> list[Laye
     elif config["role"] == "gateway":
         layers = _of_gateway(host, node, config)
     else:
-        layers = [Books(host), Association(host, node)]
-        if "backhaul" in config:
-            layers.insert(0, IgnoringRoutes())
+        layers = _of_controller(host, node, config)
 
     for lower, upper in pairwise(layers):
         lower.above = upper
@@ -75,6 +73,15 @@ def _of_nfp(
     if grace is not None:
         layers.append(NfpHandover(host, association, grace))
     return [*layers, association]
+
+
+def _of_controller(host: Host, node: Node, config: Config) -> list[Layer]:
+    layers: list[Layer] = []
+    if "pilot" in config:
+        layers.append(IgnoringPilots())
+    if "backhaul" in config:
+        layers.append(IgnoringRoutes())
+    return [*layers, Books(host), Association(host, node)]
 
 
 def _of_gateway(host: Host, node: Node, config: Config) -> list[Layer]:

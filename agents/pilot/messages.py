@@ -63,20 +63,24 @@ class Course(NamedTuple):
         return cls(**{**body, "at": tuple(body["at"]), "goal": tuple(body["goal"]), "scs": scs})
 
 
-class SiteTeller(Layer):
-    """The SC's half, which only talks."""
+class IgnoringPilots(Layer):
+    """A node that does not fly hears these messages too, and keeps them from its protocol."""
 
     reserved = RESERVED
+
+    def deliver(self, message: Message) -> None:
+        if message.kind not in RESERVED:
+            self.above.deliver(message)
+
+
+class SiteTeller(IgnoringPilots):
+    """The SC's half, which only talks."""
 
     def __init__(self, host: Host, demand: Demand) -> None:
         self._host = host
         self._demand = demand
         self._nfp: str | None = None
         self._told: Site | None = None
-
-    def deliver(self, message: Message) -> None:
-        if message.kind not in RESERVED:
-            self.above.deliver(message)
 
     def set_demand(self, demand: Demand) -> None:
         self._demand = demand

@@ -9,6 +9,7 @@ from nfp_emulate.broker.channel.radio import RadioSettings
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.inputs.topology.motion import follows_the_model
 from nfp_emulate.launcher.inputs.topology.timing import longest_delay_ms, timing
+from nfp_emulate.link import CONTROLLER
 
 _GROUND_M = [0.0, *(round(1.1**power, 3) for power in range(121))]  # out to about 90 km
 
@@ -25,6 +26,8 @@ def pilot_settings(topology: CheckedTopology) -> dict[str, dict[str, Any]]:
         range_m = max(range_m, document.backhaul.range_m)
     nominal = functools.cache(functools.partial(_nominal_radio, topology))
     settings: dict[str, dict[str, Any]] = {node.id: {} for node in topology.nodes}
+    if document.gateway:  # with none, a controller gets the pilots' messages, as in released logs
+        settings[CONTROLLER] = {}
     for node in topology.nodes:
         if node.role == "nfp" and node.position:
             settings[node.id] = {

@@ -89,7 +89,9 @@ def test_a_program_is_told_of_its_route():
         import json, sys
         for line in sys.stdin:
             call = json.loads(line)
-            notes = [{"type": "note", "values": {"route": call["route"]}}] if "route" in call else []
+            notes = []
+            if "route" in call:
+                notes.append({"type": "note", "values": {"route": call["route"]}})
             answer = {"actions": notes} if call["type"] != "hello" else {"version": 1}
             print(json.dumps({"call": call["call"], **answer}), flush=True)
     """)
@@ -104,7 +106,8 @@ def test_hbca_is_checked_in_full_when_no_drone_has_a_path():
     assert (result.ok, result.checks_skipped, result.faults[0].recovered) == (True, {}, True)
 
 
-def test_a_controllers_protocol_gets_no_adverts():
+@pytest.mark.parametrize("more", [{}, {"mobility": {"model": "cover"}}])
+def test_a_controllers_protocol_gets_no_adverts_and_nothing_from_a_pilot(more):
     central = write_protocol("""
         from nfp_emulate.agents.hbca import HbcaController, HbcaNfp, HbcaSc
         class Noting(HbcaController):
@@ -112,7 +115,7 @@ def test_a_controllers_protocol_gets_no_adverts():
                 self.note(**{message.kind: True})
                 super().on_message(message)
     """)
-    notes = run_inline(relayed(CHAIN), algorithm=central).nodes["controller"].notes
+    notes = run_inline(relayed(CHAIN) | more, algorithm=central).nodes["controller"].notes
     assert notes.keys() == {"beacon", "forward"}
 
 
