@@ -159,7 +159,7 @@ def test_set_adds_a_fault_key_by_key_or_whole():
         ({**CRASH, "count": 11}, "number 2, count: is 11, but the fault has only 10 nodes"),
         ({**CRASH, "count": 1, "share": 0.1}, "share: cannot go with count"),
         ({**CRASH, "node": "f1"}, "role: cannot go with node"),
-        ({**CRASH, "role": "drone"}, "role: must be one of nfp, sc"),
+        ({**CRASH, "role": "drone"}, "role: must be one of gateway, nfp, sc"),
         ({**CRASH, "rol": "nfp"}, 'rol: unknown key; did you mean "role"'),
         ({"kind": "crash", "at_ms": 0, "count": 2}, "count: needs role"),
         ({**CRASH, "within_m": [1, 2]}, r"within_m: must be \[x_m, y_m, radius\]"),
