@@ -1,4 +1,4 @@
-"""Settings of a whole process: its standard streams, its priority, and Python's cycle collector.
+"""Settings of a whole process: its streams, its priority, its alarm and the cycle collector.
 
 Only the processes that are ours take over their streams: the command, and the children of a run.
 The Python API runs in somebody else's, and leaves them alone.
@@ -9,8 +9,10 @@ import errno
 import gc
 import io
 import os
+import signal
 import sys
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -87,6 +89,25 @@ def give_way() -> None:
     with contextlib.suppress(OSError):
         os.nice(_NICENESS)
         Path("/proc/self/autogroup").write_text(str(_NICENESS), encoding="ascii")
+
+
+@contextlib.contextmanager
+def interrupting(every_s: float, look: Callable[[], None]) -> Iterator[None]:
+    """Call `look` at this interval, whatever code is running. It may raise, to end that code.
+
+    Only the main thread gets signals, and an alarm that is in use is left alone.
+    """
+    in_main = threading.current_thread() is threading.main_thread()
+    if not in_main or any(signal.getitimer(signal.ITIMER_REAL)):
+        yield
+        return
+    before = signal.signal(signal.SIGALRM, lambda *_: look())
+    signal.setitimer(signal.ITIMER_REAL, every_s, every_s)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, before or signal.SIG_DFL)
 
 
 # A run makes millions of small containers and almost no cycles. At the default of 700, a third of

@@ -20,7 +20,7 @@ import site
 import sys
 import sysconfig
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from enum import EnumType
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -57,7 +57,11 @@ def take_snapshot(
     With `by_name`, the user's own modules are treated as installed ones: a process that restores
     the snapshot imports them, so nothing within them needs to be pickled.
     """
-    own, imported, carried = _walk(things, by_name)
+
+    def is_imported(code: Code) -> bool:
+        return is_installed(code) or (by_name and _can_be_imported(code))
+
+    own, imported, carried = walk(things, is_imported)
     with _by_value([] if by_name else own):
         try:
             pickled, digested = _dumps(_Copier, things), _dumps(_Fingerprinter, things)
@@ -75,8 +79,10 @@ def take_snapshot(
     return Snapshot(pickled, digest, sorted(lines), sorted(modules), unnamed), carried
 
 
-def _walk(things: Sequence[object], by_name: bool) -> tuple[list[Code], list[Code], list[Carried]]:
-    """The code that they reach, as that which travels and that which does not, and the values."""
+def walk(
+    things: Sequence[object], stops_at: Callable[[Code], bool]
+) -> tuple[list[Code], list[Code], list[Carried]]:
+    """The code that they reach, the code at which it stopped, and the values on the way."""
     own: list[Code] = []
     imported: list[Code] = []
     carried: list[Carried] = []
@@ -93,7 +99,7 @@ def _walk(things: Sequence[object], by_name: bool) -> tuple[list[Code], list[Cod
     open_up("it holds something", list(things))
     while waiting:
         code = waiting.pop(0)
-        if _is_installed(code) or (by_name and _can_be_imported(code)):
+        if stops_at(code):
             imported.append(code)
         elif code not in own:
             own.append(code)
@@ -152,7 +158,7 @@ def _can_be_imported(code: Code) -> bool:
     return module is not None and module.__name__ != "__main__"
 
 
-def _is_installed(code: Code) -> bool:
+def is_installed(code: Code) -> bool:
     """Whether another process can be trusted to import the very same."""
     module = _module_of(code)
     if module is None or not _can_be_imported(code):
@@ -177,7 +183,7 @@ def lies_with_libraries(file: str) -> bool:
 
 @contextlib.contextmanager
 def _by_value(own: list[Code]) -> Iterator[None]:
-    modules = {module for module in map(_module_of, own) if module and not _is_installed(module)}
+    modules = {module for module in map(_module_of, own) if module and not is_installed(module)}
     with _one_at_a_time, contextlib.ExitStack() as stack:
         already = cloudpickle.list_registry_pickle_by_value()
         for module in modules:
@@ -212,7 +218,7 @@ class _Copier(cloudpickle.Pickler):  # type: ignore[misc]
             return make, (*arguments, None, extra), *rest
         if isinstance(value, functools.cached_property):  # in Python 3.11 it holds a lock
             return functools.cached_property, (value.func,), {"attrname": value.attrname}
-        if isinstance(value, _CACHED) and not _is_installed(function := value.__wrapped__):
+        if isinstance(value, _CACHED) and not is_installed(function := value.__wrapped__):
             typed = value.cache_parameters()["typed"]  # it would go by name, and not be found
             return functools.lru_cache, (function, typed)
         return reduced

@@ -38,6 +38,15 @@ def verify(
             "--bare, try up to N lost messages instead.",
         ),
     ] = 0,
+    delays: Annotated[
+        int | None,
+        typer.Option(
+            metavar="K",
+            min=0,
+            help="Try only the runs that depart from the plain order at most K times, each to its "
+            "end. This reaches networks and faults for which every order is too many.",
+        ),
+    ] = None,
     bare: flags.Bare = False,
     seconds: Annotated[
         float,
@@ -67,13 +76,14 @@ def verify(
     """Try every order of messages and timers on a small network, such as two NFPs and two SCs.
 
     It exits 0 if all were tried and none fails, 1 on a violation, and 2 if it ran out of time or
-    memory. A violation is shown step by step, and saved for `replay`.
+    memory. With --delays, "all" means those within that bound. A violation is shown step by step,
+    and saved for `replay`.
     """
     checked = load_with_flags(topology, assignments, seed, bare=bare)
     source = choose_protocol(checked, algorithm, program)
     if out:
         saving.claim_failure_folder(out, force=force)
-    findings = _search(session.Task(checked, source, crashes, losses, seconds, memory_mb))
+    findings = _search(session.Task(checked, source, crashes, losses, seconds, memory_mb, delays))
     lines, folder = list(describe_findings(findings)), None
     if findings.violation:
         saving.save_failure(folder := out or new_folder(checked.name, "verify"), findings)
@@ -100,14 +110,16 @@ def retrace(folder: Path, algorithm: str | None, program: str | None) -> None:
     source = choose_protocol(checked, algorithm, program)
     limits = (VERIFY_SECONDS, VERIFY_MEMORY_MB)
     findings = _search(
-        session.Task(checked, source, saved.crashes, saved.losses, *limits, saved.steps)
+        session.Task(
+            checked, source, saved.crashes, saved.losses, *limits, saved.delays, saved.steps
+        )
     )
     print(printable("\n".join(describe_findings(findings))))
     raise typer.Exit(_exit_status(findings))
 
 
 def _search(task: session.Task) -> session.Findings:
-    with search_progress() as show:
+    with search_progress(is_bounded=task.delays is not None) as show:
         return session.verify(task, show)
 
 

@@ -2,8 +2,7 @@
 
 import contextlib
 import signal
-import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from time import sleep
 
 from nfp_emulate.agents.host.loading import LoadedProtocol
@@ -14,7 +13,7 @@ from nfp_emulate.broker.observing.log_writer import Log
 from nfp_emulate.broker.observing.outcome import Outcome
 from nfp_emulate.broker.scenario import Scenario
 from nfp_emulate.errors import RunError
-from nfp_emulate.process import output_to_stderr
+from nfp_emulate.process import interrupting, output_to_stderr
 
 _LOOKS_PER_HANG = 5
 
@@ -73,22 +72,10 @@ class InlineEngine:
         sleep(seconds)
         return []
 
-    @contextlib.contextmanager
-    def watching_for_hangs(self) -> Iterator[None]:
-        """Only the main thread gets signals, and an alarm that is in use is left alone."""
-        in_main = threading.current_thread() is threading.main_thread()
-        if not in_main or any(signal.getitimer(signal.ITIMER_REAL)):
-            yield
-            return
-        before = signal.signal(signal.SIGALRM, self._look)
-        signal.setitimer(signal.ITIMER_REAL, *[self._hang_seconds / _LOOKS_PER_HANG] * 2)
-        try:
-            yield
-        finally:
-            signal.setitimer(signal.ITIMER_REAL, 0)
-            signal.signal(signal.SIGALRM, before or signal.SIG_DFL)
+    def watching_for_hangs(self) -> contextlib.AbstractContextManager[None]:
+        return interrupting(self._hang_seconds / _LOOKS_PER_HANG, self._look)
 
-    def _look(self, *_: object) -> None:
+    def _look(self) -> None:
         if self._is_working and self._batches == self._seen:
             self._looks += 1
         else:

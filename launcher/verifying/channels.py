@@ -17,7 +17,7 @@ Bare, any message may overtake any other, and nobody notices anything.
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from nfp_emulate.launcher.verifying.nodes import Call, Message
+from nfp_emulate.launcher.verifying.calls import Call, Message
 
 
 class Session(NamedTuple):

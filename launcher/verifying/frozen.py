@@ -1,214 +1,228 @@
 """Turns a node's memory, or a message, into a value that can be compared and thawed again.
 
-Serials grow with every message, so a protocol that goes round in a circle would never meet the same
-state twice. But only their order matters. So the search gives out serials from a range that no
-other number is in, finds them wherever a protocol has put them, and renumbers them after each step.
+The value is a pickle. Its *exact* form keeps all that code can observe: the order of each dict,
+which names share an object, and which objects are the protocol's own constants. Its *loose* form
+leaves out the first two, and serves a short cut that short_cuts.py audits.
 
-Serials that can be compared with each other share a *lane*. A serial's *code* is its lane's number
-times `STRIDE`, plus its rank in that lane. A set of codes is kept as a *mask*, which is a whole
-number with those bits set.
+A thing that must not be copied, such as a class or a sentinel, stands in the pickle as a *token*,
+which is its place in a list. So does a text, as equal texts are one object only by accident.
 """
 
-import functools
 import io
-import operator
 import pickle
 import random
+import sys
 from collections import defaultdict
-from collections.abc import Callable
-from types import FunctionType, ModuleType
-from typing import Any, NamedTuple, NoReturn, TypeVar, cast
+from collections.abc import Callable, Hashable
+from types import CellType, CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
 
-T = TypeVar("T")
+from nfp_emulate.launcher.verifying import set_orders
+from nfp_emulate.launcher.verifying.serials import Frozen, Serial, code_of, renumbered
+from nfp_emulate.launcher.verifying.stops import Refusal
+from nfp_emulate.launcher.verifying.surroundings import Surroundings
 
-FIRST_SERIAL = 4_503_599_000_000_000
-STRIDE = 64
-FRESH = STRIDE // 2  # the ranks from here on are for serials that a step has only just given out
-_LAST_SERIAL = FIRST_SERIAL + 10**6
-_AS_TEXT = str(FIRST_SERIAL)[:10].encode()
-_PLAIN = {str, float, bool, bytes, tuple, list, type(None)}
-
-
-class Frozen(NamedTuple):
-    """`shape` stands for all but the serials, and `codes` has those in order of first mention."""
-
-    shape: int
-    codes: tuple[int, ...]
-
-
-class Refusal(BaseException):
-    """The protocol does what the search cannot follow. It is no Exception, lest a node catch it."""
-
-
-def mask_of(value: object) -> int:
-    """The codes in a `Frozen`, or in all those within some nested tuples."""
-    if type(value) is Frozen:
-        return sum(1 << code for code in value.codes)
-    return functools.reduce(operator.or_, map(mask_of, value), 0) if isinstance(value, tuple) else 0
-
-
-def renumbered(value: T, new_code: Callable[[int], int]) -> T:
-    """The same, with each of those codes replaced."""
-    if isinstance(value, Frozen):
-        return cast(T, Frozen(value.shape, tuple(map(new_code, value.codes))))
-    if isinstance(value, tuple):
-        return tuple.__new__(type(value), [renumbered(each, new_code) for each in value])
-    return value
-
-
-@functools.lru_cache(maxsize=2**16)
-def closed_up(mask: int) -> dict[int, int]:
-    """New codes for these, which keep each lane in order and leave no gaps in it."""
-    new_codes, last = {}, -1
-    while mask:
-        code = (mask & -mask).bit_length() - 1
-        last = new_codes[code] = max(last + 1, code - code % STRIDE)
-        mask &= mask - 1
-    return new_codes
-
-
-def serial_class(across_lanes: Callable[[], None]) -> type[int]:
-    """The type of the serials that a node sees. It reports any comparison of two lanes' order."""
-
-    def compare(name: str, one: int, other: Any) -> Any:
-        if (
-            type(other) is type(one)
-            and len({(int(n) - FIRST_SERIAL) // STRIDE for n in (one, other)}) > 1
-        ):
-            across_lanes()
-        return getattr(int, name)(one, other)
-
-    def calculate(*_: object) -> NoReturn:
-        raise Refusal("it calculates with a serial, and the search keeps only their order")
-
-    methods: dict[str, Any] = {
-        name: lambda one, other, name=name: compare(name, one, other)
-        for name in ("__lt__", "__le__", "__gt__", "__ge__")
-    }
-    for name in ("add", "radd", "sub", "rsub", "neg", "mul", "rmul", "mod", "floordiv", "truediv"):
-        methods[f"__{name}__"] = calculate
-    return type("int", (int,), methods)
+_WRITTEN_AS_THEY_ARE = {float, bool, type(None)}
+_COPYING_METHODS = ("__getstate__", "__setstate__", "__reduce__", "__reduce_ex__")
 
 
 class Freezer:
     """Two values get one shape if they pickle alike."""
 
-    def __init__(self) -> None:
+    def __init__(self, surroundings: Surroundings, *, finds_serials: bool) -> None:
+        self.surroundings = surroundings
+        self.finds_serials = finds_serials
+        self.things: list[object] = []  # by token
+        self.tokens_by_id: dict[int, int] = {}
+        self._tokens_by_name: dict[Hashable, int] = {}
+        self._alive: dict[int, object] = {}  # so that no other object gets one of those ids
         self._shapes: dict[bytes, int] = {}
         self._pickles: list[bytes] = []
-        self._orders: dict[int, set[Frozen]] = defaultdict(set)  # with places for their codes
-        self._sorted: dict[int, Frozen] = {}  # the other way round
-        self._shared: dict[int, object] = {}  # by id: what is referred to, and never copied
-        self._generators: dict[tuple[Any, ...], int] = {}  # by their state
+        # In the next three, a `Frozen` has places in another's codes instead of codes.
+        self._first_met: dict[bytes, Frozen] = {}  # by loose form
+        self._first_like: dict[int, Frozen] = {}  # by exact shape: the first with its loose form
+        self._others_like: dict[int, list[Frozen]] = defaultdict(list)  # the other way round
+        for constant in surroundings.constants:
+            self.share(constant)
 
-    def share(self, thing: object) -> None:
-        """Have it referred to from now on."""
-        self._shared[id(thing)] = thing
+    def share(self, thing: object, name: Hashable = None) -> int:
+        """Have it referred to from now on. It takes the place of any earlier thing of that name."""
+        token = self.token_named(name or id(thing), thing)
+        self.things[token] = thing
+        self.tokens_by_id[id(thing)] = token
+        self._alive[id(thing)] = thing
+        return token
 
-    def freeze(self, value: object, *, sort: bool) -> Frozen:
-        """Raises for what cannot be copied. With `sort`, dicts with text keys are put in order."""
-        exact = self._frozen(value, sort=False)
-        if not sort:
+    def token_named(self, name: Hashable, thing: object) -> int:
+        """The token of the first thing that had this name."""
+        token = self._tokens_by_name.setdefault(name, len(self.things))
+        if token == len(self.things):
+            self.things.append(thing)
+        return token
+
+    def the_one(self, value: Hashable) -> object:
+        """The first value that was equal to this one. It is referred to, and never copied."""
+        first = self.things[self.token_named(value, value)]
+        self.share(first, value)
+        return first
+
+    def freeze(self, value: object, *, loosely: bool) -> Frozen:
+        """Raises for what cannot be copied. `loosely`, it gives the first value that was met with
+        the same loose form."""
+        pickled, codes = _Writer(self, loosely=False).written(value)
+        exact = Frozen(self._shapes.setdefault(pickled, len(self._pickles)), codes)
+        if exact.shape == len(self._pickles):
+            self._pickles.append(pickled)
+        if not loosely:
             return exact
-        if exact.shape not in self._sorted:
-            in_order = self._frozen(value, sort=True)
-            self._orders[in_order.shape].add(
-                Frozen(exact.shape, tuple(map(in_order.codes.index, exact.codes)))
-            )
-            self._sorted[exact.shape] = renumbered(in_order, exact.codes.index)
-        return renumbered(self._sorted[exact.shape], exact.codes.__getitem__)
+        if exact.shape not in self._first_like:
+            self._find_first_like(value, exact)
+        return renumbered(self._first_like[exact.shape], codes.__getitem__)
 
-    def as_it_has_been(self, value: Frozen) -> list[Frozen]:
-        """The value in each order in which its dicts have been met before they were sorted."""
-        orders = self._orders.get(value.shape, ())
-        return [renumbered(order, value.codes.__getitem__) for order in orders] or [value]
+    def _find_first_like(self, value: object, exact: Frozen) -> None:
+        try:
+            loose, loose_codes = _Writer(self, loosely=True).written(value)
+        except (ValueError, RecursionError):  # it has a cycle, and so no loose form
+            loose, loose_codes = b"exact" + self._pickles[exact.shape], exact.codes
+        with_places = self._first_met.setdefault(loose, renumbered(exact, loose_codes.index))
+        first = renumbered(with_places, loose_codes.__getitem__)
+        self._first_like[exact.shape] = renumbered(first, exact.codes.index)
+        if first != exact:
+            self._others_like[first.shape].append(renumbered(exact, first.codes.index))
 
-    def _frozen(self, value: object, *, sort: bool) -> Frozen:
-        codes: list[int] = []
+    def others_like(self, value: Frozen) -> list[Frozen]:
+        """The other exact values for which this one has stood."""
+        others = self._others_like.get(value.shape, ())
+        return [renumbered(other, value.codes.__getitem__) for other in others]
 
-        def pickled(*, with_memo: bool) -> bytes:
-            written = io.BytesIO()
-            writer = _Writer(written)
-            writer.token_for = lambda thing: self._token_for(thing, codes, sort=sort)
-            writer.fast = not with_memo
-            writer.dump(value)
-            return written.getvalue()
-
-        try:  # without its memo, pickle writes equal values alike, even if they share their parts
-            key = pickled(with_memo=False)
-        except (ValueError, RecursionError):  # it has a cycle
-            codes.clear()
-            sort = False
-            key = pickled(with_memo=True)
-        if key not in self._shapes:
-            if _AS_TEXT in key:
-                raise Refusal("it puts a serial into a text, where the search cannot renumber it")
-            self._shapes[key] = len(self._pickles)
-            self._pickles.append(pickled(with_memo=True))
-        return Frozen(self._shapes[key], tuple(codes))
-
-    def freeze_node(self, node: object, saved: object, *, sort: bool) -> Frozen:
+    def freeze_node(self, node: object, saved: object, *, loosely: bool) -> Frozen:
         """As `freeze`, but a refusal names the node's attribute that is at fault."""
         try:
-            return self.freeze(saved, sort=sort)
+            return self.freeze(saved, loosely=loosely)
         except Exception as error:
-            culprits = (f".{name}" for name, value in vars(node).items() if not self._can(value))
-            culprit = type(node).__name__ + next(culprits, "")
+            culprit, before = type(node).__name__, []
+            for name, value in vars(node).items():
+                before.append(value)
+                if not self._can_freeze(before):
+                    culprit += f".{name}"
+                    break
             raise Refusal(f"{culprit} cannot be copied ({error})") from None
 
-    def _can(self, value: object) -> bool:
+    def _can_freeze(self, value: object) -> bool:
         try:
-            self.freeze(value, sort=False)
+            self.freeze(value, loosely=False)
         except Exception:
             return False
         return True
 
-    def thaw(self, frozen: Frozen, serial_for: Callable[[int], int]) -> Any:
+    def thaw(self, frozen: Frozen, serial_for: Callable[[int], object]) -> Any:
         """A new copy of the value. `serial_for` is given each serial's code."""
-
-        @functools.cache
-        def generator(number: int) -> random.Random:
-            made = random.Random(0)
-            made.setstate([*self._generators][number])
-            return made
-
-        makers: dict[str, Callable[[Any], object]] = {
-            "serial": lambda place: serial_for(frozen.codes[place]),
-            "random": generator,
-            "shared": self._shared.__getitem__,
-            "dict": dict,
-        }
         reader = _Reader(io.BytesIO(self._pickles[frozen.shape]))
-        reader.made_from = lambda token: makers[token[0]](token[1])
+        reader.things = self.things
+        reader.serials = [serial_for(code) for code in frozen.codes]
         return reader.load()
-
-    def _token_for(self, thing: Any, codes: list[int], *, sort: bool) -> tuple[str, Any] | None:
-        """What stands in the pickle for a thing that is not written as it is."""
-        if isinstance(thing, int) and FIRST_SERIAL <= (number := int(thing)) < _LAST_SERIAL:
-            if number - FIRST_SERIAL not in codes:
-                codes.append(number - FIRST_SERIAL)
-            return "serial", codes.index(number - FIRST_SERIAL)
-        if type(thing) is dict:
-            is_sortable = sort and all(type(key) is str for key in thing)
-            return ("dict", [(key, thing[key]) for key in sorted(thing)]) if is_sortable else None
-        if type(thing) is random.Random:
-            return "random", self._generators.setdefault(thing.getstate(), len(self._generators))
-        if isinstance(thing, FunctionType) and thing.__closure__:
-            raise TypeError(f"the function {thing.__qualname__} has variables of its own")
-        if isinstance(thing, type | FunctionType | ModuleType):
-            self.share(thing)
-        return ("shared", id(thing)) if id(thing) in self._shared else None
 
 
 class _Writer(pickle.Pickler):
-    token_for: Callable[[Any], object]
+    """It writes one value."""
+
+    def __init__(self, freezer: Freezer, *, loosely: bool) -> None:
+        self._file = io.BytesIO()
+        super().__init__(self._file)
+        self.fast = loosely  # pickle then writes a shared object again each time that it is met
+        self._freezer = freezer
+        self._codes: list[int] = []
+        self._stand_ins: dict[int, tuple[object, object]] = {}  # by id: a set, and its stand-in
+        self._arrays: dict[int, object] = {}  # by the id of what holds their data
+
+    def written(self, value: object) -> tuple[bytes, tuple[int, ...]]:
+        """The pickle, and the codes of its serials in the order in which it first has them."""
+        self.dump(value)
+        return self._file.getvalue(), tuple(self._codes)
 
     def persistent_id(self, thing: Any) -> object:
-        return None if type(thing) in _PLAIN else self.token_for(thing)
+        """What is written in place of a thing, if anything is. A serial gets a number below 0."""
+        kind, freezer = type(thing), self._freezer
+        if kind in _WRITTEN_AS_THEY_ARE:
+            return None
+        if kind is int or kind is Serial:
+            code = code_of(thing) if freezer.finds_serials else None
+            return None if code is None else -1 - self._place_of(code)
+        if (token := freezer.tokens_by_id.get(id(thing))) is not None:
+            return token
+        if kind is str or kind is bytes:
+            return freezer.token_named(thing, thing)
+        if kind is dict and self.fast and all(type(key) is str for key in thing):
+            return [(key, thing[key]) for key in sorted(thing)]
+        if kind is set or kind is frozenset:
+            return self._stand_ins.setdefault(id(thing), (thing, set_orders.watched(thing)))[1]
+        if kind is FunctionType and "<locals>" in thing.__qualname__:
+            return None  # a handler made it
+        if isinstance(thing, type | FunctionType | CodeType | ModuleType):
+            return freezer.share(thing)
+        return None
+
+    def _place_of(self, code: int) -> int:
+        if code not in self._codes:
+            self._codes.append(code)
+        return self._codes.index(code)
+
+    def reducer_override(self, thing: Any) -> Any:
+        """How to make a thing again, where pickle would get that wrong or does not know."""
+        kind = type(thing)
+        if kind in set_orders.WATCHED:
+            return kind, (sorted(set_orders.members(thing), key=self._place_in_a_set),)
+        if kind is random.Random:  # its state is long, so that gets a token
+            return _generator, (self._freezer.the_one(thing.getstate()),)
+        if kind is MethodType:
+            return MethodType, (thing.__func__, thing.__self__)
+        if kind is CellType:
+            return CellType, (thing.cell_contents,)
+        if kind is FunctionType:
+            self._freezer.share(thing.__globals__)
+            parts = (thing.__code__, thing.__globals__, None, thing.__defaults__, thing.__closure__)
+            return _function, (parts, thing.__kwdefaults__, vars(thing))
+        self._refuse_a_poor_copy(thing)
+        return NotImplemented
+
+    def _place_in_a_set(self, member: object) -> bytes:
+        return _Writer(self._freezer, loosely=True).written(member)[0]
+
+    def _refuse_a_poor_copy(self, thing: Any) -> None:
+        kind = type(thing)
+        for name in _COPYING_METHODS:
+            if getattr(kind, name, None) in self._freezer.surroundings.functions:
+                raise TypeError(f"{kind.__name__} has a {name}, which may leave something out")
+        if isinstance(thing, set | frozenset):
+            raise TypeError(f"{kind.__name__} is a set whose order the search cannot choose")
+        if kind.__name__.startswith(("dict_", "set_", "odict_")):
+            raise TypeError(f"a {kind.__name__} would no longer follow what it goes through")
+        if "numpy" in sys.modules and isinstance(thing, sys.modules["numpy"].ndarray):
+            holder = thing if thing.base is None else thing.base
+            is_a_constant = id(holder) in self._freezer.tokens_by_id
+            if is_a_constant or self._arrays.setdefault(id(holder), thing) is not thing:
+                raise TypeError("it shares its data with another array")
 
 
 class _Reader(pickle.Unpickler):
-    made_from: Callable[[Any], object]
+    things: list[object]
+    serials: list[object]
 
     def persistent_load(self, token: Any) -> object:
-        return self.made_from(token)
+        if type(token) is not int:
+            return token  # a set's stand-in
+        if token < 0:
+            return self.serials[-1 - token]
+        return self.things[token]
+
+
+def _generator(state: tuple[Any, ...]) -> random.Random:
+    made = random.Random(0)
+    made.setstate(state)
+    return made
+
+
+def _function(parts: Any, keyword_defaults: Any, attributes: dict[str, Any]) -> FunctionType:
+    made = FunctionType(*parts)
+    made.__kwdefaults__, made.__dict__ = keyword_defaults, attributes
+    return made

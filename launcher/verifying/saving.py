@@ -13,13 +13,14 @@ from nfp_emulate.launcher.verifying.traces import Label
 from nfp_emulate.log import FORMAT
 
 
-class SavedSteps(msgspec.Struct, frozen=True):
+class SavedSteps(msgspec.Struct, frozen=True, omit_defaults=True):
     """The content of steps.json."""
 
     format: int
     crashes: int
     losses: int
     steps: list[Label]
+    delays: int | None = None  # the bound of the search that found them, if it had one
 
 
 def claim_failure_folder(folder: Path, *, force: bool) -> None:
@@ -32,7 +33,8 @@ def claim_failure_folder(folder: Path, *, force: bool) -> None:
 def save_failure(folder: Path, findings: Findings) -> None:
     """Write the steps and the topology into a folder that has been claimed."""
     task = findings.task
-    saved = SavedSteps(FORMAT, task.crashes, task.losses, [told.label for told in findings.trace])
+    labels = [told.label for told in findings.trace]
+    saved = SavedSteps(FORMAT, task.crashes, task.losses, labels, task.delays)
     write_whole(folder / STEPS, msgspec.json.format(msgspec.json.encode(saved), indent=1) + b"\n")
     write_whole(folder / TOPOLOGY, task.topology.amended(algorithm=task.source.name).to_toml())
 

@@ -14,10 +14,13 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
+import numpy.typing as npt
 
 from nfp_emulate.broker.observing.outcome import Violation
+from nfp_emulate.launcher.verifying.stops import TooLarge
 
 S = TypeVar("S", bound=Hashable)
+P = TypeVar("P")
 
 _STATES_PER_LOOK = 128
 
@@ -32,19 +35,17 @@ class System(Protocol[S]):
         """A check that fails here. Every state is asked, and one at rest is asked again."""
 
 
-class Found(NamedTuple, Generic[S]):
+class Found(NamedTuple, Generic[P]):
     """How a search ended."""
 
     states: int  # that it met
     depth: int  # every state within this many moves of the start has been checked
     stopped_by: str | None  # why it was cut short, if it was
-    path: Sequence[S] = ()  # from the start to a violation, or to a trap
+    path: Sequence[P] = ()  # from the start to a violation, or to a trap
     violation: Violation | None = None
     is_trap: bool = False
-
-
-class TooLarge(Exception):
-    """Cuts the search short. Its text says why."""
+    has_circles: bool = False  # some steps lead round in a circle, which they can also leave
+    is_all: bool = False  # every order was tried
 
 
 def explore(system: System[S], start: S, look_up: Callable[[int, int], None]) -> Found[S]:
@@ -85,20 +86,29 @@ def explore(system: System[S], start: S, look_up: Callable[[int, int], None]) ->
     except TooLarge as reason:
         stopped_by, depth = str(reason), max(0, depth - 1)  # the last level was only begun
     numbers.clear()
-    if (trap := _first_trap(len(states), targets, ends)) is not None:
+    can_rest = _leading_to_rest(np.logical_or, len(states), targets, ends)
+    if not can_rest.all():
+        trap = int(can_rest.argmin())
         return Found(len(states), depth, stopped_by, path_to(trap), is_trap=True)
-    return Found(len(states), depth, stopped_by)
+    must_rest = _leading_to_rest(np.logical_and, len(states), targets, ends)
+    has_circles = not must_rest.all()
+    return Found(len(states), depth, stopped_by, has_circles=has_circles, is_all=not stopped_by)
 
 
-def _first_trap(count: int, targets: "array[int]", ends: "array[int]") -> int | None:
-    """A state that was met but not gone into may lead anywhere, so it counts as one at rest."""
+def _leading_to_rest(
+    over_steps: np.ufunc, count: int, targets: "array[int]", ends: "array[int]"
+) -> npt.NDArray[np.bool_]:
+    """For each state, whether some of its steps lead to rest, or else whether all must.
+
+    A state that was met but not gone into may lead anywhere, so it counts as one at rest.
+    """
     leads_to, bounds = np.asarray(targets), np.asarray(ends, dtype=np.intp)
     busy = np.flatnonzero(np.diff(bounds))  # the states that have a step
-    can_rest = np.ones(count, dtype=bool)
-    can_rest[busy] = False
+    rests = np.ones(count, dtype=bool)
+    rests[busy] = False
     while len(busy):  # each round finds the states that are one step farther from rest
-        now = np.logical_or.reduceat(can_rest[leads_to], bounds[busy])
-        if (now == can_rest[busy]).all():
+        now = over_steps.reduceat(rests[leads_to], bounds[busy])
+        if (now == rests[busy]).all():
             break
-        can_rest[busy] = now
-    return None if can_rest.all() else int(can_rest.argmin())
+        rests[busy] = now
+    return rests

@@ -28,11 +28,13 @@ class VerifyResult(Struct, frozen=True, kw_only=True):
     searched: str
     assumed: list[str]
     remarks: list[str]
+    delays: int | None = None
+    untested: list[str] = []
 
     @property
     def ok(self) -> bool:
-        """Every order was tried, and none fails."""
-        return self.complete
+        """Every order was tried, or with `delays` every run within that bound, and none fails."""
+        return not (self.violation or self.stopped_by)
 
 
 def verify(
@@ -41,6 +43,7 @@ def verify(
     algorithm: arguments.Algorithm | None = None,
     crashes: int = 0,
     losses: int = 0,
+    delays: int | None = None,
     bare: bool = False,
     seconds: float = VERIFY_SECONDS,
     memory_mb: int = VERIFY_MEMORY_MB,
@@ -51,6 +54,7 @@ def verify(
 ) -> VerifyResult:
     """Try every order of messages and timers on a small network.
 
+    With `delays`, it tries only the runs that depart from the plain order at most so many times.
     A violation, or a search that is cut short, is in the result: see `VerifyResult.ok`. A violation
     is also saved if `out` names a folder. What cannot be verified raises InputError.
     """
@@ -66,10 +70,11 @@ def verify(
             arguments.whole_number("losses", losses, least=0),
             arguments.solver_seconds(seconds, "seconds"),
             arguments.whole_number("memory_mb", memory_mb, least=1),
+            None if delays is None else arguments.whole_number("delays", delays, least=0),
         )
         if folder := None if out is None else arguments.path_of("out", out):
             saving.claim_failure_folder(folder, force=force)
-        with search_progress() as show:
+        with search_progress(is_bounded=delays is not None) as show:
             findings = session.verify(task, show)
         if folder and findings.violation:
             saving.save_failure(folder, findings)

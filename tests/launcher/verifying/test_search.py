@@ -3,7 +3,8 @@
 import pytest
 
 from nfp_emulate.broker.observing.outcome import Violation
-from nfp_emulate.launcher.verifying.search import TooLarge, explore
+from nfp_emulate.launcher.verifying.search import explore
+from nfp_emulate.launcher.verifying.stops import TooLarge
 
 WRONG = Violation("wrong", [], "")
 
