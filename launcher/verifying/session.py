@@ -29,6 +29,7 @@ from nfp_emulate.launcher.verifying.traces import (
     retrace,
 )
 from nfp_emulate.launcher.verifying.untested import Untested, untested_checks
+from nfp_emulate.link import CONTROLLER
 from nfp_emulate.process import output_to_stderr, seldom_collecting
 
 _MOST_NODES = 200
@@ -83,6 +84,8 @@ def verify(
     limits = Limits(task.seconds, task.memory_mb)
     protocol = _loaded(task)
     cuts = short_cuts or ShortCuts()
+    if task.delays is not None:  # so few orders meet that the audit would cost more than it saves
+        cuts.exact |= {CONTROLLER, *(node.id for node in task.topology.nodes)}
     for _, node, inputs in task.labels or ():
         cuts.heeded |= {(node, kind) for _, _, kind in inputs}
     with (

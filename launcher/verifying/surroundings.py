@@ -8,14 +8,17 @@ import contextlib
 import copy
 import datetime
 import functools
+import importlib
 import os
 import pickle
 import random
+import re
 import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from types import FrameType, FunctionType, SimpleNamespace
+from pathlib import Path
+from types import FrameType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 from nfp_emulate.agents.host.bytecode import nested, own_bases
@@ -37,6 +40,7 @@ _CHANGING |= {datetime.datetime.now: "datetime.now()", datetime.datetime.utcnow:
 _CHANGING |= dict.fromkeys((random.random, random.getrandbits), "the module `random`")
 _CHANGING_BY_PROCESS = {hash: "hash()", id: "id()"}  # which libraries use with no ill effect
 _HARMLESS = ("logging", Limits.__module__)  # modules that may read the clock
+_PYTHONS_OWN = re.compile(r"`_\w+_`")  # such as the table that an enum fills as it is used
 _SEED = random.Random.seed.__code__
 _NEVER_CHANGE = (str, bytes, int, float, tuple, frozenset, type(None))
 
@@ -57,6 +61,7 @@ class Surroundings:
             for constant in code.co_consts:
                 self.constants += [constant, *constant] if type(constant) is tuple else [constant]
         self._namespaces = [(where, now, dict(now())) for where, now in _namespaces(own)]
+        values = [(where, part) for where, part in values if not _PYTHONS_OWN.search(where)]
         readers = {id(part): (where, _reader_of(part, own)) for where, part in reversed(values)}
         self._values = [(where, now, now()) for where, now in readers.values() if now]
 
@@ -65,9 +70,11 @@ class Surroundings:
         for owner, now, before in self._namespaces:
             if not _is_equal(names := now(), before):
                 for name in sorted(names.keys() | before.keys()):
-                    is_pythons = name.startswith("_") and name.endswith("_")
-                    if not is_pythons and not _is_equal([names.get(name)], [before.get(name)]):
-                        raise _outside_the_node(f"`{name}` of {owner} changes")
+                    where = f"`{name}` of {owner}"
+                    has_changed = not _is_equal([names.get(name)], [before.get(name)])
+                    is_an_import = isinstance(names.get(name), ModuleType)
+                    if has_changed and not (is_an_import or _PYTHONS_OWN.search(where)):
+                        raise _outside_the_node(f"{where} changes")
         for where, value_now, value_before in self._values:
             if not _is_equal(value_now(), value_before):
                 raise _outside_the_node(f"{where}, which changes")
@@ -118,10 +125,20 @@ def surroundings_of(protocol: LoadedProtocol) -> Iterator[Surroundings]:
         module = getattr(code, "__module__", code.__name__) or ""
         return is_installed(code) and _home_of(module) not in homes
 
-    own, _, _ = walk(classes, is_a_librarys)
+    roots = [*classes, *_helpers_of(protocol)]
+    own, _, _ = walk(roots, is_a_librarys)
     with making_watched_sets(own) as unwatched:
-        _, _, carried = walk(classes, is_a_librarys)
+        _, _, carried = walk(roots, is_a_librarys)
         yield Surroundings(own, carried, unwatched)
+
+
+def _helpers_of(protocol: LoadedProtocol) -> Iterator[ModuleType]:
+    """The modules beside its file that it names, as a handler may import one only when it runs."""
+    for path, _ in protocol.source.helpers:
+        parts = Path(path).relative_to(Path(protocol.source.location).parent).with_suffix("").parts
+        if len(parts) == 1 or parts[1:] == ("__init__",):
+            with contextlib.suppress(Exception, SystemExit):  # the handler will meet that
+                yield importlib.import_module(parts[0])
 
 
 def _home_of(module: str) -> str:

@@ -25,7 +25,7 @@ from nfp_emulate.launcher.verifying.frozen import Freezer
 from nfp_emulate.launcher.verifying.limits import Limits
 from nfp_emulate.launcher.verifying.nodes import Host, Memory, Shared, ShortCuts
 from nfp_emulate.launcher.verifying.steps import Effect, Step, Stepper, Steps
-from nfp_emulate.launcher.verifying.stops import TooLarge
+from nfp_emulate.launcher.verifying.stops import NeedsNumbers, TooLarge
 from nfp_emulate.launcher.verifying.surroundings import Surroundings
 from nfp_emulate.wire import pack
 
@@ -37,6 +37,7 @@ Choice = tuple[Callable[..., Steps], *tuple[Any, ...]]
 """Which of a node's steps are meant: a method of `Stepper`, and its further arguments."""
 
 EVERY_STEP: Choice = (Stepper.every_step,)
+_MOST_LANES = 200  # beyond this, to renumber serials costs more than it saves
 
 
 class Faults(NamedTuple):
@@ -91,6 +92,8 @@ class ProtocolSystem:
         self.verdicts = _Table(self._verdict_on)
         self._unsafe: dict[int, Violation] = {}  # by the part that is a node's memory
         pairs = self._possible_pairs(faults.crashes_left)
+        if len(pairs) > _MOST_LANES and not short_cuts.counts_serials:
+            raise NeedsNumbers
         lanes = {pair: number for number, pair in enumerate(pairs)}
         if short_cuts.is_plain or short_cuts.joins_lanes:
             lanes = {(a, b): lanes[a, a] for a, b in pairs}

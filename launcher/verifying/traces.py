@@ -129,7 +129,7 @@ class Teller:
         for send in step.sends:
             place = [each for each, _ in left].index(send)
             serials.append(left.pop(place)[1])
-        for code in closed_up(mask_of(step)):
+        for code in closed_up(mask_of((step.memory, step.effects))):
             if code % STRIDE >= FRESH:
                 self._serials[code] = serials[code % STRIDE - FRESH]
 

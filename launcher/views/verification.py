@@ -98,8 +98,11 @@ def describe_findings(findings: Findings) -> Iterator[str]:
     else:
         yield f"{name}: {_clean(findings)} ({size})"
         yield f"Searched: {_searched(findings)}"
+        if not findings.is_all:
+            yield "Runs with more delays were not tried, and one of them may fail."
         tested = [check for check in findings.checks if check not in _untested(findings)]
-        yield f"Checked: {''.join(f'{check}, ' for check in tested)}that it can always settle."
+        settling = "that it can always settle" if findings.is_all else "that each run can settle"
+        yield f"Checked: {', '.join([*tested, settling])}."
         yield "Assumed:"
         yield from (f"  - {each}" for each in _assumed(findings))
     yield from (f"note: {remark}" for remark in _remarks(findings))
@@ -141,7 +144,7 @@ def _clean(findings: Findings) -> str:
     text = "no violation in any order"
     if (delays := findings.task.delays) is not None:
         text = f"no violation in the runs with up to {count(delays, 'delay')}"
-        text += ", a bound that left out no run" if findings.is_all else "; others were not tried"
+        text += ", which here are all its runs" * findings.is_all
     if any(each.reason.startswith(NO_LINK) for each in findings.untested):
         return f"{text}, but {NO_LINK} on this network"
     if untested := _untested(findings):
@@ -185,10 +188,13 @@ def _assumed(findings: Findings) -> Iterator[str]:
         )
     else:
         yield "Messages may overtake each other, but none is repeated or damaged."
-    yield "The radio changes only as an NFP dies or returns, and no demand or capacity changes."
     yield (
-        "A handler reads no file, does not tell equal texts or numbers apart with `is`, and calls "
-        "no library whose answer depends on the order of a set."
+        "All nodes start at once. The radio changes only as an NFP dies or returns, and no demand "
+        "or capacity changes."
+    )
+    yield (
+        "A handler keeps nothing in a file or a library, does not tell equal texts or numbers "
+        "apart with `is`, and calls no library whose answer follows the order of a set."
     )
     if findings.unwatched_sets:
         places = "; ".join(dict.fromkeys(findings.unwatched_sets))
@@ -220,6 +226,6 @@ def _remarks(findings: Findings) -> Iterator[str]:
         yield "a timer may fire at any moment here, as it can in a run whose messages are slow"
     if findings.counts_serials and findings.stopped_by:
         yield (
-            "it uses more of its serials than the order of one sender's, so they had to be "
-            "counted, and that makes many more states"
+            "serials were counted, which makes more states; on a small network that is avoided if "
+            "a protocol only keeps and sends them, and compares those of one sender"
         )
