@@ -15,6 +15,14 @@ ONE_PAIR = network(1, "f1 s1")
 TWO_CELLS = network(1, "f1 s1", "f1 s2")
 TWO_DRONES = network(1, "f1 s1", "f2 s1")
 SQUARE = network(1, "f1 s1", "f1 s2", "f2 s1", "f2 s2")
+THREE_BY_FIVE = measured(
+    {"f1": (2, 100), "f2": (1, 100), "f3": (1, 100)},
+    [
+        (f"f{nfp}", f"s{sc}", 25 - 5 * nfp - sc, 250 - 50 * nfp - 10 * sc, 10)
+        for nfp in (1, 2, 3)
+        for sc in (1, 2, 3, 4, 5)
+    ],
+)
 
 _DM2S = "\n        from nfp_emulate.agents.dm2s import Dm2sNfp, Dm2sSc\n"
 _SMBDA = "\n        from nfp_emulate.agents.smbda import SmbdaNfp, SmbdaSc\n"
@@ -106,3 +114,21 @@ BUGS = {
     """,
     ),
 }
+
+# It shows only at rest, and only if a cell changes its mind twice. So on THREE_BY_FIVE it lies
+# far deeper than a search of every order gets.
+DEEP_BUG = (
+    _SMBDA
+    + """
+        class Cell(SmbdaSc):
+            def on_start(self):
+                self.left = []
+
+            def send(self, to, kind, **body):
+                if kind == "disassociate" and to not in self.left:
+                    self.left.append(to)
+                    if len(self.left) == 2:
+                        return None
+                return super().send(to, kind, **body)
+    """
+)

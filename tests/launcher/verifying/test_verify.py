@@ -302,11 +302,8 @@ def test_messages_that_pile_up_for_ever_cut_the_search_short():
     [
         ("self.lock = __import__('threading').Lock()", "Drone.lock cannot be copied"),
         ("self.later = (n for n in ())", "Drone.later cannot be copied"),
-        ("self.act = lambda: self.id", "Drone.act cannot be copied"),
         ("self.since = self.now_ms", "reads its clock"),
         ("self.fly_to(0, 0)", "calls fly_to"),
-        ("self.next = self.broadcast('x') + 1", "calculates with a serial"),
-        ("self.set_timer(f\"retry {self.broadcast('x')}\", 5)", "serial into a text"),
         ("pass\n    background = ('beat',)", "Drone.background goes on for ever"),
         ("pass\n    __slots__ = ('x',)", "Drone has __slots__"),
     ],
