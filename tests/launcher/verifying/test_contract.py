@@ -67,7 +67,7 @@ def acted(saved, me, what, argument):
         layer.run_timers()
     else:
         station.told.append((what, argument))
-        layer.send(peer if what == "send" else None, Frame(*argument, b"\x80", None))
+        layer.send(peer if what == "send" else None, Frame(*argument[:2], b"\x80", None))
     layer.end_step()
     frames, told, station.frames, station.told = station.frames, station.told, [], []
     return frozen(layer), frozenset(frames), tuple(told)
