@@ -21,7 +21,7 @@ NO_BOUND = 10**6
 
 def verify(network, **options):
     began = time.monotonic()
-    result = nfp_emulate.verify(network, memory_mb=8000, **options)
+    result = nfp_emulate.verify(network, memory_mb=12_000, **options)
     return result, f"{result.states:,} states in {time.monotonic() - began:.1f} s"
 
 

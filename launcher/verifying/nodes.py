@@ -254,10 +254,8 @@ class Host:
             return
         if senders.get(lane) != senders.get(other_lane):
             self.need_numbers()
-        # Only the copies of a broadcast are equal in two lanes.
-        is_of_a_broadcast = self._lane_to(None) in (lane, other_lane)
-        self.has_crossed_lanes |= by_order or is_of_a_broadcast
-        self.has_equated_lanes = True
+        self.has_crossed_lanes |= by_order
+        self.has_equated_lanes = True  # only the copies of a broadcast are equal in two lanes
 
     def need_numbers(self) -> NoReturn:
         self._runtime.halt(NeedsNumbers())

@@ -59,7 +59,8 @@ def test_the_tutorial_builds_breaks_and_mends_a_protocol():
             Path("mine.py").write_text(editing.send(text))
             continue
         for line in text.splitlines():
-            cli(*shlex.split(line, comments=True)[1:], status=int("# exits 1" in line))
+            done = cli(*shlex.split(line, comments=True)[1:], status=int("# exits 1" in line))
+            assert "cannot test" not in done.stdout
     assert len(Path("mine.py").read_text().splitlines()) < 60
     assert {v["check"] for v in read_result("still-broken")["violations"]} == {"feasible"}
 

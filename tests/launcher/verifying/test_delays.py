@@ -85,6 +85,31 @@ def test_the_plain_order_takes_all_that_has_come_in_one_step_and_timers_last():
         assert fewest_delays(TWO_CELLS, TALK % (batching % steps, 1)) == delays
 
 
+def test_in_the_plain_order_messages_come_as_they_were_sent_and_a_loss_before_a_timer():
+    telling = """
+    def on_message(self, message):
+        self.send("s1", "a"), self.broadcast("b"), self.send("s1", "c")
+"""
+    hearing = """
+    def on_message(self, message):
+        self.seen = getattr(self, "seen", "") + message.kind
+        assert self.seen != "abc"
+"""
+    assert fewest_delays(ONE_PAIR, TALK % (telling, 0) + hearing) == 0
+    waiting = """
+    def on_message(self, message):
+        self.seen = "waiting"
+        self.set_timer("t", 5000)
+
+    def on_timer(self, name):
+        self.seen = ""
+
+    def on_lost(self, peer):
+        assert not self.seen
+"""
+    assert fewest_delays(ONE_PAIR, TALK % (waiting, 0), crashes=1) == 0
+
+
 @pytest.mark.parametrize("faults", [{"crashes": 1}, {"losses": 1}])
 def test_a_fault_is_no_delay_and_may_come_at_any_moment(faults):
     losing = ANSWERING % "never"
@@ -125,13 +150,18 @@ def test_a_run_that_goes_round_fails_only_if_no_order_leads_out():
         self.seen = "%s"
 
     def on_message(self, message):
+        self.has_news = True
         if not self.seen:
             self.send("s1", "n", n=0)
+
+    def decide(self):
+        self.has_news = False
 """
     free = verify(ONE_PAIR, TALK % (echoing % "enough", 9), delays=0)
     assert free.ok
     assert any("go round in a circle" in remark for remark in free.remarks)
-    trapped = verify(ONE_PAIR, TALK % (echoing % "", 9), delays=0, losses=1)
+    ended_by_a_fault = echoing % "" + "    def on_lost(self, peer): self.seen = peer"
+    trapped = verify(ONE_PAIR, TALK % (ended_by_a_fault, 9), delays=0, losses=1)
     assert trapped.violation.check == "rest"
 
 

@@ -11,6 +11,8 @@ import pytest
 from ordering_bugs import ONE_PAIR, TWO_CELLS, network
 
 import nfp_emulate
+from nfp_emulate.launcher.verifying.short_cuts import Audit
+from nfp_emulate.launcher.verifying.stops import TooLarge
 from support import cli, environment, generated, write_protocol, write_topology
 
 PROTOCOL = """
@@ -70,6 +72,7 @@ TRUE_OF_SERIALS = [
     ("", "f'{message.serial}' in ('1', '2')"),
     ("", "'abc'[message.serial] != 'a'"),
     ("", "message.serial in {1, 2}"),
+    ("", "(message.serial == 1) == (message.kind == 'one')"),
     ("", "type(message.serial) is int and isinstance(message.serial, int)"),
     ("", "message.serial.bit_length() < 3"),
     ("import json; self.show = json.dumps", "len(self.show(message.serial)) == 1"),
@@ -322,6 +325,39 @@ def test_a_failure_that_fresh_nodes_do_not_have_is_not_reported():
     """In a copy, equal texts are one object."""
     start = "self.a, self.b = ''.join([self.id, '!']), ''.join([self.id, '!'])"
     assert "a fresh f1 did not do" in refusal(start, "assert self.a is not self.b")
+    link = "__import__('nfp_emulate').protocol.Link('f1', 's1', 9, 9, 9)"
+    holding = f"if self.a is self.b: self.associated = {{'s1': {link}}}"
+    assert "a fresh f1 did not do" in refusal(start, holding)
+
+
+def test_a_trace_has_the_serials_of_its_own_order_and_not_those_of_an_equal_state():
+    message = """
+        if not self.senders:
+            self.send(message.sender, "first")
+        self.senders[message.sender] = True
+        for sc in self.senders if self.count == 4 else ():
+            self.send(sc, "bye")
+    """
+    cell = """
+        def on_message(self, message):
+            assert not (self.id == "s2" and hasattr(self, "is_first"))
+            self.is_first = message.kind == "first" or None
+            if not self.is_first: del self.is_first
+    """
+    last = verify("self.senders = {}", message, cell=cell).violation.steps[-1]
+    assert last.endswith("f1 -> s2 [delivered] (serial 2)")
+
+
+def test_a_search_claims_no_depth_that_it_had_no_time_to_audit(monkeypatch):
+    audits = iter([None])
+
+    def make(audit):
+        if next(audits, "too late"):
+            raise TooLarge("its time ran out")
+
+    monkeypatch.setattr(Audit, "make", make)
+    found = verify()
+    assert (found.ok, found.depth, found.stopped_by) == (False, 0, "its time ran out")
 
 
 @pytest.mark.parametrize(

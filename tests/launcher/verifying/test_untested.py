@@ -45,6 +45,7 @@ def pair(links, mhz, sinr_db):
         (pair(2, 40, 9), ["one-nfp", "links", "bandwidth", "feasible"]),
         (pair(2, 39, 9), ["one-nfp", "links"]),
         (pair(1, 39, -7), ["one-nfp", "bandwidth"]),
+        (LISTED | {"nfp": [{"id": "f 1", "links": 1, "bandwidth_mhz": 15}]}, ["one-nfp"]),
         (pair(2, 19, 9), ["one-nfp", "links", "fresh-run"]),
     ],
 )
