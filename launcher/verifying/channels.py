@@ -12,6 +12,9 @@ With healing it is the healing layer's *contract*, which a test holds that layer
   other has noticed.
 
 Bare, any message may overtake any other, and nobody notices anything.
+
+In both, a frame has the SINR of the moment at which it arrives. In a run it has that of the moment
+at which it was sent, so a result states this wherever a crash changes an SINR.
 """
 
 from collections.abc import Iterator

@@ -70,6 +70,7 @@ class Findings(NamedTuple):
     has_circles: bool = False
     draws_at_random: bool = False
     counts_serials: bool = False
+    sinrs_change: bool = False  # as NFPs die and return
     unwatched_sets: Sequence[str] = ()  # where it has sets of which not every order was tried
 
     @property
@@ -252,6 +253,7 @@ class _Attempt:
         checks = [*dict.fromkeys(check for verdict in verdicts for check in verdict.applied)]
         could_serve = any(verdict.unserved_with_room for verdict in verdicts)
         too_many = [f"{host.id} has large sets" for host in hosts if host.has_too_many_orders]
+        pairs = [(host.id, peer) for host in hosts for peer in host.peers]
         untested = []
         if findings.has_passed and self._task.labels is None:
             networks = self._system.networks.values()
@@ -261,5 +263,6 @@ class _Attempt:
             untested=untested,
             serves_nobody=could_serve and not any(verdict.association for verdict in verdicts),
             draws_at_random=any(host.draws_at_random for host in hosts),
+            sinrs_change=any(len(self._system.measurements(*pair)) > 1 for pair in pairs),
             unwatched_sets=[*self._surroundings.unwatched, *too_many],
         )

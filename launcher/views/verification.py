@@ -192,6 +192,11 @@ def _assumed(findings: Findings) -> Iterator[str]:
         "All nodes start at once. The radio changes only as an NFP dies or returns, and no demand "
         "or capacity changes."
     )
+    if findings.sinrs_change:
+        yield (
+            "A frame has the SINR of the moment at which it arrives. In a run, one that is under "
+            "way while an NFP dies or returns brings the old figure, and that was not tried."
+        )
     yield (
         "A handler keeps nothing in a file or a library, does not tell equal texts or numbers "
         "apart with `is`, and calls no library whose answer follows the order of a set."

@@ -43,7 +43,10 @@ def test_the_built_in_protocols_are_clean_on_a_pair(algorithm, fault):
 
 def test_a_crash_changes_the_interference_and_who_is_in_reach():
     tables = {"nfp": [drone("f1", 0, 0), drone("f2", 900, 0)], "sc": [cell("s1", 0, 0)]}
-    assert verify(tables, algorithm="dm2s", crashes=1).ok
+    for each in (tables, TWO_DRONES):
+        found = verify(each, algorithm="dm2s", crashes=1)
+        assert found.ok
+        assert any("the old figure" in line for line in found.assumed) == (each is tables)
     deaf = """
     from nfp_emulate.agents.dm2s import Dm2sNfp, Dm2sSc
 
