@@ -31,6 +31,7 @@ class ShortCuts:
     is_plain: bool = False  # all but the first
     counts_serials: bool = False
     joins_lanes: bool = False
+    is_exact: bool = False  # at every node, by choice
     exact: set[str] = dataclasses.field(default_factory=set)  # the nodes with no loose form
     heeded: set[tuple[str, str]] = dataclasses.field(default_factory=set)  # a node, and a kind
     counts_boots: bool = False
@@ -99,7 +100,7 @@ class Host:
         self.is_sc = config_at(0)["role"] == "sc"
         self.peers = [b for a, b in shared.lanes if a == self.id != b]
         self.short_cuts = cuts = copy.deepcopy(shared.short_cuts)  # the audit changes the original
-        self._is_loose = not (cuts.is_plain or self.id in cuts.exact)
+        self._is_loose = not (cuts.is_plain or cuts.is_exact or self.id in cuts.exact)
         self._shared = shared
         self._runtime = Timeless(shared.protocol, self._send)
         self._has_plain_serials = False  # in this run of a handler

@@ -29,7 +29,6 @@ from nfp_emulate.launcher.verifying.traces import (
     retrace,
 )
 from nfp_emulate.launcher.verifying.untested import Untested, untested_checks
-from nfp_emulate.link import CONTROLLER
 from nfp_emulate.process import output_to_stderr, seldom_collecting
 
 _MOST_NODES = 200
@@ -85,8 +84,8 @@ def verify(
     limits = Limits(task.seconds, task.memory_mb)
     protocol = _loaded(task)
     cuts = short_cuts or ShortCuts()
-    if task.delays is not None:  # so few orders meet that the audit would cost more than it saves
-        cuts.exact |= {CONTROLLER, *(node.id for node in task.topology.nodes)}
+    # Under a bound so few orders meet that to audit loose forms would cost more than they save.
+    cuts.is_exact = task.delays is not None
     for _, node, inputs in task.labels or ():
         cuts.heeded |= {(node, kind) for _, _, kind in inputs}
     with (
@@ -104,7 +103,9 @@ def verify(
             except NeedsNumbers:
                 cuts.counts_serials = True
             except Refusal as refusal:
-                raise InputError(f"{protocol.name} cannot be verified: {refusal}") from None
+                if not cuts.is_exact:
+                    raise InputError(f"{protocol.name} cannot be verified: {refusal}") from None
+                cuts.is_exact = False  # a set may only have filled a dict whose order is never read
             else:
                 return findings._replace(seconds=time.monotonic() - limits.began)
 

@@ -43,7 +43,8 @@ class Audit:
         """If a short cut is wrong, it gives that up and raises WrongShortCut."""
         if not self._cuts.is_plain:
             self._audit_idle_broadcasts()
-            self._audit_loose_forms()
+            if not self._cuts.is_exact:
+                self._audit_loose_forms()
             self._cuts.joins_lanes |= any(map(_mixes_lanes, self._hosts))
         if self._system.may_restart:
             self._cuts.counts_boots |= any(host.draws_at_random for host in self._hosts)

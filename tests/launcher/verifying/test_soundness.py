@@ -248,6 +248,8 @@ def test_a_set_may_be_gone_through_where_its_order_changes_nothing():
     found = verify("self.heard_from, self.marks = set(), {}", message)
     assert found.ok
     assert not any("Not every order" in each for each in found.assumed)
+    filling = protocol("self.marks = dict.fromkeys({'a', 'b'})")
+    assert nfp_emulate.verify(TWO_CELLS, algorithm=filling, delays=1).ok
     changing = "for name in (names := {'a', 'b'}): names.add(name + name)"
     assert "Set changed size" in verify("", changing).violation.text
 
