@@ -69,7 +69,7 @@ def complete_link(
         rate_mbps = _nine_digits(bandwidth_mhz * bits_per_hertz)
     elif bandwidth_mhz is None:
         bandwidth_mhz = _nine_digits(rate_mbps / bits_per_hertz)
-    return Link(nfp, sc, sinr_db, rate_mbps, bandwidth_mhz)
+    return tuple.__new__(Link, (nfp, sc, sinr_db, rate_mbps, bandwidth_mhz))  # quicker than Link()
 
 
 class Demand(NamedTuple):
@@ -111,9 +111,11 @@ def take_in_rank_order(links: Iterable[Link], capacity: Capacity) -> dict[str, L
     for link in sorted(links, key=lambda link: link.rank):
         if len(taken) == capacity.links:
             break
-        if capacity.holds([*needs, link.bandwidth_mhz]):
+        needs.append(link.bandwidth_mhz)
+        if len(needs) <= capacity.links and fits(needs, capacity.bandwidth_mhz):
             taken[link.sc] = link
-            needs.append(link.bandwidth_mhz)
+        else:
+            needs.pop()
     return taken
 
 

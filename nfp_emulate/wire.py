@@ -1,7 +1,6 @@
 """The bytes between the broker and an agent. docs/wire.md specifies them."""
 
 import math
-import struct
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from enum import IntEnum
@@ -21,14 +20,6 @@ KEEPALIVE = "keepalive"
 ACK = "ack"
 SYNC = "sync"
 UPKEEP_KINDS = (KEEPALIVE, ACK, SYNC)
-
-
-# In msgpack: an array's tag, then ticks as 64-bit integers, whose width never varies.
-_BATCH_HEAD = struct.Struct(">BBQBQBI").pack  # and the length of the array of inputs
-_ARRAY_HEAD = struct.Struct(">BI").pack
-_INPUT_HEAD = struct.Struct(">BBQB").pack  # and the type
-AFTER_THE_TICK = slice(10, None)
-"""The part of a frame's input that is the same each time that the frame is repeated."""
 
 
 class Input(IntEnum):
@@ -136,27 +127,9 @@ def unpack_survey(data: bytes) -> Survey:
     return Survey(boot, heartbeats, standing, named)
 
 
-# Each receiver's id, with the half of the input that is its own.
-Receivers = Sequence[tuple[str, bytes]]
-
-# A frame input is `[tick, FRAME, frame, sender, measurement]`. Its two halves are packed apart:
-# the first once for all the receivers of a broadcast, the second once for each pair of nodes.
-
-
-def frame_input_head(tick: int, frame: bytes) -> bytes:
-    """The half that all receivers share."""
-    return _INPUT_HEAD(0x95, 0xCF, tick, 0) + pack(frame)
-
-
-def frame_input_tail(sender: str, measurement: Sequence[float | None] | None) -> bytes:
-    """The half that is one receiver's own."""
-    return pack((sender, measurement and pack(measurement)))[1:]
-
-
-def encode_batch(now: int, until: int, inputs: Sequence[bytes], repeats: Sequence[bytes]) -> bytes:
-    """`[now, until, inputs, repeats]`, from inputs that are packed already."""
-    head = _BATCH_HEAD(0x94, 0xCF, now, 0xCF, until, 0xDD, len(inputs))
-    return b"".join([head, *inputs, _ARRAY_HEAD(0xDD, len(repeats)), *repeats])
+# Each receiver's id, with what its radio measures of the frame. That is packed, as it is most often
+# only compared with the last.
+Receivers = Sequence[tuple[str, bytes | None]]
 
 
 def pack_body(body: dict[str, Any]) -> bytes:

@@ -10,19 +10,24 @@ class LocalClock:
         self._since_tick = tick
         self._since_local = 0
         self._rate = _MILLION
+        self.drifts = False
+        self.offset = tick
+        """While it does not drift, the true time is this much later."""
 
     def set_drift(self, tick: int, ppm: int) -> None:
         self._since_local = self.read(tick)
         self._since_tick = tick
         self._rate = _MILLION + ppm
+        self.drifts = ppm != 0
+        self.offset = tick - self._since_local
 
     def read(self, tick: int) -> int:
-        if self._rate == _MILLION:
-            return self._since_local + tick - self._since_tick
+        if not self.drifts:
+            return tick - self.offset
         return self._since_local + (tick - self._since_tick) * self._rate // _MILLION
 
     def first_tick_at(self, local: int) -> int:
         """The first true tick at which the clock reads at least this."""
-        if self._rate == _MILLION:
-            return self._since_tick + local - self._since_local
+        if not self.drifts:
+            return local + self.offset
         return self._since_tick - (self._since_local - local) * _MILLION // self._rate

@@ -7,6 +7,7 @@ through goes up the node's layers. It knows nothing of what any layer does.
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from nfp_emulate.agents.host.dozing import Dozer
 from nfp_emulate.agents.host.loading import LoadedProtocol, describe_exception
 from nfp_emulate.agents.host.local_clock import LocalClock
 from nfp_emulate.agents.host.stack import Config, stack_for
@@ -15,6 +16,7 @@ from nfp_emulate.agents.layers.association import Association
 from nfp_emulate.agents.layers.layer import Layer, Measurement
 from nfp_emulate.agents.transport.bare import Station, Transport
 from nfp_emulate.agents.transport.choosing import transport_for
+from nfp_emulate.agents.transport.healing import Healing
 from nfp_emulate.link import Capacity, Demand
 from nfp_emulate.wire import (
     MAX_REPLY_BYTES,
@@ -63,32 +65,33 @@ class Runtime:
         self._measured: dict[str, tuple[bytes, float]] = {}
         self._outputs: list[tuple[Any, ...]] = []
         self._active_at: int | None = None
-        self._had_news = False  # in this batch: anything but timers, and repeats of frames
+        self._remeasured_at = -NEVER  # when a neighbour's measurement last changed
+        self._dozer: Dozer | None = None
 
     def answer(self, batch: bytes) -> bytes:
         """Run every step from `now` to just before `until`. An exception becomes an output."""
-        now, until, inputs, repeats = unpack(batch)
-        heard_at = -1  # the repeats are frames that were kept back: see broker/clock/repeats.py
-        for tick, _, frame, sender, measurement in repeats:
-            if tick != heard_at:
-                heard_at, self.now = tick, self._clock.read(tick)
-            self._transport.receive(sender, frame, measurement)
+        now, until, inputs, account = unpack(batch)
+        if account and self._dozer:
+            self._dozer.catch_up(*account)
+            self._plan_wake()
         if now == until:  # a survey takes no time
             return self._survey(*inputs[0])
         self._outputs = []
         self._active_at = None
-        self._had_news = False
         try:
             self.run(now, until, inputs)
             waiting = False
             for layer in self.layers:
                 waiting = waiting or layer.is_waiting()
-            reply = pack((self._outputs, self._wake, self._active_at, waiting, self._had_news))
+            wake, terms = self._wake, None
+            if self._dozer and self._dozer.can_doze(self.now - self._remeasured_at):
+                wake, terms = self._dozer.terms(self.now, inputs, self._outputs)
+            reply = pack((self._outputs, wake, self._active_at, waiting, terms))
             if len(reply) > MAX_REPLY_BYTES:
                 raise ValueError(f"it sent {len(reply):,} bytes at once, over {MAX_REPLY_BYTES:,}")
         except (Exception, SystemExit) as error:
             failure = (self._tick, Output.ERROR, describe_exception(error))
-            return pack(([failure], None, None, False, True))
+            return pack(([failure], None, None, False, None))
         return reply
 
     def run(self, now: int, until: int, inputs: list[list[Any]]) -> None:
@@ -118,7 +121,6 @@ class Runtime:
                 else:
                     self._take_change(item)
                     news = True
-            self._had_news |= news
             if news or (self._wake is not None and self._wake <= tick):
                 self._finish_step()
 
@@ -132,6 +134,8 @@ class Runtime:
         assert isinstance(top, Association)
         self.association = top
         top.reserved_below = {k: why for layer in self.layers for k, why in layer.reserved.items()}
+        if config.get("may_doze") and isinstance(self._transport, Healing):
+            self._dozer = Dozer(self._transport, self.layers, self._clock)
         self._lowest.start()
 
     def take_outputs(self) -> list[tuple[Any, ...]]:
@@ -225,6 +229,8 @@ class Runtime:
         if measurement is None or (known and known[0] == measurement):
             return
         values = unpack(measurement)
+        if known or len(values) == 1:
+            self._remeasured_at = self.now
         if len(values) == 1:  # a pair that has no SINR, but a distance
             self._lowest.locate(sender, values[0])
             return
@@ -243,7 +249,6 @@ class Runtime:
 
     def lose(self, peer: str) -> None:
         self._outputs.append((self._tick, Output.PEER, peer, False))
-        self._had_news = True
         self._lowest.lose(peer)
         self._measured.pop(peer, None)
 

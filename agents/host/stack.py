@@ -11,6 +11,7 @@ from nfp_emulate.agents.layers.books import Books
 from nfp_emulate.agents.layers.handover import NfpHandover, ScHandover
 from nfp_emulate.agents.layers.layer import Host, Layer
 from nfp_emulate.agents.layers.nfp_filter import NfpFilter
+from nfp_emulate.agents.layers.small_changes import SmallChanges
 from nfp_emulate.agents.pilot.messages import GatewayTeller, IgnoringPilots, SiteTeller
 from nfp_emulate.agents.routing.layers import GatewayRouting, IgnoringRoutes, NfpRouting
 from nfp_emulate.link import Capacity, Demand
@@ -35,6 +36,16 @@ def stack_for(host: Host, protocol: LoadedProtocol, config: Config) -> list[Laye
         layers = _of_gateway(host, node, config)
     else:
         layers = _of_controller(host, node, config)
+
+    # A pilot steers by every measurement.
+    if (
+        grace is not None
+        and config["healing"]
+        and "resolution_db" in config
+        and "pilot" not in config
+    ):
+        lease = ticks(config["healing"]["keepalive_ms"]) * config["healing"]["lease_periods"]
+        layers.insert(0, SmallChanges(host, node, tuple(layers), config["resolution_db"], lease))
 
     for lower, upper in pairwise(layers):
         lower.above = upper

@@ -67,6 +67,9 @@ class Layer:
     reserved: ClassVar[Mapping[str, str]] = {}
     """Its own kinds of message, each with the words that end "the kind is reserved"."""
 
+    reads_position: ClassVar[bool] = False
+    """Whether it does so in every step, even one that brings it no input."""
+
     above: "Layer"
     due: int = NEVER
     """When it next needs a step, if no input comes before."""
@@ -110,6 +113,11 @@ class Layer:
     def is_waiting(self) -> bool:
         """Whether it waits for something that keeps the run from settling."""
         return self.due != NEVER
+
+    def is_idle(self) -> bool:
+        """Whether a step with no input would do nothing, before it is due and while the node stands
+        still. That must always hold, except in a layer that `reads_position`."""
+        return True
 
     def save(self) -> dict[str, Any]:
         """All that it remembers. The values are its own, and not copies."""

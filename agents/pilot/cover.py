@@ -44,6 +44,7 @@ class Pilot(Layer):
     its course but never chooses one. `router` is the node's own, if there is a backhaul."""
 
     reserved = RESERVED
+    reads_position = True
 
     def __init__(
         self, host: Host, node: Nfp, given: dict[str, Any], seed: int, router: Router | None = None
@@ -152,6 +153,9 @@ class Pilot(Layer):
                 self._start_afresh()
             self._plan_next_look()
         return links
+
+    def is_idle(self) -> bool:
+        return not self._way and (self.due != NEVER or not self._has_cause_to_wake())
 
     def _has_cause_to_wake(self) -> bool:
         told = self._told

@@ -76,6 +76,8 @@ class IgnoringPilots(Layer):
 class SiteTeller(IgnoringPilots):
     """The SC's half, which only talks."""
 
+    reads_position = True
+
     def __init__(self, host: Host, demand: Demand) -> None:
         self._host = host
         self._demand = demand
@@ -106,6 +108,8 @@ class SiteTeller(IgnoringPilots):
 
 class GatewayTeller(Layer):
     """The gateway's part, which says where it is."""
+
+    reads_position = True
 
     def __init__(self, host: Host) -> None:
         self._host = host

@@ -54,10 +54,7 @@ class Transport:
         self.station.transmit(to, encode_frame(frame))
 
     def receive(self, sender: str, data: bytes, measurement: bytes | None) -> bool:
-        """Take a frame. Return False if it was a mere repeat, of which only the time was noted.
-
-        The broker may deliver the next such frames late, by the rule in broker/clock/repeats.py.
-        """
+        """Take a frame. Return False if only its time was noted, so that it makes no step."""
         if frame := decode_frame(data):
             self._heard_at[sender] = self.station.now
             self.station.measure(sender, measurement)

@@ -4,9 +4,10 @@ import random
 from typing import Any
 
 from nfp_emulate.agents.transport.bare import Station, Transport
-from nfp_emulate.agents.transport.healing import KEEPALIVE_JITTER, Healing
+from nfp_emulate.agents.transport.healing import Healing
 from nfp_emulate.agents.transport.pacing import PacedHealing
 from nfp_emulate.agents.transport.probing import Prober
+from nfp_emulate.agents.transport.rhythm import KEEPALIVE_JITTER, Rhythm
 from nfp_emulate.wire import ticks
 
 
@@ -24,7 +25,7 @@ def transport_for(station: Station, config: dict[str, Any]) -> Transport:
     if spread and draw:
         healing: Healing = PacedHealing(*basics, spread, draw, brief=given["brief"])
     else:
-        healing = Healing(*basics, brief=given["brief"], draw=draw)
+        healing = Healing(*basics, brief=given["brief"], rhythm=Rhythm(period, draw))
     if given["probes"]:
         gap = ticks(given["probe_ms"])
         late = period + gap

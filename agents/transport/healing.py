@@ -37,17 +37,21 @@ So one node's half of a session is in one of four states:
 `Session.open` is the state of that name. A session that is not open is asking once it has `sent`
 anything. Frames from an earlier boot of the neighbour are dropped unread.
 
-pacing.py adapts this to a channel on which frames collide, and probing.py notices a death sooner.
+keepalives.py has what a keep-alive says, and rhythm.py when it is sent. pacing.py adapts all this
+to a channel on which frames collide, and probing.py notices a death sooner.
 """
 
-from collections.abc import Callable, Container
+from collections.abc import Container
 from typing import NamedTuple
 
 from nfp_emulate.agents.transport.bare import Station, Transport
+from nfp_emulate.agents.transport.keepalives import Keepalives
 from nfp_emulate.agents.transport.probing import Prober
+from nfp_emulate.agents.transport.rhythm import Rhythm
 from nfp_emulate.wire import (
     ACK,
     KEEPALIVE,
+    NEVER,
     PROBE,
     SYNC,
     Contact,
@@ -60,11 +64,9 @@ from nfp_emulate.wire import (
     unpack,
 )
 
-KEEPALIVE_JITTER = 0.25  # of a period: the most that a keep-alive with a random phase comes late
 _EMPTY = pack({})
 _ACK = Frame(ACK, 0, _EMPTY, None)
 _MOST_RETRIES_AT_ONCE = 8
-_LEASES_TO_NAME = 2  # of silence: one until it is lost, and one in which to tell it
 
 
 class _Unacked(NamedTuple):
@@ -80,6 +82,7 @@ class Session:
         "answered_at",
         "asked_for",
         "boot",
+        "earlier_keepalive",
         "early",
         "generation",
         "heard_at",
@@ -110,6 +113,7 @@ class Session:
         self.asked_for = 0
         self.tries = 0  # rounds of retries with no answer, where those back off
         self.last_keepalive = b""
+        self.earlier_keepalive = b""  # which would also do nothing. A brief node's take turns
         self.names_old_boot = False  # whether that keep-alive does, of this node
         self.last_measurement: bytes | None = None
 
@@ -130,38 +134,35 @@ class Healing(Transport):
         periods: int,
         *,
         brief: bool = False,
-        draw: Callable[[], float] | None = None,
+        rhythm: Rhythm | None = None,
     ) -> None:
-        """`draw` gives random fractions. With it, the keep-alives have a random phase."""
+        """With no `rhythm`, the keep-alives come at each multiple of the period."""
         super().__init__(station, boot)
         self._me = me
         self._boot = boot
-        self._brief = brief
-        self._named_all_at = 0
         self._period = period
         self._lease = period * periods
         # An answer needs two frames to get through, so it gets twice as many tries as a renewal.
         self._retry = max(1, period // 2)
-        self._sessions: dict[str, Session] = {}
+        self.sessions: dict[str, Session] = {}
         self._awaited: dict[str, Session] = {}
         self._owed_an_ack: dict[str, Session] = {}
         self._standing: dict[str, Frame] = {}
-        self._keepalive: bytes | None = None
-        self._draw = draw
-        self._keepalive_at = 1 + int(draw() * period) if draw else period
+        self._keepalives = Keepalives(boot, self.sessions, self._standing, self._lease, brief=brief)
+        self.rhythm = rhythm or Rhythm(period, None)
         self._retry_at: int | None = None
         self.prober: Prober | None = None
 
     def send(self, to: str | None, frame: Frame) -> None:
         if to is None:
             self._standing[frame.kind] = frame
-            self._keepalive = None
+            self._keepalives.forget()
             self._broadcast(frame)
-        elif (session := self._sessions.get(to)) and session.open:
+        elif (session := self.sessions.get(to)) and session.open:
             self._push(session, frame)
 
     def receive(self, sender: str, data: bytes, measurement: bytes | None) -> bool:
-        session = self._sessions.get(sender)
+        session = self.sessions.get(sender)
         if session and data == session.last_keepalive:  # nearly all frames are
             session.heard_at = self.station.now
             if measurement == session.last_measurement:
@@ -177,12 +178,14 @@ class Healing(Transport):
     def _take(self, sender: str, frame: Frame, data: bytes, measurement: bytes | None) -> None:
         if frame.header is None:
             return
-        session, (boot, *addressed) = self._sessions.get(sender), frame.header
+        session, (boot, *addressed) = self.sessions.get(sender), frame.header
         if session is None or boot > session.boot:
             session = self._begin(sender, boot, 0)
         elif boot < session.boot:
             return
         session.heard_at = self.station.now
+        if not session.open:
+            self._keepalives.forget()
         if addressed:
             session = self._take_addressed(session, frame, Header._make(frame.header))
         elif frame.kind == KEEPALIVE and frame.body == PROBE:
@@ -205,8 +208,8 @@ class Healing(Transport):
 
     def run_timers(self) -> None:
         now = self.station.now
-        if now >= self._keepalive_at:
-            self._keepalive_at = self._next_keepalive()
+        if now >= self.rhythm.due:
+            self.rhythm.sent(now)
             self._expire_leases()
             self._send_keepalive(None)
         if self.prober and now >= self.prober.due:
@@ -219,9 +222,9 @@ class Healing(Transport):
         while self._owed_an_ack:
             session = next(iter(self._owed_an_ack.values()))
             self._transmit(session, _ACK, 0, standing=False, retry=False)
-        due = self._keepalive_at
+        due = self.rhythm.due
         if self.prober:
-            due = min(due, self.prober.next_due(self._sessions.values()))
+            due = min(due, self.prober.next_due(self.sessions.values()))
         if self._retry_at is None or not self._awaited:
             self._retry_at = None
             return due
@@ -229,9 +232,9 @@ class Healing(Transport):
 
     def survey(self, background: Container[str], since: int) -> Survey:
         # The second term keeps a very short lease from making a punctual neighbour look late.
-        silent_since = min(self._keepalive_at - self._lease, self.station.now - 2 * self._period)
+        silent_since = min(self.rhythm.due - self._lease, self.station.now - 2 * self._period)
         contacts = {}
-        for peer, s in self._sessions.items():
+        for peer, s in self.sessions.items():
             retrying = False
             if s.unacked and (s.open or self.station.now - s.heard_at <= self._lease):
                 retrying = any(each.frame.kind not in background for each in s.unacked.values())
@@ -240,16 +243,42 @@ class Healing(Transport):
         standing = {k: f.serial for k, f in self._standing.items() if k not in background}
         return Survey(self._boot, [KEEPALIVE], standing, contacts)
 
+    # For dozing, which broker/clock/dozing.py explains
+
+    def steady_keepalive(self) -> tuple[bytes, int]:
+        """Its next keep-alive, and a time before which it would only send that at each turn."""
+        if self._awaited:
+            return b"", 0
+        keepalive, until = self._keepalives.at(self.rhythm.due)
+        if not (self.prober and self.prober.acts_within(self._lease)):
+            for session in self.sessions.values():
+                if session.open and session.heard_at + self._lease < until:
+                    until = session.heard_at + self._lease
+        return keepalive, until
+
+    def wakes_by(self, now: int) -> int:
+        """A time by which it runs again, if it has to look after its leases."""
+        return now + self._lease + 2 * self._period
+
+    def other_due(self) -> int:
+        """When it next has work, apart from keep-alives and probes."""
+        return NEVER if self._retry_at is None else self._retry_at
+
+    def skip_keepalives(self, count: int) -> None:
+        """So many have been sent for it."""
+        self._keepalives.to_send(self.rhythm.due)
+        self.rhythm.skip(count)
+
     # Sessions and leases
 
     def _begin(self, peer: str, boot: int, generation: int) -> Session:
-        old = self._sessions.get(peer)
+        old = self.sessions.get(peer)
         session = Session(peer, boot, generation, old.heard_at if old else self.station.now)
-        self._sessions[peer] = session
+        self.sessions[peer] = session
         self._awaited.pop(peer, None)
         self._owed_an_ack.pop(peer, None)
         if old or generation:
-            self._keepalive = None
+            self._keepalives.forget()
         if old and old.open:
             self.station.lose(peer)
         if old and session.open:
@@ -258,7 +287,7 @@ class Healing(Transport):
 
     def _expire_leases(self) -> None:
         oldest = self.station.now - self._lease
-        for s in self._sessions.values():  # to replace a value does not disturb the iteration
+        for s in self.sessions.values():  # to replace a value does not disturb the iteration
             if s.open and (s.heard_at < oldest or (s.unacked and self._in_vain(s, oldest))):
                 self._begin(s.peer, s.boot, s.generation + 1)
 
@@ -267,36 +296,17 @@ class Healing(Transport):
         return session.answered_at < oldest
 
     def _follow_up(self, prober: Prober) -> None:
-        to_probe, to_give_up_on = prober.follow_up(self.station.now, self._sessions.values())
+        to_probe, to_give_up_on = prober.follow_up(self.station.now, self.sessions.values())
         for peer in to_probe:
             self.station.transmit(peer, encode_frame(Frame(KEEPALIVE, 0, PROBE, (self._boot,))))
         for peer in to_give_up_on:
-            self._begin(peer, self._sessions[peer].boot, self._sessions[peer].generation + 1)
-
-    def _next_keepalive(self) -> int:
-        """A random phase also wanders, by as much early as late. If it were only drawn once, a
-        node would see every step of a flight equally soon, and keep that luck for the whole run."""
-        jitter = (2 * self._draw() - 1) * KEEPALIVE_JITTER if self._draw else 0
-        return self.station.now + self._period + int(jitter * self._period)
+            self._begin(peer, self.sessions[peer].boot, self.sessions[peer].generation + 1)
 
     def _send_keepalive(self, to: str | None) -> None:
-        self.station.transmit(to, self._keepalive or self._make_keepalive())
-
-    def _make_keepalive(self) -> bytes:
-        lost = {s.peer: (s.boot, s.generation) for s in self._sessions.values() if not s.open}
-        now, changes_with_time = self.station.now, self._brief and lost
-        if changes_with_time and now < self._named_all_at + self._lease:
-            lately = now - _LEASES_TO_NAME * self._lease
-            lost = {p: named for p, named in lost.items() if self._sessions[p].heard_at >= lately}
-        else:
-            self._named_all_at = now
-        total = sum(frame.serial for frame in self._standing.values())
-        body = pack({"lost": lost}) if lost else _EMPTY
-        keepalive = encode_frame(Frame(KEEPALIVE, total, body, (self._boot,)))
-        self._keepalive = None if changes_with_time else keepalive
-        return keepalive
+        self.station.transmit(to, self._keepalives.to_send(self.station.now))
 
     def _take_keepalive(self, session: Session, frame: Frame) -> Session:
+        session.earlier_keepalive = b"" if session.names_old_boot else session.last_keepalive
         session.names_old_boot = False
         if frame.body != _EMPTY and (named := unpack(frame.body)["lost"].get(self._me)):
             my_boot, generation = named
@@ -381,7 +391,7 @@ class Healing(Transport):
             self._awaited.pop(session.peer, None)
         if acked and not session.open:
             session.open = True
-            self._keepalive = None
+            self._keepalives.forget()
             self.station.regain(session.peer)
         return session
 

@@ -21,7 +21,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from nfp_emulate.agents.transport.bare import Station
-from nfp_emulate.agents.transport.healing import KEEPALIVE_JITTER, Healing, Session
+from nfp_emulate.agents.transport.healing import Healing, Session
+from nfp_emulate.agents.transport.rhythm import PacedRhythm
 from nfp_emulate.wire import NEVER, Frame
 
 _MOST_DOUBLINGS = 3
@@ -42,8 +43,6 @@ class _Waiting(NamedTuple):
 class PacedHealing(Healing):
     """`draw` gives fractions from the node's own chance."""
 
-    _draw: Callable[[], float]
-
     def __init__(
         self,
         station: Station,
@@ -56,10 +55,11 @@ class PacedHealing(Healing):
         *,
         brief: bool = True,
     ) -> None:
-        super().__init__(station, me, boot, period, periods, brief=brief, draw=draw)
+        super().__init__(
+            station, me, boot, period, periods, brief=brief, rhythm=PacedRhythm(period, draw)
+        )
         self._periods = periods
         self._spread = spread
-        self._beat = self._keepalive_at
         self._broadcasts: dict[str, Frame] = {}
         self._addressed: dict[Session, dict[int, _Waiting]] = {}  # by number
         self._release_at = NEVER
@@ -72,11 +72,11 @@ class PacedHealing(Healing):
     def end_step(self) -> int:
         return min(super().end_step(), self._release_at)
 
-    def _next_keepalive(self) -> int:
-        self._beat += self._period
-        if self._beat <= self.station.now:  # it has been paused
-            self._beat = self.station.now + self._period
-        return self._beat + int(self._draw() * KEEPALIVE_JITTER * self._period)
+    def steady_keepalive(self) -> tuple[bytes, int]:
+        return (b"", 0) if self._broadcasts else super().steady_keepalive()
+
+    def other_due(self) -> int:
+        return min(super().other_due(), self._release_at)
 
     def _send_keepalive(self, to: str | None) -> None:
         """It tells of every broadcast so far, so those go first, or they would be asked for."""
@@ -98,14 +98,14 @@ class PacedHealing(Healing):
 
     def _wait(self) -> None:
         if self._release_at == NEVER:
-            self._release_at = self.station.now + 1 + int(self._draw() * self._spread)
+            self._release_at = self.station.now + 1 + int(self.rhythm.fraction() * self._spread)
 
     def _release(self) -> None:
         """Empty the outbox, but leave out what has become needless while it waited."""
         for frame in self._broadcasts.values():
             super()._broadcast(frame)
         for session, waiting in self._addressed.items():
-            if self._sessions[session.peer] is not session:  # it has ended
+            if self.sessions[session.peer] is not session:  # it has ended
                 continue
             numbers = [number for number in waiting if number in session.unacked]
             if not numbers and _BARE_ACK in waiting:  # any other frame carries the ack too

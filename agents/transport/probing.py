@@ -53,14 +53,21 @@ class Prober:
 
     def next_due(self, neighbours: Iterable[Neighbour]) -> int:
         """When `follow_up` next has work. Call it after each step."""
-        self.due = min([self._due(each) for each in neighbours if each.open], default=NEVER)
+        if self._suspects or self._patient_until:
+            self.due = min([self.due_for(each) for each in neighbours if each.open], default=NEVER)
+        else:  # the same, but quicker
+            heard_at = NEVER
+            for each in neighbours:
+                if each.heard_at < heard_at and each.open:
+                    heard_at = each.heard_at
+            self.due = min(heard_at + self._late + self.slack, NEVER)
         return self.due + self._may_sleep(self.due) if self.drowsy else self.due
 
     def follow_up(self, now: int, neighbours: Iterable[Neighbour]) -> tuple[list[str], list[str]]:
         """Those to probe now, and those to give up on."""
         to_probe, to_give_up_on, may_sleep = [], [], self._may_sleep(now)
         for each in neighbours:
-            if each.open and now >= (due := self._due(each)):
+            if each.open and now >= (due := self.due_for(each)):
                 slept_through = min(now - due, may_sleep) // self._gap
                 sent = self._suspects.pop(each.peer, (0, slept_through, 0))[1]
                 self._awake_until = now + _PERIODS_TO_DOZE_OFF * self._period
@@ -77,11 +84,36 @@ class Prober:
         heard_at, sent, _ = self._suspects.get(neighbour.peer, (0, 0, 0))
         return heard_at == neighbour.heard_at and 2 * sent > self._probes
 
+    def unusual(self) -> list[str]:
+        """The neighbours that it suspects, or for which it has more patience than for others."""
+        return [*self._suspects, *self._patient_until]
+
+    def acts_within(self, silence: int) -> bool:
+        """Whether it would act on so long a silence of any neighbour."""
+        return self._late <= silence and not (self._suspects or self._patient_until)
+
+    def is_steady(self, neighbour: Neighbour, *, until: int) -> bool:
+        """Whether each frame from it before then only puts `due_for` off, by the same silence."""
+        if neighbour.peer in self._suspects:
+            return False
+        if (patient_until := self._patient_until.get(neighbour.peer)) is None:
+            return True
+        return self._remembered(patient_until - until) == self._remembered(
+            patient_until - neighbour.heard_at
+        )
+
+    def _remembered(self, patience_left: int) -> int:
+        """The false suspicions that it has not wholly forgotten. Each is worth one more period."""
+        return math.ceil(patience_left / (_PERIODS_TO_FORGET * self._period))
+
     def _may_sleep(self, now: int) -> int:
         is_asleep = self.drowsy and self._awake_until <= now < NEVER
         return self._probes // 2 * self._gap if is_asleep else 0
 
-    def _due(self, neighbour: Neighbour) -> int:
+    def due_for(self, neighbour: Neighbour) -> int:
+        """When it next probes this neighbour, or gives up on it."""
+        if not (self._suspects or self._patient_until):
+            return neighbour.heard_at + self._late + self.slack
         peer, heard_at = neighbour.peer, neighbour.heard_at
         if suspect := self._suspects.get(peer):
             silent_since, _, next_probe = suspect
@@ -94,7 +126,6 @@ class Prober:
         missed_at = heard_at + self._late + self.slack
         patience_left = self._patient_until.get(peer, 0) - heard_at
         if patience_left <= 0:
+            self._patient_until.pop(peer, None)
             return missed_at
-        # It waits one period more for each false suspicion that it has not wholly forgotten.
-        remembered = math.ceil(patience_left / (_PERIODS_TO_FORGET * self._period))
-        return missed_at + remembered * self._period
+        return missed_at + self._remembered(patience_left) * self._period

@@ -82,7 +82,7 @@ class ContendedAccess:
                 self._give_up(burst, "unsent")
         self.air_changes(tick, self._mac.on_air)
         if radio_changed:
-            self._noise.forget_tails()
+            self._noise.forget_readings()
             self._powers, self._rows = powers_of(self._scenario, self._network), {}
             self._mac.listen(tick)
         self._meter.radios_change(self._powers, self._alive())
@@ -124,7 +124,7 @@ class ContendedAccess:
     # Fates
 
     def _receivers(self, load: _Load, *, by_air: bool) -> list[str]:
-        nodes = self._noise.tails(load.sender) if load.to is None else (load.to,)
+        nodes = self._noise.readings(load.sender) if load.to is None else (load.to,)
         return [node for node in nodes if (CONTROLLER not in (node, load.sender)) == by_air]
 
     def _give_up(self, burst: Burst[_Load], fate: Fate) -> None:
@@ -143,11 +143,11 @@ class ContendedAccess:
     ) -> list[Delivery]:
         """Those that went by air in this burst, or with none those to or from the controller."""
         fates: list[Delivery] = []
-        sender, tails, dead = load.sender, self._noise.tails(load.sender), self._network.dead
+        sender, readings, dead = load.sender, self._noise.readings(load.sender), self._network.dead
         faults, receivers = self._faults, self._receivers(load, by_air=burst is not None)
         if burst and not (burst.overlaps or dead or faults.singles_out) and load.to is None:
             self._meter.copies += len(receivers)  # most frames have nothing in their way
-            everyone = [(node, tails[node]) for node in receivers]
+            everyone = [(node, readings[node]) for node in receivers]
             self._noise.carry(tick, sender, everyone, self._scenario.medium, load.data, fates)
             return fates
         for node in receivers:
@@ -166,7 +166,7 @@ class ContendedAccess:
                 fates.append((node, "collided", None))
             else:
                 medium = faults.medium(sender, node, load.kind)
-                self._noise.carry(tick, sender, [(node, tails[node])], medium, load.data, fates)
+                self._noise.carry(tick, sender, [(node, readings[node])], medium, load.data, fates)
         return fates
 
     def _drowned_by(self, burst: Burst[_Load], radio: int) -> Burst[_Load] | None:

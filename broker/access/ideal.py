@@ -11,16 +11,19 @@ from nfp_emulate.broker.observing.log_writer import Delivery, Fates, Log
 from nfp_emulate.broker.observing.outcome import Air
 from nfp_emulate.broker.scenario import Scenario
 from nfp_emulate.broker.settings import MediumSettings
-from nfp_emulate.wire import NEVER, Frame, Receivers, frame_input_head, ticks
+from nfp_emulate.wire import NEVER, Frame, Receivers, ticks
 
 
 class _Route(NamedTuple):
     """What becomes of one sender's frames of one kind, until the world next changes."""
 
     sure: Receivers  # who get it after the plain latency
-    noisy: list[tuple[MediumSettings, list[tuple[str, bytes]]]]  # in the order of their draws
+    noisy: list[
+        tuple[MediumSettings, list[tuple[str, bytes | None]]]
+    ]  # in the order of their draws
     cut_off: int
     fates: Fates  # of all but the noisy
+    clear_to: list[str] | None = None  # the receivers of a broadcast that all are sure to get
 
 
 class IdealAccess:
@@ -64,7 +67,7 @@ class IdealAccess:
     def world_changed(self, tick: int, *, radio_changed: bool) -> None:
         self._routes, self._outdated = {}, self._routes
         if radio_changed:
-            self._noise.forget_tails()
+            self._noise.forget_readings()
 
     def transmit(
         self, tick: int, sender: str, to: str | None, frame: Frame, data: bytes, retry: bool
@@ -74,8 +77,7 @@ class IdealAccess:
         known = self._routes.get((sender, frame.kind)) if to is None else None
         route = known or self._route(sender, to, frame.kind)
         if route.sure:
-            arrival = tick + self._latency
-            self._deliver(arrival, frame_input_head(arrival, data), route.sure)
+            self._deliver(tick + self._latency, sender, data, route.sure)
         if route.cut_off:
             self.mishaps["partitioned"] += route.cut_off
         fates = route.fates
@@ -87,24 +89,39 @@ class IdealAccess:
         self._log.message(tick, sender, to, frame, retry, fates)
 
     def _route(self, sender: str, to: str | None, kind: str) -> _Route:
-        tails = self._noise.tails(sender)
+        readings = self._noise.readings(sender)
+        if to is None and (route := self._route_as_before(sender, kind, readings)):
+            return route
         sure, cut_off = [], 0
-        noisy: list[tuple[MediumSettings, list[tuple[str, bytes]]]] = []
+        noisy: list[tuple[MediumSettings, list[tuple[str, bytes | None]]]] = []
         each: list[Delivery] = []
-        for node in tails if to is None else (to,):
+        for node in readings if to is None else (to,):
             if fate := obstacle(sender, node, self._network, self._faults):
                 each.append((node, fate, None))
                 cut_off += fate == "partitioned"
             elif (medium := self._faults.medium(sender, node, kind)) is self._perfect:
                 each.append((node, "delivered", self._latency))
-                sure.append((node, tails[node]))
+                sure.append((node, readings[node]))
             elif noisy and noisy[-1][0] is medium:
-                noisy[-1][1].append((node, tails[node]))
+                noisy[-1][1].append((node, readings[node]))
             else:
-                noisy.append((medium, [(node, tails[node])]))
+                noisy.append((medium, [(node, readings[node])]))
         if to is not None:
             return _Route(sure, noisy, cut_off, self._log.fates(each))
         old = self._outdated.get((sender, kind))
         fates = old.fates if old and old.fates.each == each else self._log.fates(each)
-        route = self._routes[sender, kind] = _Route(sure, noisy, cut_off, fates)
+        clear_to = list(readings) if len(sure) == len(readings) else None
+        route = self._routes[sender, kind] = _Route(sure, noisy, cut_off, fates, clear_to)
+        return route
+
+    def _route_as_before(
+        self, sender: str, kind: str, readings: dict[str, bytes | None]
+    ) -> _Route | None:
+        """Most often a step of flight changes only what the receivers measure."""
+        old, network = self._outdated.get((sender, kind)), self._network
+        if old is None or old.clear_to != list(readings):
+            return None
+        if self._faults.singles_out or network.off_core or not network.dead.isdisjoint(readings):
+            return None
+        route = self._routes[sender, kind] = _Route(list(readings.items()), [], 0, *old[3:])
         return route

@@ -6,8 +6,8 @@ from typing import Protocol
 from nfp_emulate.broker.observing.outcome import Air
 from nfp_emulate.wire import Frame, Receivers
 
-# Puts a frame on the agenda: its tick of arrival, its `frame_input_head`, and who gets it.
-Deliver = Callable[[int, bytes, Receivers], None]
+# Puts a frame on the agenda: its tick of arrival, its sender, its bytes, and who gets it.
+Deliver = Callable[[int, str, bytes, Receivers], None]
 
 
 class Access(Protocol):

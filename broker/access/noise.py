@@ -9,7 +9,7 @@ from nfp_emulate.broker.channel.network import Network
 from nfp_emulate.broker.observing.log_writer import Delivery
 from nfp_emulate.broker.settings import MediumSettings
 from nfp_emulate.log import Fate
-from nfp_emulate.wire import Receivers, frame_input_head, frame_input_tail, ticks
+from nfp_emulate.wire import Receivers, pack, ticks
 
 _TWO_COPIES: tuple[Fate, ...] = ("delivered", "duplicate")
 _ONE_COPY = _TWO_COPIES[:1]
@@ -24,18 +24,18 @@ class Noise:
         self._network = network
         self._deliver = deliver
         self._bursts: dict[tuple[str, str], tuple[int, bool]] = {}
-        self._tails: dict[str, dict[str, bytes]] = {}
+        self._readings: dict[str, dict[str, bytes | None]] = {}
         self.mishaps: dict[str, int] = defaultdict(int)
 
-    def tails(self, sender: str) -> dict[str, bytes]:
-        """Each node in its reach, with the half of a frame's input that is that node's own."""
-        if sender not in self._tails:
+    def readings(self, sender: str) -> dict[str, bytes | None]:
+        """Each node in its reach, with what that node's radio measures of its frames."""
+        if sender not in self._readings:
             reach = self._network.heard_from(sender).items()
-            self._tails[sender] = {node: frame_input_tail(sender, m) for node, m in reach}
-        return self._tails[sender]
+            self._readings[sender] = {node: pack(m) if m else None for node, m in reach}
+        return self._readings[sender]
 
-    def forget_tails(self) -> None:
-        self._tails.clear()
+    def forget_readings(self) -> None:
+        self._readings.clear()
 
     def carry(
         self,
@@ -59,14 +59,15 @@ class Noise:
                 arriving.append(receiver)
                 fates.append((node, "delivered", delay))
             else:
-                self._disturb(tick, receiver, medium, data, fates)
+                self._disturb(tick, sender, receiver, medium, data, fates)
         if arriving:
-            self._deliver(tick + delay, frame_input_head(tick + delay, data), arriving)
+            self._deliver(tick + delay, sender, data, arriving)
 
     def _disturb(
         self,
         tick: int,
-        receiver: tuple[str, bytes],
+        sender: str,
+        receiver: tuple[str, bytes | None],
         medium: MediumSettings,
         data: bytes,
         fates: list[Delivery],
@@ -81,7 +82,7 @@ class Noise:
                 self.mishaps[fate] += 1
             jitter_ms = medium.jitter_ms and medium.jitter_ms * chance()
             delay = ticks(medium.latency_ms + jitter_ms) or 1
-            self._deliver(tick + delay, frame_input_head(tick + delay, copy), (receiver,))
+            self._deliver(tick + delay, sender, copy, (receiver,))
             fates.append((receiver[0], fate, delay))
 
     def _is_out(self, tick: int, sender: str, receiver: str, medium: MediumSettings) -> bool:

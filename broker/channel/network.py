@@ -13,6 +13,7 @@ from nfp_emulate.errors import InputError
 from nfp_emulate.link import CONTROLLER, Capacity, Demand, Link
 
 MAX_AUDIBLE_PAIRS = 2_000_000
+_new = tuple.__new__  # quicker than a named tuple's own, which is Python code
 
 
 class Measurement(NamedTuple):
@@ -88,7 +89,7 @@ class Network:
                     'use fewer nodes, a larger area, or interference = "full"'
                 )
             demand = demands[nfp, sc] = self._of_pairs.get((nfp, sc)) or self.of_pair(nfp, sc)
-            reach[nfp][sc] = reach[sc][nfp] = Measurement(sinr_db, *demand)
+            reach[nfp][sc] = reach[sc][nfp] = _new(Measurement, (sinr_db, *demand))
         if CONTROLLER in self.nodes:
             for nfp in nfps:
                 reach[nfp][CONTROLLER] = reach[CONTROLLER][nfp] = None
@@ -156,11 +157,10 @@ class Network:
     def links_of(self, nfp: str) -> dict[str, Link]:
         """By SC."""
         if nfp not in self._links:
-            heard = self.in_reach[nfp].items()
-            links = (
-                self.demands[sc].link(nfp, sc, *measured) for sc, measured in heard if measured
-            )
-            self._links[nfp] = {link.sc: link for link in links if link}
+            links = self._links[nfp] = {}
+            for sc, measured in self.in_reach[nfp].items():
+                if measured and (link := self.demands[sc].link(nfp, sc, *measured)):
+                    links[sc] = link
         return self._links[nfp]
 
     def of_pair(self, nfp: str, sc: str) -> tuple[float | None, float | None]:

@@ -22,7 +22,7 @@ from nfp_emulate.broker.observing.log_writer import Log
 from nfp_emulate.broker.scenario import Scenario
 from nfp_emulate.broker.settings import Position
 from nfp_emulate.log import FlightLine, GoalLine
-from nfp_emulate.wire import Input, milliseconds, pack, ticks
+from nfp_emulate.wire import Input, milliseconds, ticks
 
 
 class _Order(NamedTuple):
@@ -116,7 +116,7 @@ class Airspace:
         if self._has_geometry:
             self.untold.update(node for node in nodes if node in self._network.positions)
 
-    def position_input(self, now: int, node: str) -> bytes:
+    def position_input(self, now: int, node: str) -> tuple[int, Input, Position]:
         """The input that tells a node where it is. It goes first in that node's next batch."""
         self.untold.remove(node)
-        return pack((now, Input.POSITION, self._network.positions[node]))
+        return now, Input.POSITION, self._network.positions[node]

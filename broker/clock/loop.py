@@ -104,9 +104,9 @@ class Loop:
             if change <= tick:
                 world.apply_changes(tick)
                 change = world.next_change()
-            until = min(tick + world.faults.least_latency, change)
-            world.run_window(tick, until)
-            self._now = until
+                look = tick  # it may have changed too
+            last = tick if self._is_paced or hand else min(look, change)
+            self._now = world.run_windows(tick, change, last)
             if world.agenda.in_flight > MAX_IN_FLIGHT:
                 return "timeout"
             if self._display.is_due():

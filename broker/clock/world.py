@@ -1,6 +1,6 @@
 """Runs the nodes and the air for one run, and tells the observer what happens."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from operator import itemgetter
 from typing import Any
 
@@ -8,10 +8,10 @@ from msgspec.structs import replace
 
 from nfp_emulate.broker.access.ideal import IdealAccess
 from nfp_emulate.broker.access.interface import Access
-from nfp_emulate.broker.clock.agenda import Agenda
+from nfp_emulate.broker.clock.agenda import Agenda, Inboxes
 from nfp_emulate.broker.clock.airspace import Airspace
+from nfp_emulate.broker.clock.dozing import Dozing
 from nfp_emulate.broker.clock.engine import Engine
-from nfp_emulate.broker.clock.repeats import Repeats
 from nfp_emulate.broker.faults.kinds import Crash, Degrade, DemandChange, Drift, Join, Move, Pause
 from nfp_emulate.broker.observing.log_writer import Log
 from nfp_emulate.broker.observing.observer import DOWN, Edge, Observer
@@ -22,7 +22,6 @@ from nfp_emulate.wire import (
     Input,
     Output,
     Survey,
-    encode_batch,
     milliseconds,
     pack,
     unpack,
@@ -30,6 +29,8 @@ from nfp_emulate.wire import (
 )
 
 _SEND, _FLY = int(Output.SEND), int(Output.FLY)
+_MOST_WINDOWS_AT_ONCE = 500  # or an interrupt would have to wait
+_TIME_AND_PLACE = itemgetter(0, 1)
 
 
 def _scheme(scenario: Scenario) -> Callable[..., Access]:
@@ -43,6 +44,9 @@ def _scheme(scenario: Scenario) -> Callable[..., Access]:
 class World:
     """Joins the broker's rooms for one run. The loop decides when things happen, and this how."""
 
+    lets_nodes_doze = True
+    """Tests turn this off, to see that dozing changes nothing."""
+
     def __init__(self, scenario: Scenario, engine: Engine, log: Log) -> None:
         self._scenario = scenario
         self._engine = engine
@@ -53,9 +57,8 @@ class World:
         self.airspace = Airspace(scenario, self.network, log)
         self.agenda = Agenda()
         self.access = _scheme(scenario)(scenario, self.network, self.faults, self.agenda.add, log)
-        self._repeats = Repeats()
-        self._inboxes: dict[str, list[bytes]] = {}  # of this window
-        self._held: dict[str, list[bytes]] = {}  # the input that waits for each paused node
+        self._dozing = Dozing(self._order)
+        self._held: Inboxes = {}  # the input that waits for each paused node
 
     def begin(self) -> None:
         present = self.observer.begin()
@@ -87,68 +90,85 @@ class World:
     # The observer's `Probes`
 
     def next_tick(self) -> int:
-        return min(self.agenda.next_tick(), self.access.next_tick())
+        return self._dozing.next_tick(min(self.agenda.next_tick(), self.access.next_tick()))
 
     def holds_since(self) -> int:
         return self.access.holds_since()
 
     def surveys(self, now: int, lately: int) -> dict[str, Survey]:
-        asking = [pack((now, Input.SURVEY, lately))]
+        asking = [(now, Input.SURVEY, lately)]
         running = [node for node in self._order if self.observer.state_of(node) == "running"]
-        waiting = self._repeats.waiting
-        batches = {n: encode_batch(now, now, asking, waiting.pop(n, ())) for n in running}
+        batches = {n: pack((now, now, asking, self._dozing.account_for(n))) for n in running}
         replies = self._engine.exchange(batches, milliseconds(now))
         return {node: unpack_survey(replies[node]) for node in running if node in replies}
 
     # Windows
 
-    def run_window(self, now: int, until: int) -> None:
-        """Have every agent work through its share of the window, and then the air."""
-        if batches := self._batches(now, until):
-            replies = self._engine.exchange(batches, milliseconds(now))
-            if len(replies) < len(batches):
-                self.crash_from_outside(now, self._engine.wait(0))
-                self.apply_changes(now)
-                replies = {n: r for n, r in replies.items() if n not in self.network.dead}
-            self._absorb(replies)
-        self.access.run_until(until)
-        self._log.release(until)
+    def run_windows(self, now: int, change: int, last: int) -> int:
+        """Run the window that starts now, and return the tick at which it ends.
 
-    def _batches(self, now: int, until: int) -> dict[str, bytes]:
-        """A batch for each node that has a timer or some input in this window.
-
-        A paused node's input is put by until it resumes, and repeats may wait, as repeats.py says.
+        If it woke nobody, nothing that the loop looks at has changed. So the next windows follow at
+        once, while they start before `last`. None goes beyond `change`.
         """
-        inboxes, repeats, held = self.agenda.take_timers(until), self._repeats, self._held
-        for node, inputs in self.agenda.take_inputs(until).items():
-            if node in inboxes or node in held or not repeats.hold(node, inputs):
-                inboxes[node] = inputs
-        for node, waiting in held.items():
+        agenda, dozing, access = self.agenda, self._dozing, self.access
+        latency, send = self.faults.least_latency, self._send_promised
+        for _ in range(_MOST_WINDOWS_AT_ONCE):
+            until = now + latency if now + latency < change else change
+            inboxes = agenda.take_timers(until)
+            dozing.wake_for_silence(inboxes, until)
+            if arrivals := agenda.take_arrivals(until):
+                dozing.sort_out(arrivals, inboxes, until)
+            if inboxes:
+                self._run_agents(now, until, inboxes)
+                access.run_until(until)
+                break
+            dozing.keep_promises(until, inboxes, send)
+            access.run_until(until)
+            if (now := self.next_tick()) >= last:
+                break
+        self._log.release(until)
+        return until
+
+    def _send_promised(self, tick: int, node: str, data: bytes) -> None:
+        frame = self.observer.traffic.count(tick, node, data, False)
+        self.access.transmit(tick, node, None, frame, data, False)
+
+    def _run_agents(self, now: int, until: int, inboxes: Inboxes) -> None:
+        """Each works through its share of the window. A paused node's input is put by."""
+        for node, waiting in self._held.items():
             waiting += inboxes.pop(node, ())
-        self._inboxes = inboxes
-        batches: dict[str, bytes] = {}
-        untold = self.airspace.untold
+        batches, untold = {}, self.airspace.untold
         for node, inputs in inboxes.items():
             if node in untold:
-                inputs = [self.airspace.position_input(now, node), *inputs]
-            batches[node] = encode_batch(now, until, inputs, repeats.waiting.pop(node, ()))
-        return batches
+                inputs.insert(0, self.airspace.position_input(now, node))
+            batches[node] = pack((now, until, inputs, self._dozing.account_for(node)))
+        replies = self._engine.exchange(batches, milliseconds(now))
+        if len(replies) < len(batches):
+            self.crash_from_outside(now, self._engine.wait(0))
+            self.apply_changes(now)
+            replies = {n: r for n, r in replies.items() if n not in self.network.dead}
+        self._absorb(replies, until)
 
-    def _absorb(self, replies: dict[str, bytes]) -> None:
+    def _absorb(self, replies: dict[str, bytes], until: int) -> None:
         """Apply the outputs by time, then by the topology's order: never by order of arrival."""
-        node, observer = "", self.observer
+        node, observer, order = "", self.observer, self._order
         count, transmit = observer.traffic.count, self.access.transmit
+        outputs: list[tuple[int, int, str, Sequence[Any]]] = []
+
+        def add_promised(tick: int, node: str, data: bytes) -> None:
+            outputs.append((tick, order[node], node, (tick, _SEND, None, data, False)))
+
+        self._dozing.keep_promises(until, replies, add_promised)
         try:
-            outputs: list[tuple[int, str, list[Any]]] = []
-            for node in sorted(replies, key=self._order.__getitem__):
-                own, wake, active_at, is_waiting, had_news = unpack(replies[node])
+            for node, reply in replies.items():
+                own, wake, active_at, is_waiting, terms = unpack(reply)
                 self.agenda.set_wake(node, wake)
                 observer.node_ran(node, active_at, is_waiting=is_waiting)
-                self._repeats.learn(node, self._inboxes.get(node, ()), had_news=had_news)
+                self._dozing.take_terms(node, terms)
                 for output in own:
-                    outputs.append((output[0], node, output))
-            outputs.sort(key=itemgetter(0))
-            for tick, node, output in outputs:
+                    outputs.append((output[0], order[node], node, output))
+            outputs.sort(key=_TIME_AND_PLACE)
+            for tick, _, node, output in outputs:
                 if output[1] == _SEND:
                     _, _, to, data, retry = output
                     transmit(tick, node, to, count(tick, node, data, retry), data, retry)
@@ -156,9 +176,12 @@ class World:
                     _, _, goal = output
                     self.airspace.take_order(tick, tick + self.faults.least_latency, node, goal)
                 else:
-                    observer.take(tick, node, output[1:])
-        except (ValueError, TypeError, LookupError) as error:
+                    observer.take(tick, node, list(output[1:]))
+        except (ValueError, TypeError, LookupError, AttributeError) as error:
             raise RunError(f"{node} gave an answer that could not be used: {error!r}") from None
+
+    def _rouse(self, node: str) -> None:
+        self.agenda.wake_by(node, self._dozing.rouse(node))
 
     # Flight and faults
 
@@ -177,6 +200,9 @@ class World:
             elif self.airspace.advance(self.observer.changed_at):
                 self.observer.nodes_moved(tick, planned=self.airspace.is_planned(tick))
                 self.access.world_changed(tick, radio_changed=True)
+        for node in self.airspace.untold:
+            if self._dozing.minds_moving(node):
+                self._rouse(node)
 
     def _pass_on(self, edge: Edge) -> None:
         """Give a node's own process what it must get of a fault."""
@@ -204,12 +230,13 @@ class World:
             self.airspace.died(tick, node)
             self.agenda.forget(node)
             self._held.pop(node, None)
-            self._repeats.forget(node)
+            self._dozing.forget(node)
         elif before in DOWN and after not in DOWN:
             self._engine.start([node])
             self._boot(tick, node)
         if after == "paused" and before != "paused":
             self._engine.pause(node)
+            self._rouse(node)
             self._held[node] = []
         elif before == "paused" and after == "running":
             self._engine.resume(node)
@@ -224,6 +251,10 @@ class World:
         config = self._scenario.briefing.start_config(spec, self.observer.boots[node])
         if node in self._scenario.pilots:
             config["pilot"] = self._scenario.pilots[node]
+        if resolution_db := self._scenario.motion.settings.resolution_db:
+            config["resolution_db"] = resolution_db
+        if self.lets_nodes_doze:
+            config["may_doze"] = True
         self.airspace.mark_untold([node])
         self._tell(tick, node, Input.START, config)
         demand = self.network.demands.get(node)
@@ -234,4 +265,4 @@ class World:
 
     def _tell(self, tick: int, node: str, kind: Input, *values: object) -> None:
         if node not in self.network.dead:
-            self.agenda.add(tick, pack((tick, kind, *values)), [(node, b"")])
+            self.agenda.tell(node, (tick, kind, *values))

@@ -19,6 +19,7 @@ class MobilitySettings(Table, frozen=True, kw_only=True):
     roles: Annotated[tuple[Literal["nfp", "sc"], ...], Meta(min_length=1)] = ("nfp",)
     speed_m_s: Speed = 15.0
     step_ms: Annotated[float, Meta(ge=1, le=1e6)] = 100.0
+    resolution_db: Annotated[float, Meta(ge=0, le=20)] = 0.5
     pause_ms: Milliseconds = 0.0
     radius_m: Annotated[float, Meta(ge=0.01, le=1e6)] | None = None
     memory: Probability = 0.75

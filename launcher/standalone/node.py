@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 
 from nfp_emulate.agents.host.loading import LoadedProtocol
 from nfp_emulate.agents.host.runtime import Runtime
-from nfp_emulate.agents.transport.healing import KEEPALIVE_JITTER
+from nfp_emulate.agents.transport.rhythm import KEEPALIVE_JITTER
 from nfp_emulate.launcher.standalone.backhaul import Backhaul, Distance
 from nfp_emulate.launcher.standalone.datagrams import ANY_LIFE, MAX_BYTES, Datagram, Measured, Seal
 from nfp_emulate.launcher.standalone.freshness import Freshness, max_age
@@ -171,7 +171,7 @@ class Node:
     def survey(self, lately: int) -> bytes:
         """The transport's state, packed, as the broker would ask for it."""
         now = self.now
-        return self._runtime.answer(pack((now, now, [(now, Input.SURVEY, lately)], ())))
+        return self._runtime.answer(pack((now, now, [(now, Input.SURVEY, lately)], None)))
 
     def finish(self) -> None:
         """Complete the counts in `rejected`, as the node ends."""
@@ -261,7 +261,7 @@ class Node:
             self._run_window(self.now, self.now + 1, inputs)
 
     def _run_window(self, since: int, until: int, inputs: Sequence[Any]) -> None:
-        reply = self._runtime.answer(pack((since, until, inputs, ())))
+        reply = self._runtime.answer(pack((since, until, inputs, None)))
         outputs, wake, active_at, self.timers_running, _ = unpack(reply)
         self._wake = NEVER if wake is None else wake
         if active_at is not None:

@@ -19,7 +19,7 @@ from collections.abc import Collection
 
 from msgspec import Struct
 
-from nfp_emulate.agents.transport.healing import KEEPALIVE_JITTER
+from nfp_emulate.agents.transport.rhythm import KEEPALIVE_JITTER
 from nfp_emulate.broker.channel.models import GeometricChannel, Scene
 from nfp_emulate.broker.channel.network import Deployment, Measurement, Network
 from nfp_emulate.broker.scenario import Timing

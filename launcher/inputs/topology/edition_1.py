@@ -79,6 +79,7 @@ EDITION = Edition(
     fixed={
         "healing.detector": "lease",
         "medium.same_bursts": False,  # but `compare` and `sweep` turn it on
+        "mobility.resolution_db": 0.0,
         "generate.rates": "per-link",
         "generate.links": (2, 5),
     },

@@ -210,7 +210,7 @@ class OutOfOrder(Healing):
 class SilentAboutRestarts(Healing):
     def _begin(self, peer, boot, generation):
         if not generation:
-            self._sessions.pop(peer, None)
+            self.sessions.pop(peer, None)
         return super()._begin(peer, boot, generation)
 
 

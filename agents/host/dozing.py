@@ -1,0 +1,127 @@
+"""The node's half of dozing. broker/clock/dozing.py explains the whole."""
+
+import bisect
+from collections.abc import Sequence
+from typing import Any
+
+from nfp_emulate.agents.host.local_clock import LocalClock
+from nfp_emulate.agents.layers.layer import Layer
+from nfp_emulate.agents.layers.small_changes import Bands, SmallChanges
+from nfp_emulate.agents.transport.healing import Healing
+from nfp_emulate.wire import NEVER, Input, Output
+
+# A node promises twice as many keep-alives each time that the last promise was used up.
+_FEWEST_PROMISED, _MOST_PROMISED = 24, 384
+_FRAME, _PEER = int(Input.FRAME), int(Output.PEER)
+
+Expectation = tuple[int, int, Sequence[bytes], bytes | None]
+
+
+class Dozer:
+    """Says in each reply what the broker may do for the node, and takes up what it has done."""
+
+    def __init__(self, healing: Healing, layers: Sequence[Layer], clock: LocalClock) -> None:
+        self._healing = healing
+        self._clock = clock
+        self._layers = layers
+        self._restless = [layer for layer in layers if layer.reads_position]
+        self._small_changes = layers[0] if isinstance(layers[0], SmallChanges) else None
+        # With no bands, each keep-alive in flight wakes it anyway, and terms would only cost time.
+        self._must_be_steady_for = -NEVER if self._small_changes else 2 * healing.rhythm.period
+        self._count = _FEWEST_PROMISED
+        # The rest is what the broker has been told.
+        self._has_terms = False
+        self._bands: Bands = {}
+
+    def catch_up(
+        self, sent: int, heard: dict[str, int], measured: dict[str, bytes], was_roused: bool
+    ) -> None:
+        """`heard` has the tick of each neighbour's last repeat, and `measured` the measurement of
+        that, if the neighbour has a band."""
+        healing, offset = self._healing, self._clock.offset
+        self._has_terms &= not was_roused
+        if sent:
+            healing.skip_keepalives(sent)
+            is_used_up = sent == self._count
+            self._count = min(2 * sent, _MOST_PROMISED) if is_used_up else _FEWEST_PROMISED
+        for peer, tick in heard.items():
+            healing.sessions[peer].heard_at = tick - offset
+        for peer, measurement in measured.items():
+            healing.sessions[peer].last_measurement = measurement
+            healing.station.measure(peer, measurement)
+
+    def can_doze(self, steady_for: int) -> bool:
+        """Ask after each batch. `steady_for` is the time since a measurement last changed."""
+        can_doze = steady_for > self._must_be_steady_for and not self._clock.drifts
+        if can_doze and self._restless:
+            can_doze = all(layer.is_idle() for layer in self._restless)
+        self._has_terms &= can_doze
+        return can_doze
+
+    def terms(
+        self, now: int, inputs: list[list[Any]], outputs: list[tuple[Any, ...]]
+    ) -> tuple[int, tuple[Any, ...]]:
+        """When to wake it at the latest, and what has changed of its terms."""
+        healing = self._healing
+        if self._has_terms:
+            peers = self._changed_neighbours(inputs, outputs)
+        else:
+            peers, self._bands = set(healing.sessions), {}
+        self._has_terms = True
+
+        bands = None
+        if self._small_changes and self._small_changes.bands is not self._bands:
+            bands = self._small_changes.bands
+            peers |= self._bands.keys() ^ bands.keys()
+            self._bands = bands
+        wakes_by = healing.wakes_by(now)
+        expectations = {peer: self._expectation(peer, wakes_by) for peer in peers}
+
+        keepalive, ticks, wake = self._promise()
+        wake = min(wake, healing.other_due())
+        for layer in self._layers:
+            if layer.due < wake:
+                wake = layer.due
+        terms = (keepalive, ticks, expectations, bands, bool(self._restless))
+        return wake + self._clock.offset, terms
+
+    def _promise(self) -> tuple[bytes, list[int], int]:
+        """The frame and its ticks, with the time of the first keep-alive after those."""
+        keepalive, until = self._healing.steady_keepalive()
+        times = self._healing.rhythm.coming(self._count + 1)
+        count = min(self._count, bisect.bisect_left(times, until))
+        following = times[count]
+        del times[count:]
+        if offset := self._clock.offset:
+            times = [time + offset for time in times]
+        return keepalive, times, following
+
+    def _changed_neighbours(
+        self, inputs: list[list[Any]], outputs: list[tuple[Any, ...]]
+    ) -> set[str]:
+        """Those of which it may now expect something else."""
+        peers = {item[3] for item in inputs if item[1] == _FRAME}
+        for output in outputs:
+            if output[1] == _PEER:
+                peers.add(output[2])
+        if prober := self._healing.prober:
+            peers.update(prober.unusual())
+        return peers
+
+    def _expectation(self, peer: str, wakes_by: int) -> Expectation | None:
+        session = self._healing.sessions.get(peer)
+        if not (session and session.open):
+            return None
+        due = patience = NEVER
+        repeats: Sequence[bytes] = (session.last_keepalive,)
+        if prober := self._healing.prober:
+            due = prober.due_for(session)
+            patience = due - session.heard_at
+            due += self._clock.offset
+            if not prober.is_steady(session, until=wakes_by):
+                repeats = ()
+            elif not session.names_old_boot:  # with a prober, the two make the same idle step
+                repeats = (session.last_keepalive, session.earlier_keepalive)
+        if session.names_old_boot and peer in self._bands:  # it is read again for a new SINR
+            repeats = ()
+        return due, patience, repeats, session.last_measurement
