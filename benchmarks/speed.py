@@ -3,14 +3,15 @@
     python benchmarks/speed.py [PART ...] [--repeats N] [--peer 'NAME=COMMAND']...
         [--gradysim COMMAND] [--ns3 COMMAND] [--earlier COMMAND]
 
-The parts are dense, paper, large, largest, inline, flight, fleet, realtime, poisson, sweep, chaos,
-knapsack and start. Times are medians. Memory is taken in a run of its own, held once settled.
+The parts are dense, paper, large, largest, inline, flight, fleet, poisson, sweep, chaos, knapsack,
+start, release and edition_1. Times are medians. Memory is taken in a run of its own, held once
+settled.
 
     --peer      is run with `50 200 1`, and prints one JSON line with `pss_mib` and the `probe_s`
                 that measuring it took
     --gradysim  is run with `30 100 60`: drones, cells and seconds
     --ns3       is run with `--nfps=30 --scs=100 --rate=10 --seconds=10`
-    --earlier   is the `nfp-emulate` of another version, for `sweep` and `chaos`
+    --earlier   is the `nfp-emulate` of release 1.2.0, which `release` and `edition_1` need
 """
 
 import argparse
@@ -38,6 +39,10 @@ FLOOR = [sys.executable, str(Path(__file__).resolve().with_name("floor.py"))]
 POISSON = str(Path(__file__).resolve().with_name("poisson.py"))
 FLYING = ("--set", "mobility.model=random-waypoint")
 CSMA = ("--set", "medium.access=csma")
+AT_REST = ("--set", "run.duration_ms=600000", "--set", "run.log=protocol")
+# With these, release 1.2.0 has the settings of edition 2.
+AS_EDITION_2 = ["healing.detector=probing", "healing.random_phase=true"]
+AS_EDITION_2 += ["generate.rates=per-cell", "generate.links=5"]
 INLINE = ("--engine", "inline")
 CRASHES = """
 [[fault]]
@@ -58,12 +63,14 @@ def part(function):
     return function
 
 
-def topology(nfps, scs, *, area_m=None, interference="full", more=""):
+def topology(nfps, scs, *, area_m=None, interference="full", more="", edition=2):
     """By default at the paper's density: 30 NFPs to 16 square km."""
     area_m = area_m or round(4000 * math.sqrt(nfps / 30))
-    path = Path(f"network-{nfps}.toml")
+    path = Path(f"network-{nfps}-{interference}-{edition}-{len(more)}.toml")
     path.write_text(
-        f"[generate]\nnfps = {nfps}\nscs = {scs}\narea_m = {area_m}\n"
+        "edition = 2\n"
+        * (edition == 2)
+        + f"[generate]\nnfps = {nfps}\nscs = {scs}\narea_m = {area_m}\n"
         f'[radio]\ninterference = "{interference}"\n{more}'
     )
     return str(path)
@@ -201,15 +208,6 @@ def fleet(options):
 
 
 @part
-def realtime(options):
-    for access, flags in (("ideal", ()), ("csma", CSMA)):
-        (seconds,) = medians(options.repeats or 3, flying(30, 100, 60, *flags))
-        virtual_s = json.loads(Path("out/result.json").read_text())["ended_ms"] / 1000
-        remark = f"{virtual_s / seconds:.2f} x real time"
-        row(f"30 x 100 flying for 60 s, processes, {access}", seconds, remark=remark)
-
-
-@part
 def poisson(options):
     talk = "[protocol]\nper_second = 10\nseconds = 10\n"
     path = topology(30, 100, area_m=1, interference="none", more=talk)
@@ -221,29 +219,65 @@ def poisson(options):
 @part
 def sweep(options):
     arguments = ["sweep", topology(10, 40, more=CRASHES), "--vary", "medium.loss=0,0.1,0.3"]
-    products = {"": [PRODUCT]}
-    if options.earlier:
-        products[", the earlier"] = shlex.split(options.earlier)
     commands = [
-        [*product, *arguments, "--runs", seeds, "--force", "--out", f"sweep-{number}"]
-        for seeds in ("2", "20")
-        for number, product in enumerate(products.values())
+        [PRODUCT, *arguments, "--runs", seeds, "--force", "--out", "sweep"] for seeds in ("2", "20")
     ]
-    times = medians(options.repeats or 3, *commands)
-    for name, few_s, many_s in zip(products, times, times[len(products) :], strict=False):
-        remark = f"{240 / many_s:.1f} runs a second; {216 / (many_s - few_s):.1f} past the first 24"
-        row(f"sweep of 240 runs on 10 x 40{name}", many_s, remark=remark)
+    few_s, many_s = medians(options.repeats or 3, *commands)
+    remark = f"{240 / many_s:.1f} runs a second; {216 / (many_s - few_s):.1f} past the first 24"
+    row("sweep of 240 runs on 10 x 40", many_s, remark=remark)
 
 
 @part
 def chaos(options):
-    """Each version draws its own schedules, so these are not the same runs."""
-    for name, product in (("", PRODUCT), (", the earlier", options.earlier)):
-        if product:
-            command = [*shlex.split(product), "chaos", topology(10, 40), "--runs", "400"]
-            said = [once(command)[2] for _ in range(options.repeats or 3)]
-            rate = statistics.median(float(re.search(r"([\d.]+) a second", s)[1]) for s in said)
-            row(f"chaos on 10 x 40{name}", remark=f"{rate:.1f} schedules a second")
+    command = [PRODUCT, "chaos", topology(10, 40), "--runs", "400"]
+    said = [once(command)[2] for _ in range(options.repeats or 3)]
+    rate = statistics.median(float(re.search(r"([\d.]+) a second", s)[1]) for s in said)
+    row("chaos on 10 x 40", remark=f"{rate:.1f} schedules a second")
+
+
+def works(edition):
+    """Each has a command of this version."""
+    sixty_seconds = (*FLYING, "--set", "run.duration_ms=60000")
+    usual, small = topology(30, 100, edition=edition), topology(10, 40, edition=edition)
+    sparse = topology(50, 200, area_m=4000, edition=edition)
+    crowded = topology(50, 200, area_m=4000, interference="none", edition=edition)
+    return {
+        "30 x 100 flying for 60 s, inline": run(usual, *sixty_seconds, *INLINE),
+        "The same in processes": run(usual, *sixty_seconds),
+        "The same in processes, csma": run(usual, *sixty_seconds, *CSMA),
+        "10 x 40 at rest for 10 minutes, inline": run(small, *AT_REST, *INLINE),
+        "50 x 200 in processes": run(sparse),
+        "The same with no interference": run(crowded),
+    }
+
+
+def against_earlier(options, work, command, earlier_arguments):
+    earlier = [*shlex.split(options.earlier), *earlier_arguments]
+    seconds, earlier_s = medians(options.repeats or 3, command, earlier)
+    row(work, seconds, remark=f"{earlier_s / seconds:.2f} x as fast as {earlier_s:.2f} s")
+
+
+@part
+def release(options):
+    """Edition 2, against release 1.2.0 with the same settings."""
+    settings = [word for each in AS_EDITION_2 for word in ("--set", each)]
+    for (work, command), earlier in zip(works(2).items(), works(1).values(), strict=True):
+        if options.earlier:
+            against_earlier(options, work, command, [*earlier[1:], *settings])
+
+
+@part
+def edition_1(options):
+    """The very same commands in both versions."""
+    commands = works(1)
+    commands["500 x 2,000, inline"] = run(topology(500, 2000, edition=1), *INLINE)
+    commands["chaos"] = [PRODUCT, "chaos", topology(10, 40, edition=1), "--runs", "200"]
+    sweeping = ["sweep", topology(10, 40, more=CRASHES, edition=1)]
+    sweeping += ["--vary", "medium.loss=0,0.1,0.3", "--runs", "6", "--force", "--out", "sweep"]
+    commands["sweep"] = [PRODUCT, *sweeping]
+    for work, command in commands.items():
+        if options.earlier:
+            against_earlier(options, work, command, command[1:])
 
 
 @part

@@ -10,7 +10,7 @@ from nfp_emulate.broker.faults.schedule import FaultSchedule
 from nfp_emulate.broker.observing.log_writer import Log
 from nfp_emulate.launcher.inputs.loading import check_tables
 from nfp_emulate.launcher.inputs.scenario import build_scenario
-from nfp_emulate.wire import NEVER, Frame, unpack
+from nfp_emulate.wire import NEVER, Frame
 
 _FRAME = Frame("data", 0, b"", None)
 
@@ -30,9 +30,8 @@ def carry(tables, sends, size=100, **medium):
     network, sends, copies = Network(scenario.deployment), sorted(sends), []
     network.measure()
 
-    def deliver(tick, head, receivers):
-        for receiver, tail in receivers:
-            _, _, data, sender, _ = unpack(head + tail)
+    def deliver(tick, sender, data, receivers):
+        for receiver, _ in receivers:
             copies.append((sender, receiver, tick - 1 - int.from_bytes(data[:8])))
 
     faults = FaultSchedule((), scenario.medium, scenario.chance)

@@ -11,7 +11,7 @@ from nfp_emulate.agents.transport.healing import Healing
 from nfp_emulate.wire import NEVER, Input, Output
 
 # A node promises twice as many keep-alives each time that the last promise was used up.
-_FEWEST_PROMISED, _MOST_PROMISED = 24, 384
+_FEWEST_PROMISED, _MOST_PROMISED = 24, 192
 _FRAME, _PEER = int(Input.FRAME), int(Output.PEER)
 
 Expectation = tuple[int, int, Sequence[bytes], bytes | None]

@@ -27,6 +27,7 @@ import zmq
 from zmq import backend
 
 from nfp_emulate.agents.host.loading import LoadedProtocol, load_protocol
+from nfp_emulate.agents.host.rehearsal import rehearse
 from nfp_emulate.agents.host.runtime import Runtime
 from nfp_emulate.agents.host.source import ProtocolSource
 from nfp_emulate.errors import InputError
@@ -207,6 +208,8 @@ class Spawner:
 def main() -> None:
     """The arguments are the pipe's descriptor, then any paths to remove at the end."""
     with seldom_collecting():
+        rehearse()
+        setproctitle.getproctitle()  # it sets itself up at its first call, which the agents share
         Spawner(Pipe(socket.socket(fileno=int(sys.argv[1])))).run()
     for path in sys.argv[2:]:
         with contextlib.suppress(OSError):

@@ -99,7 +99,7 @@ def _undominated(
     useful = [(-values[item], weights[item], item) for item in items if values[item] > 0]
     kept: list[int] = []
     lightest: list[float] = []  # negated, so that the heaviest of them is on top
-    for _, weight, item in sorted(useful) if slots else ():
+    for _, weight, item in sorted(useful) if slots > 0 else ():
         if len(lightest) < slots:
             heapq.heappush(lightest, -weight)
         elif weight < -lightest[0]:

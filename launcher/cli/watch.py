@@ -101,8 +101,6 @@ def topology_to_watch(path: Path, overrides: dict[str, object]) -> CheckedTopolo
     if "mobility.model" in given and "run.duration_ms" not in given:
         endless["run.duration_ms"] = 1000
     checked = check_tables(path, tables, {**overrides, **endless})
-    # A random phase takes over twice the work, and a watched run must keep pace with the wall. So
-    # edition 1 has none unless the topology has motion, and `watch` says if a drag made it matter.
     wanted = {"run.log": "protocol", "mobility.keep_up": checked.document.healing.enabled}
     return preferring(checked, wanted, "as a watched run may last hours and nodes may be dragged")
 

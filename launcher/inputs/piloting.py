@@ -14,6 +14,13 @@ from nfp_emulate.link import CONTROLLER
 _GROUND_M = [0.0, *(round(1.1**power, 3) for power in range(121))]  # out to about 90 km
 
 
+def count_pilots(topology: CheckedTopology) -> int:
+    """The drones that have one."""
+    if not topology.document.has_pilots:
+        return 0
+    return sum(node.role == "nfp" for node in topology.nodes)
+
+
 def pilot_settings(topology: CheckedTopology) -> dict[str, dict[str, Any]]:
     """By node. A drone gets its own transmitter and a nominal model, and nothing of any other."""
     document = topology.document

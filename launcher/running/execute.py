@@ -22,6 +22,7 @@ from nfp_emulate.launcher import OPTIMUM_SECONDS, EngineName
 from nfp_emulate.launcher.checking.reference import REFERENCES
 from nfp_emulate.launcher.files import new_folder
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
+from nfp_emulate.launcher.inputs.piloting import count_pilots
 from nfp_emulate.launcher.inputs.scenario import build_scenario
 from nfp_emulate.launcher.running import folder as run_folder
 from nfp_emulate.launcher.running.advice import unusable_timeouts, warnings_about, with_advice
@@ -109,7 +110,7 @@ def execute(topology: CheckedTopology, source: ProtocolSource, options: Options)
         patience_s = source.program.start_seconds + _TIME_TO_COMPLAIN_S
         scenario = replace(scenario, hang_seconds=patience_s)
     agents = len(scenario.deployment.nodes)
-    with _machines(options, agents, source.program) as machines, seldom_collecting():
+    with _machines(options, topology, agents, source.program) as machines, seldom_collecting():
         run = _run_and_save(topology, scenario, protocol, options, machines)
     if options.optimum_seconds and run.result.status in ("quiescent", "timeout"):
         try:
@@ -152,14 +153,14 @@ def _check_for_udp(topology: CheckedTopology, options: Options) -> None:
 
 
 def _machines(
-    options: Options, agents: int, program: Program | None
+    options: Options, topology: CheckedTopology, agents: int, program: Program | None
 ) -> AbstractContextManager[Machines | None]:
     if options.listen and not options.cluster:
         raise InputError("--listen goes with --cluster; without one, nothing listens on tcp")
     if options.cluster and options.engine == "inline":
         raise InputError("--cluster spreads processes, so it cannot go with --engine inline")
     if options.engine != "inline":
-        check_room_for(agents, on_this_machine=not options.cluster)
+        check_room_for(agents, pilots=count_pilots(topology), on_this_machine=not options.cluster)
     if program and not options.cluster:
         check_room_for_copies(program, agents, inline=options.engine == "inline")
     if not options.cluster:

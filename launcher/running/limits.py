@@ -15,7 +15,8 @@ from nfp_emulate.errors import InputError
 # have just been killed. Out of descriptors, ZeroMQ aborts the process.
 _SPARE_DESCRIPTORS = 32
 _MIB = 2**20
-_AGENT_MIB = 2
+_AGENT_MIB = 2.5  # as measured, in flight too
+_PILOT_MIB = 5  # more for a drone under `cover`, which calculates with numpy
 _SHARED_MIB = 200  # the launcher, the broker and the spawner
 _AGENT_THREADS = 3
 _SHARED_THREADS = 8
@@ -40,12 +41,12 @@ class _Room(NamedTuple):
     set_by: str
 
 
-def check_room_for(agents: int, *, on_this_machine: bool = True) -> None:
-    """The broker is on this machine even when the agents are not."""
+def check_room_for(agents: int, *, pilots: int = 0, on_this_machine: bool = True) -> None:
+    """The broker is on this machine even when the agents are not. `pilots` are among those."""
     _check_descriptors(agents)
     _check_address_space(agents)
     if on_this_machine:
-        _check_memory(agents)
+        _check_memory(agents, pilots)
         _check_threads(agents)
 
 
@@ -64,7 +65,7 @@ def check_room_for_copies(program: Program, copies: int, *, inline: bool) -> Non
     for each, room, what in rooms:
         if copies * each > room:
             raise InputError(
-                f"{copies:,} copies of `{program.command_line}` need about {copies * each:,} "
+                f"{copies:,} copies of `{program.command_line}` need about {copies * each:,.0f} "
                 f"{what}, where there is room for {max(0, room):,.0f}; use up to "
                 f"{max(0, room) // each:,.0f} nodes"
             )
@@ -79,12 +80,14 @@ def _check_descriptors(agents: int) -> None:
         raise _refusal(agents, shortage, "raise it (ulimit -Hn)", hard - _SPARE_DESCRIPTORS)
 
 
-def _check_memory(agents: int) -> None:
-    needed_mib = _SHARED_MIB + agents * _AGENT_MIB
+def _check_memory(agents: int, pilots: int) -> None:
+    agents_mib = agents * _AGENT_MIB + pilots * _PILOT_MIB
+    needed_mib = _SHARED_MIB + math.ceil(agents_mib)
     room = _memory_bytes()
     if (free_mib := max(0, room.amount // _MIB)) < needed_mib:
         shortage = f"about {needed_mib:,} MiB of memory, and {free_mib:,} MiB is free {room.set_by}"
-        raise _refusal(agents, shortage, "make more free", (free_mib - _SHARED_MIB) // _AGENT_MIB)
+        fitting = (free_mib - _SHARED_MIB) * agents // agents_mib
+        raise _refusal(agents, shortage, "make more free", fitting)
 
 
 def _check_address_space(agents: int) -> None:

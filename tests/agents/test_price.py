@@ -117,3 +117,7 @@ def test_fewer_rounds_cost_fewer_messages():
 
 def test_other_algorithms_claim_no_bound():
     assert "certified_bound_mbps" not in run_inline(generated()).to_json()
+
+
+def test_nothing_is_packed_beside_more_links_than_there_are_slots_for():
+    assert pack_knapsack([5.0], [1.0], 10.0, -1, 100, held=[1.0, 1.0]).chosen == []

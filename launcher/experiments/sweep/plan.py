@@ -17,6 +17,7 @@ from nfp_emulate.launcher.experiments.sweep import fingerprints
 from nfp_emulate.launcher.experiments.sweep.fingerprints import Fingerprint, digest_of
 from nfp_emulate.launcher.inputs.adapting import for_comparing
 from nfp_emulate.launcher.inputs.loading import CheckedTopology, check_tables
+from nfp_emulate.launcher.inputs.piloting import count_pilots
 from nfp_emulate.launcher.inputs.protocol_settings import fitted_to
 from nfp_emulate.launcher.inputs.topology.overrides import parse_value
 from nfp_emulate.launcher.running.advice import warnings_about
@@ -213,7 +214,8 @@ def plan_sweep(
     protocols = [load_checked(source) for source in sources]
     controllers = max(protocol.has_controller for protocol in protocols)
     if engine == "processes":
-        check_room_for(max(len(t.nodes) for t in topologies.values()) + controllers)
+        agents = max(len(each.nodes) for each in topologies.values()) + controllers
+        check_room_for(agents, pilots=max(map(count_pilots, topologies.values())))
     labels = {key: [value.label for value in values] for key, values in varied.items()}
     by_name = {source.name: source for source in sources}
     functions = dict.fromkeys(filter(None, (t.own_path_loss for t in topologies.values())))

@@ -6,9 +6,11 @@ from pathlib import Path
 
 import pytest
 
+import nfp_emulate
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.running import limits as headroom
 from nfp_emulate.launcher.running.limits import check_room_for
+from support import generated
 
 MIB = 2**20
 
@@ -41,19 +43,27 @@ def fits_exactly(agents, cause):
 
 def test_the_machines_memory():
     put({"proc/meminfo": f"MemAvailable: {1000 * 1024} kB"})
-    fits_exactly(400, "1,000 MiB is free on this machine")
+    fits_exactly(320, "1,000 MiB is free on this machine")
+
+
+def test_a_pilot_takes_more_memory():
+    put({"proc/meminfo": f"MemAvailable: {220 * 1024} kB"})
+    tables = generated(2, 4) | {"mobility": {"model": "cover"}}
+    check_room_for(6)
+    with pytest.raises(InputError, match=r"6 agents need about 225 MiB .* up to 4 nodes"):
+        nfp_emulate.run(tables)
 
 
 def test_a_cgroup_above_ours_binds_and_its_cache_counts_as_free():
     put({"proc/self/cgroup": "0::/a/b", "cgroup/a/b/memory.max": "max"})
     put({"cgroup/a/memory.max": 1000 * MIB, "cgroup/a/memory.current": 900 * MIB})
     put({"cgroup/a/memory.stat": f"inactive_file {300 * MIB}"})
-    fits_exactly(100, "cgroup's memory limit")
+    fits_exactly(80, "cgroup's memory limit")
 
 
 def test_the_first_version_of_cgroups():
     put({"proc/self/cgroup": "4:memory:/a", "cgroup/memory/a/memory.limit_in_bytes": 600 * MIB})
-    fits_exactly(200, "cgroup's memory limit")
+    fits_exactly(160, "cgroup's memory limit")
 
 
 def test_a_cgroups_tasks():

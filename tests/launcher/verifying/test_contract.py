@@ -14,8 +14,8 @@ import pytest
 
 from nfp_emulate.agents.transport.healing import Healing
 from nfp_emulate.broker.observing.outcome import Violation
-from nfp_emulate.launcher.verifying.channels import Channel
 from nfp_emulate.launcher.verifying.calls import Message
+from nfp_emulate.launcher.verifying.channels import Channel
 from nfp_emulate.launcher.verifying.search import explore
 from nfp_emulate.wire import Frame
 
