@@ -2,6 +2,7 @@
 
 import bisect
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any
 
 from nfp_emulate.agents.host.local_clock import LocalClock
@@ -32,6 +33,7 @@ class Dozer:
         # The rest is what the broker has been told.
         self._has_terms = False
         self._bands: Bands = {}
+        self._addressees: list[str | None] | None = None  # of the promise, if it has any probe
 
     def catch_up(
         self, sent: int, heard: dict[str, int], measured: dict[str, bytes], was_roused: bool
@@ -40,6 +42,12 @@ class Dozer:
         that, if the neighbour has a band."""
         healing, offset = self._healing, self._clock.offset
         self._has_terms &= not was_roused
+        if self._addressees and healing.prober:
+            addressees = self._addressees[:sent]
+            del self._addressees[:sent]  # a survey brings an account, and asks for no new terms
+            sent = addressees.count(None)
+            for peer in filter(None, addressees):
+                healing.prober.skip(peer)
         if sent:
             healing.skip_keepalives(sent)
             is_used_up = sent == self._count
@@ -55,7 +63,8 @@ class Dozer:
         can_doze = steady_for > self._must_be_steady_for and not self._clock.drifts
         if can_doze and self._restless:
             can_doze = all(layer.is_idle() for layer in self._restless)
-        self._has_terms &= can_doze
+        if not can_doze:
+            self._has_terms, self._addressees = False, None
         return can_doze
 
     def terms(
@@ -77,24 +86,37 @@ class Dozer:
         wakes_by = healing.wakes_by(now)
         expectations = {peer: self._expectation(peer, wakes_by) for peer in peers}
 
-        keepalive, ticks, wake = self._promise()
-        wake = min(wake, healing.other_due())
+        wake = healing.other_due()
         for layer in self._layers:
             if layer.due < wake:
                 wake = layer.due
-        terms = (keepalive, ticks, expectations, bands, bool(self._restless))
-        return wake + self._clock.offset, terms
+        promise, wake = self._promise(wake)
+        return wake + self._clock.offset, (promise, expectations, bands, bool(self._restless))
 
-    def _promise(self) -> tuple[bytes, list[int], int]:
-        """The frame and its ticks, with the time of the first keep-alive after those."""
-        keepalive, until = self._healing.steady_keepalive()
-        times = self._healing.rhythm.coming(self._count + 1)
-        count = min(self._count, bisect.bisect_left(times, until))
-        following = times[count]
-        del times[count:]
+    def _promise(self, wake: int) -> tuple[tuple[Any, ...], int]:
+        """For a node that has other work at `wake`. It also gives when the node must run."""
+        healing = self._healing
+        keepalive, times = b"", []
+        if healing.rhythm.due < wake:
+            keepalive, until = healing.steady_keepalive()
+            times = healing.rhythm.coming(self._count + 1)
+            count = min(self._count, bisect.bisect_left(times, until))
+            wake = min(wake, times[count])
+            del times[count:]
+
+        self._addressees = None
+        if healing.prober and healing.prober.suspects_anyone():
+            sends: list[tuple[int, str | None]] = [(time, None) for time in times]
+            for session in healing.sessions.values():
+                if session.open:
+                    sends += [(time, session.peer) for time in healing.prober.coming(session)]
+            sends.sort(key=itemgetter(0))  # at one time, they keep the order that they have here
+            times = [time for time, _ in sends]
+            self._addressees = [peer for _, peer in sends]
+
         if offset := self._clock.offset:
             times = [time + offset for time in times]
-        return keepalive, times, following
+        return (times, keepalive, self._addressees, healing.probe), wake
 
     def _changed_neighbours(
         self, inputs: list[list[Any]], outputs: list[tuple[Any, ...]]
@@ -119,7 +141,7 @@ class Dozer:
             patience = due - session.heard_at
             due += self._clock.offset
             if not prober.is_steady(session, until=wakes_by):
-                repeats = ()
+                due, repeats = prober.coming(session).stop + self._clock.offset, ()
             elif not session.names_old_boot:  # with a prober, the two make the same idle step
                 repeats = (session.last_keepalive, session.earlier_keepalive)
         if session.names_old_boot and peer in self._bands:  # it is read again for a new SINR

@@ -152,6 +152,7 @@ class Healing(Transport):
         self.rhythm = rhythm or Rhythm(period, None)
         self._retry_at: int | None = None
         self.prober: Prober | None = None
+        self.probe = encode_frame(Frame(KEEPALIVE, 0, PROBE, (boot,)))
 
     def send(self, to: str | None, frame: Frame) -> None:
         if to is None:
@@ -298,7 +299,7 @@ class Healing(Transport):
     def _follow_up(self, prober: Prober) -> None:
         to_probe, to_give_up_on = prober.follow_up(self.station.now, self.sessions.values())
         for peer in to_probe:
-            self.station.transmit(peer, encode_frame(Frame(KEEPALIVE, 0, PROBE, (self._boot,))))
+            self.station.transmit(peer, self.probe)
         for peer in to_give_up_on:
             self._begin(peer, self.sessions[peer].boot, self.sessions[peer].generation + 1)
 

@@ -84,6 +84,21 @@ class Prober:
         heard_at, sent, _ = self._suspects.get(neighbour.peer, (0, 0, 0))
         return heard_at == neighbour.heard_at and 2 * sent > self._probes
 
+    def coming(self, neighbour: Neighbour) -> range:
+        """The times of the probes that a silent suspect has yet to get. At the range's `stop`, it
+        is given up on. The range is empty for any other neighbour, and stops at its `due_for`."""
+        due = self.due_for(neighbour)
+        _, sent, _ = self._suspects.get(neighbour.peer, (0, self._probes, 0))
+        return range(due, due + (self._probes - sent) * self._gap, self._gap)
+
+    def skip(self, peer: str) -> None:
+        """The next of those has been sent for it."""
+        silent_since, sent, due = self._suspects[peer]
+        self._suspects[peer] = (silent_since, sent + 1, due + self._gap)
+
+    def suspects_anyone(self) -> bool:
+        return bool(self._suspects)
+
     def unusual(self) -> list[str]:
         """The neighbours that it suspects, or for which it has more patience than for others."""
         return [*self._suspects, *self._patient_until]

@@ -7,8 +7,9 @@ it had been woken, and so are the windows of the clock. `World.lets_nodes_doze` 
 
 The broker reads no frame and knows no rule of healing. The node says all of this:
 
-1. Its *promise*: a frame, and the ticks at which it would broadcast that if nothing happened. The
-   broker sends it then. The node's own timer wakes it for the first that it has not promised.
+1. Its *promise*: the frames that it would send if nothing happened, with their ticks. They are its
+   next keep-alives, and its probes of any neighbour that has fallen silent. The broker sends them
+   then. The node's own timer wakes it for the first that it has not promised.
 2. An *expectation* of each neighbour. That has a *repeat*, which is a frame and a measurement with
    which the node would do nothing but note the time. The broker notes that time instead. It also
    has the tick at which the node is to be woken, unless a repeat puts that off by its *patience*.
@@ -33,15 +34,20 @@ from nfp_emulate.wire import NEVER, Input, unpack
 
 _FRAME = int(Input.FRAME)
 
+Send = Callable[[int, str, str | None, bytes], None]
+"""It is given a tick, the sender, the receiver if there is just one, and the frame."""
+
 
 class Sleeper:
     """One node's terms, and what has been done under them since it last ran."""
 
     __slots__ = (
+        "addressed",
+        "addressees",
         "alarm",
         "bands",
+        "broadcast",
         "dues",
-        "frame",
         "has_terms",
         "heard",
         "measured",
@@ -57,8 +63,9 @@ class Sleeper:
         self.node = node
         self.has_terms = False
         self.minds_moving = False
-        self.frame = b""
+        self.broadcast = self.addressed = b""  # the two frames of the promise
         self.ticks: list[int] = [NEVER]  # those of the promise, the last first
+        self.addressees: list[str | None] = []  # likewise. It is empty if all are broadcasts
         self.dues: dict[str, int] = {}  # by neighbour
         self.bands: dict[str, list[float]] = {}
         self.was_roused = False
@@ -93,14 +100,16 @@ class Dozing:
             if sleeper.has_terms:
                 self._drop_terms(sleeper)
             return
-        sleeper.frame, ticks, expectations, bands, sleeper.minds_moving = terms
+        promise, expectations, bands, sleeper.minds_moving = terms
+        ticks, sleeper.broadcast, addressees, sleeper.addressed = promise
+        sleeper.addressees = addressees[::-1] if addressees else []
         if bands is not None:
             sleeper.bands = bands
         sleeper.has_terms = True
         ticks.append(NEVER)
         ticks.reverse()
         sleeper.ticks = ticks
-        if sleeper.queued != ticks[-1] < NEVER:
+        if ticks[-1] not in (sleeper.queued, NEVER):
             sleeper.queued = ticks[-1]
             heapq.heappush(self._promised, (ticks[-1], self._places[node], sleeper))
         dues = sleeper.dues
@@ -218,9 +227,7 @@ class Dozing:
                         continue
                 inboxes[node] = [(tick, _FRAME, content, sender, measured)]
 
-    def keep_promises(
-        self, until: int, awake: Container[str], send: Callable[[int, str, bytes], object]
-    ) -> None:
+    def keep_promises(self, until: int, awake: Container[str], send: Send) -> None:
         """Send the frames that are due before `until`, by time and then by the topology's order.
         A node that is awake sends its own."""
         promised = self._promised
@@ -230,7 +237,8 @@ class Dozing:
             if ticks[-1] == tick and sleeper.node not in awake:
                 ticks.pop()
                 sleeper.sent += 1
-                send(tick, sleeper.node, sleeper.frame)
+                to = sleeper.addressees.pop() if sleeper.addressees else None
+                send(tick, sleeper.node, to, sleeper.addressed if to else sleeper.broadcast)
                 following = sleeper.queued = ticks[-1]
             elif sleeper.queued == tick:
                 sleeper.queued = NEVER

@@ -129,9 +129,9 @@ class World:
         self._log.release(until)
         return until
 
-    def _send_promised(self, tick: int, node: str, data: bytes) -> None:
+    def _send_promised(self, tick: int, node: str, to: str | None, data: bytes) -> None:
         frame = self.observer.traffic.count(tick, node, data, False)
-        self.access.transmit(tick, node, None, frame, data, False)
+        self.access.transmit(tick, node, to, frame, data, False)
 
     def _run_agents(self, now: int, until: int, inboxes: Inboxes) -> None:
         """Each works through its share of the window. A paused node's input is put by."""
@@ -155,8 +155,8 @@ class World:
         count, transmit = observer.traffic.count, self.access.transmit
         outputs: list[tuple[int, int, str, Sequence[Any]]] = []
 
-        def add_promised(tick: int, node: str, data: bytes) -> None:
-            outputs.append((tick, order[node], node, (tick, _SEND, None, data, False)))
+        def add_promised(tick: int, node: str, to: str | None, data: bytes) -> None:
+            outputs.append((tick, order[node], node, (tick, _SEND, to, data, False)))
 
         self._dozing.keep_promises(until, replies, add_promised)
         try:
