@@ -29,6 +29,8 @@ class Dozer:
         self._small_changes = layers[0] if isinstance(layers[0], SmallChanges) else None
         # With no bands, each keep-alive in flight wakes it anyway, and terms would only cost time.
         self._must_be_steady_for = -NEVER if self._small_changes else 2 * healing.rhythm.period
+        # Nor do they pay if a timer of its protocol is about to wake it.
+        self._shortest_doze = healing.rhythm.period // 10
         self._count = _FEWEST_PROMISED
         # The rest is what the broker has been told.
         self._has_terms = False
@@ -58,9 +60,13 @@ class Dozer:
             healing.sessions[peer].last_measurement = measurement
             healing.station.measure(peer, measurement)
 
-    def can_doze(self, steady_for: int) -> bool:
-        """Ask after each batch. `steady_for` is the time since a measurement last changed."""
-        can_doze = steady_for > self._must_be_steady_for and not self._clock.drifts
+    def can_doze(self, now: int, remeasured_at: int) -> bool:
+        """Ask after each batch. `remeasured_at` is when a measurement last changed."""
+        can_doze = (
+            self._layers[-1].due - now > self._shortest_doze
+            and now - remeasured_at > self._must_be_steady_for
+            and not self._clock.drifts
+        )
         if can_doze and self._restless:
             can_doze = all(layer.is_idle() for layer in self._restless)
         if not can_doze:

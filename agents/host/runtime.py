@@ -84,7 +84,7 @@ class Runtime:
             for layer in self.layers:
                 waiting = waiting or layer.is_waiting()
             wake, terms = self._wake, None
-            if self._dozer and self._dozer.can_doze(self.now - self._remeasured_at):
+            if self._dozer and self._dozer.can_doze(self.now, self._remeasured_at):
                 wake, terms = self._dozer.terms(self.now, inputs, self._outputs)
             reply = pack((self._outputs, wake, self._active_at, waiting, terms))
             if len(reply) > MAX_REPLY_BYTES:

@@ -44,7 +44,7 @@ class Association(Layer):
     def step(self) -> Links | None:
         """Timers, and then `decide` if any handler has run."""
         timers, links = self.timers, None
-        while timers:
+        while timers and self.due <= self._host.now:  # a timer that this step has set is not due
             name = min(timers, key=timers.__getitem__)
             if timers[name] > self._host.now:
                 break

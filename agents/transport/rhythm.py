@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Callable
 
 KEEPALIVE_JITTER = 0.25  # of a period: the most that a keep-alive with a random phase comes late
+_AT_ONCE = 16  # so many times take little longer to work out than one
 
 
 def _always_half() -> float:
@@ -28,7 +29,9 @@ class Rhythm:
         """The keep-alive that was due has gone out. It is late if the node was paused."""
         if now != self.due:
             self._start_again(now)
-        self._work_out(1)
+            self._work_out(1)
+        elif not self._later:
+            self._work_out(_AT_ONCE)
         self.skip(1)
 
     def skip(self, count: int) -> None:

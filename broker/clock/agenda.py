@@ -20,8 +20,9 @@ class Agenda:
     def __init__(self) -> None:
         self._arrivals: list[Arrival] = [(NEVER, 0, None, [], [])]  # a heap that is never empty
         self._numbers = itertools.count(1)
-        self._alarms: list[tuple[int, str]] = [(NEVER, "")]  # some nodes have since chosen another
-        self._wake_at: dict[str, int] = {"": NEVER}
+        self._alarms = [NEVER]  # likewise
+        self._sleepers: dict[int, list[str]] = {}  # by alarm. Some have since chosen another
+        self._wake_at: dict[str, int] = {}
         self.in_flight = 0
 
     def add(self, tick: int, sender: str, frame: bytes, receivers: Receivers) -> None:
@@ -45,7 +46,11 @@ class Agenda:
             self._wake_at.pop(node, None)
         elif self._wake_at.get(node) != tick:
             self._wake_at[node] = tick
-            heapq.heappush(self._alarms, (tick, node))
+            if tick in self._sleepers:
+                self._sleepers[tick].append(node)
+            else:
+                self._sleepers[tick] = [node]
+                heapq.heappush(self._alarms, tick)
 
     def wake_by(self, node: str, tick: int) -> None:
         """Bring its timer forward, if that is later."""
@@ -62,11 +67,11 @@ class Agenda:
 
     def next_tick(self) -> int:
         soonest, alarms = self._arrivals[0][0], self._alarms
-        while alarms[0][0] < soonest:
-            tick, node = alarms[0]
-            if self._wake_at.get(node) == tick:
-                return tick
-            heapq.heappop(alarms)
+        while (tick := alarms[0]) < soonest:
+            for node in self._sleepers[tick]:
+                if self._wake_at.get(node) == tick:
+                    return tick
+            del self._sleepers[heapq.heappop(alarms)]
         return soonest
 
     def take_arrivals(self, until: int) -> list[Arrival]:
@@ -81,9 +86,9 @@ class Agenda:
         """An empty inbox for each node that has a timer due before `until`."""
         inboxes: Inboxes = {}
         alarms, wake_at = self._alarms, self._wake_at
-        while alarms[0][0] < until:
-            tick, node = heapq.heappop(alarms)
-            if wake_at.get(node) == tick:
-                del wake_at[node]
-                inboxes[node] = []
+        while alarms[0] < until:
+            for node in self._sleepers.pop(tick := heapq.heappop(alarms)):
+                if wake_at.get(node) == tick:
+                    del wake_at[node]
+                    inboxes[node] = []
         return inboxes
