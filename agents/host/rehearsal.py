@@ -1,4 +1,4 @@
-"""A short run of two made-up nodes in the spawner, which makes each agent a seventh smaller.
+"""A short run of two made-up nodes in the spawner, which makes each agent about an eighth smaller.
 
 A forked process gets its own copy of each shared page that it writes to. Python rewrites a function
 as it first runs it a few times, and fills caches in each class that it uses. If that has happened

@@ -64,6 +64,32 @@ def test_a_timer_finds_the_latest_figures():
     assert notes("seen_db", 20, **looking)[:20] == seen[:20]
 
 
+def test_a_message_finds_the_latest_figures():
+    talking = """
+    from nfp_emulate.agents.dm2s import Dm2sNfp, Dm2sSc
+
+    class Drone(Dm2sNfp):
+        background = ("talk",)
+
+        def on_start(self):
+            self.set_timer("talk", 777)
+
+        def on_timer(self, name):
+            self.send("s1", "talk")
+            self.on_start()
+
+    class Cell(Dm2sSc):
+        background = ("talk",)
+
+        def on_message(self, message):
+            self.note(is_latest=self.heard["f1"].sinr_db == message.sinr_db)
+            super().on_message(message)
+    """
+    tables = flight([drone("f1", 0, 0)], [cell("s1", 0, 0, 10)], 300, 20)
+    run_inline(tables, algorithm=write_protocol(talking), out="out")
+    assert {line["values"]["is_latest"] for line in read_log("out", "note")} == {True}
+
+
 # Each has the drone's start, links and bandwidth, the cells' rates, and where the drone goes.
 FLIGHTS = {
     "a link falls under the minimum": ((600, 5, 1000), [10], 1100),
@@ -82,10 +108,12 @@ def test_no_change_of_what_is_served_comes_any_later(name):
 
     def changes(resolution_db):
         assert run_inline(flight(nfps, scs, to_m, resolution_db), out="out", force=True).ok
-        return read_log("out", "association")
+        books = [line for line in read_log("out", "holds") if line["node"] != "f1"]
+        held = [(line["t_ms"], line["node"], list(line["peers"])) for line in books]
+        return read_log("out", "association"), held
 
     exact = changes(0)
-    assert exact[-1]["t_ms"] > 3000
+    assert exact[0][-1]["t_ms"] > 3000
     assert changes(20) == exact
 
 

@@ -95,6 +95,31 @@ def test_it_changes_no_log_under_faults_loss_flight_and_a_backhaul(monkeypatch, 
     assert dozing.over_time == plain.over_time
 
 
+def moves(*times_and_places):
+    return [
+        {"kind": "move", "node": "f1", "at_ms": t, "x_m": x, "y_m": 0} for t, x in times_and_places
+    ]
+
+
+RARE = {
+    "a window outlasts a neighbour's patience": {
+        "medium": {"latency_ms": 140, "loss": 0.3},
+        "healing": {"keepalive_ms": 20, "probe_ms": 2, "probes": 200, "lease_periods": 100},
+    },
+    "an SINR goes back to an earlier figure after its band has closed": {
+        "mobility": {"keep_up": True, "resolution_db": 3},
+        "fault": moves((1000, 300), (1500, 301), (9000, 300)),
+    },
+}
+
+
+@pytest.mark.parametrize("name", RARE)
+def test_it_changes_no_log_in_a_case_that_is_seldom_drawn(monkeypatch, name):
+    tables = {"edition": 2, **generated(2, 3, 600), "run": {"time_limit_ms": 8000}, **RARE[name]}
+    (dozing, _), (plain, _) = with_and_without(monkeypatch, tables)
+    assert dozing.log_digest == plain.log_digest
+
+
 @pytest.mark.parametrize(
     ("more", "share"),
     [
