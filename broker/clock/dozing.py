@@ -200,7 +200,7 @@ class Dozing:
         for entry in rung:  # its reply will move that, and leave the other neighbours' as they are
             heapq.heappush(alarms, entry)
 
-    def sort_out(self, arrivals: list[Arrival], inboxes: Inboxes, until: int) -> None:
+    def sort_out(self, arrivals: list[Arrival], inboxes: Inboxes) -> None:
         """Note each repeat for a node that has yet to be woken, and put all else in an inbox."""
         for tick, _, sender, content, receivers in arrivals:
             if sender is None:
@@ -214,7 +214,7 @@ class Dozing:
                     continue
                 if node in repeats:
                     frames, measurement, patience, sleeper = repeats[node]
-                    is_repeat = content in frames and tick + patience >= until
+                    is_repeat = content in frames
                     if not (band := sleeper.bands.get(sender)):
                         is_repeat = is_repeat and measured == measurement
                     elif is_repeat and measured and band[0] < unpack(measured)[0] < band[1]:

@@ -117,7 +117,7 @@ class World:
             inboxes = agenda.take_timers(until)
             dozing.wake_for_silence(inboxes, until)
             if arrivals := agenda.take_arrivals(until):
-                dozing.sort_out(arrivals, inboxes, until)
+                dozing.sort_out(arrivals, inboxes)
             if inboxes:
                 self._run_agents(now, until, inboxes)
                 access.run_until(until)
