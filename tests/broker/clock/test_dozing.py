@@ -106,10 +106,12 @@ RARE = {
         "medium": {"latency_ms": 140, "loss": 0.3},
         "healing": {"keepalive_ms": 20, "probe_ms": 2, "probes": 200, "lease_periods": 100},
     },
-    "an SINR goes back to an earlier figure after its band has closed": {
+    "an SINR goes back to an earlier figure just as its band has closed": {
         **generated(1, 1, 100),
         "mobility": {"keep_up": True, "resolution_db": 3},
-        "fault": moves((1000, 300), (1500, 301), (9000, 300)),
+        "fault": moves(
+            (1000, 300), (1500, 301), (5089, 300)
+        ),  # the drone's band closes at 5,088 ms
     },
 }
 
