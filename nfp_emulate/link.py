@@ -112,7 +112,7 @@ def take_in_rank_order(links: Iterable[Link], capacity: Capacity) -> dict[str, L
         if len(taken) == capacity.links:
             break
         needs.append(link.bandwidth_mhz)
-        if len(needs) <= capacity.links and fits(needs, capacity.bandwidth_mhz):
+        if capacity.holds(needs):
             taken[link.sc] = link
         else:
             needs.pop()

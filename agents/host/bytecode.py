@@ -1,5 +1,6 @@
 """Reads a protocol's compiled functions, to learn which names they use without running them."""
 
+import contextlib
 import functools
 import inspect
 from collections.abc import Iterable, Iterator, Mapping
@@ -37,6 +38,15 @@ def reached_from(classes: Iterable[type]) -> Iterator[tuple[str, object]]:
 def names_in(function: FunctionType) -> set[str]:
     """The attributes and the globals that it uses."""
     return {name for code in nested(function.__code__) for name in code.co_names}
+
+
+def closure_of(function: FunctionType) -> dict[str, object]:
+    """The variables that it has from the functions around it, by name."""
+    variables = {}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with contextlib.suppress(ValueError):  # not yet assigned
+            variables[name] = cell.cell_contents
+    return variables
 
 
 def texts_in(function: FunctionType) -> set[str]:

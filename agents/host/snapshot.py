@@ -28,7 +28,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from nfp_emulate.agents.host.bytecode import names_in, nested
+from nfp_emulate.agents.host.bytecode import closure_of, names_in, nested
 from nfp_emulate.agents.host.enums import own_attributes, reduce_enum
 from nfp_emulate.agents.host.imports import IMPORTERS, RUN_OTHER_CODE
 from nfp_emulate.errors import InputError
@@ -122,9 +122,7 @@ def _members(code: Code) -> Iterator[tuple[str, object]]:
         steps = (step for part in nested(code.__code__) for step in dis.get_instructions(part))
         read = dict.fromkeys(step.argval for step in steps if step.opname in _READS_A_GLOBAL)
         used = {name: code.__globals__[name] for name in read if name in code.__globals__}
-        for name, cell in zip(code.__code__.co_freevars, code.__closure__ or (), strict=True):
-            with contextlib.suppress(ValueError):  # not yet assigned
-                used[name] = cell.cell_contents
+        used |= closure_of(code)
         for name, value in {**used, **vars(code), **(code.__kwdefaults__ or {})}.items():
             yield f"{code.__qualname__} uses `{name}`", value
         yield f"{code.__qualname__} has a default argument", code.__defaults__

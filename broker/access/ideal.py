@@ -13,14 +13,15 @@ from nfp_emulate.broker.scenario import Scenario
 from nfp_emulate.broker.settings import MediumSettings
 from nfp_emulate.wire import NEVER, Frame, Receivers, ticks
 
+# Each medium with the receivers that meet it, in the order of their draws.
+_Noisy = list[tuple[MediumSettings, list[tuple[str, bytes | None]]]]
+
 
 class _Route(NamedTuple):
     """What becomes of one sender's frames of one kind, until the world next changes."""
 
     sure: Receivers  # who get it after the plain latency
-    noisy: list[
-        tuple[MediumSettings, list[tuple[str, bytes | None]]]
-    ]  # in the order of their draws
+    noisy: _Noisy
     cut_off: int
     fates: Fates  # of all but the noisy
     clear_to: list[str] | None = None  # the receivers of a broadcast that all are sure to get
@@ -93,7 +94,7 @@ class IdealAccess:
         if to is None and (route := self._route_as_before(sender, kind, readings)):
             return route
         sure, cut_off = [], 0
-        noisy: list[tuple[MediumSettings, list[tuple[str, bytes | None]]]] = []
+        noisy: _Noisy = []
         each: list[Delivery] = []
         for node in readings if to is None else (to,):
             if fate := obstacle(sender, node, self._network, self._faults):

@@ -1,6 +1,6 @@
 """Runs the nodes and the air for one run, and tells the observer what happens."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from operator import itemgetter
 from typing import Any
 
@@ -153,10 +153,10 @@ class World:
         """Apply the outputs by time, then by the topology's order: never by order of arrival."""
         node, observer, order = "", self.observer, self._order
         count, transmit = observer.traffic.count, self.access.transmit
-        outputs: list[tuple[int, int, str, Sequence[Any]]] = []
+        outputs: list[tuple[int, int, str, list[Any]]] = []
 
         def add_promised(tick: int, node: str, to: str | None, data: bytes) -> None:
-            outputs.append((tick, order[node], node, (tick, _SEND, to, data, False)))
+            outputs.append((tick, order[node], node, [tick, _SEND, to, data, False]))
 
         self._dozing.keep_promises(until, replies, add_promised)
         try:
@@ -176,7 +176,7 @@ class World:
                     _, _, goal = output
                     self.airspace.take_order(tick, tick + self.faults.least_latency, node, goal)
                 else:
-                    observer.take(tick, node, list(output[1:]))
+                    observer.take(tick, node, output[1:])
         except (ValueError, TypeError, LookupError, AttributeError) as error:
             raise RunError(f"{node} gave an answer that could not be used: {error!r}") from None
 

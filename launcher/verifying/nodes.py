@@ -10,6 +10,7 @@ import copy
 import dataclasses
 import functools
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from typing import Any, NamedTuple, NoReturn
 
 from nfp_emulate.agents.host.loading import LoadedProtocol
@@ -96,14 +97,15 @@ class Host:
     def __init__(self, config_at: Callable[[int], dict[str, Any]], shared: Shared) -> None:
         """`config_at` is given the number of times that the node has restarted."""
         self.config_at = config_at
-        self.id: str = config_at(0)["id"]
-        self.is_sc = config_at(0)["role"] == "sc"
+        config = config_at(0)
+        self.id: str = config["id"]
+        self.is_sc = config["role"] == "sc"
         self.peers = [b for a, b in shared.lanes if a == self.id != b]
         self.short_cuts = cuts = copy.deepcopy(shared.short_cuts)  # the audit changes the original
         self._is_loose = not (cuts.is_plain or cuts.is_exact or self.id in cuts.exact)
         self._shared = shared
         self._runtime = Timeless(shared.protocol, self._send)
-        self._has_plain_serials = False  # in this run of a handler
+        self._is_last_run = False  # of a handler, which is watched and has plain serials
         self._copies: list[Copy] = []
         self._sends: list[tuple[str | None, str]] = []
         self._called = functools.lru_cache(maxsize=2**17)(self._call)
@@ -151,7 +153,7 @@ class Host:
 
     def _checked(self, work: Callable[[], None]) -> Result:
         """The work's one result. It raises if the work has more than one."""
-        self._has_plain_serials = False
+        self._is_last_run = False
         orders = each_order(functools.partial(self._result_of, work))
         result, _ = next(orders)
         difference = None
@@ -165,8 +167,8 @@ class Host:
             if tried == MOST_ORDERS:
                 self.has_too_many_orders = True
                 break
-        self._has_plain_serials = True
-        if self._result_of(work, is_watched=True) != result:
+        self._is_last_run = True
+        if self._result_of(work) != result:
             if not self.short_cuts.counts_serials:
                 raise NeedsNumbers
             difference = (
@@ -188,12 +190,12 @@ class Host:
         runtime.take_up(thaw(memory, self._serial))
         runtime.handle(call, *(thaw(call.message.content, self._serial) if call.message else ()))
 
-    def _result_of(self, work: Callable[[], None], *, is_watched: bool = False) -> Result:
+    def _result_of(self, work: Callable[[], None]) -> Result:
         surroundings, limits = self._shared.freezer.surroundings, self._shared.limits
         limits.check()
         self._copies, self._sends, self._runtime.stop = [], [], None
         books = None
-        with surroundings.refusing_what_changes_by_itself(is_on=is_watched):
+        with surroundings.refusing_what_changes_by_itself() if self._is_last_run else nullcontext():
             try:
                 limits.is_in_a_handler = True
                 work()
@@ -247,7 +249,7 @@ class Host:
     # What it does with serials
 
     def _serial(self, code: int) -> object:
-        return FIRST_SERIAL + code if self._has_plain_serials else Serial(code, self)
+        return FIRST_SERIAL + code if self._is_last_run else Serial(code, self)
 
     def see_comparison(self, one: int, other: int, *, by_order: bool) -> None:
         lane, other_lane, senders = one // STRIDE, other // STRIDE, self._shared.senders

@@ -102,14 +102,11 @@ def _compiled(file: str) -> dict[object, CodeType]:
 
 class _Watching(ast.NodeTransformer):
     def visit(self, node: ast.AST) -> Any:
+        if isinstance(node, ast.pattern):  # `case 1 - 2j` is no expression
+            return node
         node = self.generic_visit(node)
         is_set_operator = isinstance(node, ast.BinOp) and isinstance(node.op, _SET_OPERATORS)
         if not (is_set_operator or isinstance(node, ast.Set | ast.SetComp)):
             return node
         assert isinstance(node, ast.expr)
         return ast.copy_location(ast.Call(ast.Name(_WATCH, ast.Load()), [node], []), node)
-
-    def generic_visit(self, node: ast.AST) -> ast.AST:
-        if isinstance(node, ast.pattern):  # `case 1 - 2j` is no expression
-            return node
-        return super().generic_visit(node)

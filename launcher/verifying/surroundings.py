@@ -21,7 +21,7 @@ from pathlib import Path
 from types import FrameType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
-from nfp_emulate.agents.host.bytecode import nested, own_bases
+from nfp_emulate.agents.host.bytecode import closure_of, nested, own_bases
 from nfp_emulate.agents.host.loading import LoadedProtocol
 from nfp_emulate.agents.host.snapshot import Carried, Code, is_installed, walk
 from nfp_emulate.launcher.verifying.limits import Limits
@@ -80,11 +80,8 @@ class Surroundings:
                 raise _outside_the_node(f"{where}, which changes")
 
     @contextlib.contextmanager
-    def refusing_what_changes_by_itself(self, *, is_on: bool) -> Iterator[None]:
+    def refusing_what_changes_by_itself(self) -> Iterator[None]:
         """Python tells a profiler of each call, so this does not rest on catching a difference."""
-        if not is_on:
-            yield
-            return
         used: list[str] = []
 
         def see(frame: FrameType, event: str, called: Any) -> None:
@@ -162,11 +159,7 @@ def _namespaces(own: list[Code]) -> Iterator[tuple[str, Callable[[], Any]]]:
 
 
 def _variables_of(function: FunctionType) -> dict[str, Any]:
-    variables = dict(vars(function))
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        with contextlib.suppress(ValueError):  # not yet assigned
-            variables[name] = cell.cell_contents
-    return variables
+    return vars(function) | closure_of(function)
 
 
 def _reader_of(value: Any, own: list[Code]) -> Callable[[], object] | None:
