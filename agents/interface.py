@@ -73,6 +73,10 @@ class Port(Protocol):
     def route(self) -> Route | None:
         """What the routing layer believes, if the node has one and that has a route."""
 
+    @property
+    def charge(self) -> float | None:
+        """The share of its battery that is left, if it has one."""
+
     def fly_to(self, goal: Point) -> None:
         """Set off for this point."""
 
@@ -97,6 +101,11 @@ class Platform:
     def route(self) -> Route | None:
         """On an NFP: its own belief about its route, or None if it has none or needs none."""
         return self._port.route
+
+    @property
+    def charge(self) -> float | None:
+        """On an NFP: the share of its battery that is left, from 0 to 1, or None if it has none."""
+        return self._port.charge
 
 
 class Node:

@@ -67,6 +67,7 @@ AREAS = {
         "broker/access/air_meter.py": [*OF_CONTENTION, OF_MEASURES[0]],
         "agents/transport/pacing.py": ["tests/agents/transport/test_pacing.py"],
         "agents/transport/probing.py": ["tests/agents/transport/test_probing.py"],
+        "agents/transport/session.py": OF_PROTOCOLS,
         "broker/observing/service.py": OF_MEASURES,
         "broker/observing/doubts.py": OF_MEASURES[::-1],
         OVER_TIME: OF_MEASURES,

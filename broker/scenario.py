@@ -1,5 +1,6 @@
 """Everything that the broker is told, and the network that it makes at any moment."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from nfp_emulate.broker.channel.backhaul import BackhaulSettings, Mesh
 from nfp_emulate.broker.channel.network import Deployment, Network
 from nfp_emulate.broker.faults.kinds import Drift, Fault, MediumChange
 from nfp_emulate.broker.faults.schedule import FaultSchedule
+from nfp_emulate.broker.fleet import Fleet
 from nfp_emulate.broker.motion.mover import Motion, Mover
 from nfp_emulate.broker.settings import MediumSettings, NodeSpec, Position
 from nfp_emulate.link import CONTROLLER, Capacity, Link
@@ -134,6 +136,8 @@ class Scenario(Struct, frozen=True, kw_only=True):
     logs_upkeep: bool
     nfp_range_m: float | None = None  # if NFPs hear each other
     pilots: dict[str, dict[str, Any]] = {}  # by node: handed to that one agent, unread
+    fleet: Fleet | None = None  # if there are batteries
+    reliefs: dict[str, dict[str, Any]] = {}  # as `pilots`, if there is a depot
 
     @property
     def briefing(self) -> Briefing:
@@ -185,7 +189,7 @@ class NetworkState(Struct, frozen=True):
 
     sinr_min_db: float = 0.0
     dead: set[str] = set()
-    capacities: dict[str, Capacity] = {}  # of the living NFPs. One with no path has no links
+    capacities: dict[str, Capacity] = {}  # of the NFPs on station. One with no path has no links
     links: list[Link] = []  # of the living pairs that hear each other both ways
     cut_off: set[tuple[str, str]] = set()  # in reach, but a fault keeps them from carrying
     positions: dict[str, Position] = {}
@@ -193,7 +197,7 @@ class NetworkState(Struct, frozen=True):
 
     @classmethod
     def of(cls, network: Network, faults: FaultSchedule) -> "NetworkState":
-        living = {nfp: c for nfp, c in network.capacities.items() if nfp not in network.dead}
+        living = {nfp: network.capacities[nfp] for nfp in network.on_station()}
         links = [link for nfp in living for link in network.links_of(nfp).values()]
         links = [link for link in links if link.sc not in network.dead]
         cut_off = {link[:2] for link in links if not faults.carries(*link[:2])}
@@ -225,6 +229,7 @@ def networks_at(scenario: Scenario, rising_ticks: Iterable[int]) -> Iterator[Net
     network, mover = Network(scenario.deployment), Mover(scenario.motion)
     faults = FaultSchedule(scenario.faults, scenario.medium, scenario.chance)
     network.dead |= faults.absent
+    shifts = deque(scenario.fleet.shifts if scenario.fleet else ())
 
     def apply_faults(tick: int) -> None:
         while faults.pending and faults.next_tick() <= tick:
@@ -232,5 +237,8 @@ def networks_at(scenario: Scenario, rising_ticks: Iterable[int]) -> Iterator[Net
 
     for tick in rising_ticks:
         mover.skip_to(tick, network.positions, apply_faults)
+        while shifts and shifts[0].tick <= tick:
+            shift = shifts.popleft()
+            network.set_station(shift.node, is_held=bool(shift.held), channel=shift.channel)
         network.measure()
         yield NetworkState.of(network, faults)

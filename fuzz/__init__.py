@@ -19,6 +19,13 @@ from fuzz.inputs import Files
 TARGETS = {
     "topologies": ("launcher/inputs", "broker/motion", "broker/channel"),
     "sites": ("launcher/inputs/sites", "launcher/inputs/decoding.py"),
+    "buildings": (
+        "launcher/inputs/buildings",
+        "launcher/inputs/sites",
+        "launcher/inputs/topology/cities.py",
+        "launcher/inputs/topology/collisions.py",
+        "broker/channel",
+    ),
     "flights": ("launcher/inputs/flights", "launcher/inputs/topology/motion.py"),
     "programs": ("agents/host/programs", "agents/host/runtime.py", "agents/transport"),
     "actions": ("launcher/views/watch", "broker/clock/by_hand.py", "broker/clock/airspace.py"),

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, NamedTuple, get_args
 from msgspec import Meta, Struct, field
 
 from nfp_emulate.link import Role
-from nfp_emulate.wire import UPKEEP_KINDS
+from nfp_emulate.wire import UPKEEP_KINDS, Duty
 
 FORMAT = 1  # of the log, and of the run folder that it is in
 
@@ -74,6 +74,8 @@ class StartLine(BaseLine, tag="start"):
     log: str | None = None  # "protocol", if it leaves out keep-alives and acks
     backhaul_range_m: Figure | None = None  # these two, if there is a gateway
     backhaul_rate_mbps: Figure | None = None
+    buildings: Links | None = None  # how many, if any. The topology has their shapes
+    depots: dict[str, tuple[float, float, float]] = {}  # each with its x_m, y_m and height_m
 
 
 class _AboutNode(BaseLine):
@@ -125,6 +127,24 @@ class GoalLine(_AboutNode, tag="goal"):
     """A drone has chosen to fly to this x_m, y_m and height_m, in place of any earlier goal."""
 
     goal: tuple[float, float, float]
+
+
+class DutyLine(_AboutNode, tag="duty"):
+    """Where there is a depot: what a drone does from now on, and at or for which station."""
+
+    duty: Duty
+    station: str | None = None
+    channel: int | None = None
+
+
+class ChargeLine(BaseLine, tag="charge"):
+    """The share of its battery that is left, for each drone whose share has changed."""
+
+    charges: dict[str, Annotated[float, Meta(ge=0, le=1)]]
+
+    @property
+    def named(self) -> list[str]:
+        return list(self.charges)
 
 
 class MessageLine(BaseLine, tag="message"):
@@ -276,6 +296,8 @@ Line = (
     | RadioLine
     | FlightLine
     | GoalLine
+    | DutyLine
+    | ChargeLine
     | MessageLine
     | HoldsLine
     | UplinkLine

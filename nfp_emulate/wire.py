@@ -4,7 +4,7 @@ import math
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import msgpack
 
@@ -33,6 +33,7 @@ class Input(IntEnum):
     DEMAND = 5
     POSITION = 6
     THROUGHPUT = 7
+    GAUGE = 8
 
 
 class Output(IntEnum):
@@ -45,6 +46,11 @@ class Output(IntEnum):
     ERROR = 4
     FLY = 5
     UPLINK = 6
+    DUTY = 7
+
+
+Duty = Literal["on-station", "homebound", "landed", "outbound", "arrived"]
+"""What a drone is doing, where drones relieve each other."""
 
 
 class Frame(NamedTuple):

@@ -74,6 +74,8 @@ def describe_fault(kind: str, nodes: Sequence[str], *, starts: bool = True) -> s
         return f"medium {'changes' if starts else 'is restored'}" + (who and f" for {who}")
     if kind == "jam":
         return f"jammer {'starts' if starts else 'stops'}"
+    if kind == "flat":
+        return f"flat battery of {who}"
     if kind == "demand":
         return f"new demand of {who}"
     if kind == "crash" and not starts:

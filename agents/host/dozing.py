@@ -1,6 +1,7 @@
 """The node's half of dozing. broker/clock/dozing.py explains the whole."""
 
 import bisect
+import itertools
 from collections.abc import Sequence
 from operator import itemgetter
 from typing import Any
@@ -16,6 +17,7 @@ _FEWEST_PROMISED, _MOST_PROMISED = 24, 192
 _FRAME, _PEER = int(Input.FRAME), int(Output.PEER)
 
 Expectation = tuple[int, int, Sequence[bytes], bytes | None]
+Other = tuple[str | None, bytes] | None  # a receiver and a frame, in place of the usual keep-alive
 
 
 class Dozer:
@@ -96,33 +98,48 @@ class Dozer:
         for layer in self._layers:
             if layer.due < wake:
                 wake = layer.due
-        promise, wake = self._promise(wake)
+        promise, wake = self._promise(wake, is_undisturbed=not inputs)
         return wake + self._clock.offset, (promise, expectations, bands, bool(self._restless))
 
-    def _promise(self, wake: int) -> tuple[tuple[Any, ...], int]:
-        """For a node that has other work at `wake`. It also gives when the node must run."""
+    def _promise(self, wake: int, *, is_undisturbed: bool) -> tuple[tuple[Any, ...], int]:
+        """For a node that has other work at `wake`. It also gives when the node must run.
+
+        A brief node's keep-alives differ. To work them all out pays only if it is left alone.
+        """
         healing = self._healing
         keepalive, times = b"", []
-        if healing.rhythm.due < wake:
-            keepalive, until = healing.steady_keepalive()
+        others: list[Other] = []
+        until = healing.steady_until()
+        if until <= healing.rhythm.due:  # it must send the next one itself
+            wake = min(wake, healing.rhythm.due)
+        elif healing.rhythm.due < wake:
+            keepalive, alike_until = healing.keepalives.at(healing.rhythm.due)
+            if not is_undisturbed:
+                until = min(until, alike_until)
             times = healing.rhythm.coming(self._count + 1)
             count = min(self._count, bisect.bisect_left(times, until))
             wake = min(wake, times[count])
             del times[count:]
+            if times and times[-1] >= alike_until:
+                frames = healing.keepalives.coming(times)
+                keepalive = frames[-1]
+                others = [None if frame == keepalive else (None, frame) for frame in frames]
 
         self._addressees = None
         if healing.prober and healing.prober.suspects_anyone():
-            sends: list[tuple[int, str | None]] = [(time, None) for time in times]
+            sends = list(itertools.zip_longest(times, others))
             for session in healing.sessions.values():
                 if session.open:
-                    sends += [(time, session.peer) for time in healing.prober.coming(session)]
+                    probe = (session.peer, healing.probe)
+                    sends += [(time, probe) for time in healing.prober.coming(session)]
             sends.sort(key=itemgetter(0))  # at one time, they keep the order that they have here
             times = [time for time, _ in sends]
-            self._addressees = [peer for _, peer in sends]
+            others = [other for _, other in sends]
+            self._addressees = [other[0] if other else None for other in others]
 
         if offset := self._clock.offset:
             times = [time + offset for time in times]
-        return (times, keepalive, self._addressees, healing.probe), wake
+        return (times, keepalive, others), wake
 
     def _changed_neighbours(
         self, inputs: list[list[Any]], outputs: list[tuple[Any, ...]]

@@ -17,6 +17,7 @@ from nfp_emulate.agents.layers.layer import Layer, Measurement
 from nfp_emulate.agents.transport.bare import Station, Transport
 from nfp_emulate.agents.transport.choosing import transport_for
 from nfp_emulate.agents.transport.healing import Healing
+from nfp_emulate.energy import Gauge
 from nfp_emulate.link import Capacity, Demand
 from nfp_emulate.wire import (
     MAX_REPLY_BYTES,
@@ -30,7 +31,7 @@ from nfp_emulate.wire import (
 )
 
 _FRAME, _START, _POSITION = int(Input.FRAME), int(Input.START), int(Input.POSITION)
-_SEND = int(Output.SEND)
+_GAUGE, _SEND = int(Input.GAUGE), int(Output.SEND)
 
 
 class Saved(NamedTuple):
@@ -61,6 +62,7 @@ class Runtime:
         self._protocol = protocol
         self._make_transport = make_transport
         self._tick = 0
+        self._gauge: Gauge | None = None
         self._wake: int | None = None
         self._measured: dict[str, tuple[bytes, float]] = {}
         self._outputs: list[tuple[Any, ...]] = []
@@ -97,8 +99,11 @@ class Runtime:
     def run(self, now: int, until: int, inputs: list[list[Any]]) -> None:
         """The steps of `answer`, for inputs that are not packed. An exception passes through."""
         taken, count = 0, len(inputs)
-        if count and inputs[0][1] == _POSITION:  # it holds for the whole batch, and makes no step
+        # These two hold for the whole batch, and make no step.
+        if count and inputs[0][1] == _POSITION:
             taken, self.position = 1, tuple(inputs[0][2])
+        if taken < count and inputs[taken][1] == _GAUGE:
+            taken, self._gauge = taken + 1, Gauge(*inputs[taken][2])
         while True:
             tick = inputs[taken][0] if taken < count else until
             if self._wake is not None and self._wake < tick:
@@ -196,6 +201,18 @@ class Runtime:
     def next_serial(self) -> int:
         return self._transport.next_serial
 
+    @property
+    def shared_now(self) -> int:
+        return self._tick
+
+    @property
+    def charge(self) -> float | None:
+        return self._gauge.charge_at(self._tick) if self._gauge else None
+
+    @property
+    def swapped_at(self) -> int:
+        return self._gauge.swapped_at if self._gauge else NEVER
+
     def send(
         self, to: str | None, kind: str, body: dict[str, Any], *, is_routine: bool = False
     ) -> int:
@@ -205,6 +222,12 @@ class Runtime:
 
     def fly_to(self, goal: Point) -> None:
         self.report(Output.FLY, goal)
+
+    def hang_up(self, peer: str) -> None:
+        self._transport.hang_up(peer)
+
+    def greet(self) -> None:
+        self._transport.greet()
 
     def report(self, kind: Output, value: object) -> None:
         self._outputs.append((self._tick, kind, value))

@@ -13,6 +13,7 @@ from nfp_emulate.agents.layers.layer import Host, Layer
 from nfp_emulate.agents.layers.nfp_filter import NfpFilter
 from nfp_emulate.agents.layers.small_changes import SmallChanges
 from nfp_emulate.agents.pilot.messages import GatewayTeller, IgnoringPilots, SiteTeller
+from nfp_emulate.agents.relief.layers import IgnoringRelief, Relief
 from nfp_emulate.agents.routing.layers import GatewayRouting, IgnoringRoutes, NfpRouting
 from nfp_emulate.link import Capacity, Demand
 from nfp_emulate.wire import ticks
@@ -36,6 +37,9 @@ def stack_for(host: Host, protocol: LoadedProtocol, config: Config) -> list[Laye
         layers = _of_gateway(host, node, config)
     else:
         layers = _of_controller(host, node, config)
+
+    if "relief" in config:
+        layers.insert(0, Relief(host, config) if isinstance(node, Nfp) else IgnoringRelief(host))
 
     # A pilot steers by every measurement.
     if (
@@ -78,7 +82,7 @@ def _of_nfp(
         layers.append(Pilot(host, node, config["pilot"], config["seed"], router))
     if routing:
         layers.append(routing)
-    if layers and not hears_nfps:
+    if (layers or "relief" in config) and not hears_nfps:
         layers.append(NfpFilter(host))
     layers.append(Books(host))
     if grace is not None:

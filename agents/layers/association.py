@@ -23,6 +23,7 @@ class Association(Layer):
         """The routing layer keeps this up to date."""
         self._host = host
         self._undecided = False
+        self._may_steer = True
         node._port = self
 
     def start(self) -> None:
@@ -40,6 +41,12 @@ class Association(Layer):
     def lose(self, peer: str) -> None:
         self.prompt()
         self.node.on_lost(peer)
+
+    def leave_station(self) -> None:
+        self._may_steer = False
+
+    def take_station(self, channel: int | None) -> None:
+        self._may_steer = True
 
     def step(self) -> Links | None:
         """Timers, and then `decide` if any handler has run."""
@@ -116,6 +123,10 @@ class Association(Layer):
     def position(self) -> Point | None:
         return self._host.position
 
+    @property
+    def charge(self) -> float | None:
+        return self._host.charge
+
     def send(self, to: str | None, kind: str, body: dict[str, Any]) -> int:
         if not (isinstance(kind, str) and kind.isprintable()) or kind in ("", *UPKEEP_KINDS):
             raise ValueError(f"a message's kind is printable text other than {UPKEEP_KINDS}")
@@ -134,7 +145,8 @@ class Association(Layer):
         self._host.report(Output.NOTE, pack_body(values))
 
     def fly_to(self, goal: Point) -> None:
-        self._host.fly_to(goal)
+        if self._may_steer:
+            self._host.fly_to(goal)
 
 
 class NfpAssociation(Association):

@@ -39,6 +39,18 @@ class Host(Protocol):
     def next_serial(self) -> int:
         """What the next `send` will return."""
 
+    @property
+    def shared_now(self) -> int:
+        """The time of the satellites that give a drone its position, in ticks. It never drifts."""
+
+    @property
+    def charge(self) -> float | None:
+        """The share of its battery that is left, if it has one."""
+
+    @property
+    def swapped_at(self) -> int:
+        """On the ground: when the crew will have put in a full battery, by the shared clock."""
+
     def send(
         self, to: str | None, kind: str, body: dict[str, Any], *, is_routine: bool = False
     ) -> int:
@@ -47,6 +59,12 @@ class Host(Protocol):
 
     def fly_to(self, goal: Point) -> None:
         """Set off for this point."""
+
+    def hang_up(self, peer: str) -> None:
+        """Give up on a neighbour at once. Call it only within `step`."""
+
+    def greet(self) -> None:
+        """Get in touch at once with whoever has just come into reach."""
 
     def report(self, kind: Output, value: object) -> None:
         """Tell the observer something, which no node can read."""
@@ -83,7 +101,8 @@ class Layer:
         self.above.measure(peer, measurement)
 
     def locate(self, peer: str, distance_m: float) -> None:
-        """Where there is a backhaul, a frame from an NFP or a gateway tells how far that is."""
+        """Where there is a backhaul, a frame from an NFP or a gateway tells how far that is. The
+        distance is infinite if a building stands in the way of a link."""
         self.above.locate(peer, distance_m)
 
     def deliver(self, message: Message) -> None:
@@ -105,6 +124,15 @@ class Layer:
     def set_demand(self, demand: Demand) -> None:
         """An SC's demand has changed. Every neighbour is then measured again."""
         self.above.set_demand(demand)
+
+    def leave_station(self) -> None:
+        """A drone has stopped serving and relaying, and the layer of relief flies it from now on.
+        This can come before `start`."""
+        self.above.leave_station()
+
+    def take_station(self, channel: int | None) -> None:
+        """A drone has taken over a station, with its channel."""
+        self.above.take_station(channel)
 
     def step(self) -> Links | None:
         """All of this instant's input is in. Returns the node's links, if they may have changed."""

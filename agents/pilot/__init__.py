@@ -8,6 +8,7 @@ protocol, and the protocol never sees it.
     forecast.py   what a move would gain, by that knowledge
     places.py     which moves are worth a forecast
     spacing.py    which moves keep the drones apart
+    walls.py      which moves keep clear of buildings
     cover.py      when to move, and where to
 
 Where there are gateways, these keep the network whole:

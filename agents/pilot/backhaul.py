@@ -39,6 +39,11 @@ class Backhaul:
         range_m = router.around.range_m
         self._reach_m = range_m - min(slack_m, _MOST_SLACK * range_m)
 
+    def start_afresh(self) -> None:
+        """The drone has taken a station, where its old routes mean nothing."""
+        self._homing = Homing(self._around)
+        self._routed_at = self._host.now
+
     @property
     def has_route(self) -> bool:
         return self._router.uplink is not None

@@ -58,6 +58,10 @@ class Pilot(Layer):
         radio = NominalRadio(given["radio"], node.sinr_min_db)
         lag = 2 * self._settling  # by when any news has surely been heard
         self._known = Knowledge(node.id, radio, stale_after_m=lag / self._ticks_per_m)
+        if "walls" in given:
+            from nfp_emulate.agents.pilot.walls import Walls  # loads Shapely
+
+            self._known.walls = Walls(**given["walls"])
         self._backhaul: Backhaul | None = None
         if router:
             self._backhaul = Backhaul(host, router, self._known, lag / self._ticks_per_m, lag)
@@ -73,11 +77,32 @@ class Pilot(Layer):
         self._looks_left = _FRUITLESS_LOOKS
         self._has_heard = False  # anything at all, since the last look
         self._asleep_since = 0
+        self._channel: int = given["channel"]
+        self._is_on_station = True
 
     def start(self) -> None:
+        if self._is_on_station:
+            self._tell(self._course())
+            self._plan_next_look()
+        self.above.start()
+
+    def leave_station(self) -> None:
+        """It withdraws its course, and only listens until it has a station again."""
+        self._is_on_station, self.due = False, NEVER
+        self._way = self._left = None
+        self._host.send(None, COURSE, {})
+        self.above.leave_station()
+
+    def take_station(self, channel: int | None) -> None:
+        self._is_on_station, self._channel = True, channel or 1
+        self._seen_at, self._looks_left, self._is_seeking = self._here(), _FRUITLESS_LOOKS, False
+        self._known.silent.clear()
+        self._start_afresh()
+        if self._backhaul:
+            self._backhaul.start_afresh()
         self._tell(self._course())
         self._plan_next_look()
-        self.above.start()
+        self.above.take_station(channel)
 
     # What it hears
 
@@ -89,6 +114,8 @@ class Pilot(Layer):
             if (before.at, before.demand) != (site.at, site.demand):
                 self._start_afresh()
             self._known.sites[sender] = site
+        elif message.kind == COURSE and not message.body:
+            self._known.courses.pop(sender, None)
         elif message.kind == COURSE:
             course = self._known.courses[sender] = Course.from_body(message.body)
             self._give_way(sender, course)
@@ -141,6 +168,8 @@ class Pilot(Layer):
 
     def step(self) -> Links | None:
         links = self.above.step()
+        if not self._is_on_station:
+            return links
         now = self._host.now
         if self._backhaul:
             if self._backhaul.update():
@@ -155,6 +184,8 @@ class Pilot(Layer):
         return links
 
     def is_idle(self) -> bool:
+        if not self._is_on_station:
+            return True
         return not self._way and (self.due != NEVER or not self._has_cause_to_wake())
 
     def _has_cause_to_wake(self) -> bool:
@@ -261,7 +292,7 @@ class Pilot(Layer):
         """The course that it would announce now."""
         here, given = self._here(), self._given
         ends = (here, self._way[1] if self._way else here)
-        own = Course(*ends, *self._capacity(), given["power_w"], given["channel"], {})
+        own = Course(*ends, *self._capacity(), given["power_w"], self._channel, {})
         return self._known.with_sightings(own)
 
     def _capacity(self) -> Capacity:

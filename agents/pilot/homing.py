@@ -1,6 +1,7 @@
 """Where a drone that has no route looks for one.
 
-A node that it hears and that has a route is the surest place. Otherwise it follows two *leads*,
+A node that it hears and that has a route is the surest place. If a building hides that node, the
+drone halves the distance, and so looks down more steeply. If it hears none, it follows two *leads*,
 each of them once: the place where its uplink stood, and then the reach of its gateway. Three rules
 keep a whole group from flying to one spot:
 
@@ -41,6 +42,8 @@ class Homing:
             return None
         if routed:
             nearest = min(routed, key=lambda at: math.dist(here, at))
+            if math.dist(here, nearest) <= reach_m and self._is_hidden():
+                return within_reach(here, nearest, math.dist(here, nearest) / 2)
             return within_reach(here, nearest, reach_m)
         if self._uplink and self._around.is_in_range(self._uplink):
             return None
@@ -51,6 +54,12 @@ class Homing:
         if self._gateway_at:
             return within_reach(here, self._gateway_at, reach_m)
         return None
+
+    def _is_hidden(self) -> bool:
+        """Whether buildings stand between it and every node that it hears and that has a route."""
+        around = self._around
+        routed = [node for node, its in around.adverts.items() if its.path]
+        return all(around.distances_m.get(node) == math.inf for node in routed)
 
     def _drop_leads_tried_from(self, at: Point) -> None:
         """A drone stands there and has no route."""

@@ -7,11 +7,15 @@ nearer by. So the drone remembers it until its next move, though it tells no oth
 
 import math
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from nfp_emulate.agents.interface import Point
 from nfp_emulate.agents.pilot.forecast import NominalRadio
 from nfp_emulate.agents.pilot.messages import Course, Sighting, Site
 from nfp_emulate.agents.pilot.spacing import is_clear
+
+if TYPE_CHECKING:
+    from nfp_emulate.agents.pilot.walls import Walls
 
 # These two bound the size of a message and the work of a forecast, however dense the network is.
 _MOST_DRONES = 16
@@ -36,6 +40,7 @@ class Knowledge:
         self.courses: dict[str, Course] = {}
         self.gateways: dict[str, Point] = {}  # where that node's gateway is, which may be itself
         self.silent: dict[str, Sighting] = {}
+        self.walls: Walls | None = None
 
     def forget(self, peer: str) -> None:
         least_db = self.radio.sinr_min_db
@@ -50,7 +55,9 @@ class Knowledge:
         return {nfp: self.courses[nfp] for _, nfp in by_distance[:_MOST_DRONES]}
 
     def is_clear(self, here: Point, goal: Point) -> bool:
-        """Whether that way keeps apart from every other drone's."""
+        """Whether that way keeps apart from the buildings, and from every other drone's."""
+        if self.walls and not self.walls.allow(here, goal):
+            return False
         return all(is_clear((here, goal), (each.at, each.goal)) for each in self.courses.values())
 
     def with_sightings(self, own: Course) -> Course:

@@ -2,7 +2,8 @@
 
 Each SC broadcasts its *site*: its position, its demand, and which NFP serves it. Each drone
 broadcasts its *course*, which has its position, its goal, and the sites that it hears. So a drone
-knows the drones within its range, the SCs that those hear, and nothing else.
+knows the drones within its range, the SCs that those hear, and nothing else. A drone that
+leaves its station broadcasts an empty course.
 
 Where there is a backhaul, each gateway broadcasts its position, and each drone passes on that of
 the gateway to which its route leads.

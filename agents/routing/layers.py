@@ -79,7 +79,7 @@ class _Advertiser(Layer):
 
     def _forget(self, peer: str) -> None:
         self._heard_at.pop(peer, None)
-        if peer in self.around.distances_m:
+        if peer in self.around.distances_m or peer in self.around.adverts:
             self.around.forget(peer)
             self._is_stale = True
             self._world_changed()
@@ -185,6 +185,22 @@ class NfpRouting(_Advertiser):
         self._has_let_go = False
         self._own_mbps = 0.0
         self._moves = 0
+        self._is_on_station = True
+
+    def leave_station(self) -> None:
+        """With no distance to any neighbour, it has no link that it could use or offer."""
+        self.around.distances_m.clear()
+        self._is_on_station, self._is_stale = False, True
+        self.above.leave_station()
+
+    def take_station(self, channel: int | None) -> None:
+        self._is_on_station = True
+        self._world_changed()
+        self.above.take_station(channel)
+
+    def locate(self, peer: str, distance_m: float) -> None:
+        if self._is_on_station:  # or else the frame was sent before it left
+            super().locate(peer, distance_m)
 
     def deliver(self, message: Message) -> None:
         if message.kind == ADVERT:

@@ -39,6 +39,7 @@ class Transport:
         self.station = station
         self.next_serial = boot * _SERIALS_PER_BOOT + 1
         self._broadcast_at: dict[str, int] = {}  # by kind
+        self._last_broadcasts: dict[str, Frame] = {}  # by kind
         self._heard_at: dict[str, int] = {}  # by sender
 
     def post(self, to: str | None, kind: str, body: dict[str, Any]) -> int:
@@ -51,6 +52,7 @@ class Transport:
     def send(self, to: str | None, frame: Frame) -> None:
         if to is None:
             self._broadcast_at[frame.kind] = self.station.now
+            self._last_broadcasts[frame.kind] = frame
         self.station.transmit(to, encode_frame(frame))
 
     def receive(self, sender: str, data: bytes, measurement: bytes | None) -> bool:
@@ -60,6 +62,16 @@ class Transport:
             self.station.measure(sender, measurement)
             self.station.deliver(sender, frame)
         return True
+
+    def hang_up(self, peer: str) -> None:
+        """Give up on a neighbour at once."""
+        if self._heard_at.pop(peer, None) is not None:
+            self.station.lose(peer)
+
+    def greet(self) -> None:
+        """For neighbours that have just come into reach, and so have missed all broadcasts."""
+        for frame in [*self._last_broadcasts.values()]:
+            self.send(None, frame)
 
     def run_timers(self) -> None:
         """Do what is due. Called in every step, after the input and before `decide`."""

@@ -26,6 +26,7 @@ def transport_for(station: Station, config: dict[str, Any]) -> Transport:
         healing: Healing = PacedHealing(*basics, spread, draw, brief=given["brief"])
     else:
         healing = Healing(*basics, brief=given["brief"], rhythm=Rhythm(period, draw))
+    healing.asks_sparingly = "relief" in config
     if given["probes"]:
         gap = ticks(given["probe_ms"])
         late = period + gap

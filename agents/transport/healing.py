@@ -37,17 +37,18 @@ So one node's half of a session is in one of four states:
 `Session.open` is the state of that name. A session that is not open is asking once it has `sent`
 anything. Frames from an earlier boot of the neighbour are dropped unread.
 
-keepalives.py has what a keep-alive says, and rhythm.py when it is sent. pacing.py adapts all this
-to a channel on which frames collide, and probing.py notices a death sooner.
+session.py has a session's fields. keepalives.py has what a keep-alive says, and rhythm.py when it
+is sent. pacing.py adapts all this to a channel on which frames collide, and probing.py notices a
+death sooner.
 """
 
 from collections.abc import Container
-from typing import NamedTuple
 
 from nfp_emulate.agents.transport.bare import Station, Transport
 from nfp_emulate.agents.transport.keepalives import Keepalives
 from nfp_emulate.agents.transport.probing import Prober
 from nfp_emulate.agents.transport.rhythm import Rhythm
+from nfp_emulate.agents.transport.session import Session, Unacked
 from nfp_emulate.wire import (
     ACK,
     KEEPALIVE,
@@ -67,59 +68,6 @@ from nfp_emulate.wire import (
 _EMPTY = pack({})
 _ACK = Frame(ACK, 0, _EMPTY, None)
 _MOST_RETRIES_AT_ONCE = 8
-
-
-class _Unacked(NamedTuple):
-    frame: Frame
-    standing: bool
-    sent_at: int
-
-
-class Session:
-    """One node's half of what it shares with one neighbour."""
-
-    __slots__ = (
-        "answered_at",
-        "asked_for",
-        "boot",
-        "earlier_keepalive",
-        "early",
-        "generation",
-        "heard_at",
-        "last_keepalive",
-        "last_measurement",
-        "names_old_boot",
-        "open",
-        "peer",
-        "received",
-        "sent",
-        "standing",
-        "tries",
-        "unacked",
-    )
-
-    def __init__(self, peer: str, boot: int, generation: int, heard_at: int) -> None:
-        self.peer = peer
-        self.boot = boot
-        self.generation = generation
-        self.open = generation == 0
-        self.heard_at = heard_at
-        self.answered_at = heard_at
-        self.sent = 0
-        self.received = 0
-        self.unacked: dict[int, _Unacked] = {}  # by number
-        self.early: dict[int, tuple[Frame, Header]] = {}  # by number: not yet delivered
-        self.standing: dict[str, int] = {}  # the serial of its latest broadcast of each kind
-        self.asked_for = 0
-        self.tries = 0  # rounds of retries with no answer, where those back off
-        self.last_keepalive = b""
-        self.earlier_keepalive = b""  # which would also do nothing. A brief node's take turns
-        self.names_old_boot = False  # whether that keep-alive does, of this node
-        self.last_measurement: bytes | None = None
-
-    def is_behind(self, total: int) -> bool:
-        """Whether a keep-alive with this sum tells of a broadcast that has yet to be asked for."""
-        return total > max(self.asked_for, sum(self.standing.values()))
 
 
 class Healing(Transport):
@@ -148,16 +96,19 @@ class Healing(Transport):
         self._awaited: dict[str, Session] = {}
         self._owed_an_ack: dict[str, Session] = {}
         self._standing: dict[str, Frame] = {}
-        self._keepalives = Keepalives(boot, self.sessions, self._standing, self._lease, brief=brief)
+        self.keepalives = Keepalives(boot, self.sessions, self._standing, self._lease, brief=brief)
         self.rhythm = rhythm or Rhythm(period, None)
         self._retry_at: int | None = None
+        self.asks_sparingly = False
+        """Whether it stops asking a lost neighbour once that has been silent for two periods, and
+        not for a lease. At each relief, far nodes hear each other for a moment and no more."""
         self.prober: Prober | None = None
         self.probe = encode_frame(Frame(KEEPALIVE, 0, PROBE, (boot,)))
 
     def send(self, to: str | None, frame: Frame) -> None:
         if to is None:
             self._standing[frame.kind] = frame
-            self._keepalives.forget()
+            self.keepalives.forget()
             self._broadcast(frame)
         elif (session := self.sessions.get(to)) and session.open:
             self._push(session, frame)
@@ -186,7 +137,7 @@ class Healing(Transport):
             return
         session.heard_at = self.station.now
         if not session.open:
-            self._keepalives.forget()
+            self.keepalives.forget()
         if addressed:
             session = self._take_addressed(session, frame, Header._make(frame.header))
         elif frame.kind == KEEPALIVE and frame.body == PROBE:
@@ -197,6 +148,8 @@ class Healing(Transport):
         if not session.open:
             if not session.sent:
                 self._ask(session)
+            elif self._retry_at is None:
+                self._retry_at = self.station.now + self._retry
             return
         session.last_measurement = measurement
         self.station.measure(sender, measurement)
@@ -207,6 +160,15 @@ class Healing(Transport):
         else:
             self._deliver_standing(session, frame)
 
+    def hang_up(self, peer: str) -> None:
+        if (session := self.sessions.get(peer)) and session.open:
+            self._begin(peer, session.boot, session.generation + 1)
+
+    def greet(self) -> None:
+        """A keep-alive tells all of this node, and a probe has each of them answer with one."""
+        self._send_keepalive(None)
+        self.station.transmit(None, self.probe)
+
     def run_timers(self) -> None:
         now = self.station.now
         if now >= self.rhythm.due:
@@ -216,8 +178,16 @@ class Healing(Transport):
         if self.prober and now >= self.prober.due:
             self._follow_up(self.prober)
         if self._retry_at is not None and now >= self._retry_at:
-            self._retry_at = now + self._retry
-            self._resend([s for s in self._awaited.values() if now - s.heard_at <= self._lease])
+            self._retry_now(now)
+
+    def _retry_now(self, now: int) -> None:
+        self._retry_at = now + self._retry
+        awaited = list(self._awaited.values())
+        if self.asks_sparingly:
+            awaited = [s for s in awaited if s.open or now - s.heard_at <= 2 * self._period]
+            if not awaited:  # the timer starts again when one of them is heard
+                self._retry_at = None
+        self._resend([s for s in awaited if now - s.heard_at <= self._lease])
 
     def end_step(self) -> int:
         while self._owed_an_ack:
@@ -246,16 +216,14 @@ class Healing(Transport):
 
     # For dozing, which broker/clock/dozing.py explains
 
-    def steady_keepalive(self) -> tuple[bytes, int]:
-        """Its next keep-alive, and a time before which it would only send that at each turn."""
-        if self._awaited:
-            return b"", 0
-        keepalive, until = self._keepalives.at(self.rhythm.due)
-        if not (self.prober and self.prober.acts_within(self._lease)):
-            for session in self.sessions.values():
-                if session.open and session.heard_at + self._lease < until:
-                    until = session.heard_at + self._lease
-        return keepalive, until
+    def steady_until(self) -> int:
+        """A time before which it would do no more than send a keep-alive at each turn."""
+        if self._retry_at is not None:
+            return 0
+        if self.prober and self.prober.acts_within(self._lease):
+            return NEVER
+        heard_at = [session.heard_at for session in self.sessions.values() if session.open]
+        return min(heard_at) + self._lease if heard_at else NEVER
 
     def wakes_by(self, now: int) -> int:
         """A time by which it runs again, if it has to look after its leases."""
@@ -267,7 +235,9 @@ class Healing(Transport):
 
     def skip_keepalives(self, count: int) -> None:
         """So many have been sent for it."""
-        self._keepalives.to_send(self.rhythm.due)
+        are_alike = self.keepalives.at(self.rhythm.due)[1] == NEVER
+        for time in self.rhythm.coming(1 if are_alike else count):
+            self.keepalives.to_send(time)
         self.rhythm.skip(count)
 
     # Sessions and leases
@@ -279,7 +249,7 @@ class Healing(Transport):
         self._awaited.pop(peer, None)
         self._owed_an_ack.pop(peer, None)
         if old or generation:
-            self._keepalives.forget()
+            self.keepalives.forget()
         if old and old.open:
             self.station.lose(peer)
         if old and session.open:
@@ -304,7 +274,7 @@ class Healing(Transport):
             self._begin(peer, self.sessions[peer].boot, self.sessions[peer].generation + 1)
 
     def _send_keepalive(self, to: str | None) -> None:
-        self.station.transmit(to, self._keepalives.to_send(self.station.now))
+        self.station.transmit(to, self.keepalives.to_send(self.station.now))
 
     def _take_keepalive(self, session: Session, frame: Frame) -> Session:
         session.earlier_keepalive = b"" if session.names_old_boot else session.last_keepalive
@@ -343,7 +313,7 @@ class Healing(Transport):
         if not session.unacked:
             session.answered_at = now
         session.sent += 1
-        session.unacked[session.sent] = _Unacked(frame, standing, now)
+        session.unacked[session.sent] = Unacked(frame, standing, now)
         self._awaited[session.peer] = session
         if self._retry_at is None:
             self._retry_at = now + self._retry
@@ -357,7 +327,7 @@ class Healing(Transport):
             for number in list(session.unacked)[:_MOST_RETRIES_AT_ONCE]:
                 frame, standing, sent_at = session.unacked[number]
                 if now - sent_at >= self._retry:
-                    session.unacked[number] = _Unacked(frame, standing, now)
+                    session.unacked[number] = Unacked(frame, standing, now)
                     self._transmit(session, frame, number, standing=standing, retry=True)
 
     def _transmit(
@@ -392,7 +362,7 @@ class Healing(Transport):
             self._awaited.pop(session.peer, None)
         if acked and not session.open:
             session.open = True
-            self._keepalives.forget()
+            self.keepalives.forget()
             self.station.regain(session.peer)
         return session
 

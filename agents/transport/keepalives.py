@@ -1,21 +1,12 @@
 """What a node's keep-alive says: the sum of its standing serials, and whom it has given up on."""
 
-from collections.abc import Mapping
-from typing import Protocol
+import copy
+from collections.abc import Iterable, Mapping
 
+from nfp_emulate.agents.transport.session import Session
 from nfp_emulate.wire import KEEPALIVE, NEVER, Frame, encode_frame, pack
 
 _LEASES_TO_NAME = 2  # of silence: one until it is lost, and one in which to tell it
-
-
-class Neighbour(Protocol):
-    """The healing layer's session."""
-
-    peer: str
-    boot: int
-    generation: int
-    open: bool
-    heard_at: int
 
 
 class Keepalives:
@@ -27,7 +18,7 @@ class Keepalives:
     def __init__(
         self,
         boot: int,
-        sessions: Mapping[str, Neighbour],
+        sessions: Mapping[str, Session],
         standing: Mapping[str, Frame],
         lease: int,
         *,
@@ -53,6 +44,11 @@ class Keepalives:
             self._named_all_at = now
         self._is_unsent = False
         return frame
+
+    def coming(self, times: Iterable[int]) -> list[bytes]:
+        """Those that would be sent at these times, if nothing else happened."""
+        rehearsal = copy.copy(self)
+        return [rehearsal.to_send(time) for time in times]
 
     def at(self, time: int) -> tuple[bytes, int]:
         """The one that would be sent then, and the time from which the next may be another."""

@@ -21,8 +21,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from nfp_emulate.agents.transport.bare import Station
-from nfp_emulate.agents.transport.healing import Healing, Session
+from nfp_emulate.agents.transport.healing import Healing
 from nfp_emulate.agents.transport.rhythm import PacedRhythm
+from nfp_emulate.agents.transport.session import Session
 from nfp_emulate.wire import NEVER, Frame
 
 _MOST_DOUBLINGS = 3
@@ -72,8 +73,8 @@ class PacedHealing(Healing):
     def end_step(self) -> int:
         return min(super().end_step(), self._release_at)
 
-    def steady_keepalive(self) -> tuple[bytes, int]:
-        return (b"", 0) if self._broadcasts else super().steady_keepalive()
+    def steady_until(self) -> int:
+        return 0 if self._broadcasts else super().steady_until()
 
     def other_due(self) -> int:
         return min(super().other_due(), self._release_at)

@@ -17,21 +17,13 @@ its probes. It counts those as sent, and so gives up on a dead neighbour at the 
 
 import math
 from collections.abc import Iterable
-from typing import Protocol
 
+from nfp_emulate.agents.transport.session import Session
 from nfp_emulate.wire import NEVER
 
 _SLACK_PER_GAP = 8
 _PERIODS_TO_DOZE_OFF = 20
 _PERIODS_TO_FORGET = 200  # with no false suspicion, for one period of patience
-
-
-class Neighbour(Protocol):
-    """The healing layer's session."""
-
-    peer: str
-    open: bool
-    heard_at: int
 
 
 class Prober:
@@ -51,7 +43,7 @@ class Prober:
         self.drowsy = False
         self._awake_until = 0
 
-    def next_due(self, neighbours: Iterable[Neighbour]) -> int:
+    def next_due(self, neighbours: Iterable[Session]) -> int:
         """When `follow_up` next has work. Call it after each step."""
         if self._suspects or self._patient_until:
             self.due = min([self.due_for(each) for each in neighbours if each.open], default=NEVER)
@@ -63,7 +55,7 @@ class Prober:
             self.due = min(heard_at + self._late + self.slack, NEVER)
         return self.due + self._may_sleep(self.due) if self.drowsy else self.due
 
-    def follow_up(self, now: int, neighbours: Iterable[Neighbour]) -> tuple[list[str], list[str]]:
+    def follow_up(self, now: int, neighbours: Iterable[Session]) -> tuple[list[str], list[str]]:
         """Those to probe now, and those to give up on."""
         to_probe, to_give_up_on, may_sleep = [], [], self._may_sleep(now)
         for each in neighbours:
@@ -79,12 +71,12 @@ class Prober:
                     to_probe.append(each.peer)
         return to_probe, to_give_up_on
 
-    def doubts(self, neighbour: Neighbour) -> bool:
+    def doubts(self, neighbour: Session) -> bool:
         """Whether most of its probes have gone unanswered."""
         heard_at, sent, _ = self._suspects.get(neighbour.peer, (0, 0, 0))
         return heard_at == neighbour.heard_at and 2 * sent > self._probes
 
-    def coming(self, neighbour: Neighbour) -> range:
+    def coming(self, neighbour: Session) -> range:
         """The times of the probes that a silent suspect has yet to get. At the range's `stop`, it
         is given up on. The range is empty for any other neighbour, and stops at its `due_for`."""
         due = self.due_for(neighbour)
@@ -107,7 +99,7 @@ class Prober:
         """Whether it would act on so long a silence of any neighbour."""
         return self._late <= silence and not (self._suspects or self._patient_until)
 
-    def is_steady(self, neighbour: Neighbour, *, until: int) -> bool:
+    def is_steady(self, neighbour: Session, *, until: int) -> bool:
         """Whether each frame from it before then only puts `due_for` off, by the same silence."""
         if neighbour.peer in self._suspects:
             return False
@@ -125,7 +117,7 @@ class Prober:
         is_asleep = self.drowsy and self._awake_until <= now < NEVER
         return self._probes // 2 * self._gap if is_asleep else 0
 
-    def due_for(self, neighbour: Neighbour) -> int:
+    def due_for(self, neighbour: Session) -> int:
         """When it next probes this neighbour, or gives up on it."""
         if not (self._suspects or self._patient_until):
             return neighbour.heard_at + self._late + self.slack

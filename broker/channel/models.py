@@ -2,12 +2,15 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from nfp_emulate.broker.chance import Chance
 from nfp_emulate.broker.channel.own_path_loss import OwnPathLoss
 from nfp_emulate.broker.channel.radio import SINR_DECIMALS, RadioSettings
 from nfp_emulate.broker.settings import NodeSpec, Position
+
+if TYPE_CHECKING:
+    from nfp_emulate.broker.channel.city import City
 
 Pairs = Iterator[tuple[str, str, float]]  # the NFP, the SC and the SINR in dB
 
@@ -34,6 +37,7 @@ class GeometricChannel(NamedTuple):
     radio: RadioSettings
     chance: Chance
     own: OwnPathLoss | None = None
+    city: "City | None" = None
 
     def audible(self, scene: Scene, floor_db: float) -> Pairs:
         from nfp_emulate.broker.channel import sinr  # loads numpy

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from nfp_emulate.broker.chance import Chance
 from nfp_emulate.broker.channel.backhaul import BackhaulSettings, Mesh
@@ -11,6 +11,9 @@ from nfp_emulate.broker.channel.models import Channel, GeometricChannel, Scene
 from nfp_emulate.broker.settings import NodeSpec, Position
 from nfp_emulate.errors import InputError
 from nfp_emulate.link import CONTROLLER, Capacity, Demand, Link
+
+if TYPE_CHECKING:
+    from nfp_emulate.broker.channel.city import City
 
 MAX_AUDIBLE_PAIRS = 2_000_000
 _new = tuple.__new__  # quicker than a named tuple's own, which is Python code
@@ -35,6 +38,8 @@ class Deployment(NamedTuple):
     rates_mbps: tuple[float, ...]  # drawn from, where neither the pair nor its SC has a demand
     chance: Chance
     backhaul: BackhaulSettings | None = None  # if there is a gateway
+    city: "City | None" = None  # if there are buildings
+    spares: tuple[str, ...] = ()  # the NFPs that start at a depot
 
     @property
     def has_geometry(self) -> bool:
@@ -49,7 +54,10 @@ class Network:
     """Each node's neighbours. A dead SC keeps its place; a dead NFP is out of the radio."""
 
     distances_m: dict[str, dict[str, float]]
-    """Where there is a backhaul: from each NFP and gateway to those others that it hears."""
+    """Where there is a backhaul: from each NFP and gateway to those others that it hears.
+
+    Control frames get round a building, but the narrow beam of a link does not. So two nodes that
+    cannot see each other are infinitely far apart here."""
 
     def __init__(self, deployment: Deployment, nfp_range_m: float | None = None) -> None:
         """With `nfp_range_m`, NFPs that are at most so far apart hear each other."""
@@ -58,6 +66,8 @@ class Network:
         self.sinr_min_db = deployment.sinr_min_db
         self.nodes = {node.id: node for node in deployment.nodes}
         self.dead: set[str] = set()
+        self.off_station = set(deployment.spares)
+        """The NFPs that neither serve, relay nor interfere. They hear only other NFPs."""
         self.capacities = {
             node.id: Capacity(node.links or 0, node.bandwidth_mhz or 0.0)
             for node in deployment.nodes
@@ -75,9 +85,24 @@ class Network:
         self.jammers: list[tuple[Position, float]] = []
         self._of_pairs: dict[tuple[str, str], tuple[float | None, float | None]] = {}
 
+    def on_station(self) -> list[str]:
+        """The NFPs that can serve. With no depot, those are all that live."""
+        return [n for n in self.capacities if n not in self.dead and n not in self.off_station]
+
+    def set_station(self, nfp: str, *, is_held: bool, channel: int | None) -> bool:
+        """A drone has taken a station or has none. True if that changes the radio."""
+        if is_held != (nfp in self.off_station):
+            return False
+        if is_held:
+            self.off_station.remove(nfp)
+            self.nodes[nfp] = self.nodes[nfp]._replace(channel=channel)
+        else:
+            self.off_station.add(nfp)
+        return True
+
     def measure(self) -> None:
         """Work the radio out afresh: at the start, after a move, or as an NFP dies or returns."""
-        nfps = [nfp for nfp in self.capacities if nfp not in self.dead]
+        nfps = self.on_station()
         reach: dict[str, dict[str, Measurement | None]] = {node: {} for node in self.nodes}
         scene = Scene([self.nodes[nfp] for nfp in nfps], self.scs, self.positions, self.jammers)
         pairs = self._deployment.channel.audible(scene, self._deployment.floor_db)
@@ -101,6 +126,8 @@ class Network:
             for a, b in itertools.combinations(nfps, 2):
                 if not self._deployment.has_geometry or math.dist(where[a], where[b]) <= range_m:
                     reach[a][b] = reach[b][a] = None
+        if self.off_station:
+            self._join_those_off_station(reach)
         self.in_reach, self._of_pairs = reach, demands
         self._links: dict[str, dict[str, Link]] = {}
 
@@ -110,21 +137,33 @@ class Network:
         """A dead gateway keeps its place, as a dead SC does."""
         self.distances_m = {node: {} for node in (*nfps, *self.gateways)}
         pairs = (itertools.combinations(nfps, 2), itertools.product(nfps, self.gateways))
+        near = []
         for a, b in itertools.chain(*pairs):
             distance_m = round(math.dist(self.positions[a], self.positions[b]), 3)
             if distance_m <= range_m:
                 reach[a][b] = reach[b][a] = None
                 self.distances_m[a][b] = self.distances_m[b][a] = distance_m
+                near.append((a, b))
+        if city := self._deployment.city:
+            for a, b in city.hidden_among(near, self.positions):
+                self.distances_m[a][b] = self.distances_m[b][a] = math.inf
+
+    def _join_those_off_station(self, reach: dict[str, dict[str, Measurement | None]]) -> None:
+        range_m = max(self._nfp_range_m or 0, self.backhaul.range_m if self.backhaul else 0)
+        living = [nfp for nfp in self.capacities if nfp not in self.dead]
+        for a, b in itertools.combinations(living, 2):
+            is_off = a in self.off_station or b in self.off_station
+            if is_off and math.dist(self.positions[a], self.positions[b]) <= range_m:
+                reach[a][b] = reach[b][a] = None
 
     def mesh(self, carries: Callable[[str, str], bool]) -> Mesh:
         """The backhaul as it could be. `carries` says whether the faults in force allow a pair."""
         assert self.backhaul
         gateways = {node: mbps for node, mbps in self.gateways.items() if node not in self.dead}
         neighbours: dict[str, list[str]] = {}
-        for nfp in self.capacities:
-            if nfp not in self.dead:
-                near = (p for p, m in self.distances_m[nfp].items() if m <= self.backhaul.range_m)
-                neighbours[nfp] = [p for p in near if p not in self.dead and carries(nfp, p)]
+        for nfp in self.on_station():
+            near = (p for p, m in self.distances_m[nfp].items() if m <= self.backhaul.range_m)
+            neighbours[nfp] = [p for p in near if p not in self.dead and carries(nfp, p)]
         return Mesh(self.backhaul.rate_mbps, gateways, neighbours)
 
     def has_no_route(self, sender: str, receiver: str) -> bool:

@@ -1,7 +1,7 @@
-"""The loss between two places: the model's own, a drawn line of sight, and shadowing."""
+"""The loss between two places: the model's own, the line of sight, and shadowing."""
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from nfp_emulate.broker.channel.own_path_loss import OwnPathLoss
 from nfp_emulate.broker.channel.radio import VALID_RANGES, RadioSettings
 from nfp_emulate.broker.channel.shadowing import gaussian_field
 from nfp_emulate.broker.channel.tr36777 import Floats, aerial_states
+
+if TYPE_CHECKING:
+    from nfp_emulate.broker.channel.city import City
 
 _SPEED_OF_LIGHT_M_S = 299_792_458.0
 _NEAREST_M = 1e-3
@@ -35,15 +38,16 @@ def spreading_db(carrier_ghz: float, exponent: float, distance_squared: Floats) 
 
 
 class Propagation(NamedTuple):
-    """A model, with what its draws come from."""
+    """A model, with what its draws come from, and the buildings that it has to reckon with."""
 
     radio: RadioSettings
     chance: Chance
     own: OwnPathLoss | None = None
+    city: "City | None" = None
 
     def loss_db(self, sources: Floats, targets: Floats, *, mean: bool = False) -> Floats:
         """A row for each target on the ground, and a column for each source. The `mean` leaves
-        out all that is drawn."""
+        out the buildings, and all that is drawn."""
         radio = self.radio
         east, north, up = offsets(sources, targets)
         ground_m = np.sqrt(east * east + north * north)
@@ -54,6 +58,8 @@ class Propagation(NamedTuple):
             return gaussian_field(self.chance, label, radio.shadowing_m, sources, targets)
 
         def in_sight(chance: Floats) -> Floats:
+            if self.city and not mean:
+                return self.city.in_sight(sources, targets).astype(float)
             if mean or radio.los == "mean":
                 return chance
             from scipy.special import ndtr  # slow to load

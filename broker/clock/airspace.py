@@ -6,6 +6,9 @@ least latency, which is never within its own window, and its flight is then date
 
 A node is not woken to be told that it has moved. Its position leads its next batch, which is soon
 enough, since it can read that only while it runs.
+
+A drone that is off its station changes no SINR, and one is in the air for most of a long run. So
+its position is taken only about twice a second, and as it arrives.
 """
 
 import math
@@ -14,6 +17,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from nfp_emulate.broker.channel.network import Network
+from nfp_emulate.broker.clock.batteries import Batteries
 from nfp_emulate.broker.faults.kinds import Fault, Move
 from nfp_emulate.broker.motion.mover import Mover
 from nfp_emulate.broker.motion.paths import rounded
@@ -23,6 +27,8 @@ from nfp_emulate.broker.scenario import Scenario
 from nfp_emulate.broker.settings import Position
 from nfp_emulate.log import FlightLine, GoalLine
 from nfp_emulate.wire import Input, milliseconds, ticks
+
+_FERRY_STEP = ticks(500)
 
 
 class _Order(NamedTuple):
@@ -35,13 +41,19 @@ class _Order(NamedTuple):
 class Airspace:
     """It changes the network's positions. Its caller then works the radio out again."""
 
-    def __init__(self, scenario: Scenario, network: Network, log: Log) -> None:
+    def __init__(
+        self, scenario: Scenario, network: Network, log: Log, batteries: Batteries | None
+    ) -> None:
+        self._batteries = batteries
         self._network = network
         self._log = log
         self._has_geometry = scenario.deployment.has_geometry
         self._held_from = ticks(scenario.motion.held_from_ms)
         self._places = {node: place for place, node in enumerate(network.nodes)}
         self._orders: deque[_Order] = deque()
+        step = ticks(scenario.motion.settings.step_ms)
+        self._ferry_step = step * max(1, round(_FERRY_STEP / step))
+        self._placed_at: dict[str, int] = {}  # of each drone whose position is behind its flight
         self.mover = Mover(scenario.motion)
         self.added_flights: list[FlightTable] = []
         self.flown_m = 0.0
@@ -74,15 +86,32 @@ class Airspace:
         tick = mover.next_tick
         if not (moved := mover.advance(tick, positions)):
             return False
-        moved = {node: moved[node] for node in sorted(moved, key=self._places.__getitem__)}
+        last_step = mover.step_at(tick - 1)
+        by_start: dict[int, dict[str, Position]] = {}
+        for node in sorted(moved, key=self._places.__getitem__):
+            since = self._placed_at.pop(node, last_step)
+            if self._may_wait(tick, node):
+                self._placed_at[node] = since
+            else:
+                by_start.setdefault(since, {})[node] = moved[node]
+        for since, placed in by_start.items():
+            self._place(since, tick, placed)
+        return bool(by_start)
+
+    def _may_wait(self, tick: int, node: str) -> bool:
+        is_ferry = node in self._network.off_station
+        return is_ferry and tick % self._ferry_step > 0 and self.mover.is_under_way(node, tick)
+
+    def _place(self, since: int, tick: int, moved: dict[str, Position]) -> None:
+        positions = self._network.positions
         for node, at in moved.items():
+            start, positions[node] = positions[node], at
             if node in self._network.capacities:
-                self.flown_m += math.dist(positions[node], at)
-        positions.update(moved)
+                self.flown_m += math.dist(start, at)
+            if self._batteries:
+                self._batteries.flew(since, tick, node, start)
         self.mark_untold(moved)
-        since_ms = milliseconds(mover.step_at(tick - 1))
-        self._log.write(FlightLine(milliseconds(tick), since_ms, {**moved}))
-        return True
+        self._log.write(FlightLine(milliseconds(tick), milliseconds(since), {**moved}))
 
     def take_order(self, tick: int, due: int, node: str, goal: Sequence[float]) -> None:
         """A drone has called `fly_to`. Once the run's duration is over, that does nothing."""
@@ -109,6 +138,7 @@ class Airspace:
 
     def _halt(self, tick: int, node: str, *, was_moved: bool) -> None:
         self._orders = deque(order for order in self._orders if order.node != node)
+        self._placed_at.pop(node, None)
         if here := self._network.positions.get(node):
             self.mover.halt(node, tick, here, was_moved=was_moved)
 

@@ -42,8 +42,6 @@ class Sleeper:
     """One node's terms, and what has been done under them since it last ran."""
 
     __slots__ = (
-        "addressed",
-        "addressees",
         "alarm",
         "bands",
         "broadcast",
@@ -53,6 +51,7 @@ class Sleeper:
         "measured",
         "minds_moving",
         "node",
+        "others",
         "queued",
         "sent",
         "ticks",
@@ -63,9 +62,9 @@ class Sleeper:
         self.node = node
         self.has_terms = False
         self.minds_moving = False
-        self.broadcast = self.addressed = b""  # the two frames of the promise
+        self.broadcast = b""  # the usual frame of the promise
         self.ticks: list[int] = [NEVER]  # those of the promise, the last first
-        self.addressees: list[str | None] = []  # likewise. It is empty if all are broadcasts
+        self.others: list[list[Any] | None] = []  # likewise, if any frame is not the usual one
         self.dues: dict[str, int] = {}  # by neighbour
         self.bands: dict[str, list[float]] = {}
         self.was_roused = False
@@ -101,8 +100,8 @@ class Dozing:
                 self._drop_terms(sleeper)
             return
         promise, expectations, bands, sleeper.minds_moving = terms
-        ticks, sleeper.broadcast, addressees, sleeper.addressed = promise
-        sleeper.addressees = addressees[::-1] if addressees else []
+        ticks, sleeper.broadcast, sleeper.others = promise
+        sleeper.others.reverse()
         if bands is not None:
             sleeper.bands = bands
         sleeper.has_terms = True
@@ -237,8 +236,10 @@ class Dozing:
             if ticks[-1] == tick and sleeper.node not in awake:
                 ticks.pop()
                 sleeper.sent += 1
-                to = sleeper.addressees.pop() if sleeper.addressees else None
-                send(tick, sleeper.node, to, sleeper.addressed if to else sleeper.broadcast)
+                if sleeper.others and (other := sleeper.others.pop()):
+                    send(tick, sleeper.node, other[0], other[1])
+                else:
+                    send(tick, sleeper.node, None, sleeper.broadcast)
                 following = sleeper.queued = ticks[-1]
             elif sleeper.queued == tick:
                 sleeper.queued = NEVER

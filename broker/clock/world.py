@@ -11,6 +11,7 @@ from nfp_emulate.broker.access.interface import Access
 from nfp_emulate.broker.clock.agenda import Agenda, Inboxes
 from nfp_emulate.broker.clock.airspace import Airspace
 from nfp_emulate.broker.clock.dozing import Dozing
+from nfp_emulate.broker.clock.drones import Drones
 from nfp_emulate.broker.clock.engine import Engine
 from nfp_emulate.broker.faults.kinds import Crash, Degrade, DemandChange, Drift, Join, Move, Pause
 from nfp_emulate.broker.observing.log_writer import Log
@@ -19,6 +20,7 @@ from nfp_emulate.broker.observing.outcome import Outcome, Status
 from nfp_emulate.broker.scenario import Scenario
 from nfp_emulate.errors import RunError
 from nfp_emulate.wire import (
+    NEVER,
     Input,
     Output,
     Survey,
@@ -28,7 +30,7 @@ from nfp_emulate.wire import (
     unpack_survey,
 )
 
-_SEND, _FLY = int(Output.SEND), int(Output.FLY)
+_SEND, _FLY, _DUTY = int(Output.SEND), int(Output.FLY), int(Output.DUTY)
 _MOST_WINDOWS_AT_ONCE = 500  # or an interrupt would have to wait
 _TIME_AND_PLACE = itemgetter(0, 1)
 
@@ -54,7 +56,9 @@ class World:
         self._order = {node.id: place for place, node in enumerate(scenario.deployment.nodes)}
         self.observer = Observer(scenario, log, self)
         self.network, self.faults = self.observer.network, self.observer.faults
-        self.airspace = Airspace(scenario, self.network, log)
+        self._drones = Drones(scenario, self.observer, log) if scenario.fleet else None
+        self._batteries = self._drones.batteries if self._drones else None
+        self.airspace = Airspace(scenario, self.network, log, self._batteries)
         self.agenda = Agenda()
         self.access = _scheme(scenario)(scenario, self.network, self.faults, self.agenda.add, log)
         self._dozing = Dozing(self._order)
@@ -67,9 +71,9 @@ class World:
         self._engine.start(present)
 
     def finish(self, now: int, status: Status, reason: str | None) -> Outcome:
-        air = self.access.air(now)
+        air, outcome = self.access.air(now), self.observer.finish(now, status, reason)
         return replace(
-            self.observer.finish(now, status, reason),
+            self._drones.added_to(outcome, now) if self._drones else outcome,
             mishaps=dict(self.access.mishaps),
             air=air,
             air_before=self.access.air_before,
@@ -80,11 +84,14 @@ class World:
         )
 
     def next_change(self) -> int:
-        """When a fault or a step of flight may next change who hears whom."""
-        return min(self.faults.next_tick(), self.airspace.next_tick())
+        """When a fault, a step of flight or a drone's duty may next change who hears whom."""
+        change = min(self.faults.next_tick(), self.airspace.next_tick())
+        return min(change, self._drones.next_tick()) if self._drones else change
 
     def has_plans(self) -> bool:
         """Whether a change is still to come that the drones have not chosen themselves."""
+        if self._batteries and self._batteries.next_tick < NEVER:
+            return True
         return bool(self.faults.pending) or self.airspace.has_plans()
 
     # The observer's `Probes`
@@ -137,8 +144,10 @@ class World:
         """Each works through its share of the window. A paused node's input is put by."""
         for node, waiting in self._held.items():
             waiting += inboxes.pop(node, ())
-        batches, untold = {}, self.airspace.untold
+        batches, untold, batteries = {}, self.airspace.untold, self._batteries
         for node, inputs in inboxes.items():
+            if batteries and node in batteries.untold:
+                inputs.insert(0, batteries.gauge_input(now, node))
             if node in untold:
                 inputs.insert(0, self.airspace.position_input(now, node))
             batches[node] = pack((now, until, inputs, self._dozing.account_for(node)))
@@ -175,6 +184,8 @@ class World:
                 elif output[1] == _FLY:
                     _, _, goal = output
                     self.airspace.take_order(tick, tick + self.faults.least_latency, node, goal)
+                elif output[1] == _DUTY and self._drones:
+                    self._drones.take_word(tick, node, *output[2])
                 else:
                     observer.take(tick, node, output[1:])
         except (ValueError, TypeError, LookupError, AttributeError) as error:
@@ -191,12 +202,16 @@ class World:
             self.faults.add(Crash(at_ms=milliseconds(now), node=node))
 
     def apply_changes(self, now: int) -> None:
-        """Apply each fault and step of flight that is due, in the order of `Mover.skip_to`."""
-        while self.next_change() <= now:
-            if self.faults.next_tick() <= (tick := self.airspace.next_tick()):
+        """Apply each fault and step of flight that is due, in the order of `Mover.skip_to`. A
+        change of duty or of a battery comes after both."""
+        while (tick := self.next_change()) <= now:
+            if self.faults.next_tick() == tick:
                 edge = self.observer.apply_next_fault()
                 self._pass_on(edge)
                 self.access.world_changed(edge.tick, radio_changed=edge.radio_changed)
+            elif self._drones and self.airspace.next_tick() > tick:
+                if self._drones.advance():
+                    self.access.world_changed(tick, radio_changed=True)
             elif self.airspace.advance(self.observer.changed_at):
                 self.observer.nodes_moved(tick, planned=self.airspace.is_planned(tick))
                 self.access.world_changed(tick, radio_changed=True)
@@ -214,6 +229,8 @@ class World:
                 self._follow_state(tick, node, edge.before, edge.after)
             case Move():
                 self.airspace.moved_by_fault(tick, node)
+                if self._batteries:
+                    self._batteries.stands(tick, node)
             case DemandChange():
                 self._tell(tick, node, Input.DEMAND, *self.network.demands[node])
             case Degrade() if node in self.network.gateways:
@@ -228,6 +245,8 @@ class World:
         if after in DOWN and before not in DOWN:
             self._engine.kill(node)
             self.airspace.died(tick, node)
+            if self._drones:
+                self._drones.died(tick, node)
             self.agenda.forget(node)
             self._held.pop(node, None)
             self._dozing.forget(node)
@@ -251,6 +270,10 @@ class World:
         config = self._scenario.briefing.start_config(spec, self.observer.boots[node])
         if node in self._scenario.pilots:
             config["pilot"] = self._scenario.pilots[node]
+        if node in self._scenario.reliefs:
+            config["relief"] = self._scenario.reliefs[node]
+        if self._drones:
+            self._drones.started(tick, node)
         if resolution_db := self._scenario.motion.settings.resolution_db:
             config["resolution_db"] = resolution_db
         if self.lets_nodes_doze:

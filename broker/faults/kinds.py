@@ -40,6 +40,10 @@ class Crash(BaseFault, frozen=True, kw_only=True, tag="crash"):
     until_ms: Milliseconds | None = None
 
 
+class Flat(Crash, frozen=True, kw_only=True, tag="flat"):
+    """A drone's battery has run out. No topology lists it, so it has the number 0."""
+
+
 class Pause(BaseFault, frozen=True, kw_only=True, tag="pause"):
     """The node is stopped, and its input and timers wait."""
 

@@ -41,6 +41,7 @@ class FaultSchedule:
         self.all = list(faults)
         self._schedule(edge for each in enumerate(self.all, 1) for edge in _edges(*each))
         self._in_force: dict[int, kinds.Fault] = {}
+        self._flat: set[str] = set()
         self.absent = {fault.node for fault in self.all if isinstance(fault, kinds.Join)}
         """The nodes that have yet to join. They start as the network's dead."""
         self._sum_up()
@@ -50,6 +51,11 @@ class FaultSchedule:
         self.all.append(fault)
         self._schedule([*self.pending, *_edges(len(self.all), fault)])
         return len(self.all)
+
+    def add_flat(self, tick: int, node: str) -> None:
+        """It follows from the run, so it is not among `all`, which a replay is given."""
+        flat = kinds.Flat(at_ms=milliseconds(tick), node=node)
+        self.pending.appendleft(Edge(tick, True, 0, flat))
 
     def end_early(self, number: int, tick: int) -> kinds.Fault | None:
         """As if the topology had said so. Gives the fault as it was, unless it cannot end now."""
@@ -70,7 +76,9 @@ class FaultSchedule:
     def put_in_force(self) -> kinds.Fault:
         """Take the next edge, and give its fault."""
         edge = self.pending.popleft()
-        if edge.starts:
+        if isinstance(edge.fault, kinds.Flat):
+            self._flat.add(edge.fault.node)
+        elif edge.starts:
             self._in_force[edge.number] = edge.fault
         else:
             del self._in_force[edge.number]
@@ -108,7 +116,7 @@ class FaultSchedule:
 
     def _sum_up(self) -> None:
         faults = self._in_force.values()
-        self._crashed = {f.node for f in faults if isinstance(f, kinds.Crash)}
+        self._crashed = {f.node for f in faults if isinstance(f, kinds.Crash)} | self._flat
         self.paused = {f.node for f in faults if isinstance(f, kinds.Pause)}
         self._frozen = {f.node for f in faults if isinstance(f, kinds.Pause) and not f.carries}
         self._drifts = {f.node: f.drift_ppm for f in faults if isinstance(f, kinds.Drift)}

@@ -190,6 +190,10 @@ class Mover:
             positions.update(self.advance(step, positions))
         apply_faults(tick)
 
+    def is_under_way(self, node: str, tick: int) -> bool:
+        """Whether the node will move on from the step that has just been taken."""
+        return tick < self._end and not self._legs[node].rests_until_ms()
+
     def _is_on(self, goal: Goal, t_ms: float) -> bool:
         """Whether no planned flight has taken over from it before then."""
         return not any(goal.at_ms <= f.start_ms < t_ms for f in self._motion.flights_of(goal.node))

@@ -60,7 +60,7 @@ class Ledger:
             self._changed(tick)
             self._log.write(HoldsLine(milliseconds(tick), node, books))
         for check, text in unsafe_books(books, self._network.capacities.get(node), is_sc=is_sc):
-            self._violate(tick, check, node, text)
+            self.violate(tick, check, node, text)
         self._review(tick, [node] if is_sc else sorted(books.keys() ^ old.keys()))
 
     def record_uplink(self, tick: int, node: str, held: Held) -> None:
@@ -124,7 +124,7 @@ class Ledger:
             with_room=with_room(),
         )
 
-    def _violate(self, tick: int, check: str, node: str, text: str) -> None:
+    def violate(self, tick: int, check: str, node: str, text: str) -> None:
         if (check, node) not in self.violations:  # the first time tells the story
             violation = Violation(check, [node], f"{node} {text}", milliseconds(tick))
             self.violations[check, node] = violation

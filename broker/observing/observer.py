@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import msgspec
 
 from nfp_emulate.broker.channel.network import Network
-from nfp_emulate.broker.faults.kinds import Crash, Fault, Join, Pause
+from nfp_emulate.broker.faults.kinds import Crash, Fault, Flat, Join, Pause
 from nfp_emulate.broker.faults.schedule import FaultSchedule
+from nfp_emulate.broker.fleet import Shift
 from nfp_emulate.broker.observing.flows import Held
 from nfp_emulate.broker.observing.ledger import Ledger
 from nfp_emulate.broker.observing.log_writer import FullLog, Log
@@ -23,6 +24,7 @@ from nfp_emulate.broker.scenario import NetworkState, Scenario
 from nfp_emulate.errors import RunError
 from nfp_emulate.log import (
     FORMAT,
+    DutyLine,
     EndLine,
     FaultLine,
     NodeLine,
@@ -76,6 +78,10 @@ class Observer:
         start = StartLine(0.0, FORMAT, *what, self.network.sinr_min_db, detail)
         if backhaul := self.network.backhaul:
             start.backhaul_range_m, start.backhaul_rate_mbps = backhaul.range_m, backhaul.rate_mbps
+        if city := scenario.deployment.city:
+            start.buildings = len(city.buildings)
+        if scenario.fleet:
+            start.depots = {depot.id: depot.position for depot in scenario.fleet.depots}
         self._log.write(start)
         for node in scenario.deployment.nodes:
             given = (node.links, node.rate_mbps, node.bandwidth_mhz)
@@ -143,6 +149,17 @@ class Observer:
         self.ledger.recovery.nodes_moved()
         self._follow_change(tick, radio_changed=True, planned=planned)
 
+    def duty_changed(self, shift: Shift) -> None:
+        """A drone has died, or has said what it does from now on."""
+        tick, node, duty, station, channel = shift
+        if duty:
+            self._log.write(DutyLine(milliseconds(tick), node, duty, station, channel))
+        changed = self.network.set_station(node, is_held=bool(shift.held), channel=channel)
+        if changed and duty:
+            event = f"took the station {station}" if shift.held else "left its station"
+            self.ledger.latest.append((tick, f"{node} {event}"))
+            self.nodes_moved(tick, planned=False)
+
     def apply_next_fault(self) -> Edge:
         """Apply the next start or end of a fault to the true network, and say what it was."""
         tick, starts, number, fault = self.faults.pending[0]
@@ -160,8 +177,10 @@ class Observer:
 
         reach = self.network.in_reach
         self._follow_change(tick, radio_changed=radio_changed, planned=True)
-        if radio_changed and starts and fault.kind == "crash" and self.network.gained_on(reach):
+        if radio_changed and starts and isinstance(fault, Crash) and self.network.gained_on(reach):
             self.ledger.recovery.interference_fell()
+        if isinstance(fault, Flat):
+            self.ledger.violate(tick, "battery", fault.node, "ran flat in the air, and fell")
         return Edge(tick, fault, node, before, self.state_of(node) if node else "", radio_changed)
 
     def lift(self, numbers: Iterable[int], tick: int) -> None:

@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple
 from msgspec import Struct, field
 
 from nfp_emulate.broker.faults.kinds import Fault
+from nfp_emulate.broker.fleet import Shift
 from nfp_emulate.broker.motion.mover import Goal
 from nfp_emulate.broker.motion.tables import FlightTable
 from nfp_emulate.broker.observing.doubts import Doubt
@@ -140,6 +141,10 @@ class Outcome(Struct, kw_only=True):
     flights: list[FlightTable] = []  # those given by hand
     goals: list[Goal] = []  # of the drones that steered themselves
     flown_m: float = 0.0
+    shifts: list[Shift] = []  # with no depot, there is one only for a flat battery
+    in_touch: set[tuple[str, str]] = set()  # with a depot: the NFPs that hear each other at the end
+    energy_wh: float | None = None
+    lowest_charge: float | None = None
     pids: dict[str, list[int]] = {}
     machines: dict[str, str] = {}  # where each node ran, on a cluster
     udp: OverUdp | None = None

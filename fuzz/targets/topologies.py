@@ -129,7 +129,7 @@ def seeds() -> Iterator[Files]:
     yield texts(topology_toml=_EVERY_FAULT, flags_txt="medium.access=aloha")
     for model in ("gauss-markov", "random-waypoint", "orbit", "hover", "cover"):
         yield texts(topology_toml=_EVERY_SETTING, flags_txt=f"mobility.model={model}")
-    for name in ("measured", "relief", "square"):
+    for name in ("batteries", "measured", "relief", "square"):
         text = (_ROOT / "topologies" / f"{name}.toml").read_text(encoding="utf-8")
         yield texts(topology_toml=text, flags_txt="medium.loss=0.1")
 

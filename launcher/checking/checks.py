@@ -22,11 +22,12 @@ from nfp_emulate.broker.observing.working import (
 from nfp_emulate.broker.scenario import Scenario, networks_at
 from nfp_emulate.launcher.checking.reference import REFERENCES
 from nfp_emulate.launcher.checking.routes import wrong_routes
+from nfp_emulate.launcher.checking.stations import doubly_held
 from nfp_emulate.link import CONTROLLER, Link, sum_rate_mbps
 from nfp_emulate.words import count
 
 SAFETY = ("one-nfp", "links", "bandwidth")
-_OF_NODES = ("agreement", "routes")  # which the nodes must keep with no controller too
+_OF_NODES = ("agreement", "routes", "stations")  # which the nodes must keep with no controller too
 
 
 class Verdict(NamedTuple):
@@ -53,9 +54,12 @@ def judge(scenario: Scenario, outcome: Outcome, protocol: LoadedProtocol) -> Ver
         checks["maximal"] = state.wasted_room()
     if mesh := outcome.network.mesh:
         checks["routes"] = wrong_routes(mesh, outcome.held_uplinks, state.uplinks)
+    safety = (*SAFETY, "battery") if scenario.fleet else SAFETY
+    if scenario.reliefs:
+        checks["stations"] = doubly_held(outcome)
     if outcome.is_blank and not outcome.violations:
         return Verdict(
-            {}, [], [], dict.fromkeys([*SAFETY, *checks], "nothing of the run was recorded")
+            {}, [], [], dict.fromkeys([*safety, *checks], "nothing of the run was recorded")
         )
     skipped = {}
     if outcome.status != "quiescent":
@@ -68,7 +72,7 @@ def judge(scenario: Scenario, outcome: Outcome, protocol: LoadedProtocol) -> Ver
     return Verdict(
         association=state.delivered,
         violations=outcome.violations + found,
-        applied=[*SAFETY, *applied],
+        applied=[*safety, *applied],
         skipped=skipped,
         unserved_with_room=left,
         access_rate_mbps=sum_rate_mbps(state.working.values()),

@@ -56,7 +56,10 @@ def why_nobody_is_served(network: NetworkState) -> str | None:
     if network.mesh and not network.mesh.gateways:
         return "no gateway is alive"
     if network.mesh and not network.mesh.reachable():
-        return "no NFP has a path to a gateway: too far from one for backhaul.range_m, or cut off"
+        return (
+            "no NFP has a path to a gateway: too far from one for backhaul.range_m, "
+            "hidden from it by a building, or cut off"
+        )
     if not links:
         return "no living NFP and SC hear each other: too far apart, too weak, or cut off"
     loud = network.usable

@@ -80,7 +80,7 @@ def measure_over_time(
     later = later_outages(service, end)
     mean_mbps, mean_served = service.rate_mbps.mean(0, end), service.served.mean(0, end)
     doubted = {name: share(s.mean(0, end), mean_mbps) for name, s in outcome.doubted_mbps.items()}
-    lived = _ticks_alive(scenario, end)
+    lived = _ticks_alive(scenario, outcome, end)
     nfps = sum(node.role == "nfp" for node in scenario.deployment.nodes)
     # A fault from outside moves both ends after the broker has counted up to them.
     in_window, in_load = outcome.sent_before.get(end), outcome.sent_before.get(load_end)
@@ -133,7 +133,7 @@ def restored_ms(outages: Iterable[Outage], end: int) -> list[float]:
     return [milliseconds(until - since) for since, until in outages if until <= end]
 
 
-def _ticks_alive(scenario: Scenario, end: int) -> Counter[str]:
+def _ticks_alive(scenario: Scenario, outcome: Outcome, end: int) -> Counter[str]:
     """For each role, the time that its nodes lived within the window, added up."""
     down: dict[str, list[tuple[int, int]]] = defaultdict(list)
     for fault in scenario.faults:
@@ -141,6 +141,9 @@ def _ticks_alive(scenario: Scenario, end: int) -> Counter[str]:
             down[fault.node].append((0, ticks(fault.at_ms)))
         elif isinstance(fault, Crash):
             down[fault.node].append((ticks(fault.at_ms), ticks(fault.until_ms or 0) or end))
+    for recovery in outcome.recoveries:
+        if recovery.kind == "flat":
+            down[recovery.nodes[0]].append((ticks(recovery.at_ms), end))
     lived: Counter[str] = Counter()
     for node in scenario.deployment.nodes:
         up_since = 0

@@ -56,6 +56,8 @@ def spells_of(scenario: Scenario) -> list[Spell]:
     take_off, landing = ticks(motion.from_ms), min(end, ticks(motion.at_rest_ms))
     step = ticks(motion.settings.step_ms)
     edges = {0, take_off, ticks(motion.until_ms), landing, end, *scenario.fault_ticks}
+    if scenario.fleet and not scenario.fleet.depots:  # a flat battery is the only shift there
+        edges.update(shift.tick for shift in scenario.fleet.shifts)
     cuts = sorted(cut for cut in edges if cut <= end)
     places = (number * _GOLDEN % 1 for number in itertools.count(1))
     spells = []
@@ -108,7 +110,10 @@ def world_name(scenario: Scenario) -> str:
     motion = scenario.motion
     planned = (motion.itineraries, motion.area, motion.chance, motion.until_ms)
     backhaul = deployment.backhaul and replace(deployment.backhaul, routing="balanced")
+    world: tuple[object, ...]
     world = (deployment._replace(nodes=radios, backhaul=backhaul), scenario.faults, planned)
+    if scenario.fleet:
+        world += (scenario.fleet.shifts,)
     mobility = replace(motion.settings, keep_up=None, grace_ms=None)
     rest = (mobility, scenario.window_end, medium.loss == 1, medium.corrupt == 1)
     return "w" + hashlib.sha256(repr((world, rest)).encode()).hexdigest()[:16]

@@ -18,6 +18,7 @@ from nfp_emulate.launcher.inputs.listing import settings_of
 from nfp_emulate.launcher.inputs.loading import CheckedTopology, load_with_flags
 from nfp_emulate.launcher.inputs.protocol_settings import fitted_to
 from nfp_emulate.launcher.inputs.protocols import find_protocol, stands_for_code
+from nfp_emulate.launcher.inputs.relieving import fleet_bound, fleet_remarks
 from nfp_emulate.launcher.inputs.scenario import build_scenario, medium_remarks
 from nfp_emulate.launcher.inputs.topology.motion import WARNING
 from nfp_emulate.launcher.inputs.topology.reading import is_node_file, read_tables
@@ -96,6 +97,7 @@ def _print_counts(checked: CheckedTopology, *, as_json: bool) -> None:
     remarks = list(checked.remarks)
     if document.healing.enabled:
         remarks += medium_remarks(scenario)
+    remarks += fleet_remarks(checked, scenario)
     if why := why_nobody_is_served(network):
         when = " at the start" if document.has_motion else ""
         remarks.append(f"no NFP and SC can form a link, so nobody can be served{when}: {why}")
@@ -104,21 +106,28 @@ def _print_counts(checked: CheckedTopology, *, as_json: bool) -> None:
         "nfps": len(network.capacities),
         "scs": sum(node.role == "sc" for node in checked.nodes),
         "gateways": len(document.gateway),
+        "buildings": len(checked.city.buildings) if checked.city else 0,
         "eligible_links": len(eligible),
         "audible_links": len(links),
         "servable_scs": len({link.sc for link in eligible}),
+        "spares": document.spares,
         "faults": len(document.fault),
         "moving": len(scenario.motion.itineraries.keys() | piloted),
     }
+    bound = fleet_bound(checked).drones if document.depot else None
     flights = flight_figures(document.flight, scenario.motion)
     if as_json:
         listed = {"flights": [flight._asdict() for flight in flights], "remarks": remarks}
-        about = {"name": checked.name, "edition": document.edition}
+        about = {"name": checked.name, "edition": document.edition, "fleet_bound": bound}
         print(json.dumps({**about, **counts, **listed}, indent=1))
         return
     nodes = f"{count(counts['nfps'], 'NFP')}, {count(counts['scs'], 'SC')}"
+    if document.depot:
+        nodes += f", {count(document.spares, 'spare')}"
     if network.mesh:
         nodes += f", {count(counts['gateways'], 'gateway')}"
+    if checked.city:
+        nodes += f", {count(counts['buildings'], 'building')}"
     lines = [
         f"{checked.path} is valid: {nodes}, {count(counts['faults'], 'fault')}",
         f"{count(len(eligible), 'usable link')} among {len(links):,} pairs in reach; "
@@ -127,7 +136,12 @@ def _print_counts(checked: CheckedTopology, *, as_json: bool) -> None:
     if network.mesh:
         reachable = f"{len(network.mesh.reachable()):,} of {count(counts['nfps'], 'NFP')}"
         lines.append(f"{reachable} with a path to a gateway at the start")
-    if document.has_motion:
+    if bound:
+        lines.append(
+            f"keeping {count(counts['nfps'], 'station')} manned takes at least {bound:,} drones, "
+            f"by the published bound, and there are {counts['nfps'] + document.spares:,}"
+        )
+    if document.has_motion and counts["moving"]:
         until = f"until {scenario.motion.until_ms:,.12g} ms"
         if piloted and not document.run.duration_ms:
             until = "until the pilots stop"

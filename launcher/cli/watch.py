@@ -96,9 +96,11 @@ def topology_to_watch(path: Path, overrides: dict[str, object]) -> CheckedTopolo
     for name, table in tables.items():
         if isinstance(table, dict):
             given |= {f"{name}.{key}".lower() for key in table}
-    # It runs until it is stopped, so it takes no notice of these. But a mobility model needs one.
+    # It runs until it is stopped, so it takes no notice of these. But endless motion needs one.
     endless: dict[str, object] = {"run.time_limit_ms": FOR_EVER_MS}
-    if "mobility.model" in given and "run.duration_ms" not in given:
+    given |= {name.lower() for name in tables}
+    never_ends = not given.isdisjoint(["mobility.model", "depot"])
+    if never_ends and given.isdisjoint(["run.duration_ms", "run.duration_minutes"]):
         endless["run.duration_ms"] = 1000
     checked = check_tables(path, tables, {**overrides, **endless})
     wanted = {"run.log": "protocol", "mobility.keep_up": checked.document.healing.enabled}

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from nfp_emulate.launcher.inputs.topology.problems import Place, Problem
 from nfp_emulate.launcher.inputs.topology.schema import Document, NodeTable, Spot
 
-_TABLES = ("nfp", "sc", "gateway")
+_TABLES = ("nfp", "sc", "gateway", "depot")
 
 
 def has_degrees(document: Document) -> bool:

@@ -5,11 +5,17 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from nfp_emulate.broker.fleet import BatterySettings
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.inputs.topology.schema import FileTable, PlacesTable, SitesTable
 from nfp_emulate.launcher.inputs.topology.settings import KEYS, Origin, value_of
 
-_FILE_TABLES = {"sites": SitesTable, "nfp_file": PlacesTable, "link_file": FileTable}
+_OPTIONAL_TABLES = {
+    "sites": SitesTable,
+    "nfp_file": PlacesTable,
+    "link_file": FileTable,
+    "battery": BatterySettings,
+}
 _BY_ENVIRONMENT = ("radio.alpha", "radio.beta", "radio.eta_los_db", "radio.eta_nlos_db")
 
 
@@ -45,6 +51,8 @@ def _followers(topology: CheckedTopology) -> Iterator[tuple[str, Any, str]]:
     yield "generate.placement", document.generate.placement or "square", "whether there are sites"
     for key, value in zip(_BY_ENVIRONMENT, document.radio.environment_constants(), strict=True):
         yield key, value, "radio.environment"
+    if duration_ms := document.run.duration_ms:
+        yield "run.duration_minutes", duration_ms / 60_000, "run.duration_ms"
     if document.origin:
         yield "origin", document.origin, "the files of sites or flights"
     if document.price.later_rounds is None:
@@ -54,7 +62,7 @@ def _followers(topology: CheckedTopology) -> Iterator[tuple[str, Any, str]]:
 def _of_other_tables(topology: CheckedTopology) -> Iterator[tuple[str, Any]]:
     for key, value in topology.document.protocol.items():
         yield f"protocol.{key}", value
-    for name, schema in _FILE_TABLES.items():
+    for name, schema in _OPTIONAL_TABLES.items():
         if topology.raw.get(name) is not None:
             table = msgspec.convert(topology.raw[name], schema)
             for key, value in msgspec.structs.asdict(table).items():

@@ -15,6 +15,7 @@ from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.inputs.degrees import has_degrees, laid_on_the_map
 from nfp_emulate.launcher.inputs.topology.described import with_stand_ins
 from nfp_emulate.launcher.inputs.topology.edition import Edition
+from nfp_emulate.launcher.inputs.topology.idle import KEYS_OF_THE_FILE
 from nfp_emulate.launcher.inputs.topology.line_numbers import line_of
 from nfp_emulate.launcher.inputs.topology.motion import check_flight
 from nfp_emulate.launcher.inputs.topology.overrides import (
@@ -43,7 +44,7 @@ from nfp_emulate.launcher.inputs.topology.saved import (
     saved_tables,
     saved_text,
 )
-from nfp_emulate.launcher.inputs.topology.schema import FORMAT, Document
+from nfp_emulate.launcher.inputs.topology.schema import FORMAT, Document, RunTable
 from nfp_emulate.launcher.inputs.topology.settings import (
     EDITIONS,
     Origins,
@@ -54,13 +55,13 @@ from nfp_emulate.launcher.inputs.topology.settings import (
 from nfp_emulate.words import printable
 
 if TYPE_CHECKING:
+    from nfp_emulate.broker.channel.city import City
+    from nfp_emulate.launcher.inputs.buildings.importing import Footprints
     from nfp_emulate.launcher.inputs.flights.importing import FlightFiles
     from nfp_emulate.launcher.inputs.sites.importing import Imported
 
 
-_SINCE_EDITION_2 = ("gateway", "backhaul")
-# A flight's file becomes a track by these, and a site list becomes rows by the first.
-_READ_WITH = ("origin", "mobility.speed_m_s", "run.duration_ms", "generate.height_m")
+_SINCE_EDITION_2 = ("gateway", "backhaul", "buildings", "building", "battery", "depot")
 
 
 class CheckedTopology(msgspec.Struct, frozen=True, kw_only=True):
@@ -71,6 +72,7 @@ class CheckedTopology(msgspec.Struct, frozen=True, kw_only=True):
     document: Document  # self-contained, and with every setting resolved
     origins: Origins
     nodes: tuple[NodeSpec, ...]
+    city: "City | None"
     remarks: tuple[str, ...]  # whatever was assumed, for the user to see
     written_faults: Rows | None  # that the document's were drawn from, unless it was rescheduled
     set_places: tuple[Place, ...]  # that overrides have changed
@@ -78,6 +80,7 @@ class CheckedTopology(msgspec.Struct, frozen=True, kw_only=True):
     assumed_encoding: str | None
     imported: "Imported | None"
     flight_files: "FlightFiles | None"
+    footprints: "Footprints | None"
 
     @property
     def name(self) -> str:
@@ -93,7 +96,7 @@ class CheckedTopology(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def channel(self) -> models.Channel:
-        return _channel(self.document, self.own_path_loss)
+        return _channel(self.document, self.own_path_loss, self.city)
 
     def chooses(self, key: str) -> bool:
         """Whether the file or an override gave this setting its value."""
@@ -135,7 +138,7 @@ def check_tables(
     """`earlier` is the topology that `raw` is from. No file that it has read is read again."""
     text, assumed_encoding = raw.source if isinstance(raw, FileTables) else (None, None)
     overridden: dict[Place, str] = {}
-    imported = flight_files = None
+    imported = flight_files = footprints = None
     remarks: list[str] = []
     written_as: list[int] = []
     try:
@@ -147,13 +150,16 @@ def check_tables(
         raw = _with_own_path_loss(apply_overrides(raw, overrides, overridden))
         plain, descriptions = with_stand_ins(raw)
         document = _convert(plain)
+        if document.run.duration_minutes:
+            raw = _in_milliseconds(raw, overridden)
+            document = replace(document, run=msgspec.convert(raw["run"], RunTable))
+        read_with = _read_with(document) or read_with
         if document.sites or document.nfp_file or document.link_file:
             from nfp_emulate.launcher.inputs.sites.importing import import_files  # slow to load
 
             imported = import_files(path, document, earlier.imported if earlier else None)
             document = imported.applied_to(document)
             remarks += imported.remarks
-            read_with = _READ_WITH[:1]
         if has_degrees(document):
             document = laid_on_the_map(document)
         for number, flight in enumerate(document.flight):
@@ -164,11 +170,16 @@ def check_tables(
             flight_files = dict((earlier and earlier.flight_files) or {})
             document, flight_remarks = import_flights(path, document, flight_files)
             remarks += flight_remarks
-            read_with = _READ_WITH
+        if document.buildings.file is not None:
+            from nfp_emulate.launcher.inputs.buildings.importing import import_buildings  # slow
+
+            footprints = import_buildings(path, document, earlier.footprints if earlier else None)
+            document = footprints.applied_to(document)
+            remarks += footprints.remarks
         set_places = tuple(dict.fromkeys([*(earlier.set_places if earlier else ()), *overridden]))
         resolved = resolve(document, chosen_in(raw, set_places), descriptions)
-        document, nodes, origins, written_as, fault_remarks = resolved
-        check_nodes(document, nodes, _channel(document, _own_path_loss(raw)))
+        document, nodes, city, origins, written_as, drawing_remarks = resolved
+        check_nodes(document, nodes, _channel(document, _own_path_loss(raw), city))
     except Problem as problem:
         if written_as and problem.place[:1] == ("fault",):
             problem.place = ("fault", written_as[int(problem.place[1])], *problem.place[2:])
@@ -176,8 +187,8 @@ def check_tables(
         where = where or _locate(problem.place, path, raw, text, overridden)
         raise InputError(f"{where}: {problem.cause}") from None
 
-    remarks += [*fault_remarks, *remarks_on(document, nodes, origins)]
-    if not (imported or flight_files):
+    remarks += [*drawing_remarks, *remarks_on(document, nodes, city, origins)]
+    if not (imported or flight_files or footprints):
         remarks += _too_late_for_the_files(read_with, origins)
     if own := _own_path_loss(raw):
         remarks += own.remarks
@@ -189,6 +200,7 @@ def check_tables(
         document=document,
         origins=origins,
         nodes=nodes,
+        city=city,
         remarks=tuple(remarks),
         written_faults=raw.get("fault", ()),
         set_places=set_places,
@@ -196,7 +208,36 @@ def check_tables(
         assumed_encoding=assumed_encoding,
         imported=imported,
         flight_files=flight_files,
+        footprints=footprints,
     )
+
+
+def _in_milliseconds(raw: dict[str, Any], overridden: dict[Place, str]) -> dict[str, Any]:
+    """With `run.duration_minutes` spelt as `run.duration_ms`. Of the two, one that is set wins."""
+    minutes, milliseconds = ("run", "duration_minutes"), ("run", "duration_ms")
+    run = dict(raw["run"])
+    duration_ms = round(60_000 * run.pop("duration_minutes"), 3)
+    if "duration_ms" in run and (minutes in overridden) == (milliseconds in overridden):
+        raise Problem(minutes, "cannot go with duration_ms; give one of the two")
+    if milliseconds not in overridden:
+        run["duration_ms"] = duration_ms
+    if minutes in overridden:
+        overridden[milliseconds] = overridden.pop(minutes)
+    return {**raw, "run": run}
+
+
+def _read_with(document: Document) -> tuple[str, ...]:
+    """The settings that shape the rows which its files will give. It is empty if it names none."""
+    keys = []
+    if document.sites or document.nfp_file or document.link_file:
+        keys += ["origin"]
+    if document.sites and document.sites.count:
+        keys += ["generate.seed", "seed"] if document.generate.seed is None else ["generate.seed"]
+    if any(flight.file is not None for flight in document.flight):
+        keys += ["origin", "mobility.speed_m_s", "run.duration_ms", "generate.height_m"]
+    if document.buildings.file is not None:
+        keys += ["origin", *KEYS_OF_THE_FILE]
+    return tuple(dict.fromkeys(keys))
 
 
 def _too_late_for_the_files(read_with: Iterable[str], origins: Origins) -> Iterator[str]:
@@ -224,7 +265,7 @@ def _own_path_loss(raw: dict[str, Any]) -> OwnPathLoss | None:
     return model if isinstance(model, OwnPathLoss) else None
 
 
-def _channel(document: Document, own: OwnPathLoss | None) -> models.Channel:
+def _channel(document: Document, own: OwnPathLoss | None, city: "City | None") -> models.Channel:
     if document.link:
         return models.ListedChannel({(link.nfp, link.sc): link.sinr_db for link in document.link})
     if document.generate.sinr_db:
@@ -235,7 +276,7 @@ def _channel(document: Document, own: OwnPathLoss | None) -> models.Channel:
             'is "custom", a function that no file can hold; give it from Python, as in '
             'overrides={"radio.model": function}',
         )
-    return models.GeometricChannel(document.radio, document.network_chance, own)
+    return models.GeometricChannel(document.radio, document.network_chance, own, city)
 
 
 def _locate(

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from nfp_emulate.broker.channel.radio import RadioSettings
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
+from nfp_emulate.launcher.inputs.relieving import stations_of
 from nfp_emulate.launcher.inputs.topology.motion import follows_the_model
 from nfp_emulate.launcher.inputs.topology.timing import longest_delay_ms, timing
 from nfp_emulate.link import CONTROLLER
@@ -22,31 +23,43 @@ def count_pilots(topology: CheckedTopology) -> int:
 
 
 def pilot_settings(topology: CheckedTopology) -> dict[str, dict[str, Any]]:
-    """By node. A drone gets its own transmitter and a nominal model, and nothing of any other."""
+    """By node. A drone gets its own transmitter, a nominal model and a map of the buildings that
+    it must fly round. It is told nothing of any other node."""
     document = topology.document
     if not document.has_pilots:
         return {}
     # After this long, every link has been measured at the drone's new position.
     settling_ms = document.mobility.step_ms + 2 * timing(document).keepalive_ms
-    range_m = document.medium.nfp_range_m  # within which drones hear each other
-    if document.gateway:
-        range_m = max(range_m, document.backhaul.range_m)
     nominal = functools.cache(functools.partial(_nominal_radio, topology))
+    walls_at = functools.cache(functools.partial(_walls_at, topology))
     settings: dict[str, dict[str, Any]] = {node.id: {} for node in topology.nodes}
-    if document.gateway:  # with none, a controller gets the pilots' messages, as in released logs
+    if document.gateway or document.depot:  # or else it gets the pilots' messages, as it used to
         settings[CONTROLLER] = {}
+    # With relief, any drone may come to hold any station.
+    lowest_m = min((n.position.height_m for n in stations_of(topology) if n.position), default=0.0)
     for node in topology.nodes:
         if node.role == "nfp" and node.position:
+            height_m = lowest_m if document.depot else node.position.height_m
             settings[node.id] = {
                 "steers": follows_the_model(f for f in document.flight if f.node == node.id),
                 "speed_m_s": document.mobility.speed_m_s,
-                "range_m": range_m,
+                "range_m": document.nfp_range_m,
                 "settling_ms": settling_ms + longest_delay_ms(document),
                 "power_w": node.tx_power_w or document.radio.tx_power_w,
                 "channel": node.channel or 1,
-                "radio": nominal(max(1.0, node.position.height_m)),
+                "radio": nominal(max(1.0, height_m)),
             }
+            if walls := walls_at(height_m):
+                settings[node.id]["walls"] = walls
     return settings
+
+
+def _walls_at(topology: CheckedTopology, height_m: float) -> dict[str, Any] | None:
+    """The part of the map that a drone needs at this height, if it needs any."""
+    city = topology.city
+    if not (city and (towers := city.too_tall_to_overfly(height_m))):
+        return None
+    return {"clearance_m": city.clearance_m, "footprints": [each.footprint for each in towers]}
 
 
 def _nominal_radio(topology: CheckedTopology, height_m: float) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from nfp_emulate.broker.settings import NodeSpec
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.inputs.piloting import pilot_settings
 from nfp_emulate.launcher.inputs.protocol_settings import check_built_in_settings
+from nfp_emulate.launcher.inputs.relieving import fleet_of, relief_settings
 from nfp_emulate.launcher.inputs.topology import edition_1
 from nfp_emulate.launcher.inputs.topology.motion import build_motion
 from nfp_emulate.launcher.inputs.topology.schema import Document
@@ -27,7 +28,8 @@ def build_scenario(topology: CheckedTopology, protocol: LoadedProtocol | None = 
         if protocol.has_controller:
             nodes += (NodeSpec(CONTROLLER, "controller"),)
     motion = build_motion(document, topology.nodes)
-    hears_nfps = document.has_pilots or bool(protocol and protocol.hears_nfps)
+    hears_nfps = document.has_pilots or bool(document.depot or (protocol and protocol.hears_nfps))
+    window_ms = _window_ms(document, motion.until_ms)
     return Scenario(
         algorithm=protocol.name if protocol else "",
         chance=Chance(document.seed),
@@ -40,12 +42,14 @@ def build_scenario(topology: CheckedTopology, protocol: LoadedProtocol | None = 
             rates_mbps=document.generate.rates_mbps,
             chance=document.network_chance,
             backhaul=document.backhaul if document.gateway else None,
+            city=topology.city,
+            spares=document.spare_ids,
         ),
         medium=document.medium,
         faults=document.fault,
         motion=motion,
         duration_ms=document.run.duration_ms,
-        window_ms=_window_ms(document, motion.until_ms),
+        window_ms=window_ms,
         timing=timing(document),
         grace_ms=document.mobility.grace_ms if document.mobility.keep_up else None,
         healing=protocol is not None and protocol.heals and document.healing.enabled,
@@ -56,6 +60,8 @@ def build_scenario(topology: CheckedTopology, protocol: LoadedProtocol | None = 
         logs_upkeep=document.run.log == "full",
         nfp_range_m=document.medium.nfp_range_m if hears_nfps else None,
         pilots=pilot_settings(topology),
+        fleet=fleet_of(topology, window_ms),
+        reliefs=relief_settings(topology),
     )
 
 

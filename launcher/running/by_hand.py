@@ -30,7 +30,8 @@ class _ByHand(Course):
     def scenario(self, as_written: Scenario) -> Scenario:
         """It has no duration, so whatever flies goes on for as long as it is watched."""
         motion = as_written.motion._replace(until_ms=FOR_EVER_MS, held_from_ms=FOR_EVER_MS)
-        return replace(as_written, duration_ms=None, motion=motion)
+        fleet = as_written.fleet and as_written.fleet._replace(until_ms=FOR_EVER_MS)
+        return replace(as_written, duration_ms=None, motion=motion, fleet=fleet)
 
     def log(self, path: Path | None, scenario: Scenario) -> Log:
         return WatchedLog(path, upkeep=scenario.logs_upkeep)

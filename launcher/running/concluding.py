@@ -25,9 +25,12 @@ from nfp_emulate.launcher.checking.instance import (
     why_nobody_is_served,
 )
 from nfp_emulate.launcher.checking.shortfall import late_remarks
+from nfp_emulate.launcher.checking.stations import count_reliefs, manned_shares
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
+from nfp_emulate.launcher.inputs.relieving import fleet_remarks, stations_of
 from nfp_emulate.launcher.inputs.scenario import medium_remarks
 from nfp_emulate.launcher.inputs.topology.idle import IDLE_UNLESS_STEERED
+from nfp_emulate.launcher.inputs.topology.motion import COLLISION
 from nfp_emulate.launcher.running.result import NodeResult, Result
 from nfp_emulate.link import CONTROLLER, Link, sum_rate_mbps
 from nfp_emulate.log import FORMAT
@@ -64,6 +67,9 @@ def conclude(
     """Judge the outcome. The optimum comes later, from `optima.py`."""
     motion = scenario.motion._replace(goals=tuple(outcome.goals))
     scenario = msgspec.structs.replace(scenario, motion=motion)
+    if scenario.fleet:
+        fleet = scenario.fleet._replace(shifts=tuple(outcome.shifts))
+        scenario = msgspec.structs.replace(scenario, fleet=fleet)
     verdict = judge(scenario, outcome, protocol)
     served = verdict.association
     if bug := _timeline_differs(outcome, served):
@@ -78,8 +84,9 @@ def conclude(
     living = (sc for sc in scs if sc not in outcome.network.dead)
     rates_mbps = [served[sc].rate_mbps if sc in served else 0.0 for sc in living]
     demand_mbps = None if outcome.is_blank else demand_over_time(scenario)
-    repeats_adverts = scenario.deployment.backhaul is not None and not scenario.healing
-    recurs = _recurs(protocol) or repeats_adverts
+    # With no healing, the layers of routing and of relief repeat what they have said.
+    has_such_layers = scenario.deployment.backhaul is not None or bool(scenario.reliefs)
+    recurs = _recurs(protocol) or (has_such_layers and not scenario.healing)
     measures = over_time.measure_over_time(scenario, outcome, demand_mbps, recurs=recurs)
     last = max(0, ticks(outcome.ended_ms) - 1)  # the last tick that was run
     asked_mbps = demand_mbps.mean(last, last + 1) if demand_mbps else 0.0
@@ -95,12 +102,13 @@ def conclude(
         reason=outcome.reason,
         association={sc: served[sc].nfp if sc in served else None for sc in scs},
         sum_rate_mbps=sum_rate_mbps(served.values()),
+        buildings=len(topology.city.buildings) if topology.city else None,
         optimum=None,
         certified_bound_mbps=bound_mbps,
         fairness=None if outcome.is_blank else over_time.fairness(rates_mbps),
         over_time=measures,
         moved=motion.at_rest_ms > motion.from_ms,
-        steered=bool(motion.goals or scenario.pilots),
+        steered=bool(motion.goals or scenario.pilots or scenario.reliefs),
         demand_met=over_time.share(sum_rate_mbps(served.values()), asked_mbps),
         flown_m=outcome.flown_m,
         converged_ms=outcome.converged_ms,
@@ -122,6 +130,7 @@ def conclude(
             *filter(None, [alarm]),
             *outcome.remarks,
             *_topology_remarks(topology, scenario),
+            *fleet_remarks(topology, scenario),
             *_steering_remarks(topology, scenario),
             *_remarks(scenario, protocol, outcome, verdict),
             *late_remarks(scenario, outcome),
@@ -141,6 +150,8 @@ def conclude(
     )
     if scenario.deployment.backhaul:
         result = _with_backhaul(result, verdict)
+    if scenario.fleet and not outcome.is_blank:
+        result = _with_batteries(result, topology, scenario, outcome)
     return Run(result, topology, served, instance, scenario, outcome, folder)
 
 
@@ -154,6 +165,20 @@ def _with_backhaul(result: Result, verdict: Verdict) -> Result:
         uplinks={nfp: next_hops.get(nfp) for nfp in nfps},
         delivered_mbps={sc: rates_mbps.get(sc, 0.0) for sc in result.association},
         backhaul=list(verdict.uplinks.values()),
+    )
+
+
+def _with_batteries(
+    result: Result, topology: CheckedTopology, scenario: Scenario, outcome: Outcome
+) -> Result:
+    end = min(scenario.window_end, ticks(outcome.ended_ms))
+    stations = [node.id for node in stations_of(topology)]
+    return msgspec.structs.replace(
+        result,
+        energy_wh=outcome.energy_wh,
+        lowest_charge=outcome.lowest_charge,
+        reliefs=count_reliefs(outcome.shifts, end),
+        manned=manned_shares(outcome.shifts, stations, end) if scenario.reliefs else None,
     )
 
 
@@ -177,9 +202,13 @@ def _recurs(protocol: LoadedProtocol) -> bool:
 
 def _topology_remarks(topology: CheckedTopology, scenario: Scenario) -> Iterator[str]:
     """Those that the run has not made untrue, as plain text."""
-    for remark in topology.remarks:
-        if not (scenario.motion.goals and code_of(remark) == IDLE_UNLESS_STEERED):
-            yield str(remark)
+    outdated = {IDLE_UNLESS_STEERED, COLLISION} if scenario.motion.goals else {COLLISION}
+    yield from (str(remark) for remark in topology.remarks if code_of(remark) not in outdated)
+    if topology.city:  # the drones may have steered, or have been dragged
+        from nfp_emulate.launcher.inputs.topology.collisions import collision_remarks  # slow
+
+        flown = collision_remarks(scenario.motion, scenario.faults, topology.nodes, topology.city)
+        yield from map(str, flown)
 
 
 def _steering_remarks(topology: CheckedTopology, scenario: Scenario) -> Iterator[str]:

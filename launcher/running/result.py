@@ -1,5 +1,6 @@
 """A run's result, which is also the shape of result.json. docs/run-folder.md describes it."""
 
+import statistics
 from typing import Any
 
 import msgspec
@@ -43,6 +44,7 @@ class Result(Struct, frozen=True, kw_only=True, omit_defaults=True):
     uplinks: dict[str, str | None] | None = None
     delivered_mbps: dict[str, float] | None = None
     backhaul: list[Uplink] | None = None
+    buildings: int | None = None  # how many, if there are any
     optimum: Optimum | None
     certified_bound_mbps: float | None = None
     fairness: float | None = None
@@ -51,6 +53,11 @@ class Result(Struct, frozen=True, kw_only=True, omit_defaults=True):
     steered: bool = False  # the drones chose where to be
     demand_met: float | None = None  # None if some SC has no single demand, or in an older folder
     flown_m: float | None = None  # None in a folder from before release 1.2.0
+    # These are None with no batteries, and the last also with no depot.
+    energy_wh: float | None = None
+    lowest_charge: float | None = None
+    reliefs: int | None = None
+    manned: dict[str, float] | None = None  # by station: the share of the window
     converged_ms: float
     associated_ms: float | None = None  # None in a folder from before release 1.2.0
     ended_ms: Time
@@ -86,6 +93,11 @@ class Result(Struct, frozen=True, kw_only=True, omit_defaults=True):
         if self.optimum is None or not self.optimum.sum_rate_mbps:
             return None
         return self.sum_rate_mbps / self.optimum.sum_rate_mbps
+
+    @property
+    def manned_share(self) -> float | None:
+        """The mean of `manned` over the stations."""
+        return round(statistics.fmean(self.manned.values()), 9) if self.manned else None
 
     @property
     def eventful(self) -> bool:

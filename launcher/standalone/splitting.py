@@ -38,6 +38,8 @@ def refuse_what_needs_a_broker(topology: CheckedTopology, *, with_faults: bool) 
     model = 'steering (mobility.model = "cover")' if document.has_pilots else "mobility.model"
     found += [model] * (document.mobility.model != "none")
     found += ["[[flight]]"] * bool(document.flight)
+    found += ["[battery]"] * bool(document.battery)
+    found += ["[buildings]"] * document.has_buildings
     found += ["a path loss function"] * bool(topology.own_path_loss)
     kinds = dict.fromkeys(fault.kind for fault in document.fault if with_faults)
     found += [f'the fault "{kind}"' for kind in kinds if kind not in _SIGNALLED_FAULTS]

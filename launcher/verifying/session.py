@@ -120,6 +120,11 @@ def _loaded(task: Task) -> LoadedProtocol:
         raise InputError(f"{protocol.name} cannot be verified: {obstacle}")
     document, nodes = task.topology.document, len(task.topology.nodes)
     where = task.topology.path
+    if document.battery:
+        raise InputError(
+            f"{where}: a [battery] cannot be verified, as it drains by the clock; remove it, and "
+            "any [[depot]], to verify the association protocol alone"
+        )
     if document.gateway:
         raise InputError(
             f"{where}: a [[gateway]] cannot be verified, as routing goes by the clock; remove it "

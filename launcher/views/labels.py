@@ -45,6 +45,18 @@ _KEYS = {
     "backhaul.rate_mbps": "Rate of a backhaul link",
     "backhaul.range_m": "Range of a backhaul link",
     "backhaul.routing": "Routing of the backhaul",
+    "buildings.generate": "Kind of city",
+    "buildings.file": "File of buildings",
+    "buildings.clearance_m": "Clearance from buildings",
+    "storey_m": "Height of a storey",
+    "default_height_m": "Assumed height of a building",
+    "hover_minutes": "Battery life in a hover",
+    "hover_w": "Power in a hover",
+    "reserve": "Reserve of the battery",
+    "spares": "Number of spares",
+    "swap_minutes": "Time to swap a battery",
+    "sites.count": "Number of SCs",
+    "sites.height_m": "Height of the SCs",
     "loss": "Probability of losing a frame",
     "loss_burst_ms": "Mean length of a loss burst",
     "same_bursts": "Same bursts for all algorithms",
@@ -109,9 +121,10 @@ _KEYS = {
 }
 _UNITS = {"m_s": "m/s", "ms": "ms", "m": "m", "w": "W", "db": "dB", "dbm": "dBm", "ppm": "ppm"}
 _UNITS |= {"mhz": "MHz", "ghz": "GHz", "mbps": "Mbps", "deg": "degrees", "seconds": "s"}
+_UNITS |= {"minutes": "min"}
 _ENDS_IN_A_UNIT = re.compile(rf"(.+?)_({'|'.join(_UNITS)})")
 _ACRONYMS = {"nfp": "NFP", "nfps": "NFPs", "sc": "SC", "scs": "SCs", "sinr": "SINR"}
-_ROLES = {"nfp": "NFP", "sc": "SC", "gateway": "gateway"}
+_ROLES = {"nfp": "NFP", "sc": "SC", "gateway": "gateway", "depot": "depot"}
 _VALUES = {
     "backhaul.routing": {"fewest-hops": "fewest hops"},
     "mobility.model": {"none": "standing still", "cover": "drones steer"}

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from nfp_emulate.launcher.experiments.planning.fleet import Plan
 from nfp_emulate.launcher.views.charts import COLOURS, new_figure, short
 from nfp_emulate.launcher.views.notebook.drawing import NodeMark, draw_on
+from nfp_emulate.launcher.views.records.scenery import scenery_of
 from nfp_emulate.launcher.views.terminal import console, number, percent, plain, progress_bar
 from nfp_emulate.words import count
 
@@ -57,7 +58,8 @@ def plan_chart(plan: Plan, meet: float | None) -> Figure:
         state = "served SC" if node.id in plan.links else "unserved SC"
         is_nfp, spot = node.role == "nfp", node.position and node.position[:2]
         marks.append(NodeMark(node.id, is_nfp, "NFP" if is_nfp else state, spot))
-    marker_scale = draw_on(left, marks, [link[:2] for link in plan.links.values()])
+    links = [link[:2] for link in plan.links.values()]
+    marker_scale = draw_on(left, scenery_of(plan.topology), marks, links)
     above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3, "frameon": False}
     left.legend(**above, markerscale=marker_scale)
     _draw_curve(right, plan, meet)

@@ -87,6 +87,8 @@ def describe_backhaul(result: Result) -> str | None:
         return None
     routed = [uplink for uplink in result.backhaul if uplink.gateway]
     nfps = count(len(result.uplinks or ()), "NFP")
+    if result.manned:
+        nfps = count(len(result.manned), "station")
     arriving, access = number(result.sum_rate_mbps), number(result.access_rate_mbps or 0)
     text = f"{len(routed):,} of {nfps} with a route; {arriving} of {access} Mbps arrive"
     if result.sum_rate_mbps and routed:
@@ -96,6 +98,19 @@ def describe_backhaul(result: Result) -> str | None:
         text += f"; the fullest link, {fullest.nfp} to {fullest.to}, carries {carried} Mbps"
         if carried != offered:
             text += f" of {offered} offered"
+    return text
+
+
+def describe_batteries(result: Result) -> str | None:
+    """The energy, and any reliefs. None if there are no batteries."""
+    if result.energy_wh is None or result.lowest_charge is None:
+        return None
+    text = (
+        f"{number(result.energy_wh)} Wh used; the lowest charge was {percent(result.lowest_charge)}"
+    )
+    if result.manned_share is not None:
+        reliefs = count(result.reliefs or 0, "relief")
+        text += f"; {reliefs} kept the stations manned {percent(result.manned_share)} of the time"
     return text
 
 
@@ -265,6 +280,8 @@ def _figures(result: Result) -> Iterator[tuple[str, str, str]]:
     yield "served", describe_served(result), ""
     if backhaul := describe_backhaul(result):
         yield "backhaul", backhaul, ""
+    if batteries := describe_batteries(result):
+        yield "batteries", batteries, ""
     if mean and not leads:
         yield "over time", mean, ""
     yield "processes", _processes(result), ""

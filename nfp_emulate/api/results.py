@@ -13,6 +13,7 @@ from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.running import result as saved
 from nfp_emulate.launcher.running.folder import read_result
 from nfp_emulate.launcher.views.records.reader import RunLog
+from nfp_emulate.launcher.views.records.scenery import Scenery, scenery_of_run
 from nfp_emulate.launcher.views.records.tables import TABLES
 from nfp_emulate.words import did_you_mean
 
@@ -71,10 +72,11 @@ class Result(saved.Result, frozen=True, dict=True):
         from nfp_emulate.launcher.views.notebook.cards import result_card  # loads matplotlib
 
         try:
-            nodes = self.table("nodes")
+            with self._folder() as folder:
+                nodes, scenery = TABLES["nodes"](self, folder), scenery_of_run(RunLog(folder))
         except InputError as error:
-            return result_card(self, [], str(error))
-        return result_card(self, nodes)
+            return result_card(self, [], Scenery(), str(error))
+        return result_card(self, nodes, scenery)
 
     @contextlib.contextmanager
     def _folder(self) -> Iterator[Path]:

@@ -105,6 +105,7 @@ def test_the_files_that_a_page_names_exist(page):
 
 # These take long, and most of that time is more of the same.
 SHORTENED = {
+    "batteries": ["run.duration_minutes=1"],
     "churn": ["run.duration_ms=3000", "fault.1.until_ms=3000"],
     "city": ["run.duration_ms=1500", "fault.1.at_ms=500", "fault.1.until_ms=1000"],
     "cover": ["run.duration_ms=2000", "fault.1.at_ms=300"],

@@ -122,6 +122,8 @@ class _ProgramNode(Node):
         if self._port.route != self._told_route:
             route = self._told_route = self._port.route
             values["route"] = route and route._asdict()
+        if self._port.charge is not None:
+            values["charge"] = round(self._port.charge, 6)
         answer = self._child.ask(always | values)
         try:
             for action in answer.actions:

@@ -69,6 +69,8 @@ class _Drawing:
         makers: list[Callable[[], Fault]] = [self._crash, self._crash, self._pause, self._degrade]
         makers += [self._partition, self._partition, self._medium, self._medium, self._drift]
         makers += [self._delay, self._join, self._demand]
+        if self._scenario.reliefs:
+            makers += [self._drone_crash] * 4
         if self._kinds:
             makers += [self._one_kind, self._one_kind]
         if isinstance(self._scenario.deployment.channel, GeometricChannel):
@@ -105,6 +107,8 @@ class _Drawing:
         A few come late: once all has settled, or after the length of a whole time limit."""
         if self._chance(0.4):
             return round(self._at_ms + self._random.uniform(0, self._period_ms / 8), 1)
+        if self._scenario.reliefs and self._chance(0.9):  # to meet drones at every point of a round
+            return round(self._random.uniform(0, self._scenario.window_ms), 1)
         low, high = 0.0, 1.2
         if self._chance(0.06):
             low, high = (30, 33) if self._chance(0.05) else (2.5, 5)
@@ -141,6 +145,9 @@ class _Drawing:
         node = self._node()
         returns = node == CONTROLLER or self._chance(0.6)
         return Crash(at_ms=self._at_ms, node=node, until_ms=self._until_ms() if returns else None)
+
+    def _drone_crash(self) -> Fault:
+        return replace(self._crash(), node=self._random.choice(self._nfps).id)
 
     def _pause(self) -> Fault:
         node, until_ms = self._node(), self._until_ms()
@@ -271,6 +278,8 @@ class _Drawing:
     def _move(self) -> Fault:
         x_m, y_m = self._spot()
         node = self._radio()
+        if self._scenario.reliefs:  # no drone can get home from wherever it is put
+            node = self._random.choice(self._groups[1])
         return Move(at_ms=self._at_ms, node=node, x_m=x_m, y_m=y_m)
 
     def _spot(self) -> tuple[float, float]:

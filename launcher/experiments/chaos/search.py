@@ -23,8 +23,7 @@ from nfp_emulate.launcher.inputs.adapting import preferring, rescheduled
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.inputs.scenario import build_scenario
 from nfp_emulate.launcher.inputs.topology.motion import build_motion
-from nfp_emulate.launcher.inputs.topology.nodes import build_nodes
-from nfp_emulate.launcher.inputs.topology.settings import with_value
+from nfp_emulate.launcher.inputs.topology.settings import place_nodes, with_value
 from nfp_emulate.launcher.inputs.topology.timing import timing
 from nfp_emulate.launcher.running.execute import Options, execute_whole, load_checked
 from nfp_emulate.launcher.running.result import Result
@@ -99,8 +98,9 @@ class Search(NamedTuple):
             faults = [each for each in schedule if not isinstance(each, FlightTable)]
             flights = tuple(each for each in schedule if isinstance(each, FlightTable))
             # A track also places its node, as the saved file will when it is read.
-            nodes = build_nodes(replace(case.document, flight=flights))
-            return rescheduled(replace(case, nodes=nodes), faults, flights, following=_TIMERS)
+            nodes, city, _ = place_nodes(replace(case.document, flight=flights))
+            placed = replace(case, nodes=nodes, city=city)
+            return rescheduled(placed, faults, flights, following=_TIMERS)
 
         def fails(schedule: Schedule) -> bool:
             smaller = with_only(schedule)
@@ -114,6 +114,11 @@ class Search(NamedTuple):
 
 def search_for(topology: CheckedTopology, source: ProtocolSource, *, flights: bool) -> Search:
     """With `flights`, every schedule has some."""
+    if flights and topology.document.depot:
+        raise InputError(
+            f"{topology.path}: random flights cannot go with a [[depot]], as they would take "
+            "drones too far to get home"
+        )
     if flights and not topology.document.uses_geometry:
         raise InputError(
             f"{topology.path}: flights would change no SINR, as the SINRs are listed or random"

@@ -23,6 +23,11 @@ STEPS_PER_NFP = 300  # in one round
 _FIRST_TEMPERATURE, _LAST_TEMPERATURE = 0.2, 0.01
 _CHARGE_PER_MHZ = 0.03  # in Mbps
 _SHARE_OF_JUMPS, _SHARE_OF_SWAPS = 0.15, 0.1
+_MOST_TRIES, _STEPS_PER_WALK = 20_000, 500  # in the random walks that look for a free place
+
+
+class NoRoom(Exception):
+    """An NFP can be put nowhere."""
 
 
 class Placement(NamedTuple):
@@ -46,11 +51,27 @@ class Annealer:
         """Each NFP at its own height, above its spot or as near it as the others allow."""
         places: list[Position] = []
         for nfp, (x_m, y_m, *_) in zip(nfps, spots, strict=True):
-            place = _above(nfp, x_m, y_m)
-            while not _is_apart(place, places):
-                place = _above(nfp, *self._near(place, 2 * APART_M))
-            places.append(place)
+            places.append(self._free_place(nfp, _above(nfp, x_m, y_m), places))
         return self._scored(nfps, places)
+
+    def _free_place(self, nfp: NodeSpec, wanted: Position, others: list[Position]) -> Position:
+        place = wanted
+        for step in range(1, _MOST_TRIES):
+            if self._is_free(place, others):
+                return place
+            if step % _STEPS_PER_WALK == 0:
+                place = wanted
+            place = _above(nfp, *self._near(place, 2 * APART_M))
+        raise NoRoom(
+            f"no place was found at which {nfp.id}, at {place.height_m:g} m, keeps its clearance "
+            "from the buildings. Give it more height, or lower buildings.clearance_m"
+        )
+
+    def _is_free(self, place: Position, others: Sequence[Position]) -> bool:
+        """Whether it keeps clear of the other NFPs, and of the buildings."""
+        if any(math.dist(place, other) < APART_M for other in others):
+            return False
+        return self._scorer.allows(place)
 
     def reduced(self, placement: Placement, count: int) -> Placement:
         """The placement with only `count` NFPs. It drops those whose absence costs least."""
@@ -92,7 +113,7 @@ class Annealer:
         return best
 
     def _changed(self, old: Placement, fleet: list[NodeSpec]) -> Placement | None:
-        """One random change, or None if that would bring two NFPs too close."""
+        """One random change, or None if that would bring an NFP too close to something."""
         nfps, places = [*old.nfps], [*old.places]
         first, kind = int(self._draw() * len(nfps)), self._draw()
         spots = {first: places[first][:2]}
@@ -108,8 +129,8 @@ class Annealer:
             spots[first] = self._near(places[first], self._some_way_m(len(nfps)))
         for n, spot in spots.items():
             places[n] = _above(nfps[n], *spot)
-        is_apart = all(_is_apart(places[n], places[:n] + places[n + 1 :]) for n in spots)
-        return self._scored(nfps, places) if is_apart else None
+        is_free = all(self._is_free(places[n], places[:n] + places[n + 1 :]) for n in spots)
+        return self._scored(nfps, places) if is_free else None
 
     def _a_cell(self, served: set[int]) -> Position:
         """The position of a random SC, which is an unserved one if there is any."""
@@ -134,10 +155,6 @@ def _above(nfp: NodeSpec, x_m: float, y_m: float) -> Position:
     height 0 never coincides with an SC that is listed in whole metres."""
     assert nfp.position
     return Position(math.floor(x_m) + 0.5, math.floor(y_m) + 0.5, nfp.position.height_m)
-
-
-def _is_apart(place: Position, others: Sequence[Position]) -> bool:
-    return all(math.dist(place, other) >= APART_M for other in others)
 
 
 def _merit(score: Score) -> float:

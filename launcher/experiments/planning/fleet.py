@@ -14,7 +14,12 @@ from nfp_emulate.broker.settings import NodeSpec
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.checking.demand import demand_over_time
 from nfp_emulate.launcher.checking.reference import greedy_matching
-from nfp_emulate.launcher.experiments.planning.annealing import STEPS_PER_NFP, Annealer, Placement
+from nfp_emulate.launcher.experiments.planning.annealing import (
+    STEPS_PER_NFP,
+    Annealer,
+    NoRoom,
+    Placement,
+)
 from nfp_emulate.launcher.experiments.planning.scoring import Scorer
 from nfp_emulate.launcher.experiments.planning.writing import planned_topology
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
@@ -65,6 +70,11 @@ def make_plan(topology: CheckedTopology, meet: float | None, progress: Progress)
             f"{topology.path}: [[gateway]]: a plan cannot count the backhaul. To plan as if every "
             "drone reached the core by itself, remove the gateways"
         )
+    if topology.document.depot:
+        raise InputError(
+            f"{topology.path}: [[depot]]: a plan cannot count spares. Plan the stations without "
+            "the depot. Then add it, and `validate` gives the least fleet"
+        )
     search = _Search(topology, progress)
     if meet and not search.demand_mbps:
         raise InputError(
@@ -72,11 +82,10 @@ def make_plan(topology: CheckedTopology, meet: float | None, progress: Progress)
             'set rates = "per-cell" under [generate]'
         )
     wanted_mbps = meet and search.demand_mbps and meet * search.demand_mbps * _ROUNDING
-    search.place_all()
-    if wanted_mbps:
-        search.add_until(wanted_mbps)
-    search.trace_curve()
-    chosen = search.fewest_for(wanted_mbps) if wanted_mbps else search.found[len(search.fleet)]
+    try:
+        chosen = search.answer(wanted_mbps)
+    except NoRoom as cause:
+        raise InputError(f"{topology.path}: {cause}") from None
     planned, notes = planned_topology(topology, chosen.nfps, chosen.places)
     links = _served(planned)
     return Plan(
@@ -110,6 +119,14 @@ class _Search:
         self.demand_mbps = demand.mean(0, 1) if demand else None
         self.fleet = [node for node in topology.nodes if node.role == "nfp"]
         self.found: dict[int, Placement] = {}  # the best so far, by its number of NFPs
+
+    def answer(self, wanted_mbps: float | None) -> Placement:
+        """The fewest NFPs that carry so much, or else the best places for all."""
+        self.place_all()
+        if wanted_mbps:
+            self.add_until(wanted_mbps)
+        self.trace_curve()
+        return self.fewest_for(wanted_mbps) if wanted_mbps else self.found[len(self.fleet)]
 
     def place_all(self) -> None:
         """It starts from k-means, or from where the NFPs are if that is better."""

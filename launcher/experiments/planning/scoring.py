@@ -17,6 +17,8 @@ from nfp_emulate.broker.channel.sinr import Transmitter, audible_pairs
 from nfp_emulate.broker.channel.tr36777 import Floats
 from nfp_emulate.broker.settings import NodeSpec, Position
 
+_BEYOND_THE_NODES_M = 200.0
+
 
 class Score(NamedTuple):
     """The outcome of one placement."""
@@ -53,6 +55,21 @@ class Scorer:
         self._figures: dict[tuple[str, int], tuple[float | None, float | None]] = {}
         self.cells = [self._network.positions[sc] for sc in self._network.scs]
         self._cell_array = np.array(self.cells, dtype=float)
+        self._city = deployment.city
+        spots = np.array([*self._network.positions.values()])[:, :2]
+        self._corners = (
+            spots.min(axis=0) - _BEYOND_THE_NODES_M,
+            spots.max(axis=0) + _BEYOND_THE_NODES_M,
+        )
+
+    def allows(self, place: Position) -> bool:
+        """Whether it keeps clear of the buildings. It must then also be near the topology's nodes,
+        or the search would find the empty land at which the map ends."""
+        if not self._city:
+            return True
+        (west, south), (east, north) = self._corners
+        is_near = west <= place.x_m <= east and south <= place.y_m <= north
+        return is_near and self._city.keeps_clearance(place)
 
     def score(self, nfps: Sequence[NodeSpec], places: Sequence[Position]) -> Score:
         """With each of these NFPs at its place."""

@@ -148,7 +148,8 @@ class Sweep(NamedTuple):
     @property
     def eventful(self) -> bool:
         """Whether anything moves or fails, at any point."""
-        return any(t.document.fault or t.document.has_motion for t in self.topologies.values())
+        documents = [topology.document for topology in self.topologies.values()]
+        return any(each.fault or each.has_motion or each.battery for each in documents)
 
     def cases(self) -> Iterator[Case]:
         """In the order of a finished runs.csv."""

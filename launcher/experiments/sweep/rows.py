@@ -20,6 +20,7 @@ from nfp_emulate.words import printable
 
 _LOST = "lost: "
 AIR_MEASURES = ("busy_share", "collided_share", "mean_wait_ms")
+BATTERY_MEASURES = ("energy_wh", "lowest_charge", "reliefs", "manned_share")
 STEERING_MEASURES = ("demand_met", "demand_met_over_time", "flown_m")
 
 
@@ -90,6 +91,10 @@ class Row(msgspec.Struct, frozen=True, kw_only=True):
     settled_late: bool | None = None
     later_handovers: int | None = None
     access_rate_mbps: float | None = None
+    energy_wh: float | None = None
+    lowest_charge: float | None = None
+    reliefs: int | None = None
+    manned_share: float | None = None
 
     @property
     def lost(self) -> bool:
@@ -158,6 +163,7 @@ def measure(topology: CheckedTopology, source: ProtocolSource, engine: EngineNam
         steered=result.steered,
         settled_late=is_late(run.scenario, run.outcome),
         access_rate_mbps=result.access_rate_mbps,
+        **{key: getattr(result, key) for key in BATTERY_MEASURES},
     )
     if result.over_time is None:
         return row

@@ -63,7 +63,7 @@ def json_readings(source: Source, text: str) -> tuple[Reading, list[Reading]]:
     A server often answers with one object, such as `{"count": 2, "data": [...]}`. Each list in it
     is then like a sheet of a workbook, and is named by the keys that lead to it.
     """
-    values = list(_values(source, text))
+    values = list(json_values(source, text))
     top = values[0] if len(values) == 1 else values
     whole = _json_reading(source, top)
     if not isinstance(top, dict) or _is_a_list_of_sites(top) or whole.geometry is not None:
@@ -104,10 +104,11 @@ def _json_reading(source: Source, top: Any) -> Reading:
     cut_short = keys.get("exceededtransferlimit") or "error" in str(keys.get("remark"))
     caveats = ("the server cut this list short; ask it for a smaller area",) * bool(cut_short)
     reading = records_reading(source, [_record(item) for item in top])
-    return reading._replace(crs=_declared_crs(keys), caveats=caveats)
+    return reading._replace(crs=declared_crs(keys), caveats=caveats)
 
 
-def _declared_crs(keys: dict[str, Any]) -> str | None:
+def declared_crs(keys: dict[str, Any]) -> str | None:
+    """From the keys at the top of a file, in lower case. None stands for plain degrees."""
     if isinstance(arcgis := keys.get("spatialreference"), dict):
         if isinstance(wkid := arcgis.get("latestWkid") or arcgis.get("wkid"), int):
             return f"{'EPSG' if wkid < 2**15 else 'ESRI'}:{wkid}"
@@ -117,7 +118,7 @@ def _declared_crs(keys: dict[str, Any]) -> str | None:
     return declared if not code else code[1] and f"EPSG:{code[1]}"
 
 
-def _values(source: Source, text: str) -> Iterator[Any]:
+def json_values(source: Source, text: str) -> Iterator[Any]:
     """One JSON value, or several, as in a file with a feature on each line."""
     decoder, at = json.JSONDecoder(strict=False), 0
     try:

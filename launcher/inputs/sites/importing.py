@@ -26,7 +26,7 @@ from nfp_emulate.words import count, did_you_mean, first_few
 _TABLES = {"sc": "sites", "nfp": "nfp_file", "link": "link_file"}
 _ROWS: dict[str, Any] = {"sc": schema.ScTable, "nfp": schema.NfpTable}
 
-# By role, the nodes that a link may mean by each name. None stands for one outside the circle.
+# By role, the nodes that a link may mean by each name. None stands for one that is not kept.
 Meant = dict[str, defaultdict[str, list[str | None]]]
 
 
@@ -73,7 +73,7 @@ class Imported:
 
     def _add_nodes(self, document: Document, role: str, taken: set[str], meant: Meant) -> list[str]:
         listing, cut = self.listings[role], document.sites if role == "sc" else None
-        laid = lay_out(listing, self.origin, cut)
+        laid, eligible = lay_out(listing, self.origin, cut, document.network_chance)
         # Named before the cut, so that a site keeps its id whatever the radius.
         written = listing.values.get("id") or [""] * len(listing.numbers)
         ids = distinct_ids(written, taken, "site" if role == "sc" else "nfp")
@@ -83,12 +83,19 @@ class Imported:
                 meant[role][name].append(given if row in laid else None)
         for row, spot in laid.items():
             place = {"x_m": spot[0], "y_m": spot[1]} if spot else {}
-            self.rows[role][row] = _ROWS[role](**{**listing.row(row), **place, "id": ids[row]})
+            values = {**listing.row(row), **place, "id": ids[row]}
+            if cut and values.get("height_m") is None:
+                values["height_m"] = cut.height_m
+            self.rows[role][row] = _ROWS[role](**values)
         said = [count(len(laid), role.upper())]
+        if len(laid) < eligible:
+            said[0] += f", drawn by the seed from {eligible:,}"
         if cut and cut.radius_m is not None:
             said[0] += f" within {cut.radius_m:,g} m, of {count(len(ids), 'site')}"
         if self.origin and any(laid.values()):
             said[0] += f"; x_m and y_m count east and north from {list(self.origin)}"
+        if cut and cut.count and cut.count > eligible:
+            said.append(f"count is {cut.count:,}, but there are only {eligible:,} to choose from")
         if renamed := [ids[row] for row in laid if written[row] not in ("", ids[row])]:
             some = count(len(renamed), "id")
             said.append(f"{some} in use already got a number: {first_few(renamed)}")
@@ -131,7 +138,8 @@ def import_files(path: Path, document: Document, earlier: Imported | None) -> Im
     """`path` is the topology's. Whatever `earlier` has read already is not read again."""
     tables = {key: getattr(document, table) for key, table in _TABLES.items()}
     nodes = (document.nfp, document.sc, document.generate.nfps, document.generate.scs)
-    asked = (tables, document.origin, nodes, document.gateway, bool(document.link))
+    drawn_by = document.sites and document.sites.count and document.network_chance
+    asked = (tables, document.origin, nodes, document.gateway, bool(document.link), drawn_by)
     if earlier and earlier.asked == asked:
         return earlier
     check_counts(document)
@@ -148,7 +156,7 @@ def _listing(path: Path, document: Document, key: str, old: Listing | None) -> L
     if isinstance(table, schema.SitesTable):
         needs_position |= table.radius_m is not None
         circle = Circle(table.center, table.radius_m) if table.center else circle
-        table = replace(table, center=None, radius_m=None)
+        table = replace(table, center=None, radius_m=None, count=None, height_m=None)
     if old and (old.source.settings, old.source.needs_position) == (table, needs_position):
         # A circle that has none of its sites may call for another reading, if the file is here.
         may_move = circle != old.source.circle and old.on_earth and old.source.path.exists()

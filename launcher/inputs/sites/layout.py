@@ -10,6 +10,7 @@ from typing import NamedTuple
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.inputs.sites import headers, vocabulary
 from nfp_emulate.launcher.inputs.sites.coordinates import parse_angle, parse_point
+from nfp_emulate.launcher.inputs.sites.filtering import RowFilter
 from nfp_emulate.launcher.inputs.sites.headers import Column, Sample
 from nfp_emulate.launcher.inputs.sites.source import MAX_ROWS, TOO_LONG, Reading, Source, SourceRow
 from nfp_emulate.launcher.inputs.sites.tables import readings
@@ -264,13 +265,15 @@ def _with_cells(layout: Layout) -> Layout:
     columns = {column.places: column for group in groups for column in group}
     taken: dict[tuple[int, ...], list[str]] = {places: [] for places in columns}
     numbers, shifted = [], []
+    wanted = RowFilter(layout.source, layout.header)
     for number, row in _filled(layout.source, layout.reading):
         if number > layout.after and layout.is_shifted(row):
             shifted.append(number)
-        elif number > layout.after:
+        elif number > layout.after and wanted.admits(row):
             numbers.append(number)
             for places, column in columns.items():
                 taken[places].append(column.cell(row))
+    layout = layout._replace(reading=layout.reading.noting(*wanted.outcome()))
     for key, rivals in fields.items():
         if any(taken[rival.places] != taken[rivals[0].places] for rival in rivals[1:]):
             ways = "; or ".join(layout.advise({key: rival}) for rival in rivals)

@@ -110,7 +110,7 @@ def _values(layout: Layout, kept: list[int], remarks: list[str]) -> dict[str, li
             values[key] = list(map(reader.checked, column, (layout.numbers[row] for row in kept)))
             remarks += filter(None, [reader.remark])
         else:
-            values[key] = list(map(_as_id, column))
+            values[key] = list(map(as_id, column))
             if rounded := next(filter(_ROUNDED_ID.fullmatch, values[key]), ""):
                 remarks.append(
                     f"the ids in {layout.name(key)} were saved as rounded numbers, as in "
@@ -119,7 +119,7 @@ def _values(layout: Layout, kept: list[int], remarks: list[str]) -> dict[str, li
     return values
 
 
-def _as_id(cell: str) -> str:
+def as_id(cell: str) -> str:
     """Printable, on one line, and without the wrapping that keeps zeros in a spreadsheet."""
     text = re.sub(r"[ \t-\r\x1c-\x1f\x85\u2028\u2029]+", " ", unicodedata.normalize("NFC", cell))
     text = text.strip().strip("\u200b")
@@ -179,7 +179,7 @@ def _skipped(layout: Layout, usable: list[bool], wanted: str) -> list[str]:
     if lost:
         ids = layout.cells("id")
         names = [
-            layout.where(layout.numbers[row]) + (ids[row] and f" ({show(_as_id(ids[row]))})")
+            layout.where(layout.numbers[row]) + (ids[row] and f" ({show(as_id(ids[row]))})")
             for row in lost
         ]
         rows = count(len(lost), "row")

@@ -1,9 +1,11 @@
 """Cuts a listing to its circle, and lays what is left on the topology's flat map."""
 
+import heapq
 import itertools
 import math
 import statistics
 
+from nfp_emulate.broker.chance import Chance
 from nfp_emulate.launcher.inputs.sites.listing import Listing
 from nfp_emulate.launcher.inputs.sites.projection import MAX_REACH_M, Circle, middle, to_metres
 from nfp_emulate.launcher.inputs.topology.problems import Problem
@@ -28,9 +30,10 @@ def choose_origin(document: Document, sites: Listing | None, nfps: Listing | Non
 
 
 def lay_out(
-    listing: Listing, origin: Spot | None, cut: SitesTable | None
-) -> dict[int, Spot | None]:
-    """By row, for the rows that stay: x_m and y_m, or None if it has no position."""
+    listing: Listing, origin: Spot | None, cut: SitesTable | None, chance: Chance
+) -> tuple[dict[int, Spot | None], int]:
+    """By row, for the rows that stay: x_m and y_m, or None if it has no position. It comes with the
+    number of rows that those were drawn from."""
     center, radius_m = (cut.center, cut.radius_m) if cut else (None, None)
     spots = to_metres(origin, listing.places) if listing.on_earth and origin else listing.places
     laid = dict(zip((row for row, spot in enumerate(listing.spots) if spot), spots, strict=True))
@@ -39,11 +42,14 @@ def lay_out(
         laid = dict(itertools.compress(laid.items(), inside))
     if origin and laid:
         _check_reach(listing, laid, origin, center)
-    rows = range(len(listing.spots)) if radius_m is None else laid
+    rows = list(range(len(listing.spots)) if radius_m is None else laid)
+    eligible = len(rows)
+    if cut and cut.count:  # in such a way that a larger count keeps the sites of a smaller one
+        rows = sorted(heapq.nsmallest(cut.count, rows, lambda row: chance.number("site", str(row))))
     if len(rows) > MAX_NODES:
         cause = f"{len(rows):,} rows are over the limit of {MAX_NODES:,} nodes"
         raise listing.source.error(f"{cause}; {_suggest_circle(listing, center)}" if cut else cause)
-    return {row: laid.get(row) for row in rows}
+    return {row: laid.get(row) for row in rows}, eligible
 
 
 def _suggest_circle(listing: Listing, center: Spot | None) -> str:

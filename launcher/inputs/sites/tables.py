@@ -2,23 +2,21 @@
 
 import contextlib
 import csv
-import glob
-import io
 import re
-import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.inputs import decoding
+from nfp_emulate.launcher.inputs.sites.bundles import Files, files_beside, members_of, only_list
 from nfp_emulate.launcher.inputs.sites.features import json_readings, kml_reading
+from nfp_emulate.launcher.inputs.sites.gdal import GDAL_FILE, for_gdal
 from nfp_emulate.launcher.inputs.sites.layers import layers
 from nfp_emulate.launcher.inputs.sites.source import MAX_ROWS, TOO_LONG, Reading, Source, SourceRow
 from nfp_emulate.launcher.inputs.topology.problems import show
 from nfp_emulate.words import first_few
 
 Groups = Iterator[list[Reading]]
-Files = dict[str, Callable[[], bytes]]  # what reads each file of a folder or an archive, by name
 
 _SEPARATORS = ",;\t|"
 _OTHER_CODE_PAGES = "windows-1250 windows-1251 windows-1253 cp850 mac-roman cp949 cp932 gbk cp950"
@@ -28,19 +26,11 @@ _INNER_JSON = re.compile(
     r'\{ *\n\s*"\w+" *:|\n\{[^\t\n]*"(features|elements)" *:'
     r'|\n\{"\w+" *:(?=[^\t\n]*\[\{")[^\t\n]*\}(\n|$)'
 )
-_LIST_NAME = re.compile(r"(?i)(^|/)[^./][^/]*\.([ct]sv|xlsx?|ods|(geo)?json|km[lz]|shp|gpkg)$")
-_LAYERS = {  # by its first bytes, a file's suffix and those of its companions
-    b"\0\0\x27\x0a": (".shp", ".shx", ".dbf", ".prj", ".cpg"),
-    b"SQLite format 3\0": (".gpkg", ".gpkg-wal"),  # the latest edits, while a GIS has it open
-}
-_TOO_LARGE = f"unpacked, it is {decoding.TOO_LARGE}; save only the part that you need"
 
 
 def readings(source: Source) -> Groups:
     """In groups, the likeliest first. A later group is for when no earlier one has a header."""
-    paths = [source.path, *source.path.parent.glob(f"{glob.escape(source.path.stem)}.*")]
-    files: Files = {path.name: partial(decoding.read_bytes, path) for path in paths}
-    return _by_content(source, files, source.path.name, 0)
+    return _by_content(source, files_beside(source), source.path.name, 0)
 
 
 def _by_content(source: Source, files: Files, name: str, depth: int) -> Groups:
@@ -49,33 +39,17 @@ def _by_content(source: Source, files: Files, name: str, depth: int) -> Groups:
         from nfp_emulate.launcher.inputs.sites import workbook  # slow to load
 
         with source.opening("workbook or zip archive"):
-            members = _members(source, data) if data.startswith(b"PK") else {}
+            members = members_of(source, data) if data.startswith(b"PK") else {}
             if "[Content_Types].xml" in members:
                 return _by_sheet(source, workbook.xlsx_sheets(source, data))
             if not members or "content.xml" in members:
                 content = members.get("content.xml", bytes)()
                 return _by_sheet(source, workbook.xls_or_ods_sheets(source, data, content))
-            lists = list(filter(_LIST_NAME.search, members))
-            lists = lists or [member for member in members if member.lower().endswith(".txt")]
-            if len(lists) != 1 or depth > 1:
-                held = first_few([show(member) for member in lists or members])
-                raise source.error(f"a zip archive of {held}; unpack it, and name the one list")
-            return _by_content(source, members, lists[0], depth + 1)
-    for mark, (main, *companions) in _LAYERS.items():
-        if data.startswith(mark):
-            beside = {n.removeprefix(name.rpartition(".")[0]).lower(): n for n in files}
-            parts = {end: files[beside[end]]() for end in companions if end in beside}
-            with source.opening("Shapefile or GeoPackage"):
-                return _by_sheet(source, layers(source, {main: data, **parts}))
+            return _by_content(source, members, only_list(source, members, depth), depth + 1)
+    if parts := for_gdal(files, name, data):
+        with source.opening(GDAL_FILE):
+            return _by_sheet(source, layers(source, parts))
     return _as_text(source, data)
-
-
-def _members(source: Source, data: bytes) -> Files:
-    archive = zipfile.ZipFile(io.BytesIO(data))
-    # zipfile never unpacks more than the size that a member declares.
-    if sum(member.file_size for member in archive.infolist()) > decoding.MAX_FILE_BYTES:
-        raise source.error(_TOO_LARGE)
-    return {name: partial(archive.read, name) for name in archive.namelist()}
 
 
 def _by_sheet(source: Source, found: Iterable[Reading]) -> Groups:

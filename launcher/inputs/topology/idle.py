@@ -19,6 +19,11 @@ from nfp_emulate.words import Remark
 # The codes of these remarks. One of the second kind becomes untrue if a drone calls `fly_to`.
 IDLE, IDLE_UNLESS_STEERED = "idle", "idle-unless-steered"
 
+KEYS_OF_THE_FILE = tuple(
+    f"buildings.{name}"
+    for name in ("layer", "crs", "height", "height_unit", "storey_m", "default_height_m")
+)
+
 # Some settings, and the end of the sentence "... has no effect".
 _Idle = Iterator[tuple[list[str], str]]
 
@@ -68,6 +73,12 @@ def _idle_for_want_of_another(document: Document) -> _Idle:
         yield keys, " without mobility.model, or a [[flight]]"
     if not document.gateway:
         yield keys_of("backhaul"), " without a [[gateway]]"
+    if not document.has_buildings:
+        yield keys_of("buildings"), " without buildings.file or buildings.generate"
+    else:
+        yield ["radio.los"], ", as the buildings decide who sees whom"
+    if document.buildings.generate:
+        yield list(KEYS_OF_THE_FILE), ", as the buildings are generated"
     if document.medium.access == "ideal":
         keys = _keys("medium", "bitrate_mbps capture_db sense_dbm queue_frames")
         yield keys, ' without medium.access = "csma"'

@@ -16,7 +16,8 @@ from nfp_emulate.words import count, first_few
 
 MAX_POINTS = 1_000_000  # of all flights together
 MAX_STEPS = 10_000_000
-WARNING = "warning: "  # starts a remark which says that a flight may not be the one that was meant
+WARNING = "warning: "  # starts a remark which says that an input may not be what was meant
+COLLISION = "collision"  # the code of a warning that a node passes through a building
 _FARTHEST_M = 1e8
 
 
@@ -79,9 +80,9 @@ def build_motion(document: Document, nodes: Sequence[NodeSpec]) -> Motion:
     for fault in document.fault:
         if isinstance(fault, Move):
             moves[fault.node].append(fault)
-    itineraries = {}
+    itineraries, spares = {}, set(document.spare_ids)
     for node, role, start, *_ in nodes:
-        wanders = settings.model in MODELS and role in settings.roles
+        wanders = settings.model in MODELS and role in settings.roles and node not in spares
         wanders &= follows_the_model(flights.get(node, ()))
         if start and (wanders or node in flights):
             itineraries[node] = Itinerary(start, wanders, (*flights[node],), (*moves[node],))

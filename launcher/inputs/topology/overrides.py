@@ -9,7 +9,7 @@ from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.inputs.topology.problems import Place
 from nfp_emulate.launcher.inputs.topology.reading import excess_in, respelt_value
 
-_LISTS = ("nfp", "sc", "gateway", "link", "fault", "flight")
+_LISTS = ("nfp", "sc", "gateway", "link", "fault", "flight", "building", "depot")
 
 
 def parse_value(text: str) -> Any:
@@ -71,7 +71,8 @@ def _place_of(raw: dict[str, Any], path: str) -> Place:
     if section == "protocol":
         return section, rest
     if section not in _LISTS:
-        return section, *rest.lower().split(".", 1 if rest.lower().startswith("columns.") else 0)
+        is_nested = rest.lower().startswith(("columns.", "where."))
+        return section, *rest.lower().split(".", 1 if is_nested else 0)
     if section == "flight" and (inner := re.fullmatch(r"(?i)(\d+\.(?:units|columns))\.(.+)", rest)):
         return *_place_of(raw, f"{section}.{inner[1]}"), inner[2].lower()
     name, _, key = rest.rpartition(".")
@@ -83,7 +84,7 @@ def _place_of(raw: dict[str, Any], path: str) -> Place:
         more = f"; the number {len(rows) + 1} adds one" if isinstance(rows, list) else ""
         if section in ("nfp", "sc") and re.fullmatch(r"[fs]\d+", name):
             more = "; a generated node has no row, and takes its values from [generate]"
-        elif not (key or name.isdecimal()) and section not in ("nfp", "sc", "gateway"):
+        elif not (key or name.isdecimal()) and section not in ("nfp", "sc", "gateway", "depot"):
             more = f"; a key comes after its row's number, as in {section}.1.{name}"
         raise InputError(f'--set {path}: no [[{section}]] has the id or number "{name}"{more}')
     return (section, number, key.lower()) if key else (section, number)

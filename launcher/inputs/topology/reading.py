@@ -124,11 +124,11 @@ def _syntax_error(path: Path, text: str, message: str) -> InputError:
 
 _CHOICES = {"environment", "interference", "rates", "placement", "order", "kind", "role"}
 _CHOICES |= {"model", "log", "los", "shadowing_db", "access", "detector", "height_from", "axes"}
-_CHOICES |= {"routing"}
+_CHOICES |= {"routing", "generate", "height_unit"}
 
 
 def respelt(table: dict[str, Any], place: Place = ()) -> dict[str, Any]:
-    """Names typed in another case, as the schema has them. Ids and [protocol] are left alone."""
+    """Names typed in another case, as the schema has them. Ids and users' own keys stay."""
     made: dict[str, Any] = {}
     for written, value in table.items():
         key = written.lower()
@@ -140,7 +140,7 @@ def respelt(table: dict[str, Any], place: Place = ()) -> dict[str, Any]:
 
 def respelt_value(place: Place, value: Any) -> Any:
     """As `respelt`, for the value at one place."""
-    if place[0] == "protocol":
+    if place[0] == "protocol" or place[:2] == ("sites", "where"):
         return value
     if isinstance(value, str):
         return re.sub(r"[\s_]+", "-", value.strip().lower()) if place[-1] in _CHOICES else value

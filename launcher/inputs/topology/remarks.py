@@ -1,10 +1,11 @@
 """Notes for the user on a valid topology: what was assumed, and what will have no effect."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from nfp_emulate.broker.settings import NodeSpec
 from nfp_emulate.launcher.inputs.topology.idle import idle_remarks
-from nfp_emulate.launcher.inputs.topology.motion import motion_remarks
+from nfp_emulate.launcher.inputs.topology.motion import build_motion, motion_remarks
 from nfp_emulate.launcher.inputs.topology.radio import radio_remarks
 from nfp_emulate.launcher.inputs.topology.schema import Document
 from nfp_emulate.launcher.inputs.topology.settings import Origins, is_chosen
@@ -15,16 +16,28 @@ from nfp_emulate.launcher.inputs.topology.timing import (
 )
 from nfp_emulate.words import count, first_few
 
+if TYPE_CHECKING:
+    from nfp_emulate.broker.channel.city import City
+
 SAVED_BY_AN_OLDER_RELEASE = "Releases up to 1.2.0 wrote it into every topology that they saved"
 
 
-def remarks_on(document: Document, nodes: tuple[NodeSpec, ...], origins: Origins) -> list[str]:
+def remarks_on(
+    document: Document, nodes: tuple[NodeSpec, ...], city: "City | None", origins: Origins
+) -> list[str]:
     """Each note is one sentence or two, which `validate` and every run show."""
     remarks = [*_vague_nodes(document), *idle_remarks(document, origins)]
-    remarks += radio_remarks(document, nodes)
+    spares = set(document.spare_ids)
+    remarks += radio_remarks(document, [node for node in nodes if node.id not in spares])
     if document.healing.enabled:
         remarks += filter(None, _healing_remarks(document, origins))
     remarks += motion_remarks(document, has_own_window=is_chosen(origins, "run.window_ms"))
+    if city:
+        from nfp_emulate.launcher.inputs.topology import cities, collisions  # loads Shapely
+
+        remarks += cities.city_remarks(document, nodes, city)
+        motion = build_motion(document, nodes)
+        remarks += collisions.collision_remarks(motion, document.fault, nodes, city)
     return remarks
 
 

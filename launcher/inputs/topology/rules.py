@@ -17,6 +17,7 @@ from nfp_emulate.broker.faults.kinds import (
     Partition,
 )
 from nfp_emulate.broker.settings import MAX_LINKS, NodeSpec, Position
+from nfp_emulate.launcher.inputs.topology.depots import check_depots
 from nfp_emulate.launcher.inputs.topology.motion import check_length, check_motion, track_starts
 from nfp_emulate.launcher.inputs.topology.problems import Place, Problem, show
 from nfp_emulate.launcher.inputs.topology.radio import check_radio
@@ -52,6 +53,7 @@ def check_document(document: Document) -> None:
     check_settings("protocol", document.protocol)
     _check_listed_nodes(document)
     check_radio(document)
+    check_depots(document)
     if document.has_motion:  # now, as a fault's `within_m` has the nodes flown to its time
         check_length(document, document.run.duration_ms or 0)
     among = generate.placement not in (None, "square")
@@ -83,11 +85,14 @@ def check_nodes(document: Document, nodes: Sequence[NodeSpec], channel: Channel)
         flyer = _require(("flight", number, "node"), flight.node, by_id)
         if flyer.role == "gateway":
             raise Problem(("flight", number, "node"), "is a gateway, and only NFPs and SCs can fly")
+        if flight.node in document.spare_ids and not flight.interrupts:
+            raise Problem(("flight", number, "node"), "is a spare, which flies only to relieve")
         if not flyer.position:
             raise Problem(("flight", number, "node"), "has no x_m and y_m to set out from")
     check_motion(document, nodes)
     if document.uses_geometry:
-        _check_distances(document, nodes)
+        spares = set(document.spare_ids)
+        _check_distances(document, [node for node in nodes if node.id not in spares])
     check_audible(document, nodes, channel)
 
 
@@ -200,6 +205,7 @@ def _check_distances(document: Document, nodes: Sequence[NodeSpec]) -> None:
     for spec in reversed(nodes):
         arrive(places.get(spec.id, ("generate", "height_m")), spec.id)
     moves = [(f.at_ms, number, f) for number, f in enumerate(document.fault) if isinstance(f, Move)]
+    moves = [each for each in moves if each[2].node in positions]
     for _, number, move in sorted(moves):
         occupants[roles[move.node], positions[move.node]].remove(move.node)
         positions[move.node] = move.from_position(positions[move.node])
@@ -220,7 +226,8 @@ _SAMPLED_SCS = 64
 def check_counts(document: Document) -> None:
     """The limits on nodes, links, faults and pairs."""
     generate = document.generate
-    nfps, scs = len(document.nfp) + generate.nfps, len(document.sc) + generate.scs
+    nfps = len(document.nfp) + generate.nfps + document.spares
+    scs = len(document.sc) + generate.scs
     key = "scs" if generate.scs >= generate.nfps else "nfps"
     place = ("generate", key) if getattr(generate, key) else ()
     if nfps + scs > MAX_NODES:

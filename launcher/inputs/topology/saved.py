@@ -92,6 +92,10 @@ def saved_tables(
 
     if not (document.gateway or any(key.startswith("backhaul.") for key in chosen)):
         del tables["backhaul"]
+    if tables["buildings"].pop("file", None):  # what it held is listed under [[building]]
+        chosen.remove("buildings.file")
+    if not (document.has_buildings or any(key.startswith("buildings.") for key in chosen)):
+        del tables["buildings"]
 
     rows = tables.get("fault", [])
     for fault, row in zip(document.fault, rows, strict=True):
@@ -107,8 +111,11 @@ def saved_tables(
 
 def saved_text(tables: dict[str, Any]) -> str:
     """The TOML of what `saved_tables` gave."""
-    topology = {name: table for name, table in tables.items() if name != "saved"}
-    return tomli_w.dumps(topology) + _HEADING + tomli_w.dumps({"saved": tables["saved"]})
+    topology = {name: table for name, table in tables.items() if name not in ("building", "saved")}
+    text = tomli_w.dumps(topology)
+    for row in tables.get("building", ()):  # or they might come first, and bury all the rest
+        text += f"\n[[building]]\n{tomli_w.dumps(row)}"
+    return text + _HEADING + tomli_w.dumps({"saved": tables["saved"]})
 
 
 def as_first_written(raw: dict[str, Any]) -> tuple[dict[str, Any], Saved]:

@@ -10,8 +10,10 @@ from msgspec import Meta, field
 
 from nfp_emulate.broker.chance import Chance
 from nfp_emulate.broker.channel.backhaul import BackhaulSettings
+from nfp_emulate.broker.channel.buildings import Building, BuildingsTable
 from nfp_emulate.broker.channel.radio import RadioSettings
 from nfp_emulate.broker.faults.kinds import Fault
+from nfp_emulate.broker.fleet import BatterySettings
 from nfp_emulate.broker.motion.tables import FlightTable, MobilitySettings
 from nfp_emulate.broker.settings import (
     Amount,
@@ -72,6 +74,17 @@ class GatewayTable(NodeTable, frozen=True, kw_only=True):
     capacity_mbps: Amount | None = None
 
 
+class DepotTable(NodeTable, frozen=True, kw_only=True):
+    """One `[[depot]]`: a place at which spares wait, and at which batteries are swapped."""
+
+    spares: Annotated[int, Meta(ge=0, le=1000)] = 0
+    swap_minutes: Annotated[float, Meta(ge=0, le=10_000)] = 2.0
+
+    @property
+    def spare_ids(self) -> list[str]:
+        return [f"{self.id}-{number}" for number in range(1, self.spares + 1)]
+
+
 class LinkTable(Table, frozen=True, kw_only=True):
     """One `[[link]]`: a pair with a measured SINR."""
 
@@ -100,10 +113,13 @@ class PlacesTable(FileTable, frozen=True, kw_only=True):
 
 
 class SitesTable(PlacesTable, frozen=True, kw_only=True):
-    """`[sites]`: a file of SCs, and the circle to keep."""
+    """`[sites]`: a file of SCs, and which of them to keep."""
 
     center: LatLon | None = None
     radius_m: Annotated[float, Meta(gt=0, le=1e8)] | None = None
+    where: dict[str, str | float | bool] = field(default_factory=dict)
+    count: Annotated[int, Meta(ge=1)] | None = None
+    height_m: Height | None = None  # of each site that the file gives none
 
 
 class Generate(Table, frozen=True, kw_only=True):
@@ -142,6 +158,7 @@ class RunTable(Table, frozen=True, kw_only=True):
     """`[run]`: how long it lasts, its limits on virtual and on wall time, and what it logs."""
 
     duration_ms: Interval | None = None
+    duration_minutes: Annotated[float, Meta(ge=1e-6, le=16_000)] | None = None  # becomes that
     window_ms: Annotated[float, Meta(ge=0.001, le=1e10)] = 5000.0  # derived
     log: Literal["full", "protocol"] = "full"
     time_limit_ms: Interval = 60_000.0  # derived
@@ -176,12 +193,14 @@ class Document(Table, frozen=True, kw_only=True):
     radio: RadioSettings = RadioSettings()
     medium: MediumSettings = MediumSettings()
     backhaul: BackhaulSettings = BackhaulSettings()
+    buildings: BuildingsTable = BuildingsTable()
     generate: Generate = Generate()
     mobility: MobilitySettings = MobilitySettings()
     healing: HealingTable = HealingTable()
     run: RunTable = RunTable()
     hbca: HbcaTable = HbcaTable()
     price: PriceTable = PriceTable()
+    battery: BatterySettings | None = None
     protocol: dict[str, Any] = field(default_factory=dict)
     # Loading replaces these three with the rows that their files hold.
     sites: SitesTable | None = None
@@ -190,22 +209,41 @@ class Document(Table, frozen=True, kw_only=True):
     nfp: tuple[NfpTable, ...] = ()
     sc: tuple[ScTable, ...] = ()
     gateway: tuple[GatewayTable, ...] = ()
+    depot: tuple[DepotTable, ...] = ()
     link: tuple[LinkTable, ...] = ()
     fault: tuple[Fault, ...] = ()
     flight: tuple[FlightTable, ...] = ()
+    building: tuple[Building, ...] = ()
 
     @property
     def uses_geometry(self) -> bool:
         return not self.link and self.generate.sinr_db is None
 
     @property
+    def has_buildings(self) -> bool:
+        return bool(self.building or self.buildings.generate or self.buildings.file)
+
+    @property
     def has_motion(self) -> bool:
-        return bool(self.flight) or self.mobility.model != "none"
+        return bool(self.flight or self.depot) or self.mobility.model != "none"
 
     @property
     def has_pilots(self) -> bool:
         """Whether the built-in pilot flies the NFPs."""
         return self.mobility.model == "cover"
+
+    @property
+    def spares(self) -> int:
+        return sum(depot.spares for depot in self.depot)
+
+    @property
+    def spare_ids(self) -> tuple[str, ...]:
+        return tuple(spare for depot in self.depot for spare in depot.spare_ids)
+
+    @property
+    def nfp_range_m(self) -> float:
+        """Within which NFPs hear each other, where they do at all."""
+        return max(self.medium.nfp_range_m, self.backhaul.range_m if self.gateway else 0.0)
 
     @property
     def floor_db(self) -> float:

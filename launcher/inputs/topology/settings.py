@@ -13,13 +13,14 @@ never compares a value with its default.
 """
 
 from collections.abc import Container, Iterator, Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from msgspec.structs import replace
 
 from nfp_emulate.broker.faults.kinds import Churn, Fault, Pause
 from nfp_emulate.broker.settings import NodeSpec
 from nfp_emulate.launcher.inputs.topology import edition_1, edition_2
+from nfp_emulate.launcher.inputs.topology.depots import with_spares
 from nfp_emulate.launcher.inputs.topology.described import Description, draw_faults
 from nfp_emulate.launcher.inputs.topology.edition import Edition, Facts
 from nfp_emulate.launcher.inputs.topology.nodes import build_nodes
@@ -27,12 +28,18 @@ from nfp_emulate.launcher.inputs.topology.problems import Place
 from nfp_emulate.launcher.inputs.topology.rules import check_document
 from nfp_emulate.launcher.inputs.topology.schema import Document
 
+if TYPE_CHECKING:
+    from nfp_emulate.broker.channel.city import City
+
 Origin = Literal["file", "set", "edition", "derived"]
 Origins = Mapping[str, Origin]
 
 EDITIONS = {1: edition_1.EDITION, 2: edition_2.EDITION}
 _TOP_LEVEL = ("format", "edition", "name", "algorithm", "seed", "origin")
-_TABLES = ("generate", "radio", "medium", "backhaul", "mobility", "healing", "run", "hbca", "price")
+_TABLES = (
+    *("generate", "radio", "medium", "backhaul", "buildings"),
+    *("mobility", "healing", "run", "hbca", "price"),
+)
 _PLAIN = Document()
 KEYS = (
     *_TOP_LEVEL,
@@ -45,6 +52,7 @@ class Resolved(NamedTuple):
 
     document: Document
     nodes: tuple[NodeSpec, ...]
+    city: "City | None"
     origins: Origins
     written_as: list[int]  # for each fault that was drawn, the place of its table
     remarks: list[str]
@@ -65,8 +73,8 @@ def resolve(
             document = with_value(document, key, value)
     check_document(document)
 
-    nodes = build_nodes(document)
-    drawn, remarks = draw_faults(document, nodes, descriptions)
+    nodes, city, remarks = place_nodes(document)
+    drawn, fault_remarks = draw_faults(document, nodes, descriptions)
     has_churn = any(isinstance(fault, Churn) for fault in document.fault)
     has_random_times = has_churn or any(each.at_ms for each in descriptions.values())
     with_drawn_faults = replace(document, fault=tuple(fault for _, fault in drawn))
@@ -76,7 +84,21 @@ def resolve(
     origins |= dict.fromkeys(edition.rules, "derived")
     origins |= chosen
     document, _ = derive(facts, origins)
-    return Resolved(document, nodes, origins, [number for number, _ in drawn], remarks)
+    written_as = [number for number, _ in drawn]
+    return Resolved(document, nodes, city, origins, written_as, remarks + fault_remarks)
+
+
+def place_nodes(document: Document) -> tuple[tuple[NodeSpec, ...], "City | None", list[str]]:
+    """The nodes as they start, the buildings among which they do, and any notes on that."""
+    nodes, city, remarks = build_nodes(document), None, list[str]()
+    if document.has_buildings:
+        from nfp_emulate.launcher.inputs.topology import cities  # loads Shapely
+
+        city = cities.build_city(document, nodes)
+        nodes, remarks = cities.raised_onto_roofs(document, nodes, city)
+    if document.depot:
+        nodes = with_spares(document, nodes, city)
+    return nodes, city, remarks
 
 
 def _with_carries(faults: Sequence[Fault], chosen: Origins, edition: Edition) -> Iterator[Fault]:

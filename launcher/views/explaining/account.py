@@ -15,8 +15,10 @@ from nfp_emulate.launcher.views.explaining.backhaul import (
 from nfp_emulate.launcher.views.explaining.evidence import Evidence
 from nfp_emulate.launcher.views.explaining.obstacles import Finding, apart, out_of_touch
 from nfp_emulate.launcher.views.explaining.reasons import beyond_the_controller, why_not
+from nfp_emulate.launcher.views.explaining.sight import blocked, hidden_and_unheard
 from nfp_emulate.launcher.views.records.wording import (
     describe,
+    describe_duty,
     describe_link,
     describe_path,
     moment,
@@ -33,9 +35,14 @@ def account(known: Evidence) -> Iterator[Text]:
     """The lines that say how the node stands, and why."""
     me = known.node.node
     yield plain(f"At {moment(known.now_ms)}, {me} {_standing(known)}.", "bold")
-    if place := known.standing.flown_to.get(me):
+    if me in known.standing.has_flown:
+        place = known.standing.positions[me]
         yield plain("It has flown to {}, {} m, at a height of {} m.".format(*map(number, place)))
-    if not known.standing.is_dead(me):
+    if (charge := known.standing.charges.get(me)) is not None:
+        duty = known.standing.duties.get(me)
+        doing = f", and it {describe_duty(duty)}" if duty else ""
+        yield plain(f"Its battery was last read at {charge:.0%}{doing}.")
+    if not known.standing.is_absent(me):
         yield from _details(known)
     if known.history:
         yield Text()
@@ -57,6 +64,8 @@ def _details(known: Evidence) -> Iterator[Text]:
         if role == "nfp" and known.standing.backhaul.gateways:
             yield from _findings(route_of(known, me))
         yield from _neighbours(known)
+        for peer, findings in hidden_and_unheard(known):
+            yield from _section(peer, ["never in reach"], findings)
 
 
 def _standing(known: Evidence) -> str:
@@ -108,7 +117,10 @@ def _neighbours(known: Evidence) -> Iterator[Text]:
     for peer in peers:
         link = links[peer]
         facts = [describe_link(*link[2:])] if link else []
-        yield from _section(peer, [*facts, _heard(known, peer)], findings[peer])
+        found = findings[peer]
+        if not standing.is_absent(peer):
+            found += blocked(known, me, peer)
+        yield from _section(peer, [*facts, _heard(known, peer)], found)
 
 
 def _in_use(known: Evidence, nfp: str, sc: str) -> list[Finding]:
@@ -138,6 +150,7 @@ def _around_a_gateway(known: Evidence) -> Iterator[Text]:
             findings = [uplink_load(known, uplink)]
         else:
             findings = list(apart(known, nfp, me)) or route_of(known, nfp)[:1]
+            findings += blocked(known, me, nfp)
         yield from _section(nfp, [f"{number(backhaul.distance_m(me, nfp))} m away"], findings)
 
 

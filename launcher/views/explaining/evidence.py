@@ -9,6 +9,7 @@ from typing import Any
 from nfp_emulate import log as schema
 from nfp_emulate.agents.routing.adverts import ADVERT
 from nfp_emulate.launcher.views.records.reader import RunLog
+from nfp_emulate.launcher.views.records.scenery import scenery_of_run
 from nfp_emulate.launcher.views.records.standing import Standing
 from nfp_emulate.launcher.views.records.wording import describe_rival
 from nfp_emulate.link import CONTROLLER
@@ -59,7 +60,7 @@ class Evidence:
         self.node = log.require(node)
         self.nodes = log.nodes
         self.start = log.start
-        self.standing = Standing()
+        self.standing = Standing(scenery_of_run(log).city)
         self.history: list[schema.Line] = []
         self.neighbours: dict[str, None] = {}
         """Those that it has ever had within reach, in the order that they first were."""
@@ -100,7 +101,9 @@ class Evidence:
             if self._is_my_route(line):
                 self.history.append(line)
         elif (
-            isinstance(line, schema.FaultLine | schema.PeerLine | schema.ViolationLine)
+            isinstance(
+                line, schema.FaultLine | schema.PeerLine | schema.ViolationLine | schema.DutyLine
+            )
             and me in line.named
         ):
             self.history.append(line)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from nfp_emulate.launcher.views.explaining.evidence import Evidence
-from nfp_emulate.launcher.views.records.wording import moment
+from nfp_emulate.launcher.views.records.wording import describe_duty, moment
 from nfp_emulate.launcher.views.terminal import number
 from nfp_emulate.link import Link, total_mhz
 from nfp_emulate.words import count, first_few
@@ -28,13 +28,21 @@ class Finding(NamedTuple):
 
 
 def apart(known: Evidence, a: str, b: str) -> Iterator[Finding]:
-    """A death, a pause in which no link carries, or a partition."""
+    """A death, a drone off its station, a pause in which no link carries, or a partition."""
     standing = known.standing
     for node in (a, b):
         if standing.is_dead(node) and standing.down[node].state == "absent":
             yield Finding("absent", f"{node} has yet to join")
         elif standing.is_dead(node):
-            yield Finding("dead", f"{node} has been dead since {moment(standing.down[node].t_ms)}")
+            text = f"{node} has been dead since {moment(standing.down[node].t_ms)}"
+            if standing.charges.get(node) == 0:
+                text += ", when its battery ran flat"
+            yield Finding("dead", text)
+        elif standing.is_off_station(node):
+            duty = standing.duties.get(node)
+            yield Finding(
+                "off station", f"{node} {describe_duty(duty) if duty else 'has restarted'}"
+            )
         elif frozen := [f for f in standing.faults.values() if f.node == node and not f.carries]:
             text = f"{node} has been paused since {moment(frozen[0].t_ms)}"
             yield Finding("paused", f"{text}, and its links carry nothing meanwhile")

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from nfp_emulate.launcher.views.explaining.evidence import Evidence
 from nfp_emulate.launcher.views.explaining.obstacles import Finding, apart, told_apart
+from nfp_emulate.launcher.views.explaining.sight import blocked
 from nfp_emulate.launcher.views.records.wording import describe_path, moment
 
 _MOST_OBSTACLES = 6
@@ -47,6 +48,8 @@ def _between(known: Evidence, a: str, b: str) -> Iterator[Finding]:
         distance, most = told_apart(backhaul.distance_m(a, b), backhaul.range_m)
         text = f"{a} is {distance} m from {b}, and a backhaul link spans at most {most} m"
         yield Finding("out of range", text)
+    else:
+        yield from blocked(known, a, b)
     changes = [
         fault
         for fault in known.standing.faults.values()

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.views.notebook.drawing import WIDTH_PX, NodeMark, draw_network
+from nfp_emulate.launcher.views.records.scenery import Scenery, scenery_of
 from nfp_emulate.launcher.views.records.tables import Row
 from nfp_emulate.launcher.views.summary import summary_rows, summary_title
 from nfp_emulate.words import count, printable
@@ -42,23 +43,30 @@ def topology_card(topology: CheckedTopology) -> str:
         ("faults", f"{len(document.fault):,}", ""),
         *(("note", remark, "yellow") for remark in topology.remarks),
     ]
-    picture = draw_network(dots, [(link.nfp, link.sc) for link in document.link])
+    picture = draw_network(
+        scenery_of(topology), dots, [(link.nfp, link.sc) for link in document.link]
+    )
     return _card(f"{topology.name}, seed {document.seed}", rows, picture)
 
 
-def result_card(result: Result, nodes: Sequence[Row], no_map: str | None = None) -> str:
+def result_card(
+    result: Result, nodes: Sequence[Row], scenery: Scenery, no_map: str | None = None
+) -> str:
     """What `run` prints, beside the network as it ended. `no_map` says why there are no nodes."""
     rows = [*summary_rows(result, None), *[("no map", no_map or "", "yellow")] * bool(no_map)]
     dots = [_dot(node) for node in nodes if node["role"] != "controller"]
     links = [(nfp, sc) for sc, nfp in result.association.items() if nfp]
     uplinks = [(uplink.nfp, uplink.to) for uplink in result.backhaul or ()]
-    return _card(summary_title(result), rows, draw_network(dots, links, uplinks) if dots else None)
+    picture = draw_network(scenery, dots, links, uplinks) if dots else None
+    return _card(summary_title(result), rows, picture)
 
 
 def _dot(node: Row) -> NodeMark:
     is_sc, state = node["role"] == "sc", _NOUNS[node["role"]]
     if is_sc:
         state = "served SC" if node["nfp"] else "unserved SC"
+    elif node.get("duty") not in (None, "on-station"):
+        state = "NFP off station"
     spot = None if node["x_m"] is None else (node["x_m"], node["y_m"])
     return NodeMark(node["id"], not is_sc, state if node["alive"] else "dead", spot)
 

@@ -9,6 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from nfp_emulate.launcher.views.charts import literal, new_figure
+from nfp_emulate.launcher.views.notebook.backdrop import draw_backdrop
+from nfp_emulate.launcher.views.records.scenery import Scenery
 
 WIDTH_PX = 560
 _DPI = 160
@@ -22,6 +24,7 @@ _MARKS = {
     "served SC": ("o", "#009E73", 22),
     "unserved SC": ("s", "#E69F00", 20),
     "NFP": ("^", "#0072B2", 80),
+    "NFP off station": ("v", "#56B4E9", 50),
     "gateway": ("D", "#000000", 50),
     "dead": ("X", "#D55E00", 55),
 }
@@ -39,10 +42,12 @@ class NodeMark(NamedTuple):
     spot: Spot | None
 
 
-def draw_network(dots: Sequence[NodeMark], links: Pairs, uplinks: Pairs = ()) -> bytes:
+def draw_network(
+    scenery: Scenery, dots: Sequence[NodeMark], links: Pairs, uplinks: Pairs = ()
+) -> bytes:
     """A PNG, which a notebook shows even when it is not trusted."""
     figure = new_figure(6.4, 5.6 if all(dot.spot for dot in dots) else 3.0)
-    marker_scale = draw_on(figure.subplots(), dots, links, uplinks)
+    marker_scale = draw_on(figure.subplots(), scenery, dots, links, uplinks)
     figure.legend(loc="outside upper center", ncols=4, frameon=False, markerscale=marker_scale)
     content = io.BytesIO()
     with warnings.catch_warnings():
@@ -51,7 +56,9 @@ def draw_network(dots: Sequence[NodeMark], links: Pairs, uplinks: Pairs = ()) ->
     return content.getvalue()
 
 
-def draw_on(axes: Axes, dots: Sequence[NodeMark], links: Pairs, uplinks: Pairs = ()) -> float:
+def draw_on(
+    axes: Axes, scenery: Scenery, dots: Sequence[NodeMark], links: Pairs, uplinks: Pairs = ()
+) -> float:
     """Gives the factor by which a legend should enlarge the marks."""
     placed = {dot.id: dot.spot for dot in dots if dot.spot}
     is_a_map = len(placed) == len(dots)
@@ -74,6 +81,7 @@ def draw_on(axes: Axes, dots: Sequence[NodeMark], links: Pairs, uplinks: Pairs =
         axes.margins(0.08)
         axes.set_aspect("equal", adjustable="datalim")
         axes.spines[["top", "right"]].set_visible(False)
+        draw_backdrop(axes, scenery, [*spots.values()])
     else:
         axes.set_axis_off()
         axes.margins(0.08, 0.2)

@@ -1,7 +1,7 @@
 """The backhaul as it truly stands after each line of the log."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 
 from nfp_emulate import log as schema
 from nfp_emulate.broker.channel.backhaul import Mesh
@@ -17,13 +17,14 @@ def is_full(carried_mbps: float, limit_mbps: float | None) -> bool:
 class Backhaul:
     """Takes the log's lines in order. It has no gateways if the run has none."""
 
-    def __init__(self) -> None:
+    def __init__(self, positions: Mapping[str, Sequence[float]]) -> None:
+        """The caller keeps `positions` up to date."""
+        self._positions = positions
+        self._members: list[str] = []  # the NFPs and the gateways
         self.range_m = 0.0
         self.rate_mbps = 0.0
         self.gateways: dict[str, float | None] = {}
         """With the capacity of each, if it has a limit."""
-        self.positions: dict[str, tuple[float, float, float]] = {}
-        """Of each NFP and gateway."""
         self.uplinks: dict[str, schema.BackhaulLine] = {}
         """Those that work, by NFP."""
         self.last_next_hop: dict[str, str] = {}
@@ -36,15 +37,9 @@ class Backhaul:
                 self.range_m = line.backhaul_range_m or 0.0
                 self.rate_mbps = line.backhaul_rate_mbps or 0.0
             case schema.NodeLine(role="nfp" | "gateway"):
-                self.positions[line.node] = (line.x_m or 0.0, line.y_m or 0.0, line.height_m or 0.0)
+                self._members.append(line.node)
                 if line.role == "gateway":
                     self.gateways[line.node] = line.capacity_mbps
-            case schema.FlightLine() if self.gateways:
-                for node in line.positions.keys() & self.positions.keys():
-                    self.positions[node] = line.positions[node]
-            case schema.FaultLine(kind="move", node=str(node)) if node in self.positions:
-                height_m = self.positions[node][2] if line.height_m is None else line.height_m
-                self.positions[node] = (line.x_m or 0.0, line.y_m or 0.0, height_m)
             case schema.FaultLine(kind="degrade", node=str(node)) if node in self.gateways:
                 self.gateways[node] = line.capacity_mbps
             case schema.BackhaulLine():
@@ -82,18 +77,18 @@ class Backhaul:
 
     def distance_m(self, a: str, b: str) -> float:
         """It is rounded as the broker's is, so that both find the same pairs to be in range."""
-        return round(math.dist(self.positions[a], self.positions[b]), 3)
+        return round(math.dist(self._positions[a], self._positions[b]), 3)
 
     def in_range_of(self, node: str) -> list[str]:
         """The NFPs and gateways that are near enough for a link, alive or not."""
-        others = (other for other in self.positions if other != node)
+        others = (other for other in self._members if other != node)
         return [other for other in others if self.distance_m(node, other) <= self.range_m]
 
     def mesh(self, is_dead: Callable[[str], bool], carries: Callable[[str, str], bool]) -> Mesh:
-        """The links that it could have. `carries` says whether the faults allow a pair."""
+        """The links that it could have. `carries` says whether nothing is in a pair's way."""
         gateways = {node: mbps for node, mbps in self.gateways.items() if not is_dead(node)}
         neighbours = {}
-        for node in self.positions:
+        for node in self._members:
             if node not in self.gateways and not is_dead(node):
                 living = (peer for peer in self.in_range_of(node) if not is_dead(peer))
                 neighbours[node] = [peer for peer in living if carries(node, peer)]

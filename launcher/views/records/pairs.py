@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 
@@ -23,6 +23,9 @@ from nfp_emulate.launcher.views.terminal import number, print_notes
 from nfp_emulate.link import Link
 from nfp_emulate.wire import ticks
 
+if TYPE_CHECKING:
+    from nfp_emulate.broker.channel.city import City
+
 
 class _Conditions(msgspec.Struct):
     """What a saved topology says of which pairs can carry traffic."""
@@ -34,14 +37,16 @@ class _Conditions(msgspec.Struct):
 class FinalProblem:
     """From the log's account of the true radio, so no protocol and no channel model is run."""
 
-    def __init__(self, result: Result, folder: Path, lines: Iterable[schema.Line]) -> None:
+    def __init__(
+        self, result: Result, folder: Path, lines: Iterable[schema.Line], city: "City | None"
+    ) -> None:
         self._result = result
-        standing, sinr_min_db = Standing(), 0.0
+        standing, sinr_min_db = Standing(city), 0.0
         for line in lines:
             standing.take(line)
             if isinstance(line, schema.StartLine):
                 sinr_min_db = line.sinr_min_db
-        living = {n: each for n, each in standing.capacities.items() if not standing.is_dead(n)}
+        living = {n: each for n, each in standing.capacities.items() if not standing.is_absent(n)}
         self._in_reach = [
             Link(nfp, sc, *figures)
             for nfp in living
@@ -52,7 +57,9 @@ class FinalProblem:
         carrying = [link for link in self._in_reach if faults.carries(link.nfp, link.sc)]
         mesh = None
         if standing.backhaul.gateways:
-            mesh = standing.backhaul.mesh(standing.is_dead, faults.carries)
+            mesh = standing.backhaul.mesh(
+                standing.is_absent, lambda a, b: faults.carries(a, b) and standing.sees(a, b)
+            )
             for nfp in living.keys() - mesh.reachable():
                 living[nfp] = living[nfp]._replace(links=0)
         network = NetworkState(sinr_min_db, set(), living, carrying, mesh=mesh)

@@ -104,6 +104,8 @@ class RunLog:
             case schema.FlightLine() | schema.FaultLine(kind="move"):
                 if not all(map(self.nodes.__contains__, line.named)):
                     return "it moves a node that the start of the log does not list"
+            case schema.DutyLine() | schema.ChargeLine() if not self._nfps.issuperset(line.named):
+                return "it names an NFP that the start of the log does not list"
             case schema.UplinkLine() | schema.BackhaulLine() if not self._is_of_the_mesh(line):
                 return "it names an NFP or a gateway that the start of the log does not list"
         return None

@@ -7,7 +7,7 @@ import csv
 import io
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 
@@ -18,7 +18,12 @@ from nfp_emulate.launcher.running.folder import ASSOCIATION
 from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.views.records.pairs import FinalProblem
 from nfp_emulate.launcher.views.records.reader import RunLog
+from nfp_emulate.launcher.views.records.scenery import scenery_of_run
+from nfp_emulate.launcher.views.records.standing import Standing
 from nfp_emulate.link import Link, sum_rate_mbps
+
+if TYPE_CHECKING:
+    from nfp_emulate.broker.channel.city import City
 
 Row = dict[str, Any]
 
@@ -42,7 +47,7 @@ def links(result: Result, folder: Path) -> list[Row]:
         agrees = False
     if not agrees:
         raise InputError(f"{path} has been changed: it does not hold the links of this result")
-    return [link._asdict() for link in found]
+    return _with_sight([link._asdict() for link in found], result, folder)
 
 
 def _names(cell: str, node: str) -> bool:
@@ -52,6 +57,7 @@ def _names(cell: str, node: str) -> bool:
 def nodes(result: Result, folder: Path) -> list[Row]:
     """Each as the topology gives it, but where it is and how it stands at the end."""
     rows: dict[str, Row] = {}
+    standing = Standing()
     left_out = ["t_ms", "node"]
     if result.backhaul is None:
         left_out.append("capacity_mbps")  # which only a gateway has
@@ -65,6 +71,12 @@ def nodes(result: Result, folder: Path) -> list[Row]:
             rows[line.node] = {"id": line.node, **given, **ending}
         for node, position in _moves(line):
             rows[node].update(position)
+        if result.energy_wh is not None:
+            standing.take(line)
+    for node, row in rows.items() if result.energy_wh is not None else ():
+        duty = standing.duties.get(node)
+        row["charge"] = standing.charges.get(node)
+        row["duty"], row["station"] = (duty.duty, duty.station) if duty else (None, None)
     return list(rows.values())
 
 
@@ -107,14 +119,31 @@ def messages(result: Result, folder: Path) -> list[Row]:
 
 def pairs(result: Result, folder: Path) -> list[Row]:
     """Each living NFP and SC that are within reach of each other at the end."""
-    return FinalProblem(result, folder, _lines(result, folder)).pairs()
+    return _with_sight(_final_problem(result, folder).pairs(), result, folder)
 
 
 def optimum(result: Result, folder: Path) -> list[Row]:
     """The links of the best association of those pairs that the solver finds."""
-    best = FinalProblem(result, folder, _lines(result, folder)).best_links()
+    best = _final_problem(result, folder).best_links()
     order = {sc: place for place, sc in enumerate(result.association)}
     return [link._asdict() for link in sorted(best, key=lambda link: order[link.sc])]
+
+
+def _final_problem(result: Result, folder: Path) -> FinalProblem:
+    return FinalProblem(result, folder, _lines(result, folder), _city(result, folder))
+
+
+def _city(result: Result, folder: Path) -> "City | None":
+    return scenery_of_run(RunLog(folder)).city if result.buildings else None
+
+
+def _with_sight(rows: list[Row], result: Result, folder: Path) -> list[Row]:
+    """Among buildings, each pair's row says whether it has a line of sight at the end."""
+    if not (city := _city(result, folder)):
+        return rows
+    where = {node["id"]: [node[key] for key in _POSITION] for node in nodes(result, folder)}
+    hidden = set(city.hidden_among([(row["nfp"], row["sc"]) for row in rows], where))
+    return [{**row, "los": (row["nfp"], row["sc"]) not in hidden} for row in rows]
 
 
 def backhaul(result: Result, _: Path) -> list[Row]:

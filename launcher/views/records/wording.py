@@ -73,6 +73,17 @@ def _backhaul(line: schema.BackhaulLine) -> str:
     )
 
 
+def describe_duty(line: schema.DutyLine) -> str:
+    """The words that follow the drone's id."""
+    return {
+        "on-station": f"holds the station {line.station}",
+        "outbound": f"is on its way to the station {line.station}",
+        "arrived": f"waits to take over the station {line.station}",
+        "homebound": "is on its way to a depot",
+        "landed": "is at a depot",
+    }[line.duty]
+
+
 def describe(line: schema.Line) -> str:
     """Any line, without its time."""
     match line:
@@ -91,6 +102,10 @@ def describe(line: schema.Line) -> str:
             return first_few([f"{n} is at {', '.join(map(number, at))} m" for n, at in places], 3)
         case schema.GoalLine():
             return f"{line.node} flies to {', '.join(map(number, line.goal))} m"
+        case schema.DutyLine():
+            return f"{line.node} {describe_duty(line)}"
+        case schema.ChargeLine():
+            return first_few([f"{nfp} has {left:.0%}" for nfp, left in line.charges.items()])
         case schema.MessageLine():
             return _message(line)
         case schema.HoldsLine():

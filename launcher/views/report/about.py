@@ -9,11 +9,14 @@ from nfp_emulate.launcher.inputs.protocols import CLASS_JOINER, PROGRAM_PREFIX, 
 from nfp_emulate.launcher.running.folder import RESULT, TOPOLOGY, read_result
 from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.views.records.reader import RunLog
+from nfp_emulate.launcher.views.records.scenery import Scenery, scenery_of_run
 from nfp_emulate.launcher.views.records.wording import moment
+from nfp_emulate.launcher.views.report.backdrop import backdrop_of
 from nfp_emulate.launcher.views.summary import (
     converged_ms,
     describe_air,
     describe_backhaul,
+    describe_batteries,
     describe_over_time,
     describe_rate,
     describe_recovery,
@@ -26,6 +29,7 @@ from nfp_emulate.launcher.views.terminal import number
 from nfp_emulate.words import count
 
 _MOST_OF_A_KIND = 200
+_LONGEST_WITH_BUILDINGS = 2_000_000  # a longer topology would take the room of the run itself
 
 
 def about(log: RunLog) -> dict[str, Any]:
@@ -33,6 +37,7 @@ def about(log: RunLog) -> dict[str, Any]:
     warnings = list(filter(None, [log.shortfall()]))
     result, topology = _result(log, warnings), _topology(log, warnings)
     start = log.start
+    is_too_long = start.buildings and len(topology or "") > _LONGEST_WITH_BUILDINGS
     if start.log:
         warnings.append(
             "the log has no keep-alives, so what nodes measured from those is not shown"
@@ -50,7 +55,8 @@ def about(log: RunLog) -> dict[str, Any]:
         "checks": _checks(result) if result else [],
         "facts": _facts(result) if result else [],
         "commands": _commands(log, result) if topology else [],
-        "topology": topology,
+        "topology": None if is_too_long else topology,
+        "backdrop": _backdrop(log, warnings),
         "warnings": warnings,
     }
 
@@ -84,6 +90,16 @@ def _topology(log: RunLog, warnings: list[str]) -> str | None:
     except (OSError, UnicodeError):
         warnings.append(f"{TOPOLOGY} is missing or unreadable, so the run cannot be reproduced")
         return None
+
+
+def _backdrop(log: RunLog, warnings: list[str]) -> dict[str, Any]:
+    try:
+        scenery = scenery_of_run(log)
+    except InputError as error:
+        warnings.append(f"{error}; so the map has no buildings")
+        scenery = Scenery()
+    placed = (node for node in log.nodes.values() if node.x_m is not None)
+    return backdrop_of(scenery, [(node.x_m or 0.0, node.y_m or 0.0) for node in placed])
 
 
 def _verdict(result: Result | None) -> tuple[str, str]:
@@ -126,6 +142,7 @@ def _facts(result: Result) -> list[tuple[str, list[str]]]:
         "Sum rate": [describe_rate(result)],
         "Served": [describe_served(result)],
         "Backhaul": [describe_backhaul(result)],
+        "Batteries": [describe_batteries(result)],
         "Certified": [f"the optimum is at most {number(bound)} Mbps" if bound else None],
         "Messages": [", ".join(f"{n:,} {kind}" for kind, n in result.messages.items())],
         "Upkeep": [", ".join(f"{n:,} {kind}" for kind, n in result.upkeep.items())],

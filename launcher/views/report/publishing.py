@@ -27,8 +27,8 @@ from nfp_emulate.words import printable
 SIGNATURE = b'<meta name="generator" content="nfp-emulate">'
 
 _SCRIPTS = (
-    "dom run backhaul timeline knowledge marks viewport map chart panels sequence inspector "
-    "player main"
+    "dom run backhaul timeline knowledge marks viewport backdrop fleet map chart panels "
+    "sequence inspector player main"
 )
 # The run's share of the page. With the page's own files it stays under 5 MB, up to 1,000 nodes.
 _MOST_BYTES = 4_700_000

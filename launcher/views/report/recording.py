@@ -37,6 +37,7 @@ class Recording:
         self._changes: list[list[Any]] = []  # an empty one has been superseded
         self._backhaul = BackhaulRows(self._ids, self._standing)
         self._tracks = Tracks(log.nodes)
+        self._charges: dict[str, list[tuple[int, float]]] = {}
         self._silences = Silences()
         self._last_books: dict[str, tuple[list[str], int, list[Any]]] = {}
         self._rows_in_flight = 0
@@ -68,6 +69,8 @@ class Recording:
             "uplinkMbps": self._standing.backhaul.rate_mbps,
             "changes": sorted(filter(None, self._changes), key=lambda row: row[0]),
             "tracks": [(self._ids[node], points) for node, points in self._tracks.points.items()],
+            "depots": rows.depot_rows(self._log.start),
+            "charges": [(self._ids[node], readings) for node, readings in self._charges.items()],
             "flying": self._tracks.spans,
             "sent": list(self._sent.items()),
             **rows.message_tables(row for row in self._messages if row[0] < end),
@@ -87,6 +90,9 @@ class Recording:
                 self._notes.append(rows.note_row(line, self._ids))
         elif isinstance(line, schema.FlightLine):
             self._tracks.take(line)
+        elif isinstance(line, schema.ChargeLine):
+            for node, charge in line.charges.items():
+                self._charges.setdefault(node, []).append((tick, round(charge, 2)))
         elif isinstance(line, schema.PeerLine):
             silence = None if line.heard else self._silences.give_up(line)
             self._changes += rows.peer_rows(line, self._ids, silence)

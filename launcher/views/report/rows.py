@@ -52,6 +52,11 @@ def node_row(node: schema.NodeLine) -> dict[str, object]:
     return {"role": node.role} | {key: v for key, v in given.items() if v is not None}
 
 
+def depot_rows(start: schema.StartLine) -> list[dict[str, object]]:
+    """Where each is."""
+    return [{"id": name, "x": x_m, "y": y_m} for name, (x_m, y_m, _) in start.depots.items()]
+
+
 def note_row(line: schema.NoteLine, ids: Places[str]) -> tuple[int, int, dict[str, str]]:
     """With its values in words."""
     values = {key: describe_values({"": v}, _LONGEST_BODY)[1:] for key, v in line.values.items()}
@@ -71,6 +76,8 @@ def change_row(line: schema.Line, ids: Places[str], standing: Standing) -> list[
             return [*start, ids[line.node], line.state, line.boot]
         case schema.GoalLine():
             return [*start, ids[line.node], *line.goal[:2]]
+        case schema.DutyLine():
+            return [*start, ids[line.node], line.duty, line.station, line.channel]
         case schema.ViolationLine():
             return [*start, ids[line.node], describe(line)]
         case schema.FaultLine():

@@ -22,10 +22,10 @@ class Tracks:
 
     def take(self, line: schema.FlightLine) -> None:
         since, tick = ticks(line.since_ms), ticks(line.t_ms)
-        if self.spans and self.spans[-1][1] == since:
-            self.spans[-1][1] = tick
-        else:
-            self.spans.append([since, tick])
+        first = since
+        while self.spans and self.spans[-1][1] >= first:  # a drone off its station takes long steps
+            first = min(first, self.spans.pop()[0])
+        self.spans.append([first, tick])
         for node, (x_m, y_m, _) in line.positions.items():
             if node in self._at:
                 self._go(node, since, (tick, round(x_m, 2), round(y_m, 2)))

@@ -46,6 +46,36 @@ _OF_STEERING = {
         "The distance that all the NFPs flew in a run, added up.",
     ),
 }
+_OF_BATTERIES = {
+    "manned": Plot(
+        "manned_share",
+        "Stations manned",
+        "Time for which a station was manned (%)",
+        "The share of the window in which a station had a drone on it, averaged over the stations.",
+        in_window=True,
+    ),
+    "reliefs": Plot(
+        "reliefs",
+        "Reliefs",
+        "Reliefs",
+        "How many times in a run one drone took over another's station.",
+        in_window=True,
+    ),
+    "energy": Plot(
+        "energy_wh",
+        "Energy used",
+        "Energy used by all NFPs (Wh)",
+        "The energy that all the NFPs took from their batteries, added up.",
+        in_window=True,
+    ),
+    "lowest-charge": Plot(
+        "lowest_charge",
+        "Lowest charge",
+        "Lowest charge in the air (%)",
+        "The lowest share of a battery that any NFP had while it was in the air.",
+        in_window=True,
+    ),
+}
 _OVER_TIME = {
     "mean-rate": Plot(
         "mean_rate_mbps",
@@ -186,7 +216,7 @@ _NAME_THE_END = {
     "fairness": ("Fairness at the end", "Jain's index of the rates at the end"),
 }
 OVER_TIME = list(_OVER_TIME)
-NAMES = [*_OF_STEERING, *_OVER_TIME, *_ALWAYS]
+NAMES = [*_OF_STEERING, *_OF_BATTERIES, *_OVER_TIME, *_ALWAYS]
 PLOT_FILES = rf"({'|'.join(NAMES)})(-\d+)?\.(png|pdf)"
 
 
@@ -195,7 +225,7 @@ def plot_named(name: str, *, over_time: bool) -> Plot:
     their own, and the others must say that they show only the last instant."""
     if name in _OVER_TIME:
         return _OVER_TIME[name]._replace(in_window=True)
-    plot = (_OF_STEERING | _ALWAYS)[name]
+    plot = (_OF_STEERING | _OF_BATTERIES | _ALWAYS)[name]
     if not over_time:
         return plot
     if name in _NAME_THE_END:

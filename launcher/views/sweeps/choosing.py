@@ -55,6 +55,8 @@ def _suits(study: Study, name: str) -> bool:
 def _main_plots(study: Study) -> list[str]:
     """The few that answer the question which this kind of study asks."""
     documents = [topology.document for topology in study.sweep.topologies.values()]
+    if any(document.depot for document in documents):
+        return ["demand-met-over-time", "manned", "energy", "lowest-charge"]
     if study.steered:
         if any(row.demand_met is not None for row in study.rows):
             return ["demand-met", "flown", "demand-met-over-time"]

@@ -29,10 +29,14 @@ def summary_tables(study: Study) -> list[Table]:
     """Where anything moves, fails or comes and goes, the measures over time come first. Drones
     that steer are judged by other measures, which fit one table."""
     if study.steered:
-        return [_table(study, _NAME, _steering)]
-    if study.over_time:
-        return [_table(study, "over time", _over_time), _table(study, "at the end", _at_the_end)]
-    return [_table(study, _NAME, _at_the_end)]
+        tables = [_table(study, _NAME, _steering)]
+    elif study.over_time:
+        tables = [_table(study, "over time", _over_time), _table(study, "at the end", _at_the_end)]
+    else:
+        tables = [_table(study, _NAME, _at_the_end)]
+    if any(row.energy_wh is not None for row in study.rows):
+        tables.append(_table(study, "batteries", _batteries))
+    return tables
 
 
 def _table(study: Study, title: str, line_of: Callable[[Study, Point, str], _Line]) -> Table:
@@ -67,6 +71,16 @@ def _steering(study: Study, point: Point, name: str) -> _Line:
         "mean Mbps": _interval("mean_rate_mbps", rows),
         **_lead("mean_rate_mbps", study, point, name),
         _RUNS: _how_they_ended(rows),
+    }
+
+
+def _batteries(study: Study, point: Point, name: str) -> _Line:
+    rows = study.groups[point, name]
+    return {
+        "manned": _share("manned_share", rows),
+        "reliefs": _interval("reliefs", rows),
+        "Wh": _interval("energy_wh", rows),
+        "lowest charge": _share("lowest_charge", rows),
     }
 
 

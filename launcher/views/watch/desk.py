@@ -22,6 +22,8 @@ from nfp_emulate.launcher.checking.instance import Optimum, eligible_instance
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.inputs.topology.rules import MAX_FAULTS
 from nfp_emulate.launcher.inputs.topology.timing import timing
+from nfp_emulate.launcher.views.records.scenery import scenery_of
+from nfp_emulate.launcher.views.report.backdrop import backdrop_of
 from nfp_emulate.launcher.views.watch import requests
 from nfp_emulate.launcher.views.watch.present import CHART_SPAN, Present
 from nfp_emulate.wire import ticks
@@ -71,9 +73,9 @@ class Desk:
             for text in progress.watched.lines:
                 self._present.take(line := _decode(text))
                 self._follow_goals(line)
-            self._present.pass_time(ticks(progress.watched.shown_ms))
+            self._present.pass_time(ticks(progress.watched.shown_ms), self._span)
             if speed := progress.watched.speed:  # a clock that is stopped keeps the chart it had
-                self._span = max(_LEAST_SPAN, round(CHART_SPAN * min(speed, 1)))
+                self._span = max(_LEAST_SPAN, round(CHART_SPAN * speed))
             self._pids.update(progress.new_pids)
             self._progress = progress
             if progress.watched.network:
@@ -107,10 +109,16 @@ class Desk:
             optimum = best_sum_rate(eligible_instance(network), _SOLVER_SECONDS)
             with self._lock:
                 self._optima.append((ticks(since_ms), optimum))
-                while len(self._optima) > 1 and self._optima[1][0] < ticks(since_ms) - CHART_SPAN:
+                oldest = ticks(since_ms) - max(self._span, CHART_SPAN)
+                while len(self._optima) > 1 and self._optima[1][0] < oldest:
                     self._optima.popleft()
 
     # The pages' side
+
+    def backdrop(self) -> dict[str, Any]:
+        """It never changes, so it comes with the page and not with each state."""
+        spots = [node.position for node in self._topology.nodes if node.position]
+        return backdrop_of(scenery_of(self._topology), spots)
 
     def act(self, body: bytes) -> None:
         """Raises InputError, with words for the user."""

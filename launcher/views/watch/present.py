@@ -18,7 +18,8 @@ from nfp_emulate.launcher.views.watch.detection import Detection
 from nfp_emulate.launcher.views.watch.losses import Losses
 from nfp_emulate.wire import ticks
 
-CHART_SPAN = ticks(20_000)  # in real time. On a slowed clock, the chart spans as much less
+CHART_SPAN = ticks(20_000)  # in real time. At another speed, the chart spans as much more or less
+_MOST_RATES_OF_A_LONG_SPAN = 5000  # as the page is sent all of them each time
 _SPANS_PER_LOSS = 50  # a lost frame stays on the map for a fiftieth of the chart's span
 _RECENT = ticks(1500)  # a page may still be showing this long ago, or fading what broke then
 _LATEST_EVENTS = 150
@@ -43,6 +44,7 @@ class Present:
         self._nfp_of: dict[str, str | None] = {}
         self.sinr_min_db = 0.0
         self._nodes: list[dict[str, object]] = []
+        self._depots: list[dict[str, object]] = []
         self._recent: deque[Row] = deque()
         self._events: deque[Row] = deque(maxlen=_LATEST_EVENTS)
         self._holding: dict[object, Row] = {}  # of the older changes, the last of each kind
@@ -68,6 +70,10 @@ class Present:
                 self._take_message(line)
             case schema.StartLine():
                 self.sinr_min_db = line.sinr_min_db
+                self._depots = rows.depot_rows(line)
+            case schema.ChargeLine():
+                for name, charge in line.charges.items():
+                    self._nodes[self.ids[name]]["charge"] = round(charge, 2)
             case schema.NodeLine():
                 self.ids[line.node] = len(self._nodes)
                 self._nodes.append(rows.node_row(line))
@@ -162,7 +168,7 @@ class Present:
         if not is_over:
             self._holding[key] = row
 
-    def pass_time(self, now: int) -> None:
+    def pass_time(self, now: int, span: int = CHART_SPAN) -> None:
         """Forget what a page that shows this tick has no use for."""
         self._losses.pass_time(now)
         while self._recent and self._recent[0][0] < now - (
@@ -171,7 +177,9 @@ class Present:
             self._age(self._recent.popleft())
         while self._in_the_air and self._in_the_air[0][0] < now:
             self._in_the_air.popleft()
-        while len(self._rates) > 1 and self._rates[1][0] <= now - CHART_SPAN:
+        if span < CHART_SPAN or len(self._rates) > _MOST_RATES_OF_A_LONG_SPAN:
+            span = CHART_SPAN
+        while len(self._rates) > 1 and self._rates[1][0] <= now - span:
             self._rates.popleft()
 
     def tables(self, now: int, span: int, chosen: int | None) -> dict[str, Any]:
@@ -192,6 +200,7 @@ class Present:
         return {
             "ids": names,
             "nodes": self._nodes,
+            "depots": self._depots,
             "sinrMin": self.sinr_min_db,
             "uplinkMbps": self.standing.backhaul.rate_mbps,
             "changes": sorted(changes, key=lambda row: row[0]),
@@ -204,7 +213,7 @@ class Present:
             # Before this tick, only some of the chosen node's messages are there.
             "allSince": own[0][0] if len(own) == _MESSAGES_A_NODE else 0,
             "lastSecond": self._losses.last_second(),
-            "lost": self._lost(now, span // _SPANS_PER_LOSS, chosen),
+            "lost": self._lost(now, min(span, CHART_SPAN) // _SPANS_PER_LOSS, chosen),
             "detection": self._detection and self._detection.diagram(now),
         }
 

@@ -8,9 +8,11 @@ A page asks for the next state only once it has drawn the last, so nothing queue
 """
 
 import asyncio
+import base64
 import contextlib
 import datetime
 import hmac
+import json
 import logging
 import re
 import secrets
@@ -29,7 +31,9 @@ from nfp_emulate.launcher.views.watch.desk import Desk, TooMany
 
 MAX_ACTION_BYTES = 256 * 1024
 _LOOPBACK = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d{1,5})?", re.IGNORECASE)
-_REPORTS_SCRIPTS = "dom run backhaul knowledge marks viewport map chart panels sequence inspector"
+_REPORTS_SCRIPTS = (
+    "dom run backhaul knowledge marks viewport backdrop fleet map chart panels sequence inspector"
+)
 _OWN_SCRIPTS = "views detection hands watch"
 _LONGEST_WAIT = datetime.timedelta(seconds=1)
 _IDLE_S = 30.0
@@ -40,7 +44,7 @@ _NO_PROXY = (
 )
 
 
-def _page() -> tuple[str, str]:
+def _page(desk: Desk) -> tuple[str, str]:
     """Its text, and its policy."""
 
     def own(name: str) -> str:
@@ -53,7 +57,9 @@ def _page() -> tuple[str, str]:
         "default-src 'none'; img-src data:; style-src 'unsafe-inline'; connect-src 'self'; "
         f"frame-ancestors 'none'; base-uri 'none'; script-src 'sha256-{script_hash(script)}'"
     )
-    return string.Template(own("template.html")).substitute(style=style, script=script), policy
+    backdrop = base64.b64encode(json.dumps(desk.backdrop()).encode()).decode()  # so it has no `<`
+    template = string.Template(own("template.html"))
+    return template.substitute(style=style, script=script, backdrop=backdrop), policy
 
 
 class _Handler(web.RequestHandler):
@@ -134,7 +140,7 @@ def serving(desk: Desk, port: int) -> Iterator[str]:
     async def serve() -> None:
         routes: Any = [(".*", _Handler, {"desk": desk, "secret": secret, "news": news})]
         server = httpserver.HTTPServer(
-            web.Application(routes, page=_page(), port=port),
+            web.Application(routes, page=_page(desk), port=port),
             max_body_size=MAX_ACTION_BYTES,
             idle_connection_timeout=_IDLE_S,
             body_timeout=_IDLE_S,

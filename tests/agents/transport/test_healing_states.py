@@ -1,7 +1,7 @@
 """The table of states in healing.py, with two transports and each frame passed on by hand."""
 
 from nfp_emulate.agents.transport.healing import Healing
-from nfp_emulate.wire import Frame, decode_frame, pack, unpack
+from nfp_emulate.wire import NEVER, Frame, decode_frame, pack, unpack
 
 PERIOD, PERIODS = 100, 5
 
@@ -197,3 +197,14 @@ def test_a_damaged_frame_renews_no_lease():
     assert a.hear(b, [(b.at(200)[0][0][:-1] + b"?", False)]) == []
     a.at(700)
     assert a.got == ["lost b"]
+
+
+def test_a_timer_that_has_stopped_for_a_silent_neighbour_starts_when_it_is_heard():
+    a, b = acquainted()
+    a.healing.asks_sparingly = True
+    a.at(1000)
+    assert kinds(a.hear(b, b.at(200))) == ["sync"]
+    assert kinds(a.at(2000)).count("sync again") == 4
+    assert a.healing.other_due() == NEVER
+    a.hear(b, b.at(300))
+    assert kinds(a.at(2050)) == ["sync again"]

@@ -88,6 +88,9 @@ def test_random_actions_replay(seed, world):
 
 def test_what_is_kept_for_the_page_does_not_grow(monkeypatch):
     monkeypatch.setattr(loop, "_BY_HAND_SHOW_EVERY_S", 0.005)
+    monkeypatch.setattr(
+        "nfp_emulate.launcher.views.watch.desk.CHART_SPAN", 200_000
+    )  # 20 s at that speed
     sizes, due = [], [0]
 
     def between(desk):

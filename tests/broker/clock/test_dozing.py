@@ -7,6 +7,7 @@ import tracemalloc
 import pytest
 
 import nfp_emulate
+from fleets import pair
 from nfp_emulate.agents.host.runtime import Runtime
 from nfp_emulate.broker.clock.world import World
 from support import generated
@@ -67,7 +68,11 @@ def drawn_run(seed):
     if tables["edition"] == 2 and chance.random() < 0.4:
         tables["gateway"] = [{"id": "core", "x_m": 0, "y_m": 0}]
         tables["backhaul"] = {"range_m": 900}
-    return tables, chance.choice(("smbda", "smbda", "dm2s", "hbca", "price", "random"))
+    algorithm = chance.choice(("smbda", "smbda", "dm2s", "hbca", "price", "random"))
+    if tables["edition"] == 2 and chance.random() < 0.3:
+        tables["buildings"] = {"generate": "high-rise"}
+        tables["generate"]["height_m"] = 110
+    return tables, algorithm
 
 
 def with_and_without(monkeypatch, tables, algorithm="smbda"):
@@ -153,3 +158,18 @@ def test_memory_does_not_grow_with_the_length_of_a_run():
 
     peak_bytes(1)  # for the imports
     assert peak_bytes(400) < 1.1 * peak_bytes(100)
+
+
+@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 6])
+def test_it_changes_no_log_with_relief(monkeypatch, seed):
+    chance = random.Random(seed)
+    drones = ["a", "b", "yard-1", "yard-2"]
+    faults = [drawn_fault(chance, drones, [*drones, "east"]) for _ in range(chance.randrange(4))]
+    medium = {"nfp_range_m": chance.choice((70, 1000)), **chance.choice(MEDIA)}
+    tables = pair(seconds=40, seed=seed, medium=medium, fault=faults)
+    tables["radio"]["tx_power_w"] = chance.choice(
+        (5, 2e-5)
+    )  # the less, and drones fly out of reach
+    tables["healing"] = {"detector": chance.choice(("lease", "probing"))}
+    (dozing, _), (plain, _) = with_and_without(monkeypatch, tables)
+    assert (dozing.log_digest, dozing.upkeep) == (plain.log_digest, plain.upkeep)

@@ -86,13 +86,13 @@ def test_the_geojson_has_gateways_and_uplinks():
     assert uplinks[0]["geometry"]["coordinates"][1] == gateway["geometry"]["coordinates"]
 
 
-def test_sweeps_and_comparisons_end_with_the_access_rate():
+def test_sweeps_and_comparisons_give_the_access_rate():
     [row] = csv.DictReader(comparison_csv([run_inline(chain())]).splitlines())
     assert list(row.items())[-1] == ("access_rate_mbps", "140.0")
     vary = f"gateway.{CORE}.capacity_mbps=60"
     cli("sweep", "topology.toml", "--vary", vary, "--runs=1", "--algorithms=smbda", "--out=sweep")
     [row] = csv.DictReader(Path("sweep/runs.csv").read_text().splitlines())
-    assert (row["sum_rate_mbps"], list(row.items())[-1]) == ("60.0", ("access_rate_mbps", "140.0"))
+    assert (row["sum_rate_mbps"], row["access_rate_mbps"]) == ("60.0", "140.0")
 
 
 def test_the_labels_of_a_sweep():

@@ -81,7 +81,7 @@ def test_a_sweep_plots_the_later_handovers_and_saves_them(monkeypatch):
     assert dot.y.mean == 1
     row = read_csv("out/runs.csv")[0]
     assert (row["handovers"], row["later_handovers"]) == ("2", "1")
-    assert list(row)[-3:-1] == ["settled_late", "later_handovers"]
+    assert list(row)[list(row).index("settled_late") :][:2] == ["settled_late", "later_handovers"]
     added = ["later_handovers_mean", "later_handovers_ci95", "later_handovers_n"]
     for name in ("summary.csv", "differences.csv"):
         assert list(read_csv("out", name)[0])[-4:] == ["flown_m_n", *added]

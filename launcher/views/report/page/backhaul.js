@@ -22,7 +22,7 @@ class Backhaul {
   trouble(node) {
     const { role, capacity } = this.world.nodes[node];
     if (role === "gateway") return isFull(this.intake(node).carried, capacity) && "full";
-    return role === "nfp" && this.run.gateways.length > 0 && !this.hasRoute(node) && "no route";
+    return role === "nfp" && !isOffStation(this.world.nodes[node]) && this.run.gateways.length > 0 && !this.hasRoute(node) && "no route";
   }
 
   // The drones whose routes end at a gateway, what they offer it, and what it takes.
@@ -61,7 +61,7 @@ class Backhaul {
   // Each line of a node's panel, as a label and its text. A run with no gateway has none.
   facts(node) {
     const { role, state } = this.world.nodes[node];
-    if (!this.run.gateways.length || isGone(state) || role === "controller") return [];
+    if (!this.run.gateways.length || isGone(state) || role === "controller" || isOffStation(this.world.nodes[node])) return [];
     if (role === "gateway") return this.gatewayFacts(node);
     return role === "sc" ? this.cellFacts(node) : this.droneFacts(node);
   }

@@ -1,6 +1,6 @@
 // The sum rate over time, against the optimum, with faults marked.
 
-const FAULT_STARTS = { partition: "cut", jam: "jammer on", medium: "medium changes" };
+const FAULT_STARTS = { flat: "flat battery", partition: "cut", jam: "jammer on", medium: "medium changes" };
 const FAULT_ENDS = { crash: "restart", pause: "resume", partition: "rejoin", jam: "jammer off", medium: "medium restored" };
 
 function nameOfFault({ kind, starts, loss }) {

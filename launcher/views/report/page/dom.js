@@ -2,6 +2,8 @@
 
 const TICKS_PER_MS = 1000;
 const SECOND = 1000 * TICKS_PER_MS;
+const MINUTE = 60 * SECOND;
+const LONG_RUN = 10 * MINUTE; // from which on times are given in hours and minutes
 
 const byId = (id) => document.getElementById(id);
 
@@ -24,9 +26,24 @@ function replace(element, children) {
 const formats = [0, 1, 2, 3].map((n) => new Intl.NumberFormat("en-GB", { maximumFractionDigits: n }));
 const number = (value, decimals = 2) => formats[decimals].format(value);
 const ms = (tick) => number(tick / TICKS_PER_MS, 3);
-// Such as "250 ms" or "1.5 s". `decimals` is the most that the milliseconds may have.
-const duration = (tick, decimals = 3) =>
-  tick >= SECOND && tick % (10 * TICKS_PER_MS) === 0 ? `${number(tick / SECOND)} s` : `${number(tick / TICKS_PER_MS, decimals)} ms`;
+// Such as "250 ms", "1.5 s" or "20 min". `decimals` is the most that the milliseconds may have.
+function duration(tick, decimals = 3) {
+  if (tick && tick % (60 * MINUTE) === 0) return `${number(tick / (60 * MINUTE))} h`;
+  if (tick >= 2 * MINUTE && tick % MINUTE === 0) return `${number(tick / MINUTE)} min`;
+  return tick >= SECOND && tick % (10 * TICKS_PER_MS) === 0 ? `${number(tick / SECOND)} s` : `${number(tick / TICKS_PER_MS, decimals)} ms`;
+}
+
+// Such as "1:05:09.250".
+function clock(tick, decimals) {
+  const [minutes, fraction] = [Math.floor(tick / MINUTE), 10 ** decimals];
+  const seconds = (Math.floor(((tick % MINUTE) / SECOND) * fraction) / fraction).toFixed(decimals);
+  return `${Math.floor(minutes / 60)}:${String(minutes % 60).padStart(2, "0")}:${seconds.padStart(decimals + 3, "0")}`;
+}
+
+// As `roundStep`, but from a minute on it keeps to the steps of a clock.
+const CLOCK_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 360, 720, 1440].map((minutes) => minutes * MINUTE);
+const roundTime = (least) => (least > 50 * SECOND && CLOCK_STEPS.find((step) => step >= least)) || roundStep(least);
+
 // To about three digits, which is enough to read at a glance.
 const rough = (value) => number(value, value >= 100 ? 0 : value >= 10 ? 1 : 2);
 const counted = (amount, noun) => `${number(amount)} ${noun}${amount === 1 ? "" : "s"}`;

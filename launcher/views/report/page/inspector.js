@@ -18,12 +18,19 @@ class Inspector {
     byId("node-process").textContent = this.process(world.nodes[this.node]);
     const dead = [html("p", { class: "bad" }, known.state === "dead" ? "It is dead, and knows nothing." : "It has yet to join.")];
     replace(byId("knowledge"), [
+      this.place(world),
+      ...fleetFacts(world.nodes[this.node]).map(([label, text]) => html("p", { class: "fleet" }, html("b", {}, label), ` ${text}`)),
       ...this.backhaul(world),
       html("h3", {}, `What it knows at ${this.run.time(tick)}`),
       ...(isGone(known.state) ? dead : [this.extent(known), this.own(known), html("p", { class: "aside" }, BLUE_LINES), this.heard(known, world), this.told(known, tick)]),
     ]);
     this.sequence.draw(tick);
     return known;
+  }
+
+  place(world) {
+    const degrees = this.run.backdrop.degreesOf(world.nodes[this.node]);
+    return degrees && html("p", { id: "degrees" }, html("b", {}, "Latitude, longitude"), ` ${degrees}`);
   }
 
   backhaul(world) {

@@ -9,6 +9,7 @@ class Report {
     this.map = new NetworkMap(run, this.timeline);
     this.chart = new RateChart(run, this.timeline);
     this.overview = new Overview(run, (node) => this.choose(node));
+    this.shifts = new ShiftChart(run, (tick) => this.player.seek(tick));
     this.inspector = null;
     describeRun(run);
     listNodes(run);
@@ -31,6 +32,7 @@ class Report {
   layOut() {
     drawLegend(this.run);
     this.chart.layOut();
+    this.shifts.layOut();
   }
 
   draw() {
@@ -39,6 +41,7 @@ class Report {
     showFigures(this.run, world, tick);
     this.player.draw();
     this.chart.draw(tick, world.rate);
+    this.shifts.draw(tick);
     if (!this.inspector) this.overview.draw(world);
     this.map.draw(world, tick, this.chosen, this.inspector?.draw(world, tick));
     // Browsers limit how often the address may change.

@@ -20,7 +20,7 @@ class NetworkMap {
     this.viewport.place(world.nodes);
     const { points, size } = this.viewport;
     const known = (node) => chosen === null || node === chosen || inTouch.has(node) || hearsay.has(node);
-    this.drawBackdrop();
+    this.run.backdrop.draw(marks, this.viewport);
     this.drawTracks(tick, known, world);
     const path = chosen === null || !this.run.gateways.length ? [] : world.backhaul.path(chosen);
     this.drawUplinks(world, chosen, path);
@@ -32,7 +32,10 @@ class NetworkMap {
     }
     this.drawProbing(world, chosen);
     this.drawLinks(world, tick, chosen);
-    const shown = [...world.nodes.keys()].filter((node) => world.nodes[node].state !== "absent" && this.viewport.shows(points[node])).reverse();
+    drawDepots(this, world);
+    // The depot's label counts the drones that wait there.
+    const isDrawn = (node) => world.nodes[node].state !== "absent" && (world.nodes[node].duty !== "landed" || node === chosen);
+    const shown = [...world.nodes.keys()].filter((node) => isDrawn(node) && this.viewport.shows(points[node])).reverse();
     for (const node of shown) marks.node(points[node], size, world.nodes[node], known(node) ? 1 : DIMMED);
     if (this.viewport.geographic) for (const jammer of world.jammers.values()) marks.jammer(this.viewport.pointAt(jammer), 1.5 * size);
     this.drawMessages(tick, chosen);
@@ -102,7 +105,7 @@ class NetworkMap {
     if (unnoticed !== undefined) text = `${name(chosen)} has not noticed that ${name(unnoticed)} died`;
     const rem = remPixels();
     const style = { align: "left", colour: unnoticed === undefined ? "soft" : "bad", bold: unnoticed !== undefined };
-    this.marks.text(fitted(text, this.canvas.clientWidth - 8, 0.8 * rem, style.bold), 4, 0.6 * rem, 0.8 * rem, style);
+    this.marks.text(fitted(text, this.canvas.clientWidth - 1.5 * rem, 0.8 * rem, style.bold), 4, 0.6 * rem, 0.8 * rem, style);
   }
 
   // In flight, nodes are for ever probing neighbours that have drifted out of reach. So the line is
@@ -118,23 +121,6 @@ class NetworkMap {
     });
   }
 
-  drawBackdrop() {
-    const { marks, viewport } = this;
-    const [rem, width, height] = [remPixels(), this.canvas.clientWidth, this.canvas.clientHeight];
-    if (!viewport.geographic) return;
-    const metres = roundStep((3.5 * rem) / viewport.pixelsPerMetre);
-    const step = metres * viewport.pixelsPerMetre;
-    const anchor = { x: width / 2 - viewport.centre.x * viewport.zoom, y: height / 2 - viewport.centre.y * viewport.zoom };
-    const rules = [];
-    for (let x = ((anchor.x % step) + step) % step; x < width; x += step) rules.push([{ x, y: 0 }, { x, y: height }]);
-    for (let y = ((anchor.y % step) + step) % step; y < height; y += step) rules.push([{ x: 0, y }, { x: width, y }]);
-    marks.lines(rules, { stroke: "rule", alpha: 0.5 });
-    const y = height - 0.6 * rem;
-    marks.lines([[{ x: 4, y }, { x: 4 + step, y }]], { stroke: "soft", width: 2 });
-    const length = metres < 1000 ? `${number(metres, 3)} m` : `${number(metres / 1000)} km`;
-    marks.text(length, step + 0.7 * rem, y, 0.8 * rem, { align: "left", colour: "soft" });
-  }
-
   // The way already flown is solid, and the rest dotted. A drone that steers itself has its goal in
   // place of the rest, which it has yet to choose. It has none once it has stopped getting nearer.
   drawTracks(tick, known, world) {
@@ -144,7 +130,8 @@ class NetworkMap {
       const passed = countUpTo(track, tick, (point) => point[0]);
       const points = track.map(([, x, y]) => viewport.pointAt({ x, y }));
       const [here, alpha] = [viewport.points[node], known(node) ? 1 : DIMMED];
-      marks.track([...points.slice(0, passed), here], viewport.size, true, alpha);
+      // Hours of relief would only go over the same ways again and again.
+      if (!this.run.depots.length) marks.track([...points.slice(0, passed), here], viewport.size, true, alpha);
       if (!this.run.steerers.has(node)) {
         marks.track([...(passed ? [here] : []), ...points.slice(passed)], viewport.size, false, alpha);
       } else if (world.nodes[node].goal && passed < points.length) {
@@ -198,12 +185,14 @@ class NetworkMap {
     for (const node of wanted.sort((a, b) => priority(b) - priority(a)).slice(0, 400)) {
       const { state, cutOff, role } = world.nodes[node];
       const trouble = troubleOf(node);
-      const text = shorten(this.run.ids[node], 16) + (trouble ? ` ${trouble}` : "");
+      const remark = trouble || dutyInWords(world.nodes[node], this.run.ids[node]);
+      const text = shorten(this.run.ids[node], 16) + (remark ? ` ${remark}` : "");
       const height = (major(node) || urgent(node) ? 0.85 : 0.72) * rem;
       const half = textWidth(text, height, true) / 2;
       const reach = size * ((major(node) || state !== "running" ? 1 : 0.55) + 0.55 * cutOff) + 2;
+      const beside = world.nodes[node].charge === undefined ? 0 : 0.7 * size;
       const [above, below, right, left] = [[0, -1], [0, 1], [1, 0], [-1, 0]].map(([dx, dy]) => ({
-        x: clamp(points[node].x + dx * (reach + half + 2), half, this.canvas.clientWidth - half),
+        x: clamp(points[node].x + dx * (reach + beside + half + 2), half, this.canvas.clientWidth - half),
         y: points[node].y + dy * (reach + height / 2),
       }));
       const sides = geographic || role === "controller" || role === "gateway" ? [above, below, right, left] : [role === "sc" ? right : left];

@@ -71,7 +71,7 @@ class Marks {
 
   // `size` is an NFP's radius. An NFP is a diamond, an SC a disc, a gateway a triangle, and the
   // controller a square.
-  node(at, size, { role, state, nfp, cutOff }, alpha = 1) {
+  node(at, size, { role, state, nfp, cutOff, duty, charge }, alpha = 1) {
     const { x, y } = at;
     const radius = role === "sc" ? size * (state === "running" ? 0.5 : 0.7) : size;
     const hollow = state === "dead" || (role === "sc" && nfp === NOBODY);
@@ -79,6 +79,8 @@ class Marks {
     const style = hollow && state !== "paused"
       ? { fill: "card", stroke: "soft", width: Math.max(0.7, size / 7), alpha }
       : { fill: colour, stroke: "card", width: size / 8, alpha };
+    if (state === "running" && isOffStation({ duty })) Object.assign(style, { fill: "card", stroke: "nfp", width: size / 5 });
+    if (charge !== undefined && state !== "dead") this.charge({ x: x + 1.35 * size, y }, size, charge, alpha);
     if (cutOff) {
       this.disc(at, radius + size * 0.55, { fill: "cut", alpha: 0.25 * alpha });
       this.disc(at, radius + size * 0.55, { stroke: "cut", width: size / 4.5, dashes: [size / 3, size / 2.5], alpha });
@@ -95,6 +97,20 @@ class Marks {
       const bar = (dx) => [{ x: x + dx, y: y - radius / 3 }, { x: x + dx, y: y + radius / 3 }];
       this.lines([bar(-radius / 4.5), bar(radius / 4.5)], { stroke: "card", width: radius / 4.5, alpha });
     }
+  }
+
+  // An upright bar, which is as full as the battery.
+  charge({ x, y }, size, share, alpha = 1) {
+    const [width, height] = [0.45 * size, 1.5 * size];
+    const bar = (part) => (pen) => pen.rect(x - width / 2, y + height / 2, width, -part * height);
+    this.paint({ fill: "card", stroke: "soft", alpha }, bar(1));
+    this.paint({ fill: share < LOW_CHARGE ? "bad" : "served", alpha }, bar(share));
+  }
+
+  depot(at, size) {
+    this.paint({ fill: "wash", stroke: "ink", width: size / 7 }, (pen) => pen.roundRect(at.x - 1.2 * size, at.y - 1.2 * size, 2.4 * size, 2.4 * size, size / 3));
+    const line = (a, b, c, d) => [{ x: at.x + a * size, y: at.y + b * size }, { x: at.x + c * size, y: at.y + d * size }];
+    this.lines([line(-0.45, -0.6, -0.45, 0.6), line(0.45, -0.6, 0.45, 0.6), line(-0.45, 0, 0.45, 0)], { stroke: "ink", width: size / 5 });
   }
 
   // The number of a drone's channel goes inside its diamond, unless another's is already there.
@@ -194,6 +210,8 @@ function drawLegend(run, live = false) {
     ["unserved cell", node({ role: "sc" })],
     run.withRole("controller").length && ["controller", node({ role: "controller" })],
     ...(run.gateways.length ? backhaul : []),
+    ...(run.depots.length ? [["off station", node({ duty: "outbound" })], ["depot", (marks, at, size) => marks.depot(at, size * 0.9)]] : []),
+    (run.charges.size || run.nodes.some(({ charge }) => charge !== undefined)) && ["charge", (marks, at, size) => marks.charge(at, size * 1.3, 0.6)],
     ["working link", link("working")],
     ["link held, but not working", link("claimed")],
     ["just broken", link("broken")],
@@ -202,12 +220,13 @@ function drawLegend(run, live = false) {
     ["lost frame", (marks, at, size) => marks.loss(at, size * 1.5)],
     (live ? run.data.contended : run.messages.some((message) => message.rivals.length)) && ["collided", (marks, at, size) => marks.collision(at, size * 1.8)],
     faulted("jam") && ["jammer", (marks, at, size) => marks.jammer(at, size * 1.2)],
-    run.tracks.size && ["track", (marks, { x, y }, size) => marks.track([{ x: x - size, y }, { x: x + size, y }], size * 2, true)],
+    run.tracks.size && !run.depots.length && ["track", (marks, { x, y }, size) => marks.track([{ x: x - size, y }, { x: x + size, y }], size * 2, true)],
     (live ? run.data.byPlace : run.steerers.size) && ["goal", (marks, at, size) => marks.goal(at, at, size)],
     // The map writes these two words beside the node, so a live legend saves the room.
     !live && faulted("crash") && ["dead", node({ state: "dead" })],
     !live && faulted("pause") && ["paused", node({ state: "paused" })],
     faulted("partition") && ["cut off", (marks, at, size) => node({ cutOff: true })(marks, at, size * 0.8)],
+    ...run.backdrop.legend,
   ].filter(Boolean);
   replace(byId("legend"), entries.map(([label]) => html("li", {}, html("canvas"), label)));
   byId("legend").querySelectorAll("canvas").forEach((canvas, place) => {

@@ -14,6 +14,7 @@ function describeRun(run) {
   const data = run.data;
   const engine = { processes: " · a process each", inline: " · all in one process", udp: " · over UDP, with no broker" }[data.engine] ?? "";
   if (data.engine === "udp") byId("now").previousElementSibling.textContent = "real ms";
+  if (data.end >= LONG_RUN) byId("now").previousElementSibling.textContent = "emulated time";
   byId("name").textContent = `${data.name}: ${data.algorithm}`;
   byId("subtitle").textContent = `${describeNetwork(run)}${engine} · seed\u00a0${data.seed}`;
   const [grade, verdict] = data.verdict;
@@ -36,7 +37,7 @@ function describeRun(run) {
     : "";
 }
 
-function showFigures(run, world, tick, now = ms(tick), rate = number(world.rate)) {
+function showFigures(run, world, tick, now = run.data.end < LONG_RUN ? ms(tick) : clock(tick, 1), rate = number(world.rate)) {
   byId("now").textContent = now;
   byId("rate").textContent = rate;
   byId("served").textContent = `${number(world.served)}/${number(run.scs.length)}`;
@@ -145,7 +146,7 @@ class Overview {
   }
 
   draw(world) {
-    if (this.drawn === world.applied) return;
+    if (this.drawn === world.applied && !world.run.charges.size) return;
     this.drawn = world.applied;
     for (const cell of this.cells) this.drawLoad(cell, world.nodes[cell.nfp], world.backhaul.trouble(cell.nfp));
     showEvents(world.run, world);
@@ -156,12 +157,14 @@ class Overview {
     const links = `${node.books.length}/${node.links}`;
     const mhz = `${number(used, node.mhz < 10 ? 2 : 0)}/${number(node.mhz)} MHz`;
     const trouble = node.state === "running" ? (node.cutOff && "cut off") || noRoute : node.state;
-    const title = `${cell.id}: ${links} links, ${mhz}${trouble ? `, ${trouble}` : ""}`;
+    const charge = node.charge !== undefined && inPercent(node.charge);
+    const away = isOffStation(node) && dutyInWords(node, cell.id);
+    const title = [`${cell.id}: ${links} links`, mhz, charge && `${charge} charged`, trouble || away].filter(Boolean).join(", ");
     if (cell.cell.title === title) return;
     cell.cell.title = title;
     const over = node.books.length > node.links || used > node.mhz * (1 + 1e-9);
     cell.words.className = trouble || over ? "bad" : "";
-    cell.words.textContent = trouble || (this.roomy ? `${links} · ${mhz}` : links);
+    cell.words.textContent = trouble || (this.roomy ? `${away || links} · ${charge || mhz}` : charge || links);
     const share = (part, whole) => `${part ? clamp((100 * part) / whole, 0, 100) : 0}%`;
     cell.links.style.setProperty("--used", share(node.books.length, node.links));
     cell.links.style.setProperty("--slots", node.links > 12 ? 1 : node.links || 1);

@@ -13,8 +13,9 @@ const readable = (copy) => copy.fate === "delivered" || copy.fate === "duplicate
 const failed = (copy) => !readable(copy) && copy.fate !== "in-flight";
 
 class Run {
-  constructor(data) {
+  constructor(data, backdrop = new Backdrop(data.backdrop)) {
     this.data = data;
+    this.backdrop = backdrop;
     this.ids = data.ids;
     this.nodes = data.nodes;
     this.changes = data.changes;
@@ -34,6 +35,8 @@ class Run {
     }));
     this.measureDelays();
     this.tracks = new Map(data.tracks);
+    this.charges = new Map(data.charges);
+    this.depots = data.depots;
     let total = 0;
     this.sent = data.sent.map(([tick, amount]) => [tick, (total += amount)]);
     this.nfps = this.withRole("nfp");
@@ -43,8 +46,9 @@ class Run {
     this.steerers = new Set(this.changes.filter((change) => change[1] === "goal").map((change) => change[2]));
   }
 
-  // A moment of the run, in the unit of `nfp-emulate log`.
+  // A moment of the run, in the unit of `nfp-emulate log` unless the run is long.
   time(tick) {
+    if (this.data.end >= LONG_RUN) return clock(tick, 3);
     return `${number(tick / TICKS_PER_MS, tick < 100 * TICKS_PER_MS ? 3 : 1)} ms`;
   }
 
@@ -140,6 +144,9 @@ class World {
       this[event](at, ...details);
     }
     this.fly(tick);
+    for (const [node, readings] of this.run.charges) {
+      this.nodes[node].charge = readings[Math.max(0, countUpTo(readings, tick, (reading) => reading[0]) - 1)][1];
+    }
   }
 
   fly(tick) {
@@ -184,11 +191,12 @@ class World {
   route(tick, node, gateway) {
     const lost = gateway === NOBODY;
     const did = () => (lost ? "left with no route to a gateway" : `routed to ${this.run.ids[gateway]}`);
-    this.events.push({ tick, node, did, linking: true, grave: lost });
+    if (!isOffStation(this.nodes[node])) this.events.push({ tick, node, did, linking: true, grave: lost });
   }
 
   state(tick, node, state, boot) {
     Object.assign(this.nodes[node], { state, boot }, state === "dead" && { books: [], probing: new Set() });
+    if (state === "dead" && this.nodes[node].duty) this.nodes[node].duty = "none";
   }
 
   probe(tick, node, peer) {
@@ -206,7 +214,13 @@ class World {
 
   goal(tick, node, x, y) {
     this.nodes[node].goal = { x, y };
-    this.noticed.push({ tick, node, did: () => "chose a new place to fly to" });
+    if (!this.run.depots.length) this.noticed.push({ tick, node, did: () => "chose a new place to fly to" });
+  }
+
+  duty(tick, node, duty, station, channel) {
+    Object.assign(this.nodes[node], { duty, station, channel });
+    const did = { "on-station": `took the station ${station}`, outbound: `set out for ${station}`, homebound: "turned for home", landed: "landed" }[duty];
+    if (tick && did) this.events.push({ tick, node, did: () => did });
   }
 
   violation(tick, node, text) {

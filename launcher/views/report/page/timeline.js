@@ -6,7 +6,8 @@ const FLIGHT_TO_REST = 3; // the least share of the axis that flight gets, again
 
 class Timeline {
   constructor(run) {
-    const { end, flying } = run.data;
+    const { end } = run.data;
+    const flying = run.depots.length ? [[0, end]] : run.data.flying; // reliefs come and go all the time
     const ticks = new Set([0, end, ...flying.flat()]);
     for (const change of run.changes) ticks.add(change[0]);
     for (const [tick] of run.sent) ticks.add(tick);
@@ -62,8 +63,9 @@ class Timeline {
   // linear, and there the labels are evenly spaced.
   roundTimes(most) {
     const pieces = 10 * most;
-    const steps = Array.from({ length: 13 }, (_, power) => [5 * 10 ** (12 - power), 10 ** (12 - power)]).flat();
-    const flightStep = roundStep(Math.max(1, this.flown / most));
+    const shortSteps = Array.from({ length: 8 }, (_, power) => [5 * 10 ** (7 - power), 10 ** (7 - power)]).flat();
+    const steps = [...CLOCK_STEPS.toReversed(), ...shortSteps];
+    const flightStep = roundTime(Math.max(1, this.flown / most));
     const offers = Array.from({ length: pieces }, (_, i) => {
       const [from, to] = [this.tickAt(i / pieces), this.tickAt((i + 1) / pieces)];
       const step = steps.find((each) => Math.ceil(from / each) * each <= to);

@@ -5,7 +5,7 @@ class Viewport {
     this.run = run;
     this.canvas = canvas;
     const radios = run.nodes.filter((node) => node.role !== "controller");
-    const places = [...radios, ...run.faults.map((row) => row[2]).filter((fault) => fault.x !== undefined)]
+    const places = [...radios, ...run.depots, ...run.faults.map((row) => row[2]).filter((fault) => fault.x !== undefined)]
       .concat([...run.tracks.values()].flat().map(([, x, y]) => ({ x, y })));
     const span = (axis) => [Math.min, Math.max].map((pick) =>
       places.reduce((best, place) => pick(best, place[axis]), places[0]?.[axis]));

@@ -1,13 +1,13 @@
 // The report's map, chart and node view, for a run that is still going.
 
 class LiveRun extends Run {
-  constructor(data) {
-    super({ ...data, end: Infinity });
+  constructor(data, backdrop) {
+    super({ ...data, end: Infinity }, backdrop);
   }
 
   // An action falls on any microsecond, and those digits would only be in the way.
   time(tick) {
-    return `${seconds(tick, 3)} s`;
+    return tick < LONG_RUN ? `${seconds(tick, 3)} s` : clock(tick, 3);
   }
 }
 
@@ -28,7 +28,7 @@ class RecentTime {
   }
 
   roundTimes(most) {
-    return multiplesOf(roundStep(this.span / Math.min(most, 5)), this.from, this.from + this.span);
+    return multiplesOf(roundTime(this.span / Math.min(most, 5)), this.from, this.from + this.span);
   }
 }
 

@@ -11,10 +11,11 @@ let wake = () => {}; // ends the wait before the next state is asked for
 class Watch {
   constructor(data) {
     this.chosen = null;
+    this.backdrop = new Backdrop(JSON.parse(atob(byId("backdrop").textContent)));
     this.take(data);
     this.map = new LiveMap(this.run, this.timeline);
     this.hands = new Hands(this);
-    const channels = new Set(this.run.nfps.map((nfp) => data.nodes[nfp].channel)).size;
+    const channels = new Set(this.run.nfps.map((nfp) => data.nodes[nfp].channel).filter(Boolean)).size || 1; // a spare has none
     const sharing = data.byPlace ? ` · ${counted(channels, "channel")}` : "";
     document.title = byId("name").textContent = `${data.name}: ${data.algorithm}`;
     byId("subtitle").textContent = describeNetwork(this.run) + sharing;
@@ -26,7 +27,7 @@ class Watch {
   }
 
   take(data) {
-    this.run = new LiveRun(data);
+    this.run = new LiveRun(data, this.backdrop);
     this.timeline = new RecentTime(data);
     this.world = new World(this.run);
     this.world.goTo(data.now);
@@ -61,7 +62,9 @@ class Watch {
     const { run, world } = this;
     const { now, speed, warnings } = run.data;
     this.drawnAt = performance.now();
-    showFigures(run, world, now, seconds(now, speed >= 1 ? 1 : 3), rough(world.rate));
+    const decimals = speed >= 1 ? 1 : 3;
+    showFigures(run, world, now, now < LONG_RUN ? seconds(now, decimals) : clock(now, decimals), rough(world.rate));
+    if (now >= LONG_RUN) byId("now").previousElementSibling.textContent = "emulated time";
     this.whenChanged("warnings", warnings, () => replace(byId("warnings"), warnings.map((text) => html("li", {}, text))));
     this.whenChanged("legend", [innerWidth, innerHeight, matchMedia("(prefers-color-scheme: dark)").matches], () => {
       drawLegend(run, true);
