@@ -10,6 +10,10 @@ Two drones see different neighbourhoods, so they could undo each other's moves f
 therefore makes a drone more *wary*, which means that it asks for a larger gain from the next. That
 starts afresh when the world changes for a reason other than the drones' own moves.
 
+A burst of loss can hide two drones' courses from each other for long enough that they meet. So a
+drone may be told to give *notice*: it announces its way, and stays where it is for a while. Any
+clash is then found while both can still give way.
+
 Where there is a backhaul, a drone that has a route flies only as far as keeps its links, and one
 that has none flies only to find one.
 """
@@ -69,7 +73,9 @@ class Pilot(Layer):
         longest = min(ticks(_LONGEST_LOOK_MS), round(_FLOWN_PER_LOOK_M * self._ticks_per_m))
         self._period = max(longest, 2 * self._settling)
         self._seen_at = self._here()  # at the last look
-        self._way: Way | None = None  # while it flies
+        self._way: Way | None = None  # while it flies, or is about to
+        self._notice = ticks(given.get("notice_ms", 0))
+        self._gives_notice = False  # until it is next due
         self._left: Course | None = None  # its measurements before a move that it has yet to judge
         self._is_held = False  # its last order moved it nowhere, so it gives no more
         self._is_seeking = False  # its last order was to find a route
@@ -90,6 +96,7 @@ class Pilot(Layer):
         """It withdraws its course, and only listens until it has a station again."""
         self._is_on_station, self.due = False, NEVER
         self._way = self._left = None
+        self._gives_notice = False
         self._host.send(None, COURSE, {})
         self.above.leave_station()
 
@@ -175,7 +182,9 @@ class Pilot(Layer):
             if self._backhaul.update():
                 self._has_heard, self._looks_left = True, _FRUITLESS_LOOKS
             self._keep_links(self._backhaul)
-        if self.due <= now:
+        if self.due <= now and self._gives_notice:
+            self._end_notice()
+        elif self.due <= now:
             self._look()
         elif self.due == NEVER and self._has_cause_to_wake():
             if now - self._asleep_since > _LOOKS_OF_A_LONG_SLEEP * self._period:
@@ -276,10 +285,27 @@ class Pilot(Layer):
         return self._known.is_clear(here, place)
 
     def _set_off(self, goal: Point) -> None:
-        self._way = (self._here(), goal)
+        here, is_flying = self._here(), bool(self._way) and not self._gives_notice
+        self._way = (here, goal)
         self._known.silent.clear()  # it looks for each only once
-        self._host.fly_to(goal)
+        self._gives_notice = bool(self._notice) and not is_flying and goal != here
+        if not self._gives_notice:
+            self._host.fly_to(goal)
         self._tell(self._course())
+        if self._gives_notice:
+            self.due = self._host.now + self._notice
+        else:
+            self._plan_next_look()
+
+    def _end_notice(self) -> None:
+        """The notice was for a way from one place, so it is void if the drone has been moved."""
+        assert self._way
+        self._gives_notice = False
+        start, goal = self._way
+        if start == self._here():
+            self._host.fly_to(goal)
+        else:
+            self._way = self._left = None
         self._plan_next_look()
 
     # What it tells

@@ -25,6 +25,7 @@ class MobilitySettings(Table, frozen=True, kw_only=True):
     memory: Probability = 0.75
     keep_up: bool = False  # derived
     grace_ms: Annotated[float, Meta(ge=0.01, le=1e9)] = 8.0  # derived
+    notice_ms: Milliseconds = 0.0  # derived
 
     @property
     def model_radius_m(self) -> float:

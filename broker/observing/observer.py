@@ -17,6 +17,7 @@ from nfp_emulate.broker.fleet import Shift
 from nfp_emulate.broker.observing.flows import Held
 from nfp_emulate.broker.observing.ledger import Ledger
 from nfp_emulate.broker.observing.log_writer import FullLog, Log
+from nfp_emulate.broker.observing.near_misses import NearMisses
 from nfp_emulate.broker.observing.outcome import Outcome, Status
 from nfp_emulate.broker.observing.quiescence import Probes, Quiescence
 from nfp_emulate.broker.observing.traffic import Traffic
@@ -64,6 +65,7 @@ class Observer:
         self.traffic = Traffic([scenario.window_end, scenario.load_end])
         self.ledger = Ledger(self.network, self.faults, log)
         self.quiescence = Quiescence(scenario, self.network, self.faults, probes)
+        self._near_misses = NearMisses(self.network)
         self.paused: set[str] = set()
         self.boots: Counter[str] = Counter()
         """How often each node has restarted."""
@@ -96,6 +98,7 @@ class Observer:
             else:
                 present.append(name)
         self._log_radio(0)
+        self._near_misses.look(0)
         return present
 
     def state_of(self, node: str) -> str:
@@ -212,6 +215,7 @@ class Observer:
         if radio_changed:
             self.network.measure()
             self._log_radio(tick)
+            self._near_misses.look(tick)
         self.ledger.review_all(tick)
 
     def _log_radio(self, tick: int) -> None:
@@ -257,6 +261,7 @@ class Observer:
             service=ledger.service,
             doubted_mbps=ledger.doubts.rates_mbps,
             faults=self.faults.all,
+            remarks=self._near_misses.remarks,
             log_digest=digest,
         )
 

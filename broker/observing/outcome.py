@@ -148,7 +148,7 @@ class Outcome(Struct, kw_only=True):
     pids: dict[str, list[int]] = {}
     machines: dict[str, str] = {}  # where each node ran, on a cluster
     udp: OverUdp | None = None
-    remarks: list[str] = []  # the engine's own
+    remarks: list[str] = []  # the observer's and the engine's own
     log_digest: str | None = None
 
     @property

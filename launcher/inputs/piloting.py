@@ -49,6 +49,8 @@ def pilot_settings(topology: CheckedTopology) -> dict[str, dict[str, Any]]:
                 "channel": node.channel or 1,
                 "radio": nominal(max(1.0, height_m)),
             }
+            if document.mobility.notice_ms:
+                settings[node.id]["notice_ms"] = document.mobility.notice_ms
             if walls := walls_at(height_m):
                 settings[node.id]["walls"] = walls
     return settings

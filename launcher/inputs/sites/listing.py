@@ -10,7 +10,7 @@ from nfp_emulate.launcher.inputs.sites.layout import Layout, find_layout
 from nfp_emulate.launcher.inputs.sites.numbers import Numbers, decimal_marks, is_blank
 from nfp_emulate.launcher.inputs.sites.positions import choose_way
 from nfp_emulate.launcher.inputs.sites.source import Exact, Source
-from nfp_emulate.launcher.inputs.sites.vocabulary import FIELDS, PARTS, TOTALS, words
+from nfp_emulate.launcher.inputs.sites.vocabulary import FIELDS, NO, PARTS, TOTALS, YES, words
 from nfp_emulate.launcher.inputs.topology.problems import show
 from nfp_emulate.launcher.inputs.topology.schema import Spot
 from nfp_emulate.words import count, first_few, is_printable
@@ -105,7 +105,9 @@ def _values(layout: Layout, kept: list[int], remarks: list[str]) -> dict[str, li
         column = [cells[key][row] for row in kept]
         if key == "height_m":
             column = list(map(_height, column))
-        if key in numeric:
+        if key == "essential":
+            values[key] = _marks(layout, key, kept, remarks)
+        elif key in numeric:
             reader = Numbers(layout, key, fields[key], column, marks)
             values[key] = list(map(reader.checked, column, (layout.numbers[row] for row in kept)))
             remarks += filter(None, [reader.remark])
@@ -117,6 +119,27 @@ def _values(layout: Layout, kept: list[int], remarks: list[str]) -> dict[str, li
                     f"{show(rounded)}; take the original list, or save that column as text"
                 )
     return values
+
+
+def _marks(layout: Layout, key: str, kept: list[int], remarks: list[str]) -> list[bool | None]:
+    """True where a column says yes. An empty cell says no.
+
+    A column with other words in it may be about something else. So it is refused only if the user
+    has named it, and is otherwise left out.
+    """
+    cells = layout.cells(key)
+    marks: list[bool | None] = []
+    for row in kept:
+        word = cells[row].strip().casefold()
+        if word not in (*YES, *NO) and not is_blank(word):
+            cause = f"{layout.name(key)} must be yes or no, not {show(cells[row])}"
+            where = layout.where(layout.numbers[row])
+            if key in layout.source.settings.columns:
+                raise layout.source.error(cause, where)
+            remarks.append(f"no site was marked as {key}, because on {where}, {cause}")
+            return [None] * len(kept)
+        marks.append(True if word in YES else None)
+    return marks
 
 
 def as_id(cell: str) -> str:

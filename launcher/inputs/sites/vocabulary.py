@@ -135,6 +135,7 @@ FIELDS: dict[str, dict[str, Field]] = {
         "rate_mbps": Field(_RATES, Amount, "Mbps", _MBPS),
         "bandwidth_mhz": Field(_BANDWIDTHS, Amount, "MHz", _MHZ, needs_unit=True),
         "height_m": Field(_HEIGHTS, Height, "metres", _METRES, needs_unit=True),
+        "essential": Field(("essential", "isessential")),
     },
     "nfp_file": {
         "id": Field(("id", *_NFP, *_CODES, *_IDS, *_LABELS)),
@@ -150,6 +151,9 @@ FIELDS: dict[str, dict[str, Field]] = {
         "bandwidth_mhz": Field(_BANDWIDTHS, Amount, "MHz", _MHZ),
     },
 }
+
+YES = _names("true yes y 1 1.0 x essential ja wahr oui vrai si sí sim verdadero tak")
+NO = _names("false no n 0 0.0 nein falsch non faux não falso nee nie")
 
 TOTALS = _names("total totals subtotal grandtotal sum summe gesamt somme totale totaal suma razem")
 

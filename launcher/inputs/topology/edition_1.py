@@ -7,10 +7,11 @@ wrong result. docs/editions.md describes it for users.
 import re
 
 from nfp_emulate.broker.faults.kinds import Churn
+from nfp_emulate.broker.observing.near_misses import APART_M, closest_pair
 from nfp_emulate.launcher.inputs.topology.edition import Edition, Facts, Rule
 from nfp_emulate.launcher.inputs.topology.motion import build_motion
 from nfp_emulate.launcher.inputs.topology.schema import Document
-from nfp_emulate.launcher.inputs.topology.timing import TIMERS
+from nfp_emulate.launcher.inputs.topology.timing import TIMERS, usual_notice_ms
 from nfp_emulate.wire import milliseconds, ticks
 
 _AFTER_A_FAULT_MS = 5000
@@ -40,6 +41,18 @@ def _later_rounds(facts: Facts) -> int | None:
     if healing.detector == "probing" or healing.spread_ms:
         return min(facts.document.price.rounds, _MOST_QUICK_ROUNDS)
     return None
+
+
+def _notice_ms(facts: Facts) -> float:
+    """Release 1.2.0 gave none. That was wrong where two pilots start so close together that one
+    burst of loss can hide them from each other until they meet."""
+    document = facts.document
+    notice_ms = usual_notice_ms(document)
+    if not (notice_ms and document.has_pilots):
+        return 0.0
+    starts = {n.id: n.position for n in facts.nodes if n.role == "nfp" and n.position}
+    reach_m = APART_M + document.mobility.speed_m_s * notice_ms / 1000
+    return notice_ms if closest_pair(starts, reach_m) else 0.0
 
 
 def _window_ms(facts: Facts) -> float:
@@ -87,6 +100,7 @@ EDITION = Edition(
         "mobility.keep_up": Rule("whether anything moves", _moves),
         "healing.random_phase": Rule("whether anything moves", _moves),
         **TIMERS,
+        "mobility.notice_ms": Rule("bursts of loss, and how close the pilots start", _notice_ms),
         "healing.brief": Rule("mobility.keep_up and healing.spread_ms", _brief),
         "price.serve_first": Rule("medium.access, and whether there is churn", _serve_first),
         "price.halve_first": Rule("medium.access", _contends),
@@ -96,14 +110,19 @@ EDITION = Edition(
     pauses_carry=True,
 )
 
-# A run folder from before release 1.2.0 cannot hold these keys, whose defaults that release
+# A run folder from before one of these releases cannot hold the keys whose defaults that release
 # corrected. With these values it replays as it ran.
-_BEFORE_1_2_0: dict[str, object] = {"healing.random_phase": False, "price.serve_first": False}
+_BEFORE: dict[tuple[int, ...], dict[str, object]] = {
+    (1, 2, 0): {"healing.random_phase": False, "price.serve_first": False},
+    (1, 3, 0): {"mobility.notice_ms": 0},
+}
 
 
 def as_released(version: str) -> dict[str, object]:
     """The overrides that make a topology run as it did in that version."""
     number = tuple(map(int, re.findall(r"\d{1,9}", version)[:3]))
-    if number < (1, 2, 0):
-        return dict(_BEFORE_1_2_0)
-    return {}
+    overrides: dict[str, object] = {}
+    for release, values in _BEFORE.items():
+        if number < release:
+            overrides |= values
+    return overrides

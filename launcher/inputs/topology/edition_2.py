@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from nfp_emulate.broker.scenario import AFTER_LAST_FAULT_MS
 from nfp_emulate.launcher.inputs.topology.edition import Edition, Facts, Rule
 from nfp_emulate.launcher.inputs.topology.motion import build_motion
-from nfp_emulate.launcher.inputs.topology.timing import TIME_TO_STEER_MS, TIMERS
+from nfp_emulate.launcher.inputs.topology.timing import TIME_TO_STEER_MS, TIMERS, usual_notice_ms
 
 _MOST_LATER_ROUNDS = 25  # so that Price's repricing does not undo a quick detector
 
@@ -43,6 +43,7 @@ EDITION = Edition(
     rules={
         "mobility.keep_up": Rule("whether anything moves", _keep_up),
         **TIMERS,
+        "mobility.notice_ms": Rule("bursts of loss", lambda facts: usual_notice_ms(facts.document)),
         "price.later_rounds": Rule("price.rounds", _later_rounds),
         "run.window_ms": Rule("the duration, or else the last fault or flight", _window_ms),
     },

@@ -127,6 +127,7 @@ def _idle_elsewhere(document: Document) -> _Idle:
         yield ["mobility.grace_ms"], " without mobility.keep_up"
     for name, models in (
         ("pause_ms", ["random-waypoint"]),
+        ("notice_ms", ["cover"]),
         ("radius_m", ["orbit", "hover"]),
         ("memory", ["gauss-markov", "hover"]),
     ):

@@ -36,7 +36,7 @@ Rows = Sequence[Mapping[str, Any]]
 # into another does not carry them along.
 _LEFT_OUT = {"healing.keepalive_ms", "healing.probe_ms", "healing.brief", "mobility.grace_ms"}
 _LEFT_OUT |= {"hbca.gather_ms", "price.round_ms", "price.halve_first", "run.time_limit_ms"}
-_LEFT_OUT |= {"medium.same_bursts"}
+_LEFT_OUT |= {"medium.same_bursts", "mobility.notice_ms"}
 
 _HEADING = """
 # What follows records which of the values above were chosen. All others are worked out again when

@@ -59,6 +59,7 @@ class NfpTable(NodeTable, frozen=True, kw_only=True):
     links: LinkCount | None = None
     channel: ChannelNumber | None = None
     tx_power_w: Watts | None = None
+    fixed: bool | None = None  # a plan leaves it where it is
 
 
 class ScTable(NodeTable, frozen=True, kw_only=True):
@@ -66,6 +67,7 @@ class ScTable(NodeTable, frozen=True, kw_only=True):
 
     rate_mbps: Amount | None = None
     bandwidth_mhz: Amount | None = None
+    essential: bool | None = None  # a plan must serve it in full
 
 
 class GatewayTable(NodeTable, frozen=True, kw_only=True):

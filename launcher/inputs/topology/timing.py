@@ -14,6 +14,7 @@ USUAL_TIME_LIMIT = TimeLimit(RunTable().time_limit_ms, quiet_stretches=20, steer
 _USUAL = HealingTable()
 _FRAMES_TO_SPREAD_OVER, _USUAL_BYTES = 50, 100
 _SHORTEST_TIMER_MS = 1.0
+_BURSTS_OF_NOTICE = 8  # one burst of loss in 3,000 lasts longer than so many times the mean
 
 
 def timing(document: Document) -> Timing:
@@ -45,6 +46,12 @@ def usual_spread_ms(document: Document) -> float:
         return 0.0
     one_frame = air_ticks(_USUAL_BYTES, document.medium.bitrate_mbps)
     return milliseconds(_FRAMES_TO_SPREAD_OVER * one_frame)
+
+
+def usual_notice_ms(document: Document) -> float:
+    """How long before it sets off a pilot announces its course. Without bursts of loss, it is
+    enough to leave room for a message that is late."""
+    return _BURSTS_OF_NOTICE * document.medium.loss_burst_ms if document.medium.loss else 0.0
 
 
 def _lasting_delay(document: Document) -> tuple[float, list[str]]:

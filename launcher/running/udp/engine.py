@@ -33,7 +33,7 @@ def run_over_udp(
             "over UDP a paused NFP sends nothing, so its SCs soon measure the others as if it had "
             "stopped interfering. The true radio, by which links are counted, still has it on"
         )
-        outcome = replace(outcome, remarks=[remark])
+        outcome = replace(outcome, remarks=[remark, *outcome.remarks])
     return allowing_for_the_machine(scenario, protocol, outcome)
 
 
