@@ -16,7 +16,8 @@ import time
 from pathlib import Path
 
 from nfp_emulate.broker.motion.mover import Mover
-from nfp_emulate.launcher.experiments.planning.fleet import make_plan
+from nfp_emulate.launcher.experiments.planning.answer import Planner
+from nfp_emulate.launcher.experiments.planning.task import Request
 from nfp_emulate.launcher.experiments.planning.writing import planned_topology
 from nfp_emulate.launcher.experiments.workers import Workers, map_unordered
 from nfp_emulate.launcher.inputs.loading import check_tables
@@ -66,14 +67,14 @@ def flown(topology, settings):
 
 def planned(topology):
     began = time.process_time()
-    plan = make_plan(topology, None, lambda *_: contextlib.nullcontext(lambda _: None))
+    plan = Planner(topology, Request(), lambda *_: contextlib.nullcontext(lambda _: None)).plan()
     seconds = time.process_time() - began
     return {"plan %": 100 * run(plan.topology).result.demand_met, "plan s": seconds}
 
 
 def on_clusters(topology):
     """The same SCs, with the NFPs above the centres of their weighted k-means."""
-    listed = planned_topology(topology, topology.nodes[:1], [topology.nodes[0].position])[0]
+    listed = planned_topology(topology, topology.nodes[:1], [topology.nodes[0].position])
     changes = {"generate.nfps": 30, "generate.placement": "clusters"}
     return check_tables(topology.path, {**listed.raw, "nfp": []}, changes)
 
@@ -83,7 +84,7 @@ def after_deaths(topology, where):
     middle = min((where[nfp.id] for nfp in nfps), key=lambda at: math.dist(at[:2], (2000, 2000)))
     nfps.sort(key=lambda nfp: math.dist(where[nfp.id], middle))
     everyone, survivors = (
-        planned_topology(topology, some, [where[nfp.id] for nfp in some])[0]
+        planned_topology(topology, some, [where[nfp.id] for nfp in some])
         for some in (nfps, nfps[5:])
     )
     deaths = [{"kind": "crash", "node": nfp.id, "at_ms": 5000} for nfp in nfps[:5]]

@@ -64,6 +64,11 @@ def _shared_settings(topology: CheckedTopology) -> dict[str, Any]:
     }
 
 
+def trips_of(topology: CheckedTopology) -> Trips:
+    """The ways to and from the depots, as each drone works them out."""
+    return Trips(_shared_settings(topology))
+
+
 class FleetBound(NamedTuple):
     """The fewest drones that could keep the stations manned, by Arribas, Cholvi and Mancuso."""
 
@@ -111,7 +116,7 @@ def fleet_remarks(topology: CheckedTopology, scenario: Scenario) -> Iterator[str
             f"{WARNING}no drone can fly from a depot to {first_few(too_far)} and back on one "
             "battery, so that will not be manned again"
         )
-    if unheard := _out_of_touch(topology):
+    if unheard := out_of_touch(topology):
         yield (
             f"{WARNING}no chain of drones within {document.nfp_range_m:,g} m of each other leads "
             f"from {first_few(unheard)} to a depot, so its calls travel only with drones that fly "
@@ -145,7 +150,7 @@ def _flat_ms(motion: Motion, node: str, life_ms: float) -> float:
     return t_ms + life_ms
 
 
-def _out_of_touch(topology: CheckedTopology) -> list[str]:
+def out_of_touch(topology: CheckedTopology) -> list[str]:
     """The stations whose frames cannot reach a depot, even by way of the others."""
     range_m = topology.document.nfp_range_m
     left = {node.id: node.position for node in stations_of(topology) if node.position}

@@ -40,15 +40,15 @@ def association_geojson(run: Run, origin: Spot) -> str:
         else:
             facts |= _of_link(links.get(node.id))
         point = {"type": "Point", "coordinates": points[node.id]} if position else None
-        features.append(_feature(point, facts))
+        features.append(feature_text(point, facts))
     for sc in result.association:
         if (held := links.get(sc)) and sc in points and held.nfp in points:
             facts = {"role": "link", "sc": sc, **_of_link(held)}
-            features.append(_feature(_line(points[held.nfp], points[sc]), facts))
+            features.append(feature_text(_line(points[held.nfp], points[sc]), facts))
     for uplink in uplinks:
         facts = {"role": "uplink", **asdict(uplink)}
-        features.append(_feature(_line(points[uplink.nfp], points[uplink.to]), facts))
-    return '{"type": "FeatureCollection", "features": [\n' + ",\n".join(features) + "\n]}\n"
+        features.append(feature_text(_line(points[uplink.nfp], points[uplink.to]), facts))
+    return collection_text(features)
 
 
 def _of_link(link: Link | None) -> dict[str, Any]:
@@ -76,6 +76,12 @@ def _line(start: list[float], end: list[float]) -> dict[str, Any]:
     return {"type": "MultiLineString", "coordinates": halves}
 
 
-def _feature(geometry: dict[str, Any] | None, facts: dict[str, Any]) -> str:
+def collection_text(features: list[str]) -> str:
+    """With a feature on each line."""
+    return '{"type": "FeatureCollection", "features": [\n' + ",\n".join(features) + "\n]}\n"
+
+
+def feature_text(geometry: dict[str, Any] | None, facts: dict[str, Any]) -> str:
+    """On one line."""
     feature = {"type": "Feature", "geometry": geometry, "properties": facts}
     return json.dumps(feature, ensure_ascii=False)

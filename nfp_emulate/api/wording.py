@@ -19,7 +19,9 @@ _RULES = [
         (r"--(cluster|listen) (\S+)(?=: )", r'\1="\2"'),
         (r"--runs (\d+)", r"runs=\1"),
         (r"--(algorithms?|program|baseline|seed|runs|out|cluster|listen|speed|meet)\b", r"`\1`"),
-        (r"--plots\b", "`plots`"),
+        (r"--(plots|survive)\b", r"`\1`"),
+        (r"--max-height-m\b", "`max_height_m`"),
+        (r"--margin-db\b", "`margin_db`"),
     )
 ]
 

@@ -1,216 +1,168 @@
-"""Finds the best placement that it can for several sizes of fleet, and chooses among them."""
+"""Finds the best placement that it can for each of several numbers of NFPs."""
 
-import contextlib
 import itertools
 import math
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
-
-from msgspec.structs import replace
+from collections.abc import Iterator
 
 from nfp_emulate.broker.chance import Chance
-from nfp_emulate.broker.scenario import network_at
 from nfp_emulate.broker.settings import NodeSpec
-from nfp_emulate.errors import InputError
-from nfp_emulate.launcher.checking.demand import demand_over_time
-from nfp_emulate.launcher.checking.reference import greedy_matching
 from nfp_emulate.launcher.experiments.planning.annealing import (
     STEPS_PER_NFP,
     Annealer,
-    NoRoom,
     Placement,
+    best_of,
 )
+from nfp_emulate.launcher.experiments.planning.room import Room
 from nfp_emulate.launcher.experiments.planning.scoring import Scorer
-from nfp_emulate.launcher.experiments.planning.writing import planned_topology
-from nfp_emulate.launcher.inputs.loading import CheckedTopology
-from nfp_emulate.launcher.inputs.scenario import build_scenario
+from nfp_emulate.launcher.experiments.planning.task import Progress, Task
 from nfp_emulate.launcher.inputs.topology.nodes import cluster_centres
-from nfp_emulate.link import Link, sum_rate_mbps
 from nfp_emulate.words import count
-
-# Is given a title and a number of steps, and gives a function to call with each few steps done.
-Progress = Callable[[str, int], contextlib.AbstractContextManager[Callable[[int], None]]]
 
 # The search counts steps and not seconds, or one seed would not give one plan.
 _LEAST_STEPS = 9000
 _MOST_PAIRS_SCORED = 1_000_000_000  # in one search, which bounds its time on a large network
 _POINTS_OF_THE_CURVE = 12
 _GROWTH = 1.3
-_ROUNDING = 1 - 1e-9
+_MOST_RELAYS = 40
+_SOME_PROGRESS_HOPS = 0.25
 
 
-class Plan(NamedTuple):
-    """The answer, with what is shown of it. Its rates are those of the greedy matching."""
+class Search:
+    """It grows the fleet with copies of the topology's NFPs, as far as it needs to."""
 
-    topology: CheckedTopology
-    links: dict[str, Link]  # by SC
-    given_mbps: float  # with the NFPs where the topology had them
-    demand_mbps: float | None  # None if some SC has no single demand
-    fewest: int  # fewer NFPs have too few links for the share asked for, or else for this plan's
-    curve: dict[int, float]  # the best sum rate that was found with each number of NFPs
-    notes: list[str]
-
-    @property
-    def sum_rate_mbps(self) -> float:
-        return sum_rate_mbps(self.links.values())
-
-
-def make_plan(topology: CheckedTopology, meet: float | None, progress: Progress) -> Plan:
-    """With no `meet` it keeps all the NFPs. Raises InputError if it cannot meet that share."""
-    if meet is not None and not 0 < meet <= 1:
-        raise InputError(
-            f"--meet must be a share above 0 and at most 1, such as 0.95, not {meet:g}"
-        )
-    if not topology.document.uses_geometry:
-        raise InputError(
-            f"{topology.path}: its SINRs are listed or random, so no place is better than another"
-        )
-    if topology.document.gateway:
-        raise InputError(
-            f"{topology.path}: [[gateway]]: a plan cannot count the backhaul. To plan as if every "
-            "drone reached the core by itself, remove the gateways"
-        )
-    if topology.document.depot:
-        raise InputError(
-            f"{topology.path}: [[depot]]: a plan cannot count spares. Plan the stations without "
-            "the depot. Then add it, and `validate` gives the least fleet"
-        )
-    search = _Search(topology, progress)
-    if meet and not search.demand_mbps:
-        raise InputError(
-            f"{topology.path}: --meet needs one demand for each SC. Give every SC a rate_mbps, or "
-            'set rates = "per-cell" under [generate]'
-        )
-    wanted_mbps = meet and search.demand_mbps and meet * search.demand_mbps * _ROUNDING
-    try:
-        chosen = search.answer(wanted_mbps)
-    except NoRoom as cause:
-        raise InputError(f"{topology.path}: {cause}") from None
-    planned, notes = planned_topology(topology, chosen.nfps, chosen.places)
-    links = _served(planned)
-    return Plan(
-        planned,
-        links,
-        sum_rate_mbps(_served(topology).values()),
-        search.demand_mbps,
-        search.bound_for(wanted_mbps or sum_rate_mbps(links.values()) * _ROUNDING),
-        {size: each.score.sum_rate_mbps for size, each in sorted(search.found.items())},
-        notes,
-    )
-
-
-def _served(topology: CheckedTopology) -> dict[str, Link]:
-    """The links of the greedy matching, on the network as it starts and with no fault."""
-    network = network_at(build_scenario(topology).undisturbed(), 0)
-    return greedy_matching(network.usable, network.capacities)
-
-
-class _Search:
-    def __init__(self, topology: CheckedTopology, progress: Progress) -> None:
-        scenario = replace(build_scenario(topology), faults=())
-        self._topology = topology
+    def __init__(self, task: Task, progress: Progress) -> None:
+        self._task = task
         self._progress = progress
-        self._chance = Chance(topology.document.seed)
-        self._scorer = Scorer(scenario.deployment)
-        self._annealer = Annealer(self._scorer, self._chance.stream("plan"))
-        self._scs = [node for node in topology.nodes if node.role == "sc"]
+        self._chance = Chance(task.topology.document.seed)
+        self.room, self.scorer = Room(task), Scorer(task)
+        self._annealer = Annealer(task, self.room, self.scorer, self._chance.stream("plan"))
+        self._copies = _copies(task)
         self._searched_well: set[int] = set()
-        demand = demand_over_time(scenario)
-        self.demand_mbps = demand.mean(0, 1) if demand else None
-        self.fleet = [node for node in topology.nodes if node.role == "nfp"]
+        self._fleet = list(task.nfps)
+        self.smallest = max(1, len(task.fixed))
+        """No placement has fewer NFPs."""
         self.found: dict[int, Placement] = {}  # the best so far, by its number of NFPs
 
-    def answer(self, wanted_mbps: float | None) -> Placement:
-        """The fewest NFPs that carry so much, or else the best places for all."""
-        self.place_all()
-        if wanted_mbps:
-            self.add_until(wanted_mbps)
-        self.trace_curve()
-        return self.fewest_for(wanted_mbps) if wanted_mbps else self.found[len(self.fleet)]
+    def answer(self) -> int | None:
+        """The fewest NFPs that are forecast to do, or None. With no share to meet, all are kept."""
+        self._place_all()
+        if self._task.wanted_mbps:
+            self._add_until_enough()
+        if not self._is_enough(self.best()):
+            return None
+        self._trace_curve()
+        return self._fewest() if self._task.wanted_mbps else len(self._fleet)
 
-    def place_all(self) -> None:
+    def best(self) -> Placement:
+        return max(self.found.values(), key=lambda each: each.score.worst.rank)
+
+    def search_for(self, size: int) -> None:
+        """Make sure of a good placement of so many NFPs. One more or fewer must have been found."""
+        if size not in self._searched_well:
+            starts = [self.found[size]] if size in self.found else []
+            if size + 1 in self.found:
+                starts.append(self._annealer.reduced(self.found[size + 1], size))
+            if size - 1 in self.found:
+                starts.append(self._grown(self.found[size - 1], size))
+            self._search_well(best_of(*starts), self._steps(size) // 2)
+
+    def bound(self) -> int:
+        """The fewest of this fleet that could do, if the radio were no obstacle at all.
+
+        It takes the SCs that ask for most and the NFPs that have most links. If the whole fleet is
+        too small, it goes on with copies of the largest.
+        """
+        task = self._task
+        links = sorted((task.capacity_of(nfp).links for nfp in self._fleet), reverse=True)
+        links += [max(nfp.links or 0 for nfp in self._fleet)] * len(task.scs)
+        needed = task.scs_needed_for(task.wanted_mbps)
+        least = 1 + sum(total < needed for total in itertools.accumulate(links))
+        if backhaul := task.network.backhaul:
+            least = max(least, math.ceil(task.wanted_mbps / backhaul.rate_mbps))
+        return max(least + task.request.survive, self.smallest)
+
+    def _is_enough(self, placement: Placement) -> bool:
+        return placement.score.worst.rank >= (0, self._task.wanted_mbps)
+
+    def _place_all(self, *starts: Placement) -> None:
         """It starts from k-means, or from where the NFPs are if that is better."""
-        fleet, spots = self.fleet, [cell[:2] for cell in self._scorer.cells]
-        weights = [sc.rate_mbps or 1.0 for sc in self._scs]
+        task, fleet = self._task, self._fleet
+        spots = [cell[:2] for cell in self.scorer.cells.values()]
+        weights = [task.network.nodes[sc].rate_mbps or 1.0 for sc in task.scs]
         centres = itertools.cycle(cluster_centres(spots, weights, len(fleet), self._chance))
-        starts = ([next(centres) for _ in fleet], [nfp.position or (0, 0) for nfp in fleet])
-        placements = (self._annealer.placed(fleet, start) for start in starts)
-        self._search_well(max(placements, key=lambda each: each.score.sum_rate_mbps))
+        for each in ([next(centres) for _ in fleet], [nfp.position or (0, 0) for nfp in fleet]):
+            starts += (self._annealer.placed(fleet, each),)
+        start = max(starts, key=lambda each: each.score.worst.rank)
+        self._search_well(start, self._steps(len(fleet)))
 
-    def add_until(self, wanted_mbps: float) -> None:
-        """Grow the fleet with copies of its NFPs, for as long as that is needed and helps."""
-        copies, setbacks = _copies(self._topology, [*self.fleet]), 0
-        while (best_mbps := self._best().score.sum_rate_mbps) < wanted_mbps:
-            if setbacks == 2 or len(self.fleet) >= len(self._scs):
-                share = math.floor(1000 * best_mbps / (self.demand_mbps or math.inf)) / 1000
-                raise InputError(
-                    f"{self._topology.path}: no plan was found that meets --meet. With up to "
-                    f"{count(len(self.fleet), 'NFP')}, the best meets {share:.1%} of the demand. "
-                    "Ask for less, or give the NFPs more bandwidth or more channels"
-                )
-            size = max(math.ceil(_GROWTH * len(self.fleet)), self.bound_for(wanted_mbps))
-            self.fleet += itertools.islice(copies, min(size, len(self._scs)) - len(self.fleet))
-            self.place_all()
-            setbacks += self._best().score.sum_rate_mbps <= best_mbps
+    def _add_until_enough(self) -> None:
+        """It gives up once more NFPs have twice brought nothing."""
+        task, setbacks = self._task, 0
+        most = len(task.fixed) + len(task.scs) * (1 + task.request.survive)
+        most += _MOST_RELAYS if task.network.backhaul else 0
+        while not self._is_enough(self.best()) and setbacks < 2 and len(self._fleet) < most:
+            best, last = self.best().score.worst, self.found[len(self._fleet)]
+            size = min(max(math.ceil(_GROWTH * len(self._fleet)), self.bound()), most)
+            self._fleet += itertools.islice(self._copies, size - len(self._fleet))
+            if task.network.backhaul:  # its chains of relays are worth keeping
+                self._place_all(self._grown(last, size))
+            else:
+                self._place_all()
+            now = self.found[size].score.worst
+            came_nearer = now.gap_hops < last.score.worst.gap_hops - _SOME_PROGRESS_HOPS
+            if now.rank <= best.rank and not came_nearer:
+                setbacks += 1
 
-    def trace_curve(self) -> None:
+    def _grown(self, placement: Placement, size: int) -> Placement:
+        self._fleet += itertools.islice(self._copies, max(0, size - len(self._fleet)))
+        unused = [nfp for nfp in self._fleet if nfp not in placement.nfps]
+        return self._annealer.grown(placement, unused[: size - len(placement.nfps)])
+
+    def _trace_curve(self) -> None:
         """Take NFPs away a few at a time. These searches share the steps of one full search."""
-        placement = self.found[size := len(self.fleet)]
-        sizes = range(size, 0, -math.ceil(size / _POINTS_OF_THE_CURVE))[1:]
+        placement = self.found[size := len(self._fleet)]
+        sizes = range(size, self.smallest - 1, -math.ceil(size / _POINTS_OF_THE_CURVE))[1:]
         steps = self._steps(size) // max(1, len(sizes))
         with self._progress("trying fewer NFPs", steps * len(sizes)) as advance:
             for size in sizes:
                 start = self._annealer.reduced(placement, size)
-                placement = self._keep(self._annealer.improved(start, self.fleet, steps, advance))
+                placement = self._keep(self._annealer.improved(start, self._fleet, steps, advance))
 
-    def fewest_for(self, wanted_mbps: float) -> Placement:
+    def _fewest(self) -> int:
         """It halves the gap between a size that is enough and the next that was tried, until a
         full search with one NFP fewer has failed."""
         while True:
-            enough = min(n for n, each in self.found.items() if each.score[0] >= wanted_mbps)
+            enough = min(n for n, each in self.found.items() if self._is_enough(each))
             size = (max((n for n in self.found if n < enough), default=0) + enough) // 2
-            size = max(size, self.bound_for(wanted_mbps))
-            if size == enough or size in self._searched_well:
-                return self.found[enough]
-            self._search_well(self._annealer.reduced(self.found[enough], size))
+            size = max(size, self.bound())
+            if size >= enough or size in self._searched_well:
+                return enough
+            self._search_well(self._annealer.reduced(self.found[enough], size), self._steps(size))
 
-    def bound_for(self, wanted_mbps: float) -> int:
-        """The fewest NFPs that have links for enough SCs, if the radio were no obstacle at all.
-
-        It takes the SCs that ask for most and the NFPs that have most links. If the whole fleet is
-        too small, it goes on with copies of the largest. Without single demands it is 1.
-        """
-        if not self.demand_mbps:
-            return 1
-        usual_mbps = self._topology.document.generate.rates_mbps[0]
-        rates = sorted((sc.rate_mbps or usual_mbps for sc in self._scs), reverse=True)
-        needed = 1 + sum(total < wanted_mbps for total in itertools.accumulate(rates))
-        links = sorted((nfp.links or 0 for nfp in self.fleet), reverse=True)
-        links += links[:1] * len(self._scs)
-        return 1 + sum(total < needed for total in itertools.accumulate(links))
-
-    def _search_well(self, start: Placement) -> None:
-        steps = self._steps(size := len(start.nfps))
+    def _search_well(self, start: Placement, steps: int) -> None:
+        size = len(start.nfps)
         with self._progress(f"placing {count(size, 'NFP')}", steps) as advance:
-            self._keep(self._annealer.improved(start, self.fleet, steps, advance))
+            self._keep(self._annealer.improved(start, self._fleet, steps, advance))
         self._searched_well.add(size)
 
     def _steps(self, size: int) -> int:
-        affordable = _MOST_PAIRS_SCORED // (size * len(self._scs))
+        cases = 1 + size * self._task.request.survive
+        affordable = _MOST_PAIRS_SCORED // (cases * size * len(self._task.scs))
         return min(max(_LEAST_STEPS, STEPS_PER_NFP * size), max(affordable, 100))
 
     def _keep(self, placement: Placement) -> Placement:
-        rivals = (self.found.get(len(placement.nfps), placement), placement)
-        best = self.found[len(placement.nfps)] = max(rivals, key=lambda each: each.score[0])
-        return best
-
-    def _best(self) -> Placement:
-        return max(self.found.values(), key=lambda each: each.score.sum_rate_mbps)
+        size = len(placement.nfps)
+        if size not in self.found or placement.score.worst.rank > self.found[size].score.worst.rank:
+            self.found[size] = placement
+        return self.found[size]
 
 
-def _copies(topology: CheckedTopology, models: list[NodeSpec]) -> Iterator[NodeSpec]:
-    """Copies of each model in turn, without end. They take free ids, and the channels in turn."""
-    taken, channels = {node.id for node in topology.nodes}, topology.document.radio.channels
+def _copies(task: Task) -> Iterator[NodeSpec]:
+    """Copies of each NFP in turn, without end. They take free ids, and the channels in turn."""
+    taken = {node.id for node in task.topology.nodes}
+    channels = task.topology.document.radio.channels
     ids = (f"f{n}" for n in itertools.count(1) if f"f{n}" not in taken)
-    for number, model in enumerate(itertools.cycle(models), len(models)):
+    # A fixed NFP may be another kind of machine, such as one on a tether.
+    models = [nfp for nfp in task.nfps if nfp.id not in task.fixed] or task.nfps
+    for number, model in enumerate(itertools.cycle(models), len(task.nfps)):
         yield model._replace(id=next(ids), channel=model.channel and 1 + number % channels)

@@ -1,17 +1,17 @@
 """A topology, a result and a report as HTML for a cell's output."""
 
-import base64
 import html
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
 from nfp_emulate.launcher.running.result import Result
+from nfp_emulate.launcher.views.markup import escaped, png_address
 from nfp_emulate.launcher.views.notebook.drawing import WIDTH_PX, NodeMark, draw_network
 from nfp_emulate.launcher.views.records.scenery import Scenery, scenery_of
 from nfp_emulate.launcher.views.records.tables import Row
 from nfp_emulate.launcher.views.summary import summary_rows, summary_title
-from nfp_emulate.words import count, printable
+from nfp_emulate.words import count
 
 # The terminal's styles, in colours that can be read on a light and on a dark page.
 _STYLES = {
@@ -73,29 +73,25 @@ def _dot(node: Row) -> NodeMark:
 
 def _card(title: str, rows: Iterable[tuple[str, str, str]], picture: bytes | None) -> str:
     lines = "".join(
-        f'<tr><th style="{_CELL};white-space:nowrap">{_text(label)}</th>'
-        f'<td style="{_CELL};{_css(style)}">{_text(text)}</td></tr>'
+        f'<tr><th style="{_CELL};white-space:nowrap">{escaped(label)}</th>'
+        f'<td style="{_CELL};{_css(style)}">{escaped(text)}</td></tr>'
         for label, text, style in rows
     )
     image = ""
     if picture:
-        source = f"data:image/png;base64,{base64.b64encode(picture).decode()}"
+        source = png_address(picture)
         image = f'<img alt="The network" width="{WIDTH_PX}" style="max-width:100%" src="{source}">'
     # The classes keep MathJax from reading what lies between two `$` as mathematics.
     return (
         '<div class="tex2jax_ignore mathjax_ignore" '
         'style="display:flex;flex-wrap:wrap;gap:16px;align-items:flex-start">'
-        f'{image}<div style="flex:1 1 320px"><p><b>{_text(title)}</b></p>'
+        f'{image}<div style="flex:1 1 320px"><p><b>{escaped(title)}</b></p>'
         f'<table style="table-layout:auto;margin:0">{lines}</table></div></div>'
     )
 
 
 def _css(style: str) -> str:
     return ";".join(_STYLES[word] for word in style.split() if word in _STYLES)
-
-
-def _text(text: str) -> str:
-    return html.escape(printable(text))
 
 
 def framed(page: str, height_px: int) -> str:

@@ -2,11 +2,12 @@
 
 import io
 import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 
 from nfp_emulate.launcher.views.charts import literal, new_figure
 from nfp_emulate.launcher.views.notebook.backdrop import draw_backdrop
@@ -26,6 +27,7 @@ _MARKS = {
     "NFP": ("^", "#0072B2", 80),
     "NFP off station": ("v", "#56B4E9", 50),
     "gateway": ("D", "#000000", 50),
+    "depot": ("P", "#CC79A7", 80),
     "dead": ("X", "#D55E00", 55),
 }
 
@@ -47,8 +49,13 @@ def draw_network(
 ) -> bytes:
     """A PNG, which a notebook shows even when it is not trusted."""
     figure = new_figure(6.4, 5.6 if all(dot.spot for dot in dots) else 3.0)
-    marker_scale = draw_on(figure.subplots(), scenery, dots, links, uplinks)
+    marker_scale = draw_on(figure.subplots(), scenery, dots, links, uplinks, {})
     figure.legend(loc="outside upper center", ncols=4, frameon=False, markerscale=marker_scale)
+    return as_png(figure)
+
+
+def as_png(figure: Figure) -> bytes:
+    """For a page that holds its own pictures."""
     content = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # it is drawn as a box
@@ -57,9 +64,15 @@ def draw_network(
 
 
 def draw_on(
-    axes: Axes, scenery: Scenery, dots: Sequence[NodeMark], links: Pairs, uplinks: Pairs = ()
+    axes: Axes,
+    scenery: Scenery,
+    dots: Sequence[NodeMark],
+    links: Pairs,
+    uplinks: Pairs,
+    words: Mapping[str, str],
 ) -> float:
-    """Gives the factor by which a legend should enlarge the marks."""
+    """Gives the factor by which a legend should enlarge the marks. `words` has any that the legend
+    should use in place of the states' own."""
     placed = {dot.id: dot.spot for dot in dots if dot.spot}
     is_a_map = len(placed) == len(dots)
     spots = placed if is_a_map else _in_two_rows(dots, links)
@@ -73,7 +86,7 @@ def draw_on(
     for state, (marker, colour, size) in _MARKS.items():
         if these := [spots[dot.id] for dot in dots if dot.state == state]:
             xs, ys = zip(*these, strict=True)
-            label = f"{state} ({len(these):,})"
+            label = f"{words.get(state, state)} ({len(these):,})"
             axes.scatter(xs, ys, size * scale, colour, marker=marker, linewidths=0, label=label)
     _label(axes, dots, spots)
     if is_a_map:

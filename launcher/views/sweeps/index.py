@@ -4,19 +4,19 @@ The page has no script and loads nothing but the pictures beside it. Every text 
 since the names of topologies, protocols and values are the user's own.
 """
 
-import html
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from nfp_emulate.launcher.experiments.sweep.estimates import DIFFERENCES, SUMMARY
 from nfp_emulate.launcher.experiments.sweep.running import RUNS
 from nfp_emulate.launcher.views.labels import algorithm_in_words
+from nfp_emulate.launcher.views.markup import escaped, tag
 from nfp_emulate.launcher.views.sweeps.catalogue import Plot, plot_named
 from nfp_emulate.launcher.views.sweeps.findings import finding_of, in_a_list
 from nfp_emulate.launcher.views.sweeps.pages import Page
 from nfp_emulate.launcher.views.sweeps.plots import demand_beside
 from nfp_emulate.launcher.views.sweeps.study import Study
-from nfp_emulate.words import count, first_few, printable
+from nfp_emulate.words import count, first_few
 
 INDEX = "index.html"
 _START = '<!doctype html>\n<html lang="en">\n<meta name="generator" content="nfp-emulate sweep">\n'
@@ -69,20 +69,20 @@ def index_page(
 ) -> str:
     """`pages` has the files of every plot that was drawn, by the plot's name."""
     title = f"Sweep of {next(iter(study.sweep.topologies.values())).name}"
-    parts = [_tag("title", title), _tag("h1", title), *_what_was_run(study)]
+    parts = [tag("title", title), tag("h1", title), *_what_was_run(study)]
     if notes:
-        items = (_tag("li", _as_a_sentence(note, study)) for note in notes)
-        heading = _tag("h2", "Before you rely on these figures")
+        items = (tag("li", _as_a_sentence(note, study)) for note in notes)
+        heading = tag("h2", "Before you rely on these figures")
         parts += ['<div class="notes">', heading, "<ul>", *items, "</ul></div>"]
     parts += ["<main>", *(_section(study, name, pages[name]) for name in leading), "</main>"]
     more = []
     for name in pages:
         if name not in leading:
             plot = plot_named(name, over_time=study.over_time)
-            more.append((_text(plot.title), _links(pages[name]), _text(_shows(study, plot))))
+            more.append((escaped(plot.title), _links(pages[name]), escaped(_shows(study, plot))))
     tables = [name for name in _TABLES if name != DIFFERENCES or len(study.sweep.sources) > 1]
     parts += _listing("More plots", more)
-    parts += _listing("The numbers", [(_link(n, n), _text(_TABLES[n])) for n in tables])
+    parts += _listing("The numbers", [(_link(n, n), escaped(_TABLES[n])) for n in tables])
     return _START + _HEAD + "\n".join(parts) + "\n</html>\n"
 
 
@@ -95,14 +95,14 @@ def _what_was_run(study: Study) -> Iterator[str]:
     text += f", which makes {count(sweep.size, 'run')}."
     if len(sweep.sources) > 1:
         text += f" The baseline is {algorithm_in_words(sweep.baseline)}."
-    yield _tag("p", text + " It varied:" * bool(study.varied))
+    yield tag("p", text + " It varied:" * bool(study.varied))
     yield "<ul>"
     for key, varied in zip(sweep.varied, study.varied, strict=True):
         values = first_few([str(value) for value in varied.values.values()], _MOST_VALUES_LISTED)
-        source = f'<span class="aside">(the key {_tag("code", key)})</span>'
-        yield f"<li>{_tag('b', varied.name)}: {_text(values)} {source}</li>"
+        source = f'<span class="aside">(the key {tag("code", key)})</span>'
+        yield f"<li>{tag('b', varied.name)}: {escaped(values)} {source}</li>"
     yield "</ul>"
-    yield f'<p class="aside">{_text(_TERMS + _WINDOW * study.over_time)}</p>'
+    yield f'<p class="aside">{escaped(_TERMS + _WINDOW * study.over_time)}</p>'
 
 
 def _as_a_sentence(note: str, study: Study) -> str:
@@ -114,10 +114,10 @@ def _as_a_sentence(note: str, study: Study) -> str:
 
 def _section(study: Study, name: str, pages: Sequence[Page]) -> str:
     plot = plot_named(name, over_time=study.over_time)
-    words = _tag("h2", plot.title)
-    words += _tag("p", _shows(study, plot))
-    words += _tag("p", finding_of(study, name))
-    images = "".join(f'<img src="{p.stem.name}.png" alt="{_text(plot.title)}">' for p in pages)
+    words = tag("h2", plot.title)
+    words += tag("p", _shows(study, plot))
+    words += tag("p", finding_of(study, name))
+    images = "".join(f'<img src="{p.stem.name}.png" alt="{escaped(plot.title)}">' for p in pages)
     kind = "wide" if len(pages[0].panels) > 1 else "narrow"
     files = f'<p class="aside">{_links(pages)}</p>'
     return f'<section class="{kind}"><div>{words}</div><div>{images}{files}</div></section>'
@@ -132,7 +132,7 @@ def _shows(study: Study, plot: Plot) -> str:
 def _listing(heading: str, rows: Sequence[Sequence[str]]) -> list[str]:
     """Each cell is HTML already."""
     lines = ["<tr>" + "".join(f"<td>{cell}</td>" for cell in row) + "</tr>" for row in rows]
-    return [_tag("h2", heading), "<table>", *lines, "</table>"] if rows else []
+    return [tag("h2", heading), "<table>", *lines, "</table>"] if rows else []
 
 
 def _links(pages: Iterable[Page]) -> str:
@@ -142,11 +142,3 @@ def _links(pages: Iterable[Page]) -> str:
 
 def _link(file: str, text: str) -> str:
     return f'<a href="{file}">{text}</a>'
-
-
-def _tag(name: str, text: str) -> str:
-    return f"<{name}>{_text(text)}</{name}>"
-
-
-def _text(text: str) -> str:
-    return html.escape(printable(text))

@@ -1,0 +1,1 @@
+"""What `plan` says, draws and writes of its answer."""
