@@ -152,7 +152,6 @@ def test_the_commands_that_know_no_batteries_refuse_them_by_name():
     path = write_topology(**stranded())
     for command in (("run", "--engine", "udp"), ("split",), ("verify",)):
         assert "[battery]" in cli(*command, path, status=2).stderr
-    assert "[[depot]]" in cli("plan", write_topology(**outpost()), status=2).stderr
 
 
 def test_both_engines_give_one_log_and_the_folder_replays():

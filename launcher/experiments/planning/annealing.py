@@ -23,6 +23,7 @@ STEPS_PER_NFP = 300  # in one round
 # mean rate of a served SC.
 _FIRST_TEMPERATURE, _LAST_TEMPERATURE = 0.2, 0.01
 _SHARE_OF_JUMPS, _SHARE_OF_SWAPS, _SHARE_OF_RELAYS, _SHARE_OF_CLIMBS = 0.15, 0.1, 0.1, 0.3
+_PLACES_FOR_A_NEW_NFP = 80
 _MOST_TRIES, _STEPS_PER_WALK = 20_000, 500  # in the random walks that look for a free place
 
 
@@ -61,7 +62,7 @@ class Annealer:
             if nfp.id not in taken:
                 wanted = self._room.pulled_in(nfp, self._room.above(nfp, *spot))
                 taken[nfp.id] = self._free_place(nfp, wanted, [*taken.values()])
-        return self._scored(nfps, [taken[nfp.id] for nfp in nfps])
+        return self._scored([*nfps], [taken[nfp.id] for nfp in nfps])
 
     def _free_place(self, nfp: NodeSpec, wanted: Position, others: list[Position]) -> Position:
         place = wanted
@@ -99,10 +100,36 @@ class Annealer:
         by_loss.sort(key=lambda n: without([n]).score.worst.rank, reverse=True)
         return without(by_loss[: len(nfps) - count])
 
+    def built(self, nfps: list[NodeSpec]) -> Placement:
+        """From the fixed NFPs, it adds the others one at a time. That lays straight chains of
+        relays, which random changes would take long to pull taut."""
+        fixed = [nfp for nfp in nfps if nfp.id in self._task.fixed]
+        start = self._scored(fixed, [nfp.position for nfp in fixed if nfp.position])
+        return self.grown(start, [nfp for nfp in nfps if nfp not in fixed])
+
     def grown(self, placement: Placement, more: list[NodeSpec]) -> Placement:
-        """The placement with more NFPs, each above an SC that wants for one."""
-        spots = [self._a_cell(placement.score.worst)[:2] for _ in more]
-        return self.placed([*placement.nfps, *more], [*placement.places, *spots])
+        """The placement with more NFPs. Each in turn takes the best of some places."""
+        for nfp in more:
+            nfps, places, worst = [*placement.nfps, nfp], placement.places, placement.score.worst
+            placement = self.placed(nfps, [*places, self._a_cell(worst)[:2]])
+            for _ in range(_PLACES_FOR_A_NEW_NFP):
+                height_m = self._another_height_m(placement.places[-1].height_m)
+                if worst.with_room and self._draw() < 0.7:
+                    place = self._next_relay(nfp, worst, height_m)
+                else:
+                    spot = self._near(self._a_cell(worst), self._some_way_m(len(nfps)))
+                    place = self._room.above(nfp, *spot, height_m)
+                if not self._is_free(place, places):
+                    continue
+                score = self._scorer.score(nfps, [*places, place], placement.score.merit)
+                if score and score.merit > placement.score.merit:
+                    placement = Placement(nfps, [*places, place], score)
+        return placement
+
+    def _afresh(self, nfps: list[NodeSpec]) -> Placement:
+        if self._scorer.relaying:
+            return self.built(nfps)
+        return self.placed(nfps, [self._a_cell(None)[:2] for _ in nfps])
 
     # The search
 
@@ -117,9 +144,8 @@ class Annealer:
         rounds = max(1, steps // (STEPS_PER_NFP * len(start.nfps)))
         best = start
         for number in range(rounds):
-            spots = [self._a_cell(None)[:2] for _ in best.nfps] if number % 2 else best.places
-            found = self._anneal(self.placed(best.nfps, spots), fleet, steps // rounds, advance)
-            best = best_of(best, found)
+            start = self._afresh(best.nfps) if number % 2 else best
+            best = best_of(best, self._anneal(start, fleet, steps // rounds, advance))
         return best
 
     def _anneal(
@@ -158,8 +184,7 @@ class Annealer:
                 nfps[second], spots[second] = nfps[first], places[second]
             nfps[first] = other
         elif kind > 1 - _SHARE_OF_RELAYS and worst.with_room:
-            height_m = self._room.above(nfps[first], 0, 0, height_m).height_m
-            spots[first] = (*self._next_relay(worst, height_m), height_m)
+            spots[first] = self._next_relay(nfps[first], worst, height_m)
         else:
             is_a_jump = kind < _SHARE_OF_SWAPS + _SHARE_OF_JUMPS
             around = self._a_cell(worst) if is_a_jump else places[first]
@@ -180,17 +205,18 @@ class Annealer:
         among = [sc for sc in wanting if sc in self._task.essential] or wanting or scs
         return self._scorer.cells[among[int(self._draw() * len(among))]]
 
-    def _next_relay(self, case: Case, height_m: float) -> tuple[float, float]:
-        """A spot up to one hop from where the backhaul ends, on the way to an SC that wants it."""
+    def _next_relay(self, nfp: NodeSpec, case: Case, height_m: float) -> Position:
+        """A place up to one hop from where the backhaul ends, on the way to an SC that wants it."""
         assert self._scorer.relaying
         cell = self._a_cell(case)
         end = min(case.with_room, key=lambda place: math.dist(place[:2], cell[:2]))
-        range_m, rise_m = self._scorer.relaying.range_m, height_m - end.height_m
-        reach_m = math.sqrt(max(0.0, range_m**2 - rise_m**2))
-        shortened_m = reach_m * self._draw() ** 2  # most often by little
+        rise_m = self._room.above(nfp, 0, 0, height_m).height_m - end.height_m
+        reach_m = math.sqrt(max(0.0, self._scorer.relaying.range_m**2 - rise_m**2))
+        shortened_m = reach_m * self._draw() ** 3  # most often by little
         share = min(1.0, (reach_m - shortened_m) / max(math.dist(end[:2], cell[:2]), 1))
         on_the_way = (a + share * (b - a) for a, b in zip(end, cell, strict=True))
-        return self._near(Position(*on_the_way), shortened_m + 1)
+        spot = self._near(Position(*on_the_way), shortened_m + 2 * APART_M)
+        return self._room.above(nfp, *spot, height_m)
 
     def _another_height_m(self, height_m: float) -> float:
         """Most often it is the same, or not far off."""

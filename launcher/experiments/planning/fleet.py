@@ -84,15 +84,15 @@ class Search:
     def _is_enough(self, placement: Placement) -> bool:
         return placement.score.worst.rank >= (0, self._task.wanted_mbps)
 
-    def _place_all(self, *starts: Placement) -> None:
+    def _place_all(self) -> None:
         """It starts from k-means, or from where the NFPs are if that is better."""
         task, fleet = self._task, self._fleet
         spots = [cell[:2] for cell in self.scorer.cells.values()]
         weights = [task.network.nodes[sc].rate_mbps or 1.0 for sc in task.scs]
         centres = itertools.cycle(cluster_centres(spots, weights, len(fleet), self._chance))
-        for each in ([next(centres) for _ in fleet], [nfp.position or (0, 0) for nfp in fleet]):
-            starts += (self._annealer.placed(fleet, each),)
-        start = max(starts, key=lambda each: each.score.worst.rank)
+        starts = ([next(centres) for _ in fleet], [nfp.position or (0, 0) for nfp in fleet])
+        placements = (self._annealer.placed(fleet, start) for start in starts)
+        start = max(placements, key=lambda each: each.score.worst.rank)
         self._search_well(start, self._steps(len(fleet)))
 
     def _add_until_enough(self) -> None:
@@ -102,12 +102,12 @@ class Search:
         most += _MOST_RELAYS if task.network.backhaul else 0
         while not self._is_enough(self.best()) and setbacks < 2 and len(self._fleet) < most:
             best, last = self.best().score.worst, self.found[len(self._fleet)]
-            size = min(max(math.ceil(_GROWTH * len(self._fleet)), self.bound()), most)
+            size = max(math.ceil(_GROWTH * len(self._fleet)), self.bound())
+            if last.score.worst.gap_hops > 1:  # a longer chain may need two relays side by side
+                size = max(size, len(self._fleet) + 1 + task.request.survive)
+            size = min(size, most)
             self._fleet += itertools.islice(self._copies, size - len(self._fleet))
-            if task.network.backhaul:  # its chains of relays are worth keeping
-                self._place_all(self._grown(last, size))
-            else:
-                self._place_all()
+            self._place_all()
             now = self.found[size].score.worst
             came_nearer = now.gap_hops < last.score.worst.gap_hops - _SOME_PROGRESS_HOPS
             if now.rank <= best.rank and not came_nearer:
@@ -142,6 +142,8 @@ class Search:
     def _search_well(self, start: Placement, steps: int) -> None:
         size = len(start.nfps)
         with self._progress(f"placing {count(size, 'NFP')}", steps) as advance:
+            if self._task.network.backhaul:
+                start = best_of(start, self._annealer.built(start.nfps))
             self._keep(self._annealer.improved(start, self._fleet, steps, advance))
         self._searched_well.add(size)
 

@@ -54,6 +54,8 @@ def the_hardware(plan: Plan) -> str:
             f" The links were drawn at random, from {choices[0]} to {choices[1]}, so another seed "
             "gives another answer. Set generate.links to the number that your drones have."
         )
+    elif " to " in links + bandwidth + power and plan.task.request.meet:
+        text += " The plan uses the drones that it was given, and copies them only if it must."
     return text
 
 

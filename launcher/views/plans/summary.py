@@ -35,8 +35,12 @@ def describe_plan(plan: Plan, context: Context) -> Iterator[str]:
     yield from filter(None, (findings.the_worst_failure(plan), findings.under_the_margin(plan)))
     if plan.relief:
         yield findings.with_batteries(task, plan.relief)
-    given = findings.of_the_demand(task, context.given.sum_rate_mbps)
-    yield f"The topology's own NFPs carry {given} from where they are."
+    given_mbps = context.given.sum_rate_mbps
+    if task.demand_mbps:
+        share = percent(given_mbps / task.demand_mbps)
+        yield f"The topology's own NFPs meet {share} from where they are."
+    else:
+        yield f"The topology's own NFPs carry {number(given_mbps)} Mbps from where they are."
     yield the_hardware(plan)
     fewest, links = plan.fewest_possible()
     if fewest:

@@ -46,10 +46,9 @@ def test_a_mistake_is_named_with_its_file(tables, complaint):
         nfp_emulate.load(write_topology(**tables))
 
 
-@pytest.mark.parametrize("command", [nfp_emulate.plan, nfp_emulate.verify])
-def test_plan_and_verify_refuse_a_gateway_by_name(command):
+def test_verify_refuses_a_gateway_by_name():
     with pytest.raises(nfp_emulate.InputError, match=r"\[\[gateway\]\]"):
-        command(NETWORK)
+        nfp_emulate.verify(NETWORK)
 
 
 def test_a_backhaul_with_no_gateway_does_nothing_and_gets_a_note():

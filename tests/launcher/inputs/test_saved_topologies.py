@@ -7,7 +7,6 @@ import pytest
 
 import nfp_emulate
 from drawn_settings import CHURN, FAULTS, FLIGHT, drawn_case
-from nfp_emulate.launcher.experiments.planning import fleet
 from nfp_emulate.launcher.inputs.adapting import rescheduled
 from nfp_emulate.launcher.inputs.listing import settings_of
 from nfp_emulate.launcher.inputs.loading import check_tables, load_topology
@@ -168,10 +167,7 @@ def test_a_topology_that_an_earlier_release_saved_gets_a_note_that_names_the_key
 
 
 @pytest.fixture
-def plan(monkeypatch):
-    monkeypatch.setattr(fleet, "_LEAST_STEPS", 200)
-    monkeypatch.setattr(fleet, "STEPS_PER_NFP", 50)
-
+def plan(hasty):
     def planned(tables, meet=None):
         Path("planned.toml").write_text(nfp_emulate.plan(tables, meet).to_toml())
         return "planned.toml"

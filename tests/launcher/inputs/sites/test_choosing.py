@@ -64,3 +64,36 @@ def test_sites_and_buildings_can_share_a_geojson_file():
     lamps = {"file": file, "where": {"highway": "street_lamp"}}
     tables = {"edition": 2, "generate": {"nfps": 1}, "sites": lamps, "buildings": {"file": file}}
     assert (ids(checked(tables)), len(checked(tables).city.buildings)) == (["lamp"], 120)
+
+
+def marked(cells, header="Essential", **settings):
+    rows = [f"p{n},{n},0,{cell}" for n, cell in enumerate(cells)]
+    Path("poles.csv").write_text("\n".join([f"id,x_m,y_m,{header}", *rows]))
+    return checked({"generate": {"nfps": 1}, "sites": {"file": "poles.csv", **settings}})
+
+
+def essential(topology):
+    return [row.id for row in topology.document.sc if row.essential]
+
+
+def test_a_column_marks_sites_as_essential():
+    assert essential(marked(["TRUE", "no", "", " x", "0", "1", "n/a"])) == ["p0", "p3", "p5"]
+    assert essential(marked(["", "yes"], "hospital", columns={"essential": "hospital"})) == ["p1"]
+
+
+def test_a_column_with_other_words_is_left_out_with_a_note_unless_it_was_named():
+    topology = marked(["yes", "partly"])
+    assert not essential(topology)
+    assert any('line 3, "Essential" must be yes or no' in note for note in topology.remarks)
+    with pytest.raises(InputError, match=r'line 3: "Essential" must be yes or no, not "partly"'):
+        marked(["yes", "partly"], columns={"essential": "Essential"})
+
+
+def test_a_property_of_geojson_marks_a_site_as_essential():
+    point = {"type": "Point", "coordinates": [24.9, 60.1]}
+    features = [
+        {"type": "Feature", "geometry": point, "properties": {"id": str(mark), "essential": mark}}
+        for mark in (True, False, None)
+    ]
+    topology = checked({"generate": {"nfps": 1}, "sites": {"file": write_geojson(*features)}})
+    assert essential(topology) == ["True"]
