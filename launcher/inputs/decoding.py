@@ -87,6 +87,8 @@ def decode(path: Path, data: bytes, encoding: str | None = None) -> Text:
             raise InputError(f"{path}: not {known} text, or cut off: {error}") from None
         text, assumed = _legacy(data), WESTERN_CODE_PAGE
     text = text.lstrip("\ufeff").rstrip("\0\x1a")  # DOS programs end a file with Ctrl-Z
+    if "\0" in text:  # some loggers pad each cell to one width with NULs
+        text = re.sub(r"(?<!\0)\0++(?=[,;\t\r\n])", "", text)
     if "\0" in text:
         raise InputError(f"{path}: not a text file: it holds NUL bytes")
     if "\r" in text:

@@ -111,9 +111,8 @@ class Autopilot:
         labels = {item.label: n for n, item in backwards}
         tags = {item.params[0] or 0: n for n, item in backwards if item.command == Command.TAG}
         taken: Counter[int] = Counter()
-        counted = 0
-        # For each endless jump back, the counted jumps and the points made when it was last met.
-        last_met: dict[int, tuple[int, int]] = {}
+        # The points made when an endless jump was last met, by its place and the jumps' counts.
+        last_met: dict[object, int] = {}
         for _ in range(MAX_POINTS):
             if place == len(items):
                 return
@@ -125,17 +124,21 @@ class Autopilot:
             if (to := (labels if item.command == Command.JUMP else tags).get(target)) is None:
                 raise self._source.error(f"jumps to {target:g}, which is no item", item.where)
             if times < 0 and to < place:
-                # If no counted jump was used up since the last time, nothing can end the loop.
-                if last_met.get(place) == (counted, len(self._samples)):
+                # If all the counts are as they once were here, nothing can end the loop.
+                state = (place, hash(frozenset(taken.items())))
+                if last_met.get(state) == len(self._samples):
                     raise self._source.error("jumps back for ever, with no movement", item.where)
-                if not may_be_endless and last_met.get(place, (-1,))[0] == counted:
+                if not may_be_endless and state in last_met:
                     cause = "jumps back for ever; set duration_ms under [run]"
                     raise self._source.error(cause, item.where)
-                last_met[place] = counted, len(self._samples)
-            if times < 0 or taken[place] < times:
-                taken[place] += 1
-                counted += times > 0
+                last_met[state] = len(self._samples)
+            if times < 0:
                 place = to
+            elif taken[place] < times:
+                taken[place] += 1
+                place = to
+            elif self._mission.is_ardupilots:
+                del taken[place]
         cause = f"its jumps make over {MAX_POINTS:,} items, which is the limit"
         raise self._source.error(f"{cause}; they may go round with no movement")
 
@@ -143,7 +146,10 @@ class Autopilot:
         command, first, second = item.command, item.params[0] or 0.0, item.params[1] or 0.0
         _, spot, height_m = self._samples[-1]
         if place := _place(item):
-            spot = self._spots[place]
+            if command not in _TAKE_OFFS or not self._mission.is_ardupilots:
+                spot = self._spots[place]
+            elif math.dist(spot, self._spots[place]) > 1:
+                self._note("a take-off goes straight up, wherever it is put, as in ArduPilot")
         if command == Command.RETURN_TO_LAUNCH or command in _LANDINGS:
             self._go(spot if command in _LANDINGS else self._home, height_m or 0.0)
             self._go(self._samples[-1].spot, 0.0)
@@ -175,8 +181,12 @@ class Autopilot:
 
     def _on_arrival(self, item: Item) -> None:
         first, second, third, fourth = (param or 0.0 for param in item.params[:4])
-        if item.command in _HOLDS:
+        if item.command == Command.LOITER_TIME or (
+            item.command in _HOLDS and self._mission.can_hover
+        ):
             self._wait(first)
+        elif item.command in _HOLDS and first > 0:
+            self._note("a fixed wing cannot hold at a waypoint, so it flies on")
         if item.command in _CURVES:
             self._note("splines and arcs are flown as straight lines")
         elif item.command in _CIRCLES:

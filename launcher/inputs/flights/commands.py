@@ -76,9 +76,11 @@ class Mission(NamedTuple):
     speed_m_s: float | None
     items: list[Item]
     notes: list[str]
-    # In ArduPilot a height of 0 means "as it is", and only a take-off goes on from a landing.
+    # In ArduPilot a height of 0 means "as it is", a take-off goes straight up, only a take-off goes
+    # on from a landing, and a jump that is done counts afresh when it is next reached.
     is_ardupilots: bool = True
     starts_aloft: bool = False  # at its first waypoint
+    can_hover: bool = True
 
 
 def change_of_speed(where: str, speed_m_s: float) -> Item:

@@ -7,6 +7,8 @@ from typing import NamedTuple
 from nfp_emulate.launcher.inputs.flights.units import unit_named
 
 ALTITUDE = "(osd|gps)?(alt|altitude|ele|elevation)(abovesealevel|a?msl)?"
+_CRAFT = "(aircraft|drone|uav|vehicle)?"
+OTHER_ALTITUDE = f"{_CRAFT}(baro(metric)?|pressure|gps|gnss)?(alt|altitude|height)(a?msl)?"
 # For each key of `columns`, its names from the most telling to the least, as `heading` gives them.
 _NAMES = {
     "time": (
@@ -14,15 +16,24 @@ _NAMES = {
         "(custom)?updatetime|(gps|utc)?(date)?time(stamp)?|timeus|timems|timebootms",
         "timeboot|timeutc",
     ),
-    "latitude": ("osdlatitude", "(gps)?lat(itude)?"),
-    "longitude": ("osdlongitude", "(gps)?(lon|lng|long|longitude)"),
+    "latitude": ("osdlatitude", "(gps)?lat(itude)?", f"{_CRAFT}(gps|gnss)?lat(itude)?"),
+    "longitude": (
+        "osdlongitude",
+        "(gps)?(lon|lng|long|longitude)",
+        f"{_CRAFT}(gps|gnss)?(lon|lng|long|longitude)",
+    ),
+    "position": (
+        "(gps)?(position|location|coordinates|coords|lat(lon|lng|long)|(lon|lng)lat)|gps",
+    ),
     "x_m": ("x|east", "pe"),
     "y_m": ("y|north", "pn"),
     "height": (
         "osdheight|heightabovetakeoff|rel(ative)?alt(itude)?|alt(itude)?rel(ative)?",
         "height|agl|(height|alt|altitude)(agl|aboveground)|z|up",
+        "relhomealt",
         ALTITUDE,
-        "relhomealt|down|pd",
+        "down|pd",
+        OTHER_ALTITUDE,
     ),
     # The second kind may as well number the rows or the legs of one flight. ArduPilot's I and C
     # tell one receiver, or one copy of its filter, from another.
@@ -53,6 +64,9 @@ def heading(text: str) -> Heading:
     """The name and the unit, whatever the case and the punctuation."""
     text = re.sub(r"(?<=[a-z])(?=(Ft|Feet|Km|Cm|Mm|E7)$)", " ", text.strip()[:200]).lower()
     text = re.sub(r"1e-?([67]) ?deg", r"dege\1", re.sub("[\xb5\u03bc]", "u", text))
+    # Blackbox logs number the two angles, and some loggers name the hemispheres after them.
+    text = text.replace("coord[0]", "latitude").replace("coord[1]", "longitude")
+    text = re.sub(r"(?<=itude) ?(n/s|e/w)$", "", text)
     if found := re.fullmatch(r"([^(\[]+)[(\[]([^/]*)[)\]]", text):
         within = [word for word in _words(found[2]) if not _QUALIFIERS.fullmatch(word)]
         if len(within) > 1 or any(not (unit_named(w) or w in _ZONES) for w in within):

@@ -3,23 +3,27 @@
 import math
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from itertools import pairwise
 
 from nfp_emulate.broker.motion.tables import FlightTable
-from nfp_emulate.launcher.inputs.flights.headings import ALTITUDE, surely_names_vehicles
+from nfp_emulate.launcher.inputs.flights.headings import (
+    ALTITUDE,
+    OTHER_ALTITUDE,
+    surely_names_vehicles,
+)
 from nfp_emulate.launcher.inputs.flights.recorded import FlightSource, Log, Point
+from nfp_emulate.launcher.inputs.flights.rows import read_rows
 from nfp_emulate.launcher.inputs.flights.tables import Table
-from nfp_emulate.launcher.inputs.flights.times import read_times
+from nfp_emulate.launcher.inputs.flights.times import BY_OWN_CLOCK, by_own_clock
 from nfp_emulate.launcher.inputs.flights.units import SIZES, unit_named
+from nfp_emulate.launcher.inputs.sites.vocabulary import words
 from nfp_emulate.launcher.inputs.topology.problems import show
-from nfp_emulate.words import count
 
-_MISSING = {"", "nan", "-nan", "n/a", "#n/a", "na", "null", "none", "-", "--", "?"}
 _KINDS = {"time": "time", "height": "height", "latitude": "angle", "longitude": "angle"}
 _KINDS |= {"x_m": "length", "y_m": "length"}
 _PX4 = {"timestamp_sample", "time_utc_usec", "lat_lon_reset_counter", "xy_valid"}
-_ARDUPILOT = {"timeus", "timems", "relalt", "gms", "gwk"}
-_NO_FIX = re.compile(r"[01]([.,]0*)?")  # MAVLink, PX4 and ArduPilot all count a fix from 2
+_HEIGHT_WORDS = {"alt", "altitude", "height", "elevation"}
 
 
 def read_csv(source: FlightSource, table: Table, flight: FlightTable) -> Log:
@@ -30,11 +34,12 @@ def read_csv(source: FlightSource, table: Table, flight: FlightTable) -> Log:
     used = [key for key in ("time", *pair, "height") if key in table.columns]
     for key in used:
         first = next(other for other in used if table.columns[other] == table.columns[key])
-        if first != key:
+        if first != key and not (key == "longitude" and "position" in table.columns):
             cause = f"{table.label(table.columns[key])} cannot be both {first} and {key}"
             raise source.error(f"{cause}; put columns right, under [[flight]]")
     notes = [", ".join(f"{key} from {table.label(table.columns[key])}" for key in used)]
-    points, names, is_clock = _points(source, table, used, notes)
+    notes += _doubts(table)
+    points, names, own_s, is_clock = read_rows(source, table, used, notes)
     vehicles: dict[str, list[Point]] = defaultdict(list)
     is_several = (
         "vehicle" in flight.columns
@@ -46,7 +51,14 @@ def read_csv(source: FlightSource, table: Table, flight: FlightTable) -> Log:
     chosen, choosing = source.chosen_vehicle(vehicles, flight.trace)
     stated = {key: _unit(source, table, key, flight) for key in used[is_clock:]}
     units = {_KINDS[key]: unit for key, unit in stated.items() if unit}
+    if "height" not in units | flight.units and _is_betaflights(table):
+        units["height"] = "dm"
+        advice = f"if they are not, set {source.units_key(height='m')}"
+        notes.append(f"its heights are taken as tenths of a metre, as Betaflight's are; {advice}")
     points = vehicles[chosen]
+    if "time" not in flight.columns and (retimed := _by_own_clock(table, points, own_s)):
+        points = retimed
+        notes.append(BY_OWN_CLOCK)
     kind, first_unit, second_unit = _KINDS[pair[0]], *(table.heading(key).unit for key in pair)
     if first_unit != second_unit and first_unit in SIZES[kind] and second_unit in SIZES[kind]:
         ratio = SIZES[kind][first_unit] / SIZES[kind][second_unit]  # Both get the second's unit.
@@ -56,56 +68,30 @@ def read_csv(source: FlightSource, table: Table, flight: FlightTable) -> Log:
     return _with_conventions(log._replace(is_clock=is_clock), table)
 
 
-def _points(
-    source: FlightSource, table: Table, used: list[str], notes: list[str]
-) -> tuple[list[Point], list[str], bool]:
-    """Every row that has a position, the vehicle named in each, and whether times are a clock's."""
-    places = [table.columns[key] for key in used]
-    fix_at, vehicle_at = _fix_column(table), table.columns.get("vehicle")
-    width = 1 + max(*places, fix_at or 0, vehicle_at or 0)
-    times, values, names = [], [], []
-    marks: set[str] = set()
-    name, blank, unfixed = "", 0, 0
-    for line, row in table.rows:
-        row += [""] * (width - len(row))
-        cells = [row[at].strip() for at in places]
-        if any(cell.lower() in _MISSING for cell in cells) or row == table.header:
-            blank += 1
-            continue
-        marks |= {mark for cell in cells if ":" not in cell for mark in ",." if mark in cell}
-        if len(marks) > 1:
-            cause = "its numbers have both points and commas; save them with no thousands separator"
-            raise source.error(cause, line)
-        numbers = [source.number(c, key, line) for key, c in zip(used[1:], cells[1:], strict=True)]
-        # A receiver with no fix says so, or else reports 0, 0.
-        says_so = fix_at is not None and _NO_FIX.fullmatch(row[fix_at].strip())
-        if "latitude" in used and (says_so or not any(numbers[:2])):
-            unfixed += 1
-            continue
-        times.append((line, cells[0]))
-        values.append(numbers)
-        if vehicle_at is not None:
-            name = row[vehicle_at].strip() or name  # Some logs write it only when it changes.
-        names.append(name)
-        source.check_size(len(times))
-    notes += [f"{count(blank, 'row')} with no time, position or height passed over"] * bool(blank)
-    notes += [f"{count(unfixed, 'row')} with no fix passed over"] * bool(unfixed)
-    if not times:
-        raise source.error(f"has no point with a time and a position: {'; '.join(notes)}")
-    read, is_clock = read_times(source, times)
-    points = [
-        Point(line, time, (a, b), next(iter(height), None))
-        for (line, _), time, (a, b, *height) in zip(times, read, values, strict=True)
-    ]
-    return points, names, is_clock
+def _doubts(table: Table) -> Iterator[str]:
+    """Notes on what its headings leave open."""
+    if "position" in table.columns and table.is_east_first is None:
+        yield "the latitude is taken to come first in that column, unless a cell says otherwise"
+    if "height" not in table.columns:
+        for name in [name for name in table.header if _HEIGHT_WORDS & {*words(name)}][:1]:
+            yield f"left {show(name)} out; to take it, set columns.height = {show(name)}"
 
 
-def _fix_column(table: Table) -> int | None:
-    """Only among ArduPilot's other columns does "Status" mean the receiver's."""
-    names = [each.name for each in table.headings]
-    is_ardupilot = "nsats" in names or ("lng" in names and not _ARDUPILOT.isdisjoint(names))
-    wanted = ("fixtype", "gpsfixtype", *("status", "gpsstatus") * is_ardupilot)
-    return next((names.index(name) for name in wanted if name in names), None)
+def _is_betaflights(table: Table) -> bool:
+    """INAV's logs have the same names, but also a kind of fix, and are in metres."""
+    header = [cell.strip() for cell in table.header]
+    is_gps = "height" in table.columns and table.label(table.columns["height"]) == '"GPS_altitude"'
+    return is_gps and "GPS_coord[0]" in header and "GPS_fixType" not in header
+
+
+def _by_own_clock(
+    table: Table, points: list[Point], own_s: dict[str | int, float]
+) -> list[Point] | None:
+    """mavlogdump's "timestamp" is the time of arrival, in seconds since 1970."""
+    is_arrival = table.heading("time").name == "timestamp" and 1e9 < points[0].time < 1e11
+    if not (is_arrival and all(point.where in own_s for point in points)):
+        return None
+    return by_own_clock(points, [own_s[point.where] for point in points], 1)
 
 
 def _take_turns(points: list[Point], names: list[str]) -> bool:
@@ -151,7 +137,10 @@ def _with_conventions(log: Log, table: Table) -> Log:
     is_px4 = "timestamp" in header and not _PX4.isdisjoint(header)
     east, height = table.heading("x_m").name, table.heading("height").name
     height_from: str | None = "ground"
-    if re.fullmatch(ALTITUDE, height):
+    is_an_altitude = bool(re.fullmatch(f"{ALTITUDE}|{OTHER_ALTITUDE}", height))
+    if height == "height":  # a logger that names the hemispheres gets that from the satellites
+        is_an_altitude = "LATITUDE N/S" in header
+    if is_an_altitude:
         height_from = "sea" if is_px4 or re.search("sealevel|msl|ele", height) else None
     points_up = re.search("alt|ele|height|agl|^up$", height)
     is_ned = height in ("down", "pd") or (is_px4 and "xy_valid" in header)

@@ -51,7 +51,7 @@ def _gpx_segments(track: Element) -> _Segments:
     return [
         [
             (
-                point.findtext("{*}time"),
+                point.findtext("{*}time") if _has_a_fix(point) else None,
                 point.get("lat"),
                 point.get("lon"),
                 point.findtext("{*}ele"),
@@ -60,6 +60,10 @@ def _gpx_segments(track: Element) -> _Segments:
         ]
         for segment in (track, *track.findall("{*}trkseg"))
     ]
+
+
+def _has_a_fix(point: Element) -> bool:
+    return point.findtext("{*}fix", "").strip().lower() != "none"
 
 
 def _kml_tracks(source: FlightSource, root: Element) -> list[tuple[_Segments, str | None]]:
@@ -156,15 +160,14 @@ def _count_as_ms(time: float) -> float:
 
 def _read_fcd(source: FlightSource, root: Element, flight: FlightTable) -> Log:
     """Each `timestep` lists the vehicles and people that are on the road then."""
-    steps = root.findall("{*}timestep")
-    cells = [(f"timestep {n:,}", step.get("time", "")) for n, step in enumerate(steps, 1)]
-    times, is_clock = read_times(source, cells)
     vehicles: dict[str, list[tuple[str, float, Element]]] = defaultdict(list)
-    for (where, _), time, step in zip(cells, times, steps, strict=True):
-        for vehicle in step:
-            vehicles[vehicle.get("id", "")].append(
-                (where, time / (1000 if is_clock else 1), vehicle)
-            )
+    for number, step in enumerate(root.findall("{*}timestep"), 1):
+        where = f"timestep {number:,}"
+        time = _sumo_seconds(source, step.get("time", ""), where)
+        for vehicle in step:  # a person or a container may have the id of a vehicle
+            kind, its_id = vehicle.tag.rpartition("}")[2], vehicle.get("id", "")
+            name = its_id if kind == "vehicle" else f"{kind} {its_id}"
+            vehicles[name].append((where, time, vehicle))
     name, notes = source.chosen_vehicle(vehicles, flight.trace)
     source.check_size(len(vehicles[name]))
     points, claimed_m = list[Point](), 0.0
@@ -176,13 +179,27 @@ def _read_fcd(source: FlightSource, root: Element, flight: FlightTable) -> Log:
         points.append(Point(where, time, (x, y), z))
     if not flight.height_from and "z" in vehicles[name][0][2].attrib:
         notes.append('its z is taken as the road\'s height; to fly it, set height_from = "ground"')
-    # SUMO can write the longitude and latitude as x and y. Then they change far too little for
-    # the speeds beside them, and the comment that lists SUMO's options says so too.
+    # SUMO can write the longitude and latitude as x and y. Then they change far too little for the
+    # speeds beside them. The comment that lists SUMO's options says so too, but it also does where
+    # the network has no projection, and x and y are metres after all.
     moved = sum(math.dist(a.spot, b.spot) for a, b in pairwise(points))
-    in_degrees = 0 < moved < claimed_m / 1000 or 'fcd-output.geo value="true"' in source.text
+    if moved and claimed_m:
+        in_degrees = moved < claimed_m / 1000
+    else:
+        is_on_earth = all(abs(x) <= 180 and abs(y) <= 90 for _, _, (x, y), _ in points)
+        in_degrees = is_on_earth and 'fcd-output.geo value="true"' in source.text
     if in_degrees := "angle" in flight.units or (in_degrees and "length" not in flight.units):
         notes.append("its x and y are taken as longitude and latitude")
         points = [point._replace(spot=(point.spot[1], point.spot[0])) for point in points]
     began = min(each[0][1] for each in vehicles.values())
     units = {"time": "s", "height": "m", "angle": "deg", "length": "m"}
     return Log(points, in_degrees, units, notes, began=began)
+
+
+def _sumo_seconds(source: FlightSource, text: str, where: str) -> float:
+    """It writes seconds, or hours:minutes:seconds with the days before those once there are any."""
+    parts = text.split(":")
+    if len(parts) not in (3, 4):
+        return source.number(text, "the time", where)
+    sized = zip(reversed(parts), (1, 60, 3600, 86_400), strict=False)
+    return sum(size * source.number(part, "the time", where) for part, size in sized)

@@ -24,7 +24,8 @@ from nfp_emulate.launcher.inputs.flights.units import SIZES
 from nfp_emulate.launcher.inputs.topology.motion import MAX_POINTS
 from nfp_emulate.launcher.inputs.topology.problems import show
 
-_WINGED = (1, *range(19, 26))  # MAV_TYPE: a fixed wing, and the kinds of VTOL
+_FIXED_WING = 1  # MAV_TYPE
+_CRUISING = (_FIXED_WING, 10, 11, *range(19, 26))  # also a rover, a boat and the kinds of VTOL
 _PX4 = 12  # MAV_AUTOPILOT
 _WPL_COLUMNS = 12
 _LITCHI_PLACE = ("latitude", "longitude", "altitude")
@@ -45,7 +46,7 @@ def read_plan(source: FlightSource) -> Mission:
     notes: list[str] = []
     items = list(islice(_plan_items(source, mission["items"], "item ", notes), MAX_POINTS + 1))
     source.check_size(len(items))
-    key = "cruiseSpeed" if mission.get("vehicleType") in _WINGED else "hoverSpeed"
+    key = "cruiseSpeed" if mission.get("vehicleType") in _CRUISING else "hoverSpeed"
     speed_m_s = source.number(mission.get(key) or 0, key, "mission")
     home = mission.get("plannedHomePosition") or [0, 0, 0]
     if not (isinstance(home, list) and len(home) == 3):
@@ -53,7 +54,10 @@ def read_plan(source: FlightSource) -> Mission:
     where = "plannedHomePosition"
     place = [source.number(value or 0, "each value", where) for value in home]
     made = _mission(source, place, where, speed_m_s if speed_m_s > 0 else None, items, notes)
-    return made._replace(is_ardupilots=mission.get("firmwareType") != _PX4)
+    return made._replace(
+        is_ardupilots=mission.get("firmwareType") != _PX4,
+        can_hover=mission.get("vehicleType") != _FIXED_WING,
+    )
 
 
 def _plan_items(

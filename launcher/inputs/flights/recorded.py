@@ -13,6 +13,7 @@ from nfp_emulate.words import first_few
 
 _LARGEST = 1e100  # No sum or product of a few such numbers overflows.
 DAY_MS = 86_400_000
+PX4_VALID = ("lat_lon_valid", "alt_valid", "xy_valid", "z_valid")  # each is 0 where it is not
 
 
 class Sample(NamedTuple):

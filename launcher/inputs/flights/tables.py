@@ -1,13 +1,12 @@
 """Finds the table in a CSV file: its separator, its header, and the columns of a flight."""
 
-import csv
-import io
 import re
 from collections.abc import Iterator, Mapping
 from itertools import chain, islice
 from typing import NamedTuple
 
 from nfp_emulate.errors import InputError
+from nfp_emulate.launcher.inputs.cells import MOST_TITLE_ROWS, SourceRow, rows_of, separators_of
 from nfp_emulate.launcher.inputs.flights.formats import WHAT_IS_READ
 from nfp_emulate.launcher.inputs.flights.headings import (
     Heading,
@@ -17,16 +16,19 @@ from nfp_emulate.launcher.inputs.flights.headings import (
 )
 from nfp_emulate.launcher.inputs.flights.recorded import FlightSource
 from nfp_emulate.launcher.inputs.flights.units import unit_named
+from nfp_emulate.launcher.inputs.sites.vocabulary import is_east_first
 from nfp_emulate.launcher.inputs.topology.problems import show
 from nfp_emulate.words import did_you_mean, first_few
 
+_IN_DEGREES, _IN_METRES = ("latitude", "longitude"), ("x_m", "y_m")
 _AERPAW = {"longitude": 1, "latitude": 2, "height": 3, "time": 7}
-_HEADER_WITHIN = 20  # lines
 _MOST_COLUMNS = 5000
 _DATA = re.compile(r"\s*+[-+]?\d[-+\d.,:/ TZe]*")
+_DEGREES = re.compile(r"\s*+-?(1[0-7]\d|\d?\d)[.,]\d{4,}\s*+")
+_SAMPLE_ROWS = 50
 _LITCHI = {"curvesize", "rotationdir", "gimbalmode", "actiontype1", "altitudemode"}
 
-Rows = Iterator[tuple[int, list[str]]]  # each with its line's number
+Rows = Iterator[SourceRow]
 
 
 class Table(NamedTuple):
@@ -46,6 +48,11 @@ class Table(NamedTuple):
         fits = starts_so or (has_places and not _LITCHI.isdisjoint(names))
         return fits and "time" not in columns_by_name(self.header)
 
+    @property
+    def is_east_first(self) -> bool | None:
+        """Whether a column with both angles has the longitude first, if its heading says."""
+        return is_east_first(self.header[self.columns["position"]]) if self.header else None
+
     def heading(self, key: str) -> Heading:
         has_one = self.headings and key in self.columns
         return self.headings[self.columns[key]] if has_one else Heading("")
@@ -56,49 +63,66 @@ class Table(NamedTuple):
 
 def find_table(source: FlightSource, named: Mapping[str, str | int]) -> Table:
     """`named` has the columns that the topology chooses, by name or by number from 1."""
-    closest = Table(iter(()), [], [], {})
-    widest: list[str] = []
-    for separator in ",;\t| ":
-        rows = _rows(source, separator)
-        for line, row in islice(rows, _HEADER_WITHIN):
-            if is_data := bool(_DATA.fullmatch(row[0])):
-                is_aerpaw = len(row) > _AERPAW["time"] and all("(" in cell for cell in row[4:6])
-                table = Table(chain([(line, row)], rows), [], [], {**_AERPAW} if is_aerpaw else {})
-            else:
-                table = Table(rows, row, headings_of(row), columns_by_name(row))
-            for key, column in named.items():
-                table.columns.pop(key, None)
-                if (at := _find(row, column)) is not None:
-                    table.columns[key] = at
+    closest, widest = Table(iter(()), [], [], {}), list[str]()
+    failure = None
+    for separator in (*separators_of(source.text), " "):
+        rows, head = _rows(source, separator), list[SourceRow]()
+        try:
+            for row in islice(rows, MOST_TITLE_ROWS + _SAMPLE_ROWS):
+                head.append(row)
+        except InputError as error:  # perhaps only because this is the wrong separator
+            failure = failure or error
+        for at, (_, cells) in enumerate(head[:MOST_TITLE_ROWS]):
+            table = _table_from(cells, named)
+            first = at + 1 if table.header else at
+            sample = head[first:][:_SAMPLE_ROWS]
+            # Headings can have spaces in them, where the rows below have none.
+            if separator == " " and all(len(c) < len(table.columns) - 1 for _, c in sample):
+                continue
             if table.is_litchi_mission or not _lacking(table.columns, named):
-                return _with_row_of_units(table)
-            is_wider = separator != " " and len(row) > len(widest)
+                below = islice(_rows(source, separator), first, None)
+                return _with_row_of_units(table._replace(rows=below))
+            is_wider = separator != " " and len(cells) > len(widest)
             if (len(table.columns), is_wider) > (len(closest.columns), False):
-                closest, widest = (
-                    table._replace(rows=islice(_after(source, separator, line), 50)),
-                    row,
-                )
-            if is_data:
+                closest, widest = table._replace(rows=iter(head[at + 1 :])), cells
+            if not table.header:
                 break
+    if failure and not closest.columns:
+        raise failure
     raise _no_table(source, closest, widest, named)
 
 
+def _table_from(cells: list[str], named: Mapping[str, str | int]) -> Table:
+    """The table whose header, or else whose first row of data, this is. It has no rows yet."""
+    if _DATA.fullmatch(cells[0]):
+        is_aerpaw = len(cells) > _AERPAW["time"] and all("(" in cell for cell in cells[4:6])
+        table = Table(iter(()), [], [], {**_AERPAW} if is_aerpaw else {})
+    else:
+        table = Table(iter(()), cells, headings_of(cells), columns_by_name(cells))
+    columns = table.columns
+    for key, column in named.items():
+        columns.pop(key, None)
+        if (at := _find(cells, column)) is not None:
+            columns[key] = at
+    has_a_pair = any(columns.keys() & pair for pair in (_IN_DEGREES, _IN_METRES))
+    if "position" in columns and ("position" in named or not has_a_pair):
+        columns["latitude"] = columns["longitude"] = columns["position"]
+    else:
+        columns.pop("position", None)
+    return table
+
+
 def _rows(source: FlightSource, separator: str) -> Rows:
-    reader = csv.reader(io.StringIO(source.text), delimiter=separator, skipinitialspace=True)
-    try:
-        for row in reader:
-            if len(row) > _MOST_COLUMNS:
-                raise csv.Error(f"a row has over {_MOST_COLUMNS:,} columns")
-            if separator == " " and row[:1] == ["#"]:  # a header that is written as a comment
-                del row[0]
-            if any(cell.strip() for cell in row) and not row[0].startswith("sep="):
-                yield reader.line_num, row
-    except csv.Error as error:
-        raise source.error(f"not CSV: {error}", reader.line_num) from None
-
-
-def _after(source: FlightSource, separator: str, line: int) -> Rows:
-    yield from (row for row in _rows(source, separator) if row[0] > line)
+    lines = source.text.rstrip("\n").split("\n")
+    if source.text.count('"') % 2 and lines[-1].count('"') % 2:  # a logger was cut off in a note
+        lines[-1] += '"'
+    for line, row in rows_of(lines, separator, source.error):
+        if len(row) > _MOST_COLUMNS:
+            raise source.error(f"not CSV: a row has over {_MOST_COLUMNS:,} columns", line)
+        if separator == " " and row[:1] == ["#"]:  # a header that is written as a comment
+            del row[0]
+        if any(cell.strip() for cell in row):
+            yield line, row
 
 
 def _find(row: list[str], column: str | int) -> int | None:
@@ -109,8 +133,7 @@ def _find(row: list[str], column: str | int) -> int | None:
 
 
 def _lacking(columns: Mapping[str, int], named: Mapping[str, str | int]) -> list[str]:
-    degrees, metres = ("latitude", "longitude"), ("x_m", "y_m")
-    pair = max(degrees, metres, key=lambda keys: sum(key in columns for key in keys))
+    pair = max(_IN_DEGREES, _IN_METRES, key=lambda keys: sum(key in columns for key in keys))
     return [key for key in dict.fromkeys(("time", *pair, *named)) if key not in columns]
 
 
@@ -156,7 +179,7 @@ def _no_table(
         why = f": it has no {lacking[0]} column among {cells}" * (len(lacking) < 3)
         return source.error(f"is no flight that can be read{why}. {WHAT_IS_READ}")
     keys = [*lacking, "height"] if len(lacking) == 3 else lacking
-    chosen = {**named, **{key: at + 1 for key, at in zip(keys, free, strict=False)}}
+    chosen = {**named, **_likeliest(keys, free, rows)}
     example = ", ".join(f"{key} = {show(column)}" for key, column in chosen.items())
     return source.error(
         f"it has no {lacking[0]} column among {cells}. Say which column holds what, by name or by "
@@ -164,6 +187,17 @@ def _no_table(
         + ". For metres, name x_m and y_m in place of latitude and longitude"
         * (len(lacking) > 1)
     )
+
+
+def _likeliest(keys: list[str], free: list[int], rows: list[list[str]]) -> dict[str, int]:
+    """A number from 1 for each key. The columns are taken in order, except that degrees are known
+    by their many decimals, and a height comes after them."""
+    angles = [at for at in free if all(_DEGREES.fullmatch(row[at]) for row in rows)]
+    if set(_IN_DEGREES) <= set(keys) and len(angles) == 2:
+        others = [at for at in free if at not in angles]
+        order = [*others[:1], *angles] if "time" in keys else angles
+        free = [*order, *(at for at in others if at > angles[1] and at not in order)]
+    return {key: at + 1 for key, at in zip(keys, free, strict=False)}
 
 
 def _rises(cells: list[str]) -> bool:

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 from nfp_emulate.launcher.inputs.flights import messages
 from nfp_emulate.launcher.inputs.flights.messages import Record
-from nfp_emulate.launcher.inputs.flights.recorded import FlightSource, Log, Point
+from nfp_emulate.launcher.inputs.flights.recorded import PX4_VALID, FlightSource, Log, Point
+from nfp_emulate.launcher.inputs.flights.times import BY_OWN_CLOCK, by_own_clock
 from nfp_emulate.launcher.inputs.topology.motion import WARNING
 from nfp_emulate.words import count
 
@@ -72,11 +73,13 @@ def read_binary(source: FlightSource, data: bytes, wanted: int | None) -> Log | 
     names = [*dict.fromkeys(kind.name for kind in kinds)]
     for kind in kinds:
         damage: list[int] = []
-        vehicles, unfixed = _points(source, kind, decode(source, data, kind.name, damage))
+        vehicles, own_s, unfixed = _points(source, kind, decode(source, data, kind.name, damage))
         if vehicles:
             break
     else:
         raise source.error(f"has no position with a fix in any message: {', '.join(names)}")
+    retimed = {name: by_own_clock(vehicles[name], own_s[name], 1e6) for name in own_s}
+    vehicles |= {name: points for name, points in retimed.items() if points}
     flights = {
         name + f", part {number}" * (number > 1): run
         for name, points in vehicles.items()
@@ -84,6 +87,8 @@ def read_binary(source: FlightSource, data: bytes, wanted: int | None) -> Log | 
     }
     name, notes = source.chosen_vehicle(flights, wanted)
     notes.append(f"positions from {kind.name}, heights from its {kind.height}")
+    if retimed.get(name.partition(", part ")[0]):
+        notes.append(BY_OWN_CLOCK)
     notes += [f"{count(unfixed, 'message')} with no fix passed over"] * bool(unfixed)
     if late := sum(map(len, vehicles.values())) - sum(map(len, flights.values())):
         notes.append(f"{count(late, 'message')} out of order in time passed over")
@@ -100,9 +105,11 @@ def read_binary(source: FlightSource, data: bytes, wanted: int | None) -> Log | 
 
 def _points(
     source: FlightSource, kind: _Message, records: Iterable[Record]
-) -> tuple[dict[str, list[Point]], int]:
-    """Each vehicle's points, and the number of messages that had no fix."""
+) -> tuple[dict[str, list[Point]], dict[str, list[float]], int]:
+    """Each vehicle's points; the seconds on its own clock at each, if it sent them by radio; and
+    the number of messages that had no fix."""
     vehicles: dict[str, list[Point]] = defaultdict(list)
+    own_s: dict[str, list[float]] = defaultdict(list)
     unfixed = 0
     for number, (vehicle, time_us, fields) in enumerate(records, 1):
         source.check_size(number)
@@ -111,11 +118,16 @@ def _points(
         values = [float(v) for v in (time_us, *map(fields.__getitem__, (*kind.spot, kind.height)))]
         time, a, b, height = values
         has_fix = fields.get("fix_type", fields.get("Status", 3)) >= 2 and (a or b)
-        if all(abs(value) < 1e20 for value in values) and (has_fix or not kind.angle_unit):
-            vehicles[vehicle].append(Point(f"{kind.name} number {number:,}", time, (a, b), height))
-        else:
+        is_valid = all(fields.get(mark, True) for mark in PX4_VALID)
+        is_valid &= all(abs(value) < 1e20 for value in values)
+        if not is_valid or (kind.angle_unit and not has_fix):
             unfixed += 1
-    return vehicles, unfixed
+            continue
+        vehicles[vehicle].append(Point(f"{kind.name} number {number:,}", time, (a, b), height))
+        if kind in _MAVLINK:
+            own_us = fields.get("time_usec") or 1000 * fields.get("time_boot_ms", 0)
+            own_s[vehicle].append(own_us / 1e6)
+    return vehicles, own_s, unfixed
 
 
 def _runs(points: list[Point]) -> list[list[Point]]:

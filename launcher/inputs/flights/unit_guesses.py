@@ -19,6 +19,7 @@ SOUND_M_S = 343.0
 _CLEAR_LEAD = 2  # doubts
 # A count of this size is likely to have started in 1970, in this unit.
 _SINCE_1970 = ((1e17, "ns"), (1e14, "us"), (1e11, "ms"), (1e9, "s"))
+_SPREADSHEET_DAYS = (32_874, 73_051)  # a spreadsheet counts these as the years 1990 and 2100
 _WEEK_S = 7 * 24 * 3600
 _HIGHEST_M = 50_000.0  # above any balloon
 _DRIFT_M = 2.0  # how far a barometer or a receiver wanders while it stands still
@@ -57,6 +58,8 @@ def time_unit(
         return likely or "s"
     step, span, pace = statistics.median(steps), times[-1] - times[0], _pace(times, places)
     seconds = {unit: SIZES["time"][unit] / 1000 for unit in ("s", "ms", "us", "ns")}
+    if _SPREADSHEET_DAYS[0] < times[0] < _SPREADSHEET_DAYS[1] and span < 1:
+        seconds["days"] = SIZES["time"]["days"] / 1000
     doubts = {u: _doubts(step * size, span * size, pace / size) for u, size in seconds.items()}
     for unit, size in seconds.items():
         if unit == likely:

@@ -7,7 +7,15 @@ import re
 _LENGTHS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "dm": 0.1, "km": 1000.0}
 _LENGTHS |= {"ft": 0.3048, "yd": 0.9144, "mi": 1609.344}
 SIZES = {
-    "time": {"s": 1000.0, "ms": 1.0, "us": 1e-3, "ns": 1e-6, "min": 6e4, "h": 3.6e6},
+    "time": {
+        "s": 1000.0,
+        "ms": 1.0,
+        "us": 1e-3,
+        "ns": 1e-6,
+        "min": 6e4,
+        "h": 3.6e6,
+        "days": 8.64e7,
+    },
     "height": _LENGTHS,
     "angle": {"deg": 1.0, "1e-7 deg": 1e-7, "1e-6 deg": 1e-6, "rad": 180 / math.pi},
     "length": _LENGTHS,
@@ -19,6 +27,7 @@ _SPELLINGS = {
     "ns": "ns|nsecs?|nanoseconds?",
     "min": "mins?|minutes?",
     "h": "h|hours?",
+    "days": "days",
     "m": "m|met(er|re)s?",
     "cm": "cm|centimet(er|re)s?",
     "mm": "mm|millimet(er|re)s?",

@@ -8,7 +8,8 @@ from typing import Any
 
 from defusedxml import ElementTree
 
-from nfp_emulate.launcher.inputs.sites.source import Exact, Reading, Source, SourceRow, as_cell
+from nfp_emulate.launcher.inputs.cells import SourceRow
+from nfp_emulate.launcher.inputs.sites.source import Exact, Reading, Source, as_cell
 
 _MAX_PROPERTIES = 1_000
 _MOST_LISTS, _DEEPEST_WRAPPING = 50, 3

@@ -8,16 +8,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from nfp_emulate.errors import InputError
+from nfp_emulate.launcher.inputs.cells import MOST_TITLE_ROWS, SourceRow
 from nfp_emulate.launcher.inputs.sites import headers, vocabulary
 from nfp_emulate.launcher.inputs.sites.coordinates import parse_angle, parse_point
 from nfp_emulate.launcher.inputs.sites.filtering import RowFilter
 from nfp_emulate.launcher.inputs.sites.headers import Column, Sample
-from nfp_emulate.launcher.inputs.sites.source import MAX_ROWS, TOO_LONG, Reading, Source, SourceRow
+from nfp_emulate.launcher.inputs.sites.source import MAX_ROWS, TOO_LONG, Reading, Source
 from nfp_emulate.launcher.inputs.sites.tables import readings
 from nfp_emulate.launcher.inputs.topology.problems import show
 from nfp_emulate.words import did_you_mean, first_few
 
-_TITLE_ROWS = 50
 _SAMPLE_ROWS = 50
 _MAX_COLUMNS = 2_000
 _DATA = re.compile(r"\d[.,]\d{4}|^\s*-?\d+[.,]\d+\s*$")  # few headers have such a number
@@ -115,7 +115,9 @@ def find_layout(source: Source) -> Layout:
         for reading in group:
             head: list[SourceRow] = []
             try:
-                for row in itertools.islice(_filled(source, reading), _TITLE_ROWS + _SAMPLE_ROWS):
+                for row in itertools.islice(
+                    _filled(source, reading), MOST_TITLE_ROWS + _SAMPLE_ROWS
+                ):
                     head.append(row)
             except InputError as error:  # perhaps only because this is the wrong separator
                 failures[reading] = error
@@ -158,9 +160,9 @@ def _layouts(source: Source, reading: Reading, head: list[SourceRow]) -> Iterato
     if reading.unit == "feature":
         yield from (layout(header, 0, cells[1:]) for header in cells[:1])
         return
-    numeric = [row for row in cells[:_TITLE_ROWS] if any(map(_DATA.search, row))]
+    numeric = [row for row in cells[:MOST_TITLE_ROWS] if any(map(_DATA.search, row))]
     in_column = Counter(cell for row in set(map(tuple, cells)) for cell in enumerate(row))
-    for place, header in enumerate(cells[:_TITLE_ROWS]):
+    for place, header in enumerate(cells[:MOST_TITLE_ROWS]):
         if header not in numeric[1:]:  # the first may be a header with a band such as 3.5 in it
             made = layout(header, head[place][0], cells[place + 1 :][:_SAMPLE_ROWS])
             if _is_unnamed(made) and any(_has_values(made, row) for row in cells[: place + 1]):

@@ -10,13 +10,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from nfp_emulate.errors import InputError
+from nfp_emulate.launcher.inputs.cells import SourceRow
 from nfp_emulate.launcher.inputs.sites.projection import Circle
 from nfp_emulate.launcher.inputs.topology.schema import FileTable
 
 MAX_ROWS = 2_000_000
 TOO_LONG = f"over the limit of {MAX_ROWS:,} rows; save only the region that you need"
-
-SourceRow = tuple[int, list[str]]  # its number as the user's editor shows it, and its cells
 
 
 class Exact(str):

@@ -1,24 +1,23 @@
 """The ways in which a file might be a table. Its content decides, and its name does not."""
 
 import contextlib
-import csv
 import re
 from collections.abc import Iterable, Iterator
 from functools import partial
 
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.inputs import decoding
+from nfp_emulate.launcher.inputs.cells import rows_of, separators_of
 from nfp_emulate.launcher.inputs.sites.bundles import Files, files_beside, members_of, only_list
 from nfp_emulate.launcher.inputs.sites.features import json_readings, kml_reading
 from nfp_emulate.launcher.inputs.sites.gdal import GDAL_FILE, for_gdal
 from nfp_emulate.launcher.inputs.sites.layers import layers
-from nfp_emulate.launcher.inputs.sites.source import MAX_ROWS, TOO_LONG, Reading, Source, SourceRow
+from nfp_emulate.launcher.inputs.sites.source import MAX_ROWS, TOO_LONG, Reading, Source
 from nfp_emulate.launcher.inputs.topology.problems import show
 from nfp_emulate.words import first_few
 
 Groups = Iterator[list[Reading]]
 
-_SEPARATORS = ",;\t|"
 _OTHER_CODE_PAGES = "windows-1250 windows-1251 windows-1253 cp850 mac-roman cp949 cp932 gbk cp950"
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[{\]]|\x1e)')
 # JSON further in. A cell that holds some has its quotes doubled, or else stays on its one line.
@@ -101,28 +100,10 @@ def _text_readings(source: Source, text: str, assumed: str | None) -> Groups:
     elif text.count("\n") > MAX_ROWS:
         raise source.error(TOO_LONG)
     else:
-        declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)  # as Excel reads it
-        rows = partial(_rows, source, text.removesuffix("\n").split("\n"))
+        lines = text.removesuffix("\n").split("\n")
         groups = [
-            [Reading(partial(rows, mark), separator=mark) for mark in marks]
-            for marks in (declared[1] if declared and declared[1] != '"' else _SEPARATORS, " ")
+            [Reading(partial(rows_of, lines, mark, source.error), separator=mark) for mark in marks]
+            for marks in (separators_of(text), " ")
         ]
     caveats = (source.assuming(assumed),) if assumed else ()
     return ([one.noting(*caveats) for one in group] for group in groups)
-
-
-def _rows(source: Source, lines: list[str], separator: str) -> Iterator[SourceRow]:
-    """Strictly, since a quote that is never closed would swallow the rows that follow it."""
-    csv.field_size_limit(decoding.MAX_FILE_BYTES)  # a cell can hold the outline of a whole district
-    split = partial(csv.reader, delimiter=separator, skipinitialspace=True)
-    padding = " " if separator == " " else ""
-    reader = split((f"{line.strip(padding)}\n" for line in lines), strict=True)
-    while (number := reader.line_num + 1) <= len(lines):
-        try:
-            yield number, next(reader)
-        except csv.Error:
-            line = lines[number - 1].strip(padding)
-            if reader.line_num > number or line.count('"') % 2:
-                cause = 'a quote (") opens here and is not closed; the file may be cut off'
-                raise source.error(cause, f"line {number}") from None
-            yield number, next(split([line]))  # only some text after a closing quote

@@ -16,7 +16,8 @@ import openpyxl
 from openpyxl.utils import get_column_letter
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from nfp_emulate.launcher.inputs.sites.source import Reading, Source, SourceRow, as_cell
+from nfp_emulate.launcher.inputs.cells import SourceRow
+from nfp_emulate.launcher.inputs.sites.source import Reading, Source, as_cell
 from nfp_emulate.words import first_few
 
 MAX_CELLS = 20_000_000

@@ -231,7 +231,7 @@ def test_what_is_wrong_is_named(text, keys, said):
         ("bonnmotion.ns_movements", 1000, 300),
         ("default.ns_movements", 100, 300),
         ("dji_log.csv.gz", 245.9, 64.5),
-        ("CMAC-copter-circuit.txt", 404.1, 20),
+        ("CMAC-copter-circuit.txt", 410.5, 20),
     ],
 )
 def test_public_flights(name, lasts_s, highest_m):
