@@ -1,8 +1,11 @@
 """A real browser, for the tests of the two pages."""
 
 import contextlib
+import functools
 import itertools
 import shutil
+
+import pytest
 
 _QUIET = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
 
@@ -48,6 +51,43 @@ def chromium():
 
     with sync_playwright() as driver:
         yield driver.chromium.launch(executable_path=chromium_path(), args=_QUIET)
+
+
+@contextlib.contextmanager
+def firefox():
+    """The distribution's own build, which Playwright drives over WebDriver BiDi."""
+    from playwright.sync_api import sync_playwright
+
+    path = shutil.which("firefox-esr") or shutil.which("firefox")
+    with sync_playwright() as driver:
+        browser = driver.firefox.launch(channel="moz-firefox", executable_path=path)
+        # It lacks the command by which Playwright would set these.
+        unset = dict.fromkeys(
+            ("color_scheme", "reduced_motion", "forced_colors", "contrast"), "null"
+        )
+        browser.new_page = functools.partial(browser.new_page, **unset)
+        yield browser
+
+
+def touch(page, starts, ends, steps=5):
+    """Each finger goes down at its start, slides to its end and lifts. Only Chromium can do it."""
+    if page.context.browser.browser_type.name != "chromium":
+        pytest.skip("touch is tested only in Chromium")
+    tools = page.context.new_cdp_session(page)
+    tools.send("Emulation.setTouchEmulationEnabled", {"enabled": True, "maxTouchPoints": 2})
+    for step in range(steps + 1):
+        points = [
+            {"id": n, "x": x + (to_x - x) * step / steps, "y": y + (to_y - y) * step / steps}
+            for n, ((x, y), (to_x, to_y)) in enumerate(zip(starts, ends, strict=True))
+        ]
+        kind = "touchMove" if step else "touchStart"
+        tools.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+    tools.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+
+
+def is_in_sight(page, selector):
+    box = page.locator(selector).bounding_box()
+    return 0 <= box["y"] <= page.viewport_size["height"] - box["height"]
 
 
 def colliding_labels(page, redraw):

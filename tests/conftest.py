@@ -18,4 +18,5 @@ def hasty(monkeypatch):
     from nfp_emulate.launcher.experiments.planning import fleet
 
     monkeypatch.setattr(fleet, "_LEAST_STEPS", 300)
+    monkeypatch.setattr(fleet, "_STEPS_IF_TINY", 300)
     monkeypatch.setattr(fleet, "STEPS_PER_NFP", 100)

@@ -1,5 +1,8 @@
 import collections
 import enum
+import os
+import subprocess
+import sys
 import threading
 
 import msgpack
@@ -56,3 +59,21 @@ def test_a_survey_comes_back_with_its_names():
     sent = Survey(3, ["beat"], {"beacon": 7}, {"s1": Contact(1, 2, retrying=True)})
     received = unpack_survey(pack(sent))
     assert (received, received.contacts["s1"].retrying) == (sent, True)
+
+
+def test_threads_do_not_share_a_packer_that_is_written_in_python():
+    code = """if True:
+        import msgpack, threading
+        from nfp_emulate.wire import pack
+
+        class Interrupted(list):
+            def __len__(self):
+                other = threading.Thread(target=pack, args=["other"])
+                other.start()
+                other.join()
+                return 0
+
+        assert msgpack.unpackb(pack(["mine", Interrupted()])) == ["mine", []]
+    """
+    environment = {**os.environ, "MSGPACK_PUREPYTHON": "1"}
+    assert subprocess.run([sys.executable, "-c", code], env=environment).returncode == 0

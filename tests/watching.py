@@ -5,6 +5,8 @@ import http.client
 import json
 import re
 import signal
+import socket
+import threading
 from urllib.parse import urlsplit
 
 from background import Background
@@ -53,3 +55,44 @@ class Watched(Background):
         self.process.wait(timeout=120)
         self.end(0 if read_result(self._out)["status"] == "quiescent" else 130)
         assert "the same log" in cli("replay", self._out, "--engine", "inline").stdout
+
+
+class Proxy:
+    """A tunnel on loopback to a watched run. While it is not `up`, it holds every byte back."""
+
+    def __init__(self, watched):
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self._sockets = []
+        self._port = watched.parts.port
+        self.address = f"http://127.0.0.1:{self._listener.getsockname()[1]}{watched.parts.path}"
+        self.up = threading.Event()
+        self.up.set()
+
+    def __enter__(self):
+        threading.Thread(target=self._accept, daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self._sockets.append(self._listener)
+        self.up.set()
+        self.drop_connections()
+
+    def drop_connections(self):
+        while self._sockets:
+            with contextlib.suppress(OSError), self._sockets.pop() as each:
+                each.shutdown(socket.SHUT_RDWR)
+
+    def _accept(self):
+        with contextlib.suppress(OSError):
+            while near := self._listener.accept()[0]:
+                far = socket.create_connection(("127.0.0.1", self._port))
+                self._sockets += [near, far]
+                for ends in ((near, far), (far, near)):
+                    threading.Thread(target=self._copy, args=ends, daemon=True).start()
+
+    def _copy(self, source, sink):
+        with contextlib.suppress(OSError):
+            while data := source.recv(65536):
+                self.up.wait()
+                sink.sendall(data)
+            sink.shutdown(socket.SHUT_WR)

@@ -6,6 +6,7 @@ emulator, and a test such as `hasattr(self, "heard")` must get the answer that i
 agents/later_names.py lists these names.
 """
 
+import dis
 import inspect
 import weakref
 from collections.abc import Collection
@@ -38,6 +39,17 @@ def calls_fly_to(kind: type[Node]) -> bool:
     """Whether its code steers, as far as can be told without running it."""
     is_ours = isinstance(inspect.getattr_static(kind, "fly_to"), Later)
     return is_ours and _uses([kind], "fly_to")
+
+
+def reads_heard(kind: type[Node]) -> bool:
+    """Whether an NFP's code reads the `heard` that is filled in only while it keeps up."""
+    assigned = {name for _, value in reached_from([kind]) for name in _assigned_by(value)}
+    return _uses([kind], "heard") and "heard" not in assigned
+
+
+def _assigned_by(value: object) -> set[str]:
+    steps = dis.get_instructions(value) if isinstance(value, FunctionType) else ()
+    return {step.argval for step in steps if step.opname == "STORE_ATTR"}
 
 
 def _uses(classes: Collection[type[Node]], name: str) -> bool:

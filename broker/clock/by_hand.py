@@ -127,6 +127,8 @@ class Hand:
             case Step():
                 self._step = _Stepping(now + _LONGEST_STEP, self._news())
                 return self._wall.set_speed(0, now)
+            case Start(fault) if world.faults.has_in_force(fault):  # as from two tabs at once
+                return None
             case Start(fault):
                 world.faults.add(replace(fault, at_ms=now_ms))
             case Lift(numbers):

@@ -67,6 +67,13 @@ class FaultSchedule:
         self._schedule([*others, Edge(tick, False, number, new)])
         return old
 
+    def has_in_force(self, fault: kinds.Fault) -> bool:
+        """Whether it is a crash or a pause, and that node has one such already."""
+        return isinstance(fault, kinds.Crash | kinds.Pause) and any(
+            isinstance(each, type(fault)) and each.node == fault.node
+            for each in self._in_force.values()
+        )
+
     def _schedule(self, edges: Iterable[Edge]) -> None:
         self.pending = deque(sorted(edges, key=lambda edge: edge[:3]))
 

@@ -45,9 +45,9 @@ class _Desk(Desk):
     def _solve(self) -> None:
         pass
 
-    def act(self, body: bytes) -> None:
+    def act(self, body: bytes, sent_ms: int | None = None) -> None:
         self._asked_at.clear()
-        super().act(body)
+        super().act(body, sent_ms)
 
 
 def read(files: Files) -> None:

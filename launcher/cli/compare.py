@@ -14,6 +14,7 @@ from nfp_emulate.launcher.inputs.loading import load_with_flags
 from nfp_emulate.launcher.inputs.protocols import choose_protocols
 from nfp_emulate.launcher.running.execute import Options
 from nfp_emulate.launcher.views.comparison import comparison_csv, comparison_tables
+from nfp_emulate.launcher.views.labels import parse_labels
 from nfp_emulate.launcher.views.summary import remark_style
 from nfp_emulate.launcher.views.terminal import console, plain, print_tables
 from nfp_emulate.launcher.workflows.compare import run_comparison
@@ -37,6 +38,7 @@ def compare(
     force: Annotated[
         bool, typer.Option("--force", help="Replace the table and the chart if they exist.")
     ] = False,
+    label: flags.Label = None,
 ) -> None:
     """Run several algorithms on one topology, and compare them with the optimum."""
     if chart:
@@ -49,6 +51,7 @@ def compare(
         refuse_to_overwrite(path, force=force)
     checked = load_with_flags(topology, assignments, seed, bare=bare)
     sources = choose_protocols(algorithms, algorithm or (), program or ())
+    labels = parse_labels(label or (), [source.name for source in sources])
     runs = run_comparison(checked, sources, Options(engine, optimum_seconds))
     results = [run.result for run in runs]
     if as_json:
@@ -56,7 +59,7 @@ def compare(
     else:
         output = console()
         output.print(plain(f"{checked.name}, seed {checked.document.seed}", "bold"))
-        print_tables(comparison_tables(results))
+        print_tables(comparison_tables(results, labels))
         for result in (result for result in results if result.status == "timeout"):
             output.print(plain(f"{result.algorithm} timed out: {result.reason}", "red"))
         for remark in dict.fromkeys(remark for result in results for remark in result.remarks):
@@ -64,7 +67,7 @@ def compare(
     if csv:
         write_whole(csv, comparison_csv(results))
     if chart:
-        charts.save_figure(comparison_chart.comparison_chart(runs), chart)
+        charts.save_figure(comparison_chart.comparison_chart(runs, labels), chart)
     for path in filter(None, (csv, chart)):
         console(stderr=as_json).print(plain(f"Wrote {path}"), soft_wrap=True)
     raise typer.Exit(max(exit_status(result.status, ok=result.ok) for result in results))

@@ -112,3 +112,10 @@ StartAgain = Annotated[
         "--force", help="Discard the results that DIR holds and start again, instead of resuming."
     ),
 ]
+Label = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME=TEXT",
+        help="What to call an algorithm in legends and tables. Repeat the flag for more.",
+    ),
+]

@@ -22,6 +22,7 @@ from nfp_emulate.launcher.inputs.protocols import choose_named, choose_protocol,
 from nfp_emulate.launcher.inputs.scenario import build_scenario
 from nfp_emulate.launcher.inputs.topology.saved import to_tables
 from nfp_emulate.launcher.inputs.topology.schema import RunTable
+from nfp_emulate.launcher.running.advice import is_built_in
 from nfp_emulate.launcher.running.programs import introduced
 from nfp_emulate.launcher.standalone.boots import running_alone
 from nfp_emulate.launcher.standalone.node_file import NodeFile, read_node_file
@@ -33,6 +34,7 @@ from nfp_emulate.launcher.standalone.splitting import (
     refuse_what_needs_a_broker,
     write_node_files,
 )
+from nfp_emulate.launcher.views.narrating import Narrator
 from nfp_emulate.process import output_to_stderr
 from nfp_emulate.words import count, printable
 
@@ -86,6 +88,16 @@ def node(
         typer.Option(metavar="NAME", help="A protocol, or path/to/mine.py. Default: the file's."),
     ] = None,
     program: flags.Program = None,
+    port: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, max=65_535, help="The UDP port. Default: the file's."),
+    ] = None,
+    verbose: Annotated[
+        bool,
+        typer.Option(
+            "--verbose", help="Tell each message and each change of mind, with the time of day."
+        ),
+    ] = False,
 ) -> None:
     """Run one node on its own clock, over UDP, until Ctrl-C or a signal stops it.
 
@@ -97,14 +109,15 @@ def node(
     if file.role == "controller" and not protocol.has_controller:
         raise InputError(f"{path}: role: {protocol.name} has no controller")
     check_built_in_settings(path, "settings", file.settings, protocol.source)
-    printer = Printer(file.id, sys.stdout, tolerated_lateness(file.timing))
+    narrate = Narrator(file.role, is_built_in=is_built_in(protocol)).sentences if verbose else None
+    printer = Printer(file.id, sys.stdout, tolerated_lateness(file.timing), narrate)
     if path.stat().st_mode & (stat.S_IRGRP | stat.S_IROTH):
         printer.say(f"has a key that other users can read; run chmod 600 {shlex.quote(str(path))}")
     programs = protocol.programs
     hosting = programs.in_groups_of_their_own if programs else contextlib.nullcontext
     with (
         running_alone(path),
-        contextlib.closing(BroadcastSocket(file.port, interface, printer.say)) as air,
+        contextlib.closing(BroadcastSocket(port or file.port, interface, printer.say)) as air,
         protocol.running(),
         output_to_stderr(),
     ):

@@ -23,6 +23,7 @@ from nfp_emulate.launcher.files import new_folder
 from nfp_emulate.launcher.inputs.protocols import choose_protocols
 from nfp_emulate.launcher.inputs.topology.overrides import parse_assignments, with_flags
 from nfp_emulate.launcher.inputs.topology.reading import read_tables
+from nfp_emulate.launcher.views.labels import parse_labels
 from nfp_emulate.launcher.views.sweeps.catalogue import NAMES
 from nfp_emulate.launcher.views.sweeps.choosing import parse_plots
 from nfp_emulate.launcher.views.sweeps.figures import (
@@ -32,7 +33,8 @@ from nfp_emulate.launcher.views.sweeps.figures import (
     figure_pages,
 )
 from nfp_emulate.launcher.views.sweeps.index import INDEX, is_someone_elses
-from nfp_emulate.launcher.views.sweeps.study import method_note, study_of
+from nfp_emulate.launcher.views.sweeps.ranking import the_answer
+from nfp_emulate.launcher.views.sweeps.study import Style, method_note, study_of
 from nfp_emulate.launcher.views.sweeps.table import print_alarms, summary_tables, sweep_progress
 from nfp_emulate.launcher.views.terminal import console, plain, print_notes, print_tables
 from nfp_emulate.launcher.workflows.sweep import draw_pages, fill_folder, remarks_of
@@ -40,6 +42,7 @@ from nfp_emulate.words import count, printable
 
 _RUNS, _QUICK_RUNS = 20, 3
 _QUICK_OPTIMUM_SECONDS = 1.0
+_WIDEST_TABLE = 100  # characters
 
 
 def sweep(
@@ -82,10 +85,19 @@ def sweep(
             f"none, or some of {', '.join(NAMES)}.",
         ),
     ] = None,
+    label: flags.Label = None,
+    paper: Annotated[
+        bool,
+        typer.Option(
+            "--paper",
+            help="Draw the plots one column wide and with no caption, and write the results as "
+            "a table in results.tex.",
+        ),
+    ] = False,
 ) -> None:
     """Run several algorithms over many seeds and settings, and plot the results.
 
-    The page index.html in the output folder shows the main plots and explains each.
+    The page index.html in the output folder says which is best, and shows the main plots.
 
     To resume a sweep that was cut short, give the same command with the same --out.
     """
@@ -102,15 +114,19 @@ def sweep(
         baseline=baseline,
     )
     wanted = parse_plots(plots or ["all"], plan)
+    command = shlex.join(["nfp-emulate", *sys.argv[1:]])
+    style = Style(parse_labels(label or (), plan.sources), paper, command)
     print_notes([*plan.warnings, *plan.doubts])
     checked = next(iter(plan.topologies.values()))
     out = out or new_folder(checked.name, "sweep")
     with saying_how_to_resume(out):
-        rows = fill_folder(plan, out, Workers(jobs, cluster), wanted, force=force)
+        rows = fill_folder(plan, out, Workers(jobs, cluster), wanted, force=force, style=style)
     print_alarms(rows.values())
     output, counts = console(), tally(list(rows.values()))
     output.print(plain(f"{checked.name}: {count(plan.size, 'run')}. {method_note(plan)}", "bold"))
-    print_tables(summary_tables(study_of(plan, rows)))
+    study = study_of(plan, rows, style)
+    print_tables(summary_tables(study, min(output.width, _WIDEST_TABLE)))
+    output.print(plain(" ".join(the_answer(study)), "bold"))
     for remark in remarks_of(plan, rows):
         output.print(plain(f"note: {remark}", "yellow"))
     if troubles := counts.troubles():

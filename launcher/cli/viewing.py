@@ -12,7 +12,7 @@ from rich.text import Text
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.cli import flags
 from nfp_emulate.launcher.views.explaining.account import account
-from nfp_emulate.launcher.views.explaining.evidence import Evidence
+from nfp_emulate.launcher.views.explaining.evidence import evidence_about
 from nfp_emulate.launcher.views.records.reader import Filters, RunLog, kinds_of, select
 from nfp_emulate.launcher.views.records.wording import describe, moment
 from nfp_emulate.launcher.views.report.publishing import publish
@@ -137,7 +137,7 @@ def explain(
 ) -> None:
     """Say why an SC is unserved or on its NFP: whom it heard, and what stood in the way."""
     run_log = RunLog(folder)
-    lines = list(account(Evidence(run_log, node, math.inf if at_ms is None else at_ms)))
+    lines = list(account(evidence_about(run_log, node, math.inf if at_ms is None else at_ms)))
     if shortfall := run_log.shortfall():
         lines += [Text(), plain(f"note: {shortfall}", "yellow")]
     console().print(Text("\n").join(lines), soft_wrap=True)

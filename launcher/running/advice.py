@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from nfp_emulate import agents
 from nfp_emulate.agents.host.loading import LONGEST_DETECTION_MS, LoadedProtocol, is_a_timeout
-from nfp_emulate.agents.host.older_protocols import declared
+from nfp_emulate.agents.host.older_protocols import calls_fly_to, declared, reads_heard
 from nfp_emulate.agents.interface import Node
 from nfp_emulate.launcher.running.concluding import Run
 from nfp_emulate.launcher.running.spelling import strays
@@ -17,6 +17,10 @@ _ASKED_FOR_BY = {
     "fresh-run": ("ends_as", None),
     "maximal": ("maximal", False),
 }
+_NOTHING_HEARD = (
+    "the NFP's code steers by self.heard, which stays empty unless the protocol keeps up with "
+    "flight, so its drones may never move"
+)
 
 
 def is_built_in(protocol: LoadedProtocol) -> bool:
@@ -30,6 +34,10 @@ def warnings_about(protocol: LoadedProtocol) -> list[str]:
     if not is_built_in(protocol):
         warnings += (stray.text for stray in strays(*protocol.classes.values()) if stray.misspelt)
         warnings += unusable_timeouts(protocol)
+        if _steers_by_heard(protocol) and not protocol.keeps_up:
+            warnings.append(
+                f"{_NOTHING_HEARD}. Set keeps_up = True on both the NFP's class and the SC's"
+            )
         if protocol.sets_maximal and not protocol.maximal:
             warnings.append(
                 f"{protocol.name} reads its own `maximal`, so it may mean something else by it, "
@@ -37,6 +45,10 @@ def warnings_about(protocol: LoadedProtocol) -> list[str]:
                 "to True or False"
             )
     return list(dict.fromkeys(warnings))
+
+
+def _steers_by_heard(protocol: LoadedProtocol) -> bool:
+    return calls_fly_to(protocol.classes["nfp"]) and reads_heard(protocol.classes["nfp"])
 
 
 def unusable_timeouts(protocol: LoadedProtocol) -> Iterator[str]:
@@ -57,6 +69,8 @@ def with_advice(run: Run, protocol: LoadedProtocol) -> Run:
     if is_built_in(protocol):
         return run.amended(remarks=remarks)
     remarks += (stray.text for stray in strays(*protocol.classes.values()))
+    if _steers_by_heard(protocol) and protocol.keeps_up and run.scenario.briefing.grace_ms is None:
+        remarks.append(f"{_NOTHING_HEARD}. Set mobility.keep_up = true in the topology")
     violations = list(run.result.violations)
     for place, violation in enumerate(violations):
         name, off = _ASKED_FOR_BY.get(violation.check, ("", None))

@@ -88,7 +88,8 @@ class Datagram(Struct, array_like=True):
     last_boot: Boot | None = None  # in an answer: the receiver's boot number must be above this
     late: Whole = 0  # the ticks by which its sender has lately run late, for slack.py
     routine: bool = False  # a broadcast that says just what its sender's last one did
-    mesh_point: MeshPoint | None = None  # for backhaul.py. If it is None, it is not sent at all
+    mesh_point: MeshPoint | None = None  # for backhaul.py
+    terms: dict[str, str] | None = None  # for terms.py, with each question or answer
 
 
 class Seal:
@@ -189,9 +190,9 @@ _EMPTY = pack_body({})
 
 
 def _encode(datagram: Datagram) -> bytes:
-    """A network with no backhaul spends no byte on one."""
+    """The last two fields are left off if they are empty. Release 1.2.0 ignores both."""
     fields = astuple(datagram)
-    return _encode_fields(fields if datagram.mesh_point else fields[:-1])
+    return _encode_fields(fields if datagram.terms else fields[: -1 if datagram.mesh_point else -2])
 
 
 def _check_frame(data: bytes, *, keeps_up: bool, routes: bool) -> None:

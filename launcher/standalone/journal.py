@@ -29,7 +29,7 @@ class Status(NamedTuple):
 class Entry(NamedTuple):
     """One `Step`. It comes back from the file with plain lists in place of named tuples."""
 
-    at: int  # by the machine's monotonic clock, when the step was over
+    at: int  # by the machine's `clock`, when the step was over
     due: int  # when the step should have begun
     life: int
     sent: Sequence[Sequence[Any]]

@@ -27,6 +27,7 @@ from nfp_emulate.launcher.standalone.freshness import Freshness, max_age
 from nfp_emulate.launcher.standalone.node_file import NodeFile
 from nfp_emulate.launcher.standalone.radio import Radio
 from nfp_emulate.launcher.standalone.slack import Lateness, PatientTransport
+from nfp_emulate.launcher.standalone.terms import misfits, terms_of
 from nfp_emulate.log import Fate
 from nfp_emulate.wire import NEVER, Input, Output, decode_frame, pack, ticks, unpack
 
@@ -67,6 +68,8 @@ class Step(NamedTuple):
     outputs: list[list[Any]]  # the runtime's, other than frames, and without their ticks
     active: bool  # whether it did more than upkeep
     late: int  # the ticks by which the step came after it was due
+    taken: list[Datagram]  # those whose frames were handed to the runtime
+    misfits: list[str]  # what it has found of a new neighbour's settings
 
 
 class Outranked(Exception):
@@ -101,6 +104,8 @@ class Node:
         self.due = NEVER
         """When it next needs a step, if no datagram comes before. Call `step` once to set it."""
         self._boot = boot
+        self._terms = terms_of(file, protocol)
+        self._compared: set[int] = set()  # the lives whose terms it has read
         self._briefing = file.briefing(heals=protocol.heals)
         self._freshness = Freshness(life, now, max_age(file.timing), self.rejected)
         self._radio = Radio(file, self._briefing.healing)
@@ -119,7 +124,7 @@ class Node:
         self._tidy_at = now
         self._active_at = self._started_at = -NEVER
         self._last_broadcast: dict[str, Any] | None = None
-        self._step = Step([], [], [], [], False, 0)
+        self._step = Step([], [], [], [], False, 0, [], [])
 
     def step(self, now: int, received: list[bytes], waited_since: int, *, run: bool) -> Step:
         """Take all that has arrived since `waited_since`, and do what is due.
@@ -128,7 +133,7 @@ class Node:
         """
         before, now = self.now, max(now, self.now + 1)
         self.now = now
-        step = self._step = Step([], [], [], [], False, max(0, now - self.due))
+        step = self._step = Step([], [], [], [], False, max(0, now - self.due), [], [])
         is_on_time = step.late < self._period // 4
         if not is_on_time:
             self._radio.overslept(step.late)
@@ -189,6 +194,10 @@ class Node:
         if asks or (datagram.asks and {ANY_LIFE, self.life}.intersection(datagram.asks)):
             asks |= self._to_greet.get(datagram.life, (datagram, False))[1]
             self._to_greet[datagram.life] = (datagram, asks)
+        for each in fresh:
+            if each.terms and each.life not in self._compared:
+                self._compared.add(each.life)
+                self._step.misfits.extend(misfits(self._terms, each.sender, each.terms))
         return [each for each in fresh if self._boot_has_risen(each)]
 
     def _greet(self) -> None:
@@ -198,7 +207,13 @@ class Node:
         asks = [life for life, (_, asked) in greeted.items() if asked]
         answers = {life: datagram.stamp for life, (datagram, _) in greeted.items()}
         nodes = [datagram.sender for datagram, _ in greeted.values()]
-        self._send(nodes[0] if len(nodes) == 1 else None, nodes, asks=asks, answers=answers)
+        self._send(
+            nodes[0] if len(nodes) == 1 else None,
+            nodes,
+            asks=asks,
+            answers=answers,
+            terms=self._terms,
+        )
 
     def _boot_has_risen(self, datagram: Datagram) -> bool:
         """A node that has lost its counter would pass for its earlier self, with whom its
@@ -228,7 +243,10 @@ class Node:
         if self._backhaul.has_no_route(datagram):
             fate = "no-route"
         self._step.heard.append(Heard(datagram.life, datagram.stamp, fate, self.now - at))
-        return _frame_input(at, datagram, measurement) if fate == "delivered" else None
+        if fate != "delivered":
+            return None
+        self._step.taken.append(datagram)
+        return _frame_input(at, datagram, measurement)
 
     def _measured_again(self, missed_at: int) -> list[_Input]:
         """An NFP has turned out to be gone, so the frames since it was missed were measured

@@ -56,6 +56,7 @@ from nfp_emulate.words import is_printable
 
 FORMAT = 1
 _SHORTEST_KEY = 16
+_PLACEHOLDER = "copy this from"
 _GENERATE = Generate()
 _PROBING = HealingTable()
 _USUAL_HEIGHTS_M = {"nfp": _GENERATE.height_m, "gateway": GATEWAY_HEIGHT_M}
@@ -201,6 +202,9 @@ def _check_identity(file: NodeFile) -> None:
         raise Problem(("id",), f'must be "{CONTROLLER}" for the controller, and for no other node')
     if len(file.key.strip()) < _SHORTEST_KEY:
         cause = f"must have at least {_SHORTEST_KEY} characters; copy it from another node's file"
+        raise Problem(("key",), cause)
+    if file.key.strip().lower().startswith(_PLACEHOLDER):
+        cause = "is the manual's placeholder, which anyone can read; copy another node's key here"
         raise Problem(("key",), cause)
     for key, role in _ONLY_FOR.items():
         if getattr(file, key) is not None and file.role != role:

@@ -3,6 +3,8 @@
 import json
 import sys
 from collections import Counter
+from collections.abc import Callable, Iterable
+from datetime import datetime
 from typing import Any, TextIO
 
 from nfp_emulate.errors import RunError
@@ -19,6 +21,8 @@ _REASONS = {
 }
 _COMPLAIN_AT_MOST_EVERY = ticks(10_000)
 
+Narrate = Callable[[int, Step], Iterable[str]]  # more sentences, from the node's life and a step
+
 
 def describe_rejected(rejected: Counter[str]) -> str:
     """Such as "3 without this network's key, 0 malformed, 1 replayed or too old"."""
@@ -28,8 +32,12 @@ def describe_rejected(rejected: Counter[str]) -> str:
 class Printer:
     """A `Witness` for a person, or for a script that follows the node's links and its uplink."""
 
-    def __init__(self, node: str, output: TextIO, late_from: int) -> None:
-        """It complains of a step that comes `late_from` ticks late, or more."""
+    def __init__(
+        self, node: str, output: TextIO, late_from: int, narrate: Narrate | None = None
+    ) -> None:
+        """It complains of a step that comes `late_from` ticks late, or more. With `narrate`, its
+        notes have the time of day, so that those of several terminals can be read together."""
+        self._narrate = narrate
         self._id = node
         self._output = output
         self._late_from = late_from
@@ -51,6 +59,8 @@ class Printer:
                 self._show(links=[], uplink=None)
             else:
                 self._show(links=[])
+        for text in step.misfits:
+            self.say(text)
         for output in step.outputs:
             match output:
                 case [Output.HOLDS, books]:
@@ -61,6 +71,9 @@ class Printer:
                     self.say(f"is in touch with {peer} again" if heard else f"gave up on {peer}")
                 case [Output.ERROR, text]:
                     raise RunError(f"{self._id} raised at {self._t_ms():,.1f} ms:\n{text}")
+        if self._narrate:
+            for text in self._narrate(node.life, step):
+                self.say(text)
         if len(node.rejected) > len(self._told):
             for reason in node.rejected.keys() - self._told:
                 self.say(f"ignored a datagram ({_REASONS[reason]}), and will count any more")
@@ -73,7 +86,10 @@ class Printer:
             )
 
     def say(self, text: str) -> None:
-        print(printable(f"{self._t_ms():,.1f} ms: {self._id} {text}"), file=sys.stderr, flush=True)
+        when = f"{self._t_ms():,.1f} ms:"
+        if self._narrate:
+            when = datetime.now().astimezone().time().isoformat("milliseconds")
+        print(printable(f"{when} {self._id} {text}"), file=sys.stderr, flush=True)
 
     def _show(self, **latest: object) -> None:
         """Print a whole line, if any of these values is new."""

@@ -23,11 +23,13 @@ from nfp_emulate.wire import TICKS_PER_S, ticks
 _MOST_IN_A_STEP = 2000  # so that a flood of datagrams cannot keep the node from its timers
 _A_MOMENT = ticks(5)
 _MOST_NEW_BOOTS = 3
+_CLOCK = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)  # only Linux has the first
 
 
 def clock() -> int:
-    """This machine's monotonic clock, in ticks."""
-    return time.monotonic_ns() // 1000
+    """In ticks. It counts the time for which the computer is suspended, or else a datagram from
+    before a suspend would still pass for recent."""
+    return time.clock_gettime_ns(_CLOCK) // 1000
 
 
 def tolerated_lateness(timing: Timing) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from msgspec.structs import replace
 from rich import box
 from rich.table import Table
 
@@ -9,6 +10,7 @@ from nfp_emulate.launcher.checking.over_time import ADDED_MEASURES, FIRST_MEASUR
 from nfp_emulate.launcher.experiments.sweep.rows import AIR_MEASURES, steering_measures
 from nfp_emulate.launcher.files import csv_text
 from nfp_emulate.launcher.running.result import Result
+from nfp_emulate.launcher.views.labels import NO_LABELS, Labels
 from nfp_emulate.launcher.views.summary import AFTER_START_UP_COLUMNS, converged_ms, leads_with_time
 from nfp_emulate.launcher.views.terminal import number, percent, plain
 from nfp_emulate.words import count
@@ -22,9 +24,10 @@ _OVER_TIME = {key: key for key in FIRST_MEASURES} | {
 }
 
 
-def comparison_tables(results: Sequence[Result]) -> list[Table]:
+def comparison_tables(results: Sequence[Result], labels: Labels = NO_LABELS) -> list[Table]:
     """Where anything moved, failed or came and went, the measures over time come first. Drones
     that steer are judged by other measures, which fit one table."""
+    results = [replace(r, algorithm=labels.get(r.algorithm, r.algorithm)) for r in results]
     if any(result.steered for result in results):
         return [_steering(results)]
     if any(map(leads_with_time, results)):

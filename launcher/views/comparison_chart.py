@@ -10,7 +10,7 @@ from nfp_emulate.launcher.running.concluding import Run
 from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.views.charts import COLOURS, colours_of, new_figure, short
 from nfp_emulate.launcher.views.comparison import until_settled, verdict
-from nfp_emulate.launcher.views.labels import algorithm_in_words
+from nfp_emulate.launcher.views.labels import NO_LABELS, Labels, algorithm_in_words
 from nfp_emulate.launcher.views.rate_chart import draw_rates
 from nfp_emulate.launcher.views.summary import converged_ms, leads_with_time
 from nfp_emulate.launcher.views.terminal import number, percent
@@ -19,7 +19,7 @@ _CURVES_IN = 4.0
 _Bars = list[tuple[float, str]]  # for each run, its bar's length and label
 
 
-def comparison_chart(runs: Sequence[Run]) -> Figure:
+def comparison_chart(runs: Sequence[Run], names: Labels = NO_LABELS) -> Figure:
     """Bars of the sum rate and of two costs. Where the tables lead with the measures over time, the
     bars show the mean rate, and the sum rate against time goes above them."""
     results = [run.result for run in runs]
@@ -31,7 +31,7 @@ def comparison_chart(runs: Sequence[Run]) -> Figure:
     rows = figure.subfigures(len(heights_in), squeeze=False, height_ratios=heights_in)[:, 0]
     colours = colours_of(result.algorithm for result in results)
     if timed:
-        draw_rates(rows[0].subplots(), timed, colours)
+        draw_rates(rows[0].subplots(), timed, colours, names)
     panels = _over_time(results) if timed else _at_the_end(results)
     rate, *costs = rows[-1].subplots(1, 3, sharey=True, width_ratios=(2.4, 1, 1))
     optimum = None if timed else results[0].optimum
@@ -51,7 +51,7 @@ def comparison_chart(runs: Sequence[Run]) -> Figure:
         else:
             axes.bar_label(bars, labels, padding=3)
             axes.set_xlim(0, 1.5 * max(values) or 1)
-    rate.set_yticks(range(len(results)), [_label(result) for result in results])
+    rate.set_yticks(range(len(results)), [_label(result, names) for result in results])
     rate.invert_yaxis()
     if optimum:
         _mark(rate, optimum)
@@ -143,8 +143,8 @@ def _mark(axes: Axes, optimum: Optimum) -> None:
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderaxespad=0)
 
 
-def _label(result: Result) -> str:
+def _label(result: Result, names: Labels) -> str:
     passed = result.ok and not result.checks_skipped
-    return short(algorithm_in_words(result.algorithm)) + (
+    return short(algorithm_in_words(result.algorithm, names)) + (
         "" if passed else f"\n({verdict(result)})"
     )

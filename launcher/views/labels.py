@@ -2,11 +2,16 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
+from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.experiments.sweep.plan import Label
 from nfp_emulate.launcher.inputs.topology.overrides import parse_value
+
+Labels = Mapping[str, str]  # what the user wants some algorithms to be called
+NO_LABELS: Labels = {}
 
 _ALGORITHMS = {
     "dm2s": "(DM)²S",
@@ -138,9 +143,30 @@ _VALUES = {
 _RANGES = ("generate.links", "generate.sinr_db")
 
 
-def algorithm_in_words(name: str) -> str:
-    """A built-in algorithm's name as it is printed in papers. Any other name stays as it is."""
-    return _ALGORITHMS.get(name, name)
+def algorithm_in_words(name: str, labels: Labels = NO_LABELS) -> str:
+    """The user's label, or else a built-in algorithm's name as it is printed in papers."""
+    return labels.get(name) or _ALGORITHMS.get(name, name)
+
+
+def parse_labels(arguments: Iterable[str], names: Collection[str]) -> dict[str, str]:
+    """From `--label NAME=TEXT`. `names` are those of the algorithms that will be run."""
+    labels = {}
+    for argument in arguments:
+        # A program's name may hold a `=`, and so may a label.
+        fitting = [name for name in names if argument.startswith(f"{name}=")]
+        name = max(fitting, key=len, default=argument.partition("=")[0])
+        text = argument[len(name) + 1 :].strip()
+        if not text or not text.isprintable():
+            raise InputError(f"--label {argument}: write NAME=TEXT, as in smbda=Matching")
+        if name not in names:
+            raise InputError(
+                f'--label {argument}: "{name}" is not being run. Choose from {", ".join(names)}'
+            )
+        labels[name] = text
+    shown = Counter(algorithm_in_words(name, labels) for name in names)
+    if twice := [text for text in labels.values() if shown[text] > 1]:
+        raise InputError(f'--label: two algorithms would both be called "{twice[0]}"')
+    return labels
 
 
 def key_in_words(key: str, topologies: Sequence[Mapping[str, Any]]) -> str:

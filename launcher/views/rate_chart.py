@@ -8,14 +8,14 @@ from matplotlib.axes import Axes
 
 from nfp_emulate.launcher.running.concluding import Run
 from nfp_emulate.launcher.views.charts import COLOURS, short
-from nfp_emulate.launcher.views.labels import algorithm_in_words
+from nfp_emulate.launcher.views.labels import Labels, algorithm_in_words
 from nfp_emulate.wire import ticks
 
 _DASHES = ("-", (0, (4, 1)), (0, (3, 1, 1, 1)), (0, (1, 1)))
 _MOST_FAULTS_MARKED = 60
 
 
-def draw_rates(axes: Axes, runs: Sequence[Run], colours: Mapping[str, str]) -> None:
+def draw_rates(axes: Axes, runs: Sequence[Run], colours: Mapping[str, str], names: Labels) -> None:
     """Each run must have its measures over time."""
     measures = [run.result.over_time for run in runs if run.result.over_time]
     end, second = ticks(measures[0].to_ms), ticks(1000)
@@ -26,7 +26,7 @@ def draw_rates(axes: Axes, runs: Sequence[Run], colours: Mapping[str, str]) -> N
         name = run.result.algorithm
         look: dict[str, Any] = {"color": colours[name], "linestyle": next(dashes), "lw": 1.2}
         axes.stairs(
-            rates, edges, baseline=None, label=f" {short(algorithm_in_words(name))}", **look
+            rates, edges, baseline=None, label=f" {short(algorithm_in_words(name, names))}", **look
         )
         lowest_mbps += [r for r, t in zip(rates, edges[1:], strict=True) if t > edges[-1] / 50]
     if optima := measures[0].optima:

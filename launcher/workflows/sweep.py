@@ -23,30 +23,43 @@ from nfp_emulate.launcher.views.summary import NO_SHARES
 from nfp_emulate.launcher.views.sweeps.catalogue import NAMES, PLOT_FILES
 from nfp_emulate.launcher.views.sweeps.choosing import choose_plots
 from nfp_emulate.launcher.views.sweeps.index import INDEX, index_page, is_someone_elses
+from nfp_emulate.launcher.views.sweeps.latex import RESULTS_TEX, results_tex
 from nfp_emulate.launcher.views.sweeps.pages import Page
 from nfp_emulate.launcher.views.sweeps.plots import pages_of
-from nfp_emulate.launcher.views.sweeps.study import Study, study_of
+from nfp_emulate.launcher.views.sweeps.study import PLAIN, Study, Style, study_of
 from nfp_emulate.launcher.views.sweeps.table import alarms_in, print_alarms, sweep_progress
 from nfp_emulate.launcher.views.terminal import number, print_notes, progress_bar
 from nfp_emulate.words import code_of, count
 
 
 def fill_folder(
-    plan: Sweep, out: Path, workers: Workers, plots: Sequence[str], *, force: bool
+    plan: Sweep,
+    out: Path,
+    workers: Workers,
+    plots: Sequence[str],
+    *,
+    force: bool,
+    style: Style = PLAIN,
 ) -> dict[Case, Row]:
     """It resumes, if the folder holds a part of this sweep. `plots` is from `parse_plots`."""
-    own_files = PLOT_FILES if is_someone_elses(out / INDEX) else f"{PLOT_FILES}|{re.escape(INDEX)}"
+    own = (re.escape(name) for name in (INDEX, RESULTS_TEX) if not is_someone_elses(out / name))
+    own_files = "|".join([PLOT_FILES, *own])
     with holding_sweep_folder(plan, out, own_files, force=force):
         rows = run_sweep(plan, out, workers, sweep_progress)
-        write_results(plan, rows, out, plots, workers.jobs)
+        write_results(plan, rows, out, plots, workers.jobs, style)
     return rows
 
 
 def write_results(
-    plan: Sweep, rows: Mapping[Case, Row], out: Path, plots: Sequence[str], jobs: int | None
+    plan: Sweep,
+    rows: Mapping[Case, Row],
+    out: Path,
+    plots: Sequence[str],
+    jobs: int | None,
+    style: Style = PLAIN,
 ) -> None:
     """All that is made from the rows: the summaries, the plots, and the page that shows them."""
-    study = study_of(plan, rows)
+    study = study_of(plan, rows, style)
     write_summary(out, plan.varied, study.groups)
     if len(plan.sources) > 1:
         write_differences(out, plan.varied, study.groups, plan.baseline)
@@ -59,11 +72,15 @@ def write_results(
         if name in NAMES and name not in pages
     ]
     print_notes(undrawn)
-    if is_someone_elses(out / INDEX):
-        print_notes([f"{out / INDEX} is not a sweep's own page, so it is left as it is"])
-    else:
-        notes = [*alarms_in(study.rows), *_doubts(study), *remarks_of(plan, rows), *undrawn]
-        write_whole(out / INDEX, index_page(study, pages, leading, notes))
+    notes = [*alarms_in(study.rows), *_doubts(study), *remarks_of(plan, rows), *undrawn]
+    texts = {INDEX: index_page(study, pages, leading, notes)}
+    if style.paper:
+        texts[RESULTS_TEX] = results_tex(study)
+    for name, text in texts.items():
+        if is_someone_elses(out / name):
+            print_notes([f"{out / name} is not a sweep's own file, so it is left as it is"])
+        else:
+            write_whole(out / name, text)
 
 
 def _doubts(study: Study) -> Iterator[str]:

@@ -8,9 +8,11 @@ from pathlib import Path
 
 import msgpack
 import pytest
+from typer.testing import CliRunner
 
 from nfp_emulate.agents.host.loading import load_protocol
 from nfp_emulate.agents.host.runtime import Runtime
+from nfp_emulate.launcher.cli.app import build_app
 from nfp_emulate.launcher.inputs.protocols import find_protocol
 from support import ROOT, TOPOLOGIES, cli, measured, read_result, run_inline
 
@@ -77,6 +79,23 @@ def test_the_pilot_tutorial_writes_a_pilot_that_beats_standing_still():
     assert met[0] < met[1] < met[2]
     assert still["demand_met"] == centre["demand_met"] < cover["demand_met"]
     assert not centre["remarks"]
+
+
+@pytest.mark.usefixtures("hasty")
+def test_the_planning_tutorial_does_the_whole_job():
+    district, _ = (text for language, text in blocks("docs/plan-tutorial.md") if language == "toml")
+    assert len(district.splitlines()) < 30
+    smaller = {"scs = 24": "scs = 4", "area_m = 1200": "area_m = 400", "= 360": "= 2"}
+    for old, new in smaller.items():
+        district = district.replace(old, new)
+    Path("storm.toml").write_text(district)
+    lines = [text for language, text in blocks("docs/plan-tutorial.md") if language == "sh"]
+    first, *others = "".join(lines).replace("=1000", "=100").splitlines()
+    assert CliRunner().invoke(build_app(["plan"]), shlex.split(first)[1:]).exit_code == 0
+    for line in others:
+        cli(*shlex.split(line, comments=True)[1:], status=2 * ("# exits 2" in line))
+    assert "if any one of them fails.</h1>" in Path("storm-plan.html").read_text()
+    assert read_result("check")["association"]["hospital"]
 
 
 def test_the_reference_extends_a_built_in_protocol():

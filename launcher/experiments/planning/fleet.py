@@ -20,6 +20,7 @@ from nfp_emulate.words import count
 
 # The search counts steps and not seconds, or one seed would not give one plan.
 _LEAST_STEPS = 9000
+_TINY_PAIRS, _STEPS_IF_TINY = 30, 18_000  # there, steps are cheap and one more cell counts for much
 _MOST_PAIRS_SCORED = 1_000_000_000  # in one search, which bounds its time on a large network
 _POINTS_OF_THE_CURVE = 12
 _GROWTH = 1.3
@@ -149,8 +150,10 @@ class Search:
 
     def _steps(self, size: int) -> int:
         cases = 1 + size * self._task.request.survive
-        affordable = _MOST_PAIRS_SCORED // (cases * size * len(self._task.scs))
-        return min(max(_LEAST_STEPS, STEPS_PER_NFP * size), max(affordable, 100))
+        pairs = cases * size * len(self._task.scs)
+        affordable = _MOST_PAIRS_SCORED // pairs
+        least = _STEPS_IF_TINY if pairs <= _TINY_PAIRS else _LEAST_STEPS
+        return min(max(least, STEPS_PER_NFP * size), max(affordable, 100))
 
     def _keep(self, placement: Placement) -> Placement:
         size = len(placement.nfps)

@@ -1,6 +1,5 @@
 """What `explain` prints."""
 
-import math
 from collections.abc import Iterator
 
 from rich.text import Text
@@ -10,17 +9,16 @@ from nfp_emulate.launcher.views.explaining.backhaul import (
     gateway_load,
     route_of,
     uplink_load,
-    why_short,
 )
 from nfp_emulate.launcher.views.explaining.evidence import Evidence
+from nfp_emulate.launcher.views.explaining.neighbours import neighbours_of, nobody_in_reach
 from nfp_emulate.launcher.views.explaining.obstacles import Finding, apart, out_of_touch
-from nfp_emulate.launcher.views.explaining.reasons import beyond_the_controller, why_not
+from nfp_emulate.launcher.views.explaining.reasons import beyond_the_controller
 from nfp_emulate.launcher.views.explaining.sight import blocked, hidden_and_unheard
 from nfp_emulate.launcher.views.records.wording import (
     describe,
     describe_duty,
     describe_link,
-    describe_path,
     moment,
 )
 from nfp_emulate.launcher.views.terminal import number, plain
@@ -33,8 +31,9 @@ _NO_TROUBLE = ("in use", "assigned", "route", "uplink")
 
 def account(known: Evidence) -> Iterator[Text]:
     """The lines that say how the node stands, and why."""
-    me = known.node.node
-    yield plain(f"At {moment(known.now_ms)}, {me} {_standing(known)}.", "bold")
+    me = known.subject
+    assert me
+    yield plain(f"At {moment(known.now_ms)}, {me} {_standing(known, me)}.", "bold")
     if me in known.standing.has_flown:
         place = known.standing.positions[me]
         yield plain("It has flown to {}, {} m, at a height of {} m.".format(*map(number, place)))
@@ -43,7 +42,7 @@ def account(known: Evidence) -> Iterator[Text]:
         doing = f", and it {describe_duty(duty)}" if duty else ""
         yield plain(f"Its battery was last read at {charge:.0%}{doing}.")
     if not known.standing.is_absent(me):
-        yield from _details(known)
+        yield from _details(known, me)
     if known.history:
         yield Text()
         earlier = len(known.history) - _MOST_HISTORY
@@ -52,24 +51,24 @@ def account(known: Evidence) -> Iterator[Text]:
             yield plain(f"  {moment(line.t_ms):>13}  {describe(line)}")
 
 
-def _details(known: Evidence) -> Iterator[Text]:
-    me, role = known.node.node, known.node.role
+def _details(known: Evidence, me: str) -> Iterator[Text]:
+    role = known.nodes[me].role
     if role == "controller":
-        yield from _controlled(known)
+        yield from _controlled(known, me)
     elif role == "gateway":
-        yield from _around_a_gateway(known)
+        yield from _around_a_gateway(known, me)
     else:
         if role == "sc" and (verdict := cell_verdict(known, me)):
             yield plain(verdict)
         if role == "nfp" and known.standing.backhaul.gateways:
             yield from _findings(route_of(known, me))
-        yield from _neighbours(known)
-        for peer, findings in hidden_and_unheard(known):
+        yield from _neighbours(known, me)
+        for peer, findings in hidden_and_unheard(known, me):
             yield from _section(peer, ["never in reach"], findings)
 
 
-def _standing(known: Evidence) -> str:
-    me, standing, role = known.node.node, known.standing, known.node.role
+def _standing(known: Evidence, me: str) -> str:
+    standing, role = known.standing, known.nodes[me].role
     down = standing.down.get(me)
     state = f"has been {down.state} since {moment(down.t_ms)}" if down else "is running"
     if role == "controller" or (role != "sc" and standing.is_dead(me)):
@@ -91,56 +90,24 @@ def _standing(known: Evidence) -> str:
     return f"{text}, and {state}" if down else text
 
 
-def _neighbours(known: Evidence) -> Iterator[Text]:
-    me, standing, is_sc = known.node.node, known.standing, known.node.role == "sc"
-    if not known.neighbours:
-        other = "NFP" if is_sc else "SC"
-        yield plain(f"No {other} has been in reach: none has the SINR for a frame to be heard.")
+def _neighbours(known: Evidence, me: str) -> Iterator[Text]:
+    neighbours = neighbours_of(known, me)
+    if not neighbours:
+        yield plain(nobody_in_reach(known, me))
         return
-    pairs = {peer: (peer, me) if is_sc else (me, peer) for peer in known.neighbours}
-    links = {peer: standing.link(*pair) for peer, pair in pairs.items()}
-    findings = {
-        peer: _in_use(known, *pair) or why_not(known, *pair) for peer, pair in pairs.items()
-    }
-
-    def order(peer: str) -> tuple[object, ...]:
-        link = links[peer]
-        usable = link is not None and link.sinr_db >= known.start.sinr_min_db
-        return findings[peer][0].cause != "in use", not usable, link.rank if link else (math.inf,)
-
-    peers = sorted(pairs, key=order)
     by_cause: dict[str, list[str]] = {}
-    for peer in peers:
-        by_cause.setdefault(findings[peer][0].cause, []).append(peer)
+    for peer, _, findings in neighbours:
+        by_cause.setdefault(findings[0].cause, []).append(peer)
     brief = "; ".join(f"{first_few(some, 4)} ({cause})" for cause, some in by_cause.items())
     yield plain(f"In short: {brief}.")
-    for peer in peers:
-        link = links[peer]
+    for peer, link, findings in neighbours:
         facts = [describe_link(*link[2:])] if link else []
-        found = findings[peer]
-        if not standing.is_absent(peer):
-            found += blocked(known, me, peer)
-        yield from _section(peer, [*facts, _heard(known, peer)], found)
+        yield from _section(peer, [*facts, _heard(known, me, peer)], findings)
 
 
-def _in_use(known: Evidence, nfp: str, sc: str) -> list[Finding]:
-    link = known.standing.working.get(sc)
-    if link is None or link.nfp != nfp:
-        return []
-    since = moment(link.t_ms)
-    backhaul = known.standing.backhaul
-    if not backhaul.gateways:
-        return [
-            Finding("in use", f"both ends hold it, and it has worked at this rate since {since}")
-        ]
-    path = describe_path([sc, *backhaul.path(nfp)])
-    text = f"both ends hold it, and it has delivered {number(link.rate_mbps)} Mbps since {since}"
-    return [Finding("in use", text), Finding("route", path), *why_short(known, sc)]
-
-
-def _around_a_gateway(known: Evidence) -> Iterator[Text]:
+def _around_a_gateway(known: Evidence, me: str) -> Iterator[Text]:
     """Each NFP that is within its range."""
-    me, backhaul = known.node.node, known.standing.backhaul
+    backhaul = known.standing.backhaul
     nfps = [node for node in known.in_range_of(me) if node not in backhaul.gateways]
     if not nfps:
         yield plain(f"No NFP is within the backhaul's range of {number(backhaul.range_m)} m.")
@@ -154,9 +121,8 @@ def _around_a_gateway(known: Evidence) -> Iterator[Text]:
         yield from _section(nfp, [f"{number(backhaul.distance_m(me, nfp))} m away"], findings)
 
 
-def _controlled(known: Evidence) -> Iterator[Text]:
+def _controlled(known: Evidence, me: str) -> Iterator[Text]:
     """How the controller stands with each NFP."""
-    me = known.node.node
     for nfp in known.standing.capacities:
         findings = list(apart(known, me, nfp))
         if not findings and known.standing.backhaul.lacks_route(nfp):
@@ -166,11 +132,11 @@ def _controlled(known: Evidence) -> Iterator[Text]:
         if order and known.start.algorithm == "hbca":
             scs = ", ".join(order.scs) or "no SC"
             findings.append(Finding("assigned", f"{scs}, at {moment(order.sent_ms)}"))
-        yield from _section(nfp, [_heard(known, nfp)], findings)
+        yield from _section(nfp, [_heard(known, me, nfp)], findings)
 
 
-def _heard(known: Evidence, peer: str) -> str:
-    me, restarted_ms = known.node.node, known.standing.restarted_ms
+def _heard(known: Evidence, me: str, peer: str) -> str:
+    restarted_ms = known.standing.restarted_ms
     restarted = [node for node in (me, peer) if node in restarted_ms]
     since = f" since {max(restarted, key=restarted_ms.__getitem__)} restarted" if restarted else ""
     heard_ms = known.between(peer, me).first_heard_ms

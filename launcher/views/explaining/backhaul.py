@@ -20,7 +20,7 @@ def cell_verdict(known: Evidence, sc: str) -> str | None:
         return f"It is short because of the backhaul: {shortfall.text}."
     if sc in standing.working:
         return None
-    able = [nfp for nfp in known.neighbours if _could_serve(known, nfp, sc)]
+    able = [nfp for nfp in known.neighbours[sc] if _could_serve(known, nfp, sc)]
     routeless = [nfp for nfp in able if standing.backhaul.lacks_route(nfp)]
     for nfp in routeless:
         if nfp in standing.books.get(sc, ()) and sc in standing.books.get(nfp, ()):

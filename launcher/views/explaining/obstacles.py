@@ -1,6 +1,5 @@
 """What can stand between two nodes under any protocol. Each finding is a fact of the log."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -118,7 +117,7 @@ def _undelivered(known: Evidence, sender: str, receiver: str) -> Iterator[Findin
         if said.in_the_air:
             yield Finding("under way", f"{what} is still on its way to {receiver}")
         else:
-            fates = Counter(_MISHAPS.get(fate, fate) for fate in said.mishaps).items()
+            fates = [(_MISHAPS.get(fate, fate), n) for fate, n in said.mishaps.items()]
             how = first_few([fate if n == 1 else f"{fate} {n:,} times" for fate, n in fates])
             how = how if how.startswith("collided") else f"was {how}"
             yield Finding("lost message", f"{what} has not reached {receiver}: it {how}")

@@ -45,7 +45,7 @@ def beyond_the_controller(nfp: str) -> Finding:
 
 def _no_route(known: Evidence, nfp: str) -> list[Finding]:
     """An NFP's own account gives the causes once, and not again for each of its SCs."""
-    if known.node.node == nfp:
+    if known.subject == nfp:
         return [Finding("no route", f"{nfp} has no route to a gateway")]
     findings = why_no_route(known, nfp)
     if CONTROLLER in known.nodes:

@@ -23,14 +23,14 @@ def blocked(known: Evidence, a: str, b: str) -> Iterator[Finding]:
         )
 
 
-def hidden_and_unheard(known: Evidence) -> Iterator[tuple[str, list[Finding]]]:
+def hidden_and_unheard(known: Evidence, me: str) -> Iterator[tuple[str, list[Finding]]]:
     """A building often puts a pair out of reach altogether. These are the nearest such nodes."""
-    me, standing = known.node.node, known.standing
+    standing = known.standing
     if not standing.city:
         return
-    wanted = "nfp" if known.node.role == "sc" else "sc"
+    wanted = "nfp" if known.nodes[me].role == "sc" else "sc"
     others = (node for node, line in known.nodes.items() if line.role == wanted)
-    unheard = [n for n in others if n not in known.neighbours and not standing.is_absent(n)]
+    unheard = [n for n in others if n not in known.neighbours[me] and not standing.is_absent(n)]
     unheard.sort(key=lambda node: math.dist(standing.positions[me], standing.positions[node]))
     for node in unheard[:_NEAREST]:
         if findings := list(blocked(known, me, node)):

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from nfp_emulate import log as schema
 from nfp_emulate.launcher.views.records.backhaul import Backhaul
-from nfp_emulate.link import Capacity, Link
+from nfp_emulate.link import CONTROLLER, Capacity, Link
 
 if TYPE_CHECKING:
     from nfp_emulate.broker.channel.city import City
@@ -95,6 +95,17 @@ class Standing:
     def sees(self, a: str, b: str) -> bool:
         """Whether no building stands between them."""
         return not (self.city and self.city.hidden_among([(a, b)], self.positions))
+
+    def are_out_of_reach(self, a: str, b: str) -> bool:
+        """Whether both are there, and only the radio keeps them from hearing each other."""
+        if self.is_absent(a) or self.is_absent(b) or CONTROLLER in (a, b):
+            return False
+        if all(node in self.capacities or node in self.backhaul.gateways for node in (a, b)):
+            return (
+                bool(self.backhaul.gateways)
+                and self.backhaul.distance_m(a, b) > self.backhaul.range_m
+            )
+        return not (self.link(a, b) or self.link(b, a))
 
     def partition_between(self, a: str, b: str) -> schema.FaultLine | None:
         partitions = (fault for fault in self.faults.values() if fault.kind == "partition")

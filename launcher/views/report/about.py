@@ -1,5 +1,6 @@
 """What the page says of the run as a whole: its verdict, and how to reproduce it."""
 
+import math
 import shlex
 from collections.abc import Sequence
 from typing import Any
@@ -29,10 +30,11 @@ from nfp_emulate.launcher.views.terminal import number
 from nfp_emulate.words import count
 
 _MOST_OF_A_KIND = 200
+_GOOD_SERVICE = 0.95  # from this share on, the service is shown in green
 _LONGEST_WITH_BUILDINGS = 2_000_000  # a longer topology would take the room of the run itself
 
 
-def about(log: RunLog) -> dict[str, Any]:
+def about(log: RunLog) -> tuple[dict[str, Any], Scenery]:
     """Call it after a pass over the log. `warnings` says what the folder lacks."""
     warnings = list(filter(None, [log.shortfall()]))
     result, topology = _result(log, warnings), _topology(log, warnings)
@@ -42,7 +44,9 @@ def about(log: RunLog) -> dict[str, Any]:
         warnings.append(
             "the log has no keep-alives, so what nodes measured from those is not shown"
         )
-    return {
+    scenery = _scenery(log, warnings)
+    placed = (node for node in log.nodes.values() if node.x_m is not None)
+    whole = {
         "name": result.name if result else log.folder.resolve().name,
         "algorithm": start.algorithm + ("" if start.healing else ", bare"),
         "seed": str(start.seed),  # too long for a script's numbers
@@ -51,14 +55,16 @@ def about(log: RunLog) -> dict[str, Any]:
         "pids": [result.nodes[n].pids if result and n in result.nodes else [] for n in log.nodes],
         "optimum": result and result.optimum,
         "overTime": result.over_time if result and leads_with_time(result) else None,
+        "service": result and _service(result),
         "verdict": _verdict(result),
         "checks": _checks(result) if result else [],
         "facts": _facts(result) if result else [],
         "commands": _commands(log, result) if topology else [],
         "topology": None if is_too_long else topology,
-        "backdrop": _backdrop(log, warnings),
+        "backdrop": backdrop_of(scenery, [(node.x_m or 0.0, node.y_m or 0.0) for node in placed]),
         "warnings": warnings,
     }
+    return whole, scenery
 
 
 def _result(log: RunLog, warnings: list[str]) -> Result | None:
@@ -92,14 +98,30 @@ def _topology(log: RunLog, warnings: list[str]) -> str | None:
         return None
 
 
-def _backdrop(log: RunLog, warnings: list[str]) -> dict[str, Any]:
+def _scenery(log: RunLog, warnings: list[str]) -> Scenery:
     try:
-        scenery = scenery_of_run(log)
+        return scenery_of_run(log)
     except InputError as error:
         warnings.append(f"{error}; so the map has no buildings")
-        scenery = Scenery()
-    placed = (node for node in log.nodes.values() if node.x_m is not None)
-    return backdrop_of(scenery, [(node.x_m or 0.0, node.y_m or 0.0) for node in placed])
+        return Scenery()
+
+
+def _service(result: Result) -> tuple[str, str]:
+    """What the network did for its cells. A run can pass every check and serve none of them."""
+    scs = len(result.association)
+    share, text = result.served / max(scs, 1), f"{result.served:,} of {count(scs, 'cell')} served"
+    if result.demand_met is not None:
+        share, text = result.demand_met, f"{_percent(result.demand_met)} of demand met"
+    text += " at the end"
+    if leads_with_time(result) and result.over_time and result.over_time.demand_met is not None:
+        share = min(share, result.over_time.demand_met)
+        text += f", {_percent(result.over_time.demand_met)} on average"
+    return "good" if share >= _GOOD_SERVICE else "bad", text
+
+
+def _percent(share: float) -> str:
+    """Rounded down, so that only the whole is 100%."""
+    return f"{math.floor(round(1000 * share, 6)) / 10:g}%"
 
 
 def _verdict(result: Result | None) -> tuple[str, str]:

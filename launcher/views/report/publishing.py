@@ -20,6 +20,7 @@ from nfp_emulate.launcher.views.records.reader import RunLog
 from nfp_emulate.launcher.views.records.wording import moment
 from nfp_emulate.launcher.views.report.about import about
 from nfp_emulate.launcher.views.report.recording import Recording
+from nfp_emulate.launcher.views.report.unserved import reason_rows
 from nfp_emulate.launcher.views.terminal import console, plain
 from nfp_emulate.wire import milliseconds
 from nfp_emulate.words import printable
@@ -27,8 +28,8 @@ from nfp_emulate.words import printable
 SIGNATURE = b'<meta name="generator" content="nfp-emulate">'
 
 _SCRIPTS = (
-    "dom run backhaul timeline knowledge marks viewport backdrop fleet map chart panels "
-    "sequence inspector player main"
+    "dom run backhaul timeline knowledge marks viewport backdrop fleet map chart events keys "
+    "panels sequence inspector player main"
 )
 # The run's share of the page. With the page's own files it stays under 5 MB, up to 1,000 nodes.
 _MOST_BYTES = 4_700_000
@@ -48,7 +49,10 @@ class ReportPage(NamedTuple):
 def build_page(log: RunLog, *, folder_is_kept: bool = True) -> ReportPage:
     """One HTML file that needs no other, and no network."""
     recording = Recording(log)
-    whole = about(log) | ({} if folder_is_kept else {"commands": []})
+    whole, scenery = about(log)
+    whole["reasons"] = reason_rows(log, recording.changes, scenery.city)
+    if not folder_is_kept:
+        whole["commands"] = []
     if recording.spacing:
         whole["warnings"].append(
             "to keep the page small, the SINRs and MHz that it shows in flight can be up to "

@@ -54,6 +54,8 @@ class Recording:
         self._full_at: int | None = None  # from this tick on, no message or note is kept
         for line, _ in log.lines():
             self._take(line)
+        self.changes = sorted(filter(None, self._changes), key=lambda row: row[0])
+        self._end = ticks(log.reached_ms)
 
     def cut_for(self, share: float) -> int | None:
         """The tick before which this share of the messages and notes lie."""
@@ -67,7 +69,7 @@ class Recording:
             "ids": list(self._ids),
             "nodes": [rows.node_row(node) for node in self._log.nodes.values()],
             "uplinkMbps": self._standing.backhaul.rate_mbps,
-            "changes": sorted(filter(None, self._changes), key=lambda row: row[0]),
+            "changes": self.changes,
             "tracks": [(self._ids[node], points) for node, points in self._tracks.points.items()],
             "depots": rows.depot_rows(self._log.start),
             "charges": [(self._ids[node], readings) for node, readings in self._charges.items()],
@@ -78,7 +80,7 @@ class Recording:
             "hearings": [self._hearings.get(node, []) for node in self._log.nodes],
             "upkeep": self._upkeep,
             "cut": cut,
-            "end": ticks(self._log.reached_ms),
+            "end": self._end,
         }
 
     def _take(self, line: schema.Line) -> None:
@@ -90,12 +92,13 @@ class Recording:
                 self._notes.append(rows.note_row(line, self._ids))
         elif isinstance(line, schema.FlightLine):
             self._tracks.take(line)
+            self._standing.take(line)
         elif isinstance(line, schema.ChargeLine):
             for node, charge in line.charges.items():
                 self._charges.setdefault(node, []).append((tick, round(charge, 2)))
         elif isinstance(line, schema.PeerLine):
             silence = None if line.heard else self._silences.give_up(line)
-            self._changes += rows.peer_rows(line, self._ids, silence)
+            self._changes += rows.peer_rows(line, self._ids, silence, self._standing)
         else:
             self._standing.take(line)
             if row := rows.change_row(line, self._ids, self._standing):

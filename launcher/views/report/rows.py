@@ -101,9 +101,11 @@ def _in_words(fault: schema.FaultLine) -> str:
     for key, words in _FAULT_DETAILS.items():
         if (value := getattr(fault, key)) is not None:
             details.append(words.format(100 * value if words.count("%") else value))
+    details += [f"jammer {fault.fault}"] * (fault.kind == "jam")
     details += ["one way only"] * fault.one_way + ["it carries no traffic"] * (not fault.carries)
     text = describe_fault(fault.kind, fault.named, starts=fault.edge == "start")
-    return f"{text} ({', '.join(details)})" if details and fault.edge == "start" else text
+    is_told = fault.edge == "start" or fault.kind == "jam"
+    return f"{text} ({', '.join(details)})" if details and is_told else text
 
 
 def probe_row(tick: int, node: str, peer: str, ids: Places[str]) -> list[Any]:
@@ -111,11 +113,14 @@ def probe_row(tick: int, node: str, peer: str, ids: Places[str]) -> list[Any]:
     return [tick, "probe", ids[node], ids[peer]]
 
 
-def peer_rows(line: schema.PeerLine, ids: Places[str], silence: Silence | None) -> list[list[Any]]:
+def peer_rows(
+    line: schema.PeerLine, ids: Places[str], silence: Silence | None, standing: Standing
+) -> list[list[Any]]:
     """A node gave up on a neighbour after this silence, or has it back. If it had been probing,
     the row of its first probe comes too, and has an earlier tick."""
     tick = ticks(line.t_ms)
     row = [tick, line.event, ids[line.node], ids[line.peer], line.heard]
+    row.append(not line.heard and standing.are_out_of_reach(line.node, line.peer))
     if silence is None:
         return [row]
     began = [probe_row(at, line.node, line.peer, ids) for at in silence.probes[:1]]

@@ -3,7 +3,7 @@
 import itertools
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from matplotlib.artist import Artist
@@ -13,7 +13,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from nfp_emulate.launcher.experiments.sweep.plan import Label
 from nfp_emulate.launcher.views.charts import colours_of, literal, new_figure, save_figure, short
-from nfp_emulate.launcher.views.labels import algorithm_in_words
+from nfp_emulate.launcher.views.labels import Labels, algorithm_in_words
 from nfp_emulate.launcher.views.sweeps.pages import OPTIMUM, PAIRS, Dot, Page, Panel
 
 _LOOKS = {
@@ -30,7 +30,7 @@ _SPARE_MARKERS = "*<>hpXd"
 _PANEL_IN = (3.5, 2.7)  # the width of a journal's column
 _FONT_PT = 8
 _LEGEND_ROW_IN = 0.18
-_LONGEST_LABEL, _LONGEST_NAME = 22, 26
+_LONGEST_LABEL, _LONGEST_NAME, _LONGEST_IN_HALF_A_COLUMN = 22, 26, 22
 _MOST_TICKS, _MOST_MARKERS = 12, 25
 _RINGED = "Some runs did not pass every check, or recover"
 _SET_APART = "Markers are set apart sideways."
@@ -48,16 +48,21 @@ class _Placed(NamedTuple):
 
 def draw(page: Page) -> None:
     """Write its two files."""
-    stem, panels, note, title, across = page
-    across = min(across, len(panels))
+    stem, panels = page.stem, page.panels
+    across = 1 if page.paper else min(page.across, len(panels))
     down = math.ceil(len(panels) / across)
-    width_in = max(4.6, _PANEL_IN[0] * across)
-    names = {short(name, _LONGEST_NAME) for panel in panels for name in panel.curves}
-    columns = 2 if across == 1 else 3 if len(names) > 5 or max(map(len, names)) > 12 else 5
+    width_in = _PANEL_IN[0] if page.paper else max(4.6, _PANEL_IN[0] * across)
+    names = {name: _name(name, page.labels) for panel in panels for name in panel.curves}
+    longest = max(len(short(name, _LONGEST_NAME)) for name in names.values())
+    columns = 2 if across == 1 else 3 if len(names) > 5 or longest > 12 else 5
+    title, note = page.title, page.note
     if any(_offsets(panel) for panel in panels):
         note = f"{note} {_SET_APART}"
     note = textwrap.fill(literal(note), int(width_in * 18))
     legend_in = 0.55 + _LEGEND_ROW_IN * (math.ceil((len(names) + 3) / columns) + note.count("\n"))
+    if page.paper:
+        title, note = "", ""
+        legend_in = _LEGEND_ROW_IN * math.ceil(len(names) / columns)
     slanted = any(_slant([dot.x for dots in p.curves.values() for dot in dots]) for p in panels)
     figure = new_figure(width_in, (_PANEL_IN[1] + 0.7 * slanted) * down + legend_in)
     legend: dict[str, Artist] = {}
@@ -65,7 +70,7 @@ def draw(page: Page) -> None:
         before = figure.axes[-1] if panel.shares_y else None
         along = before if panel.cumulative or panel.logarithmic else None
         axes = figure.add_subplot(down, across, number, sharex=along, sharey=before)
-        _draw_panel(axes, panel)
+        _draw_panel(axes, panel, names)
         handles, labels = axes.get_legend_handles_labels()
         legend.update(zip(labels, handles, strict=True))
     for axes, panel in zip(figure.axes, panels, strict=True):  # now that shared axes are whole
@@ -73,6 +78,9 @@ def draw(page: Page) -> None:
         if high > (most := panel.bounds[1]) > low:  # no tick may suggest more than is possible
             axes.set_ylim(low, min(high, most + 0.05 * (most - low)))
     labels = sorted(legend, key=lambda label: label == _RINGED)
+    if page.paper and max(map(len, labels), default=0) > _LONGEST_IN_HALF_A_COLUMN:
+        columns = 1
+        figure.set_figheight(figure.get_figheight() + _LEGEND_ROW_IN * len(labels) / 2)
     if labels:
         figure.legend(
             [legend[label] for label in labels],
@@ -132,7 +140,7 @@ def _offsets(panel: Panel) -> dict[tuple[str, Label], float]:
     return moved
 
 
-def _draw_panel(axes: Axes, panel: Panel) -> None:
+def _draw_panel(axes: Axes, panel: Panel, names: Mapping[str, str]) -> None:
     (labels, numeric), moved = _labels(panel), _offsets(panel)
     asides = [
         _GROUP_WIDTH * ((n + 0.5) / len(panel.curves) - 0.5) for n in range(len(panel.curves))
@@ -148,12 +156,11 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
         placed.sort(key=lambda each: each.x)
         marker, line = _LOOKS.get(name) or (next(spare), "-")
         look = (colours[name], marker, line if numeric else "none")
-        _draw_curve(axes, name, placed, look, panel)
+        _draw_curve(axes, names[name], placed, look, panel)
     if labels == [""]:  # nothing was varied, so the axis names the curves
-        names = [short(_name(name), _LONGEST_LABEL) for name in panel.curves]
-        axes.set_xticks(
-            asides, names, rotation=_slant(names), ha="right" if _slant(names) else "center"
-        )
+        texts = [short(names[name], _LONGEST_LABEL) for name in panel.curves]
+        slant = _slant(texts)
+        axes.set_xticks(asides, texts, rotation=slant, ha="right" if slant else "center")
         axes.set_xlim(-_GROUP_WIDTH / 2, _GROUP_WIDTH / 2)
     elif labels and not numeric:
         shown, slant = range(0, len(labels), math.ceil(len(labels) / _MOST_TICKS)), _slant(labels)
@@ -193,8 +200,8 @@ def _have_room(xs: Sequence[float]) -> bool:
     return all(b - a >= room for a, b in itertools.pairwise(xs))
 
 
-def _name(curve: str) -> str:
-    return "Optimum" if curve == OPTIMUM else algorithm_in_words(curve)
+def _name(curve: str, labels: Labels) -> str:
+    return "Optimum" if curve == OPTIMUM else algorithm_in_words(curve, labels)
 
 
 def _label_plainly(axis: Axis) -> None:
@@ -217,11 +224,12 @@ def _draw_curve(
     ys = [math.nan if dot.y.mean is None else dot.y.mean for dot in dots]
     above = [math.nan if dot.y.ci95 is None else dot.y.ci95 for dot in dots]
     least, most = panel.bounds
-    room = ([max(0, y - least) for y in ys], [max(0, most - y) for y in ys])
+    headroom = [max(0, min(most, dot.most) - y) for y, dot in zip(ys, dots, strict=True)]
+    room = ([max(0, y - least) for y in ys], headroom)
     errors = [list(map(min, above, each)) for each in room]
     axes.errorbar(xs, ys, errors, fmt="none", color=colour, linewidth=0.6, capsize=2, alpha=0.7)
     # The space keeps matplotlib from leaving a name such as _mine.py out of the legend.
-    label = f" {short(_name(name), _LONGEST_NAME)}"
+    label = f" {short(name, _LONGEST_NAME)}"
     stroke: dict[str, Any] = {"color": colour, "linestyle": line, "linewidth": 1.1}
     hollow: dict[str, Any] = {"marker": marker, "markersize": 4.5, "markerfacecolor": "none"}
     axes.plot([], [], label=label, **stroke, **hollow)

@@ -94,7 +94,7 @@ def figure_pages(measured: Measured, sweep: Sweep, out: Path) -> Iterator[Page]:
                 for plot in picture.plots
             ]
             panels = list(_panels_of(picture, plots, study, measured.served))
-            note = f"{method_note(sweep)} {left_out_note(study.groups, plots[0].measure)}".strip()
+            note = f"{method_note(sweep)} {left_out_note(study, plots[0].measure)}".strip()
             across = len(panels) // len(plots)
             yield Page(out / f"figure-{name}", panels, note, picture.title, across)
 

@@ -13,12 +13,9 @@ from nfp_emulate.launcher.experiments.sweep.estimates import (
     estimate_of,
     paired_difference,
 )
-from nfp_emulate.launcher.views.labels import algorithm_in_words
 from nfp_emulate.launcher.views.sweeps.catalogue import Plot, plot_named
 from nfp_emulate.launcher.views.sweeps.plots import demand_beside, is_floor, left_out_note
-from nfp_emulate.launcher.views.sweeps.study import Study, estimate_in_words
-
-_ROUNDING = 1e-6  # two figures that differ by less are taken to be equal
+from nfp_emulate.launcher.views.sweeps.study import ROUNDING, Study, estimate_in_words, is_clear
 
 
 def finding_of(study: Study, name: str) -> str:
@@ -27,11 +24,11 @@ def finding_of(study: Study, name: str) -> str:
     if plot.x_label:
         return ""
     found = _leads(study) if name == "difference" else _extremes(study, plot)
-    sentences = [found, left_out_note(study.groups, plot.measure)]
+    sentences = [found, left_out_note(study, plot.measure)]
     if demand := demand_beside(study, plot):
         met = _extremes(study, demand)
         sentences.append(f"For the demand met, {met[0].lower()}{met[1:]}")
-        sentences.append(left_out_note(study.groups, demand.measure, "That"))
+        sentences.append(left_out_note(study, demand.measure, "That"))
     return " ".join(filter(None, sentences))
 
 
@@ -48,18 +45,21 @@ def _extremes(study: Study, plot: Plot) -> str:
 
     def described(mean: float) -> str:
         """It names an algorithm or a setting only if no other has this value too."""
-        keys = [key for key, other in means.items() if abs(other - mean) < _ROUNDING]
+        keys = [key for key, other in means.items() if abs(other - mean) < ROUNDING]
         found = estimates[keys[0]] if len(keys) == 1 else Estimate(mean, None, 0)
-        text = estimate_in_words(found, is_share=plot.is_share) + (f" {unit[1]}" if unit else "")
+        most = study.most(plot.measure, keys[0][0])
+        text = estimate_in_words(
+            found, is_share=plot.is_share, most=most, unit=unit[1] if unit else ""
+        )
         (point, *other_points), (name, *other_names) = map(dict.fromkeys, zip(*keys, strict=True))
         if len(study.sweep.sources) > 1 and not other_names:
-            text += f" for {algorithm_in_words(name)}"
+            text += f" for {study.name_of(name)}"
         if len(study.sweep.topologies) > 1 and not other_points:
             text += f" at “{study.setting(point)}”"
         return text
 
     lowest, highest = min(means.values()), max(means.values())
-    if highest - lowest < _ROUNDING:
+    if highest - lowest < ROUNDING:
         text = f"{'The' if len(means) == 1 else 'Every'} {noun} is {described(lowest)}."
     else:
         text = f"The lowest {noun} is {described(lowest)}. The highest is {described(highest)}."
@@ -72,7 +72,7 @@ def _leads(study: Study) -> str:
     sweep, groups = study.sweep, study.groups
     if len(sweep.seeds) == 1:
         return "One seed cannot show whether a lead would hold on other seeds."
-    baseline, by_verdict = algorithm_in_words(sweep.baseline), defaultdict(list)
+    baseline, by_verdict = study.name_of(sweep.baseline), defaultdict(list)
     for name in (name for name in sweep.sources if name != sweep.baseline):
         verdicts = Counter(
             _verdict(paired_difference(study.rate, groups[p, name], groups[p, sweep.baseline]))
@@ -83,7 +83,7 @@ def _leads(study: Study) -> str:
             f"{verdict} {'it' if place else baseline}{_at(number, total)}"
             for place, (verdict, number) in enumerate(sorted(verdicts.items()))
         ]
-        by_verdict[in_a_list(parts)].append(algorithm_in_words(name))
+        by_verdict[in_a_list(parts)].append(study.name_of(name))
     sentences = [
         f"{in_a_list(names)} {'is' if len(names) == 1 else 'are each'} {verdict}."
         for verdict, names in by_verdict.items()
@@ -94,7 +94,7 @@ def _leads(study: Study) -> str:
 def _verdict(lead: Estimate) -> str:
     if lead.mean is None or lead.ci95 is None:
         return "short of runs to compare with"
-    if abs(lead.mean) <= lead.ci95 + _ROUNDING:
+    if not is_clear(lead):
         return "not clearly different from"
     return "ahead of" if lead.mean > 0 else "behind"
 

@@ -1,4 +1,4 @@
-"""A sweep's index.html: what was run, its main plots with a sentence on each, and its other files.
+"""A sweep's index.html: the answer, what was run, its main plots, and its other files.
 
 The page has no script and loads nothing but the pictures beside it. Every text in it is escaped,
 since the names of topologies, protocols and values are the user's own.
@@ -9,12 +9,13 @@ from pathlib import Path
 
 from nfp_emulate.launcher.experiments.sweep.estimates import DIFFERENCES, SUMMARY
 from nfp_emulate.launcher.experiments.sweep.running import RUNS
-from nfp_emulate.launcher.views.labels import algorithm_in_words
-from nfp_emulate.launcher.views.markup import escaped, tag
+from nfp_emulate.launcher.views.markup import escaped, table, tag
 from nfp_emulate.launcher.views.sweeps.catalogue import Plot, plot_named
 from nfp_emulate.launcher.views.sweeps.findings import finding_of, in_a_list
+from nfp_emulate.launcher.views.sweeps.latex import RESULTS_TEX, TEX_START
 from nfp_emulate.launcher.views.sweeps.pages import Page
 from nfp_emulate.launcher.views.sweeps.plots import demand_beside
+from nfp_emulate.launcher.views.sweeps.ranking import ranking_table, settings_table, the_answer
 from nfp_emulate.launcher.views.sweeps.study import Study
 from nfp_emulate.words import count, first_few
 
@@ -34,9 +35,12 @@ main { display: grid; gap: 0 3rem;
 section { display: grid; grid-row: span 2; grid-template-rows: subgrid }
 section.wide { grid-column: 1 / -1 }
 img { display: block; width: 100%; max-width: 32rem } .wide img { max-width: 60rem }
-td { vertical-align: top; padding: .3rem 1rem .3rem 0; border-top: 1px solid #ddd;
-     overflow-wrap: break-word }
-table { border-collapse: collapse; width: 100% }
+td, th { vertical-align: top; padding: .3rem 1rem .3rem 0; border-top: 1px solid #ddd;
+         text-align: left }
+table { border-collapse: collapse; width: 100% } .files td { min-width: 5rem }
+.table { max-width: 46rem; margin: .6rem 0; overflow-x: auto; overflow-wrap: normal }
+.answer { font-size: 1.3rem; font-weight: bold; margin-top: .8rem }
+@media (max-width: 30rem) { table { font-size: .8rem } td, th { padding-right: .4rem } }
 </style>
 """
 _TERMS = (
@@ -45,21 +49,27 @@ _TERMS = (
     "seeds. A figure after ± is half the width of a 95% confidence interval. Times are on the "
     "emulator's virtual clock."
 )
+_LEADS = (
+    "A lead is taken seed by seed, so it can be clear even where two algorithms' own intervals "
+    "overlap. It is clear if its 95% confidence interval, after the ±, excludes zero."
+)
 _WINDOW = " The window is the part of each run that is measured, and it starts at time 0."
 _TABLES = {
     SUMMARY: "The mean and the 95% confidence interval of every measure, for each algorithm at "
     "each setting.",
     DIFFERENCES: "The same for each algorithm's difference from the baseline, seed by seed.",
     RUNS: "One row for each run.",
+    RESULTS_TEX: "The main figures, as a table for LaTeX.",
 }
 _MOST_VALUES_LISTED = 12
 
 
 def is_someone_elses(path: Path) -> bool:
-    """Whether a file of this name is there, and no sweep wrote it. index.html is a common name."""
+    """Whether an index.html or a results.tex is there that no sweep wrote. The names are common."""
+    start = (_START if path.name == INDEX else TEX_START).encode()
     try:
         with path.open("rb") as file:
-            return file.read(len(_START)) != _START.encode()
+            return file.read(len(start)) != start
     except OSError:
         return path.is_symlink() or path.exists()
 
@@ -69,32 +79,64 @@ def index_page(
 ) -> str:
     """`pages` has the files of every plot that was drawn, by the plot's name."""
     title = f"Sweep of {next(iter(study.sweep.topologies.values())).name}"
-    parts = [tag("title", title), tag("h1", title), *_what_was_run(study)]
+    parts = [tag("title", title), tag("h1", title), *_the_answer(study)]
     if notes:
         items = (tag("li", _as_a_sentence(note, study)) for note in notes)
         heading = tag("h2", "Before you rely on these figures")
         parts += ['<div class="notes">', heading, "<ul>", *items, "</ul></div>"]
+    parts += _what_was_run(study)
     parts += ["<main>", *(_section(study, name, pages[name]) for name in leading), "</main>"]
     more = []
     for name in pages:
         if name not in leading:
             plot = plot_named(name, over_time=study.over_time)
             more.append((escaped(plot.title), _links(pages[name]), escaped(_shows(study, plot))))
-    tables = [name for name in _TABLES if name != DIFFERENCES or len(study.sweep.sources) > 1]
+    tables = [SUMMARY, *[DIFFERENCES] * (len(study.sweep.sources) > 1), RUNS]
+    tables += [RESULTS_TEX] * study.style.paper
     parts += _listing("More plots", more)
     parts += _listing("The numbers", [(_link(n, n), escaped(_TABLES[n])) for n in tables])
     return _START + _HEAD + "\n".join(parts) + "\n</html>\n"
 
 
+def _the_answer(study: Study) -> Iterator[str]:
+    verdict, *grounds = the_answer(study)
+    yield f'<p class="answer">{escaped(verdict)}</p>'
+    yield tag("p", " ".join(grounds))
+    for headings, rows in (ranking_table(study), settings_table(study)):
+        if rows:
+            yield table(headings, rows)
+    if len(study.sweep.sources) > 1:
+        yield f'<p class="aside">{escaped(_LEADS)}</p>'
+
+
+def _the_network(study: Study) -> str:
+    topologies = list(study.sweep.topologies.values())
+    parts = []
+    for role, noun in (("nfp", "NFP"), ("sc", "SC"), ("gateway", "gateway")):
+        sizes = [sum(node.role == role for node in each.nodes) for each in topologies]
+        if max(sizes):
+            parts.append(
+                f"{min(sizes):,} to " * (min(sizes) < max(sizes)) + count(max(sizes), noun)
+            )
+    kinds = (fault.__struct_config__.tag for each in topologies for fault in each.document.fault)
+    text = f"The network has {in_a_list(parts)}."
+    if faults := list(dict.fromkeys(map(str, kinds))):
+        text += f" Its kinds of fault are: {', '.join(faults)}."
+    return text + " Nodes fly." * any(each.document.has_motion for each in topologies)
+
+
 def _what_was_run(study: Study) -> Iterator[str]:
     sweep = study.sweep
-    names = in_a_list([algorithm_in_words(name) for name in sweep.sources])
+    yield tag("h2", "What was run")
+    if study.style.command:
+        yield f"<p>{tag('code', study.style.command)}</p>"
+    names = in_a_list([study.name_of(name) for name in sweep.sources])
     settings = len(sweep.topologies)
-    text = f"This sweep ran {names} on {count(len(sweep.seeds), 'seed')}"
+    text = f"{_the_network(study)} This sweep ran {names} on {count(len(sweep.seeds), 'seed')}"
     text += f" at each of {settings:,} settings" * (settings > 1)
     text += f", which makes {count(sweep.size, 'run')}."
     if len(sweep.sources) > 1:
-        text += f" The baseline is {algorithm_in_words(sweep.baseline)}."
+        text += f" The baseline is {study.name_of(sweep.baseline)}."
     yield tag("p", text + " It varied:" * bool(study.varied))
     yield "<ul>"
     for key, varied in zip(sweep.varied, study.varied, strict=True):
@@ -118,8 +160,10 @@ def _section(study: Study, name: str, pages: Sequence[Page]) -> str:
     words += tag("p", _shows(study, plot))
     words += tag("p", finding_of(study, name))
     images = "".join(f'<img src="{p.stem.name}.png" alt="{escaped(plot.title)}">' for p in pages)
-    kind = "wide" if len(pages[0].panels) > 1 else "narrow"
+    kind = "wide" if len(pages[0].panels) > 1 and not study.style.paper else "narrow"
     files = f'<p class="aside">{_links(pages)}</p>'
+    if study.style.paper:
+        files += tag("p", f"For its caption: {pages[0].note}")
     return f'<section class="{kind}"><div>{words}</div><div>{images}{files}</div></section>'
 
 
@@ -132,7 +176,7 @@ def _shows(study: Study, plot: Plot) -> str:
 def _listing(heading: str, rows: Sequence[Sequence[str]]) -> list[str]:
     """Each cell is HTML already."""
     lines = ["<tr>" + "".join(f"<td>{cell}</td>" for cell in row) + "</tr>" for row in rows]
-    return [tag("h2", heading), "<table>", *lines, "</table>"] if rows else []
+    return [tag("h2", heading), '<table class="files">', *lines, "</table>"] if rows else []
 
 
 def _links(pages: Iterable[Page]) -> str:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from nfp_emulate.launcher.experiments.sweep.estimates import Estimate
 from nfp_emulate.launcher.experiments.sweep.plan import Label
+from nfp_emulate.launcher.views.labels import NO_LABELS, Labels
 
 OPTIMUM = "optimum"
 PAIRS = "I × J"
@@ -20,6 +21,7 @@ class Dot(NamedTuple):
     troubled: bool = False  # some of its runs did not pass, or lack this figure
     unproven: bool = False  # of the optimum: it is the best found, on some network
     at_most: float | None = None  # and then the mean of the solver's bounds
+    most: float = math.inf  # at which its own interval stops
 
 
 class Panel(NamedTuple):
@@ -44,3 +46,5 @@ class Page(NamedTuple):
     note: str
     title: str = ""
     across: int = 2
+    labels: Labels = NO_LABELS
+    paper: bool = False  # it is one column wide, and leaves its note and title to a caption

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from nfp_emulate.launcher.experiments.sweep.estimates import (
     Estimate,
-    Groups,
     a_row_a_seed,
     estimate,
     estimate_of,
@@ -17,15 +16,15 @@ from nfp_emulate.launcher.experiments.sweep.estimates import (
 )
 from nfp_emulate.launcher.experiments.sweep.plan import Label, Point
 from nfp_emulate.launcher.experiments.sweep.rows import Row, pooled
-from nfp_emulate.launcher.views.labels import algorithm_in_words
 from nfp_emulate.launcher.views.sweeps.catalogue import Plot, plot_named
 from nfp_emulate.launcher.views.sweeps.pages import OPTIMUM, Dot, Page, Panel
-from nfp_emulate.launcher.views.sweeps.study import Study, method_note
+from nfp_emulate.launcher.views.sweeps.study import Study, Style, method_note
 from nfp_emulate.launcher.views.terminal import number
 from nfp_emulate.words import count, first_few
 
 _PANELS_A_FILE = 9
 _PAIRS_A_FILE = 4
+_PANELS_A_COLUMN = 2  # of a paper
 # For each distribution, the column that counts what makes up its 100%.
 _WHOLES = {"sinr_db_counts": "served", "later_restored_ms_counts": "later_interruptions"}
 
@@ -55,11 +54,11 @@ def pages_of(study: Study, name: str, folder: Path) -> list[Page]:
     notes = [method]
     if plot.in_window:
         notes.append(_window_note(study.rows))
-    notes.append(left_out_note(study.groups, whole or plot.measure))
+    notes.append(left_out_note(study, whole or plot.measure))
     if demand:
-        notes.append(left_out_note(study.groups, demand.measure, "The demand met"))
+        notes.append(left_out_note(study, demand.measure, "The demand met"))
     notes.append(plot.caution)
-    return list(_paged(folder / name, panels, notes, in_pairs=demand is not None))
+    return list(_paged(study.style, folder / name, panels, notes, in_pairs=demand is not None))
 
 
 def demand_beside(study: Study, plot: Plot) -> Plot | None:
@@ -94,13 +93,14 @@ def panel_of(study: Study, plot: Plot, xs: Mapping[Point, Label], title: str) ->
         if measure == "passed":  # an interval by Student's t does not suit a proportion
             curves[algorithm].append(Dot(x, y._replace(ci95=None)))
         else:
-            curves[algorithm].append(Dot(x, y, troubled=_is_troubled(rows, measure)))
+            most = 100 if plot.is_share else study.most(measure, point)
+            curves[algorithm].append(Dot(x, y, troubled=_is_troubled(rows, measure), most=most))
     if measure == "sum_rate_mbps" and (optimum := list(_optimum(study, xs))):
         curves[OPTIMUM] = optimum
     y_label = plot.y_label
     if is_floor(measure, (r for point in xs for name in names for r in study.groups[point, name])):
         y_label = y_label.replace(" (%)", ", at least (%)")
-    most = scale if plot.is_share or measure == "fairness" else math.inf
+    most = 100 if plot.is_share else max(study.most(measure, point) for point in xs)
     panel = Panel(title, _x_label(study), y_label, curves, bounds=(0, most))
     return panel._replace(if_empty="No run recovered") if measure == "worst_recovery_ms" else panel
 
@@ -136,32 +136,36 @@ def _window_note(rows: Iterable[Row]) -> str:
     return shown and f"The window is the first {shown} ms of each run."
 
 
-def left_out_note(groups: Groups, measure: str, subject: str = "This") -> str:
+def left_out_note(study: Study, measure: str, subject: str = "This") -> str:
     """How many runs lack this figure, if any do. The rest may be the ones that went well."""
     lacking: Counter[str] = Counter()
-    for (_, algorithm), rows in groups.items():
-        lacking[algorithm_in_words(algorithm)] += sum(getattr(r, measure) is None for r in rows)
+    for (_, algorithm), rows in study.groups.items():
+        lacking[study.name_of(algorithm)] += sum(getattr(r, measure) is None for r in rows)
     if not lacking.total():
         return ""
-    runs = count(sum(map(len, groups.values())), "run")
+    runs = count(len(study.rows), "run")
     whose = first_few([f"{some:,} of {name}" for name, some in lacking.items() if some])
     left_out = f"{lacking.total():,} of {runs} ({whose})"
     return f"{subject} leaves out {left_out}, which have no such figure."
 
 
 def _paged(
-    stem: Path, panels: list[Panel], notes: Iterable[str], *, in_pairs: bool
+    style: Style, stem: Path, panels: list[Panel], notes: Iterable[str], *, in_pairs: bool
 ) -> Iterator[Page]:
     """The panels of a page are there to be compared, so they share their y axis. Panels that come
     in pairs get a row for each pair."""
     note = " ".join(filter(None, notes))
     most = 2 * _PAIRS_A_FILE if in_pairs else _PANELS_A_FILE
+    if style.paper:
+        most = _PANELS_A_COLUMN
     for page, first in enumerate(range(0, len(panels), most), 1):
         some = panels[first : first + most]
         some[1:] = [panel._replace(shares_y=True) for panel in some[1:]]
         name = stem.name if page == 1 else f"{stem.name}-{page}"
         across = 2 if in_pairs or len(some) <= 4 else 3
-        yield Page(stem.with_name(name), some, note, across=across)
+        yield Page(
+            stem.with_name(name), some, note, across=across, labels=style.labels, paper=style.paper
+        )
 
 
 def _differences(study: Study, plot: Plot, xs: Mapping[Point, Label], title: str) -> Panel:
@@ -173,7 +177,7 @@ def _differences(study: Study, plot: Plot, xs: Mapping[Point, Label], title: str
         return Dot(xs[point], lead, troubled=_is_troubled([*rows, *theirs], plot.measure))
 
     curves = {n: [dot(point, n) for point in xs] for n in study.sweep.sources if n != baseline}
-    y_label = plot.y_label.replace("Lead", f"Lead over {algorithm_in_words(baseline)}")
+    y_label = plot.y_label.replace("Lead", f"Lead over {study.name_of(baseline)}")
     return Panel(title, _x_label(study), y_label, curves, bounds=(-math.inf, math.inf))
 
 

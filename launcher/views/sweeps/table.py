@@ -1,10 +1,13 @@
 """What a sweep prints: its progress, its summary, and any alarm."""
 
 import contextlib
+import math
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 from rich import box
+from rich.cells import cell_len
 from rich.table import Table
 
 from nfp_emulate.launcher.checking.bounds import ALARM
@@ -18,47 +21,76 @@ from nfp_emulate.launcher.experiments.sweep.plan import Point
 from nfp_emulate.launcher.experiments.sweep.rows import Row
 from nfp_emulate.launcher.views.summary import AFTER_START_UP_COLUMNS
 from nfp_emulate.launcher.views.sweeps.plots import is_floor
-from nfp_emulate.launcher.views.sweeps.study import Study, estimate_in_words
+from nfp_emulate.launcher.views.sweeps.study import Study, estimate_in_words, lead_in_words
 from nfp_emulate.launcher.views.terminal import console, percent, plain, progress_bar
+from nfp_emulate.words import printable
 
 _Line = dict[str, str]  # each cell, by its column's heading
 _NAME, _RUNS = "algorithm", "runs"
+_WIDEST_TEXT, _GAP = 28, 2  # characters
 
 
-def summary_tables(study: Study) -> list[Table]:
+class _Column(NamedTuple):
+    heading: str
+    cells: list[str]
+    is_text: bool
+
+    @property
+    def width(self) -> int:
+        """Its heading wraps between words. So does a long text, but never a figure."""
+        width = max(cell_len(printable(text)) for text in (*self.heading.split(), *self.cells))
+        return min(width, _WIDEST_TEXT) if self.is_text else width
+
+
+def summary_tables(study: Study, room: float = math.inf) -> list[Table]:
     """Where anything moves, fails or comes and goes, the measures over time come first. Drones
-    that steer are judged by other measures, which fit one table."""
+    that steer are judged by other measures. A table that is wider than `room` is split."""
+    parts: dict[str, Callable[[Study, Point, str], _Line]] = {_NAME: _at_the_end}
     if study.steered:
-        tables = [_table(study, _NAME, _steering)]
+        parts = {_NAME: _steering}
     elif study.over_time:
-        tables = [_table(study, "over time", _over_time), _table(study, "at the end", _at_the_end)]
-    else:
-        tables = [_table(study, _NAME, _at_the_end)]
+        parts = {"over time": _over_time, "at the end": _at_the_end}
     if any(row.energy_wh is not None for row in study.rows):
-        tables.append(_table(study, "batteries", _batteries))
-    return tables
+        parts["batteries"] = _batteries
+    return [table for part in parts.items() for table in _tables(study, *part, room)]
 
 
-def _table(study: Study, title: str, line_of: Callable[[Study, Point, str], _Line]) -> Table:
+def _tables(
+    study: Study, title: str, line_of: Callable[[Study, Point, str], _Line], room: float
+) -> Iterator[Table]:
     """`title` heads the column of names. A column that would be empty is left out."""
-    sections = {}
+    sources, lines = study.sweep.sources, []
+    keys = [_Column(key.name, [], is_text=True) for key in study.varied]
     for point in study.sweep.topologies:
-        sections[point] = [{_NAME: n} | line_of(study, point, n) for n in study.sweep.sources]
+        section = [
+            {_NAME: study.style.labels.get(n, n)} | line_of(study, point, n) for n in sources
+        ]
         if line_of is _at_the_end:
-            sections[point] += _optima(a_row_a_seed(study.groups, point, study.sweep.sources))
-    lines = [line for section in sections.values() for line in section]
-    headings = [heading for heading in lines[0] if any(line.get(heading) for line in lines)]
+            section += _optima(a_row_a_seed(study.groups, point, sources))
+        for column, key, label in zip(keys, study.varied, point, strict=True):
+            column.cells.extend([str(key.values[label]), *[""] * (len(section) - 1)])
+        lines += section
+    keys.append(_Column(title, [line[_NAME] for line in lines], is_text=True))
+
+    groups = [[*keys]]
+    for heading in list(lines[0])[1:]:
+        column = _Column(heading, [line.get(heading, "") for line in lines], heading == _RUNS)
+        if not any(column.cells):
+            continue
+        width = sum(each.width + _GAP for each in (*groups[-1], column))
+        if width > room + _GAP and len(groups[-1]) > len(keys):
+            groups.append([*keys])
+        groups[-1].append(column)
+    return map(_table, groups)
+
+
+def _table(columns: list[_Column]) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for heading in (*(key.name for key in study.varied), title):
-        table.add_column(plain(heading), overflow="fold")
-    for heading in headings[1:]:
-        is_text = heading == _RUNS
-        table.add_column(plain(heading), justify="left" if is_text else "right", overflow="fold")
-    for point, section in sections.items():
-        values = [str(key.values[label]) for key, label in zip(study.varied, point, strict=True)]
-        for line in section:
-            table.add_row(*map(plain, (*values, *(line.get(h, "") for h in headings))))
-            values = [""] * len(values)
+    for each in columns:
+        justify: Literal["left", "right"] = "left" if each.is_text else "right"
+        table.add_column(plain(each.heading), justify=justify, overflow="fold", width=each.width)
+    for cells in zip(*(column.cells for column in columns), strict=True):
+        table.add_row(*map(plain, cells))
     return table
 
 
@@ -94,7 +126,7 @@ def _over_time(study: Study, point: Point, name: str) -> _Line:
         **_lead("mean_rate_mbps", study, point, name),
         share: _share("share_over_time_of_bound", rows),
         "demand met": _share("demand_met_over_time", rows),
-        "mean SCs": _interval("mean_served", rows),
+        "mean SCs": _interval("mean_served", rows, study.most("mean_served", point)),
         "messages in window": _interval("window_messages", rows),
     }
     for heading, measure in AFTER_START_UP_COLUMNS.items():
@@ -115,8 +147,8 @@ def _at_the_end(study: Study, point: Point, name: str) -> _Line:
         **_lead("sum_rate_mbps", study, point, name),
         "share": _share("share_of_bound", rows),
         "demand met": _share("demand_met", rows),
-        "SCs served": _interval("served", rows),
-        "fairness": _interval("fairness", rows),
+        "SCs served": _interval("served", rows, study.most("served", point)),
+        "fairness": _interval("fairness", rows, study.most("fairness", point)),
         # The table over time has the messages, if there is one, as it counts one span for all.
         "messages": "" if study.over_time else messages,
         "worst recovery ms": _interval("worst_recovery_ms", rows),
@@ -137,8 +169,8 @@ def _optima(rows: list[Row]) -> list[_Line]:
 def _lead(measure: str, study: Study, point: Point, name: str) -> _Line:
     baseline = study.sweep.baseline
     found = paired_difference(measure, study.groups[point, name], study.groups[point, baseline])
-    text = "+" * ((found.mean or 0) > 0) + estimate_in_words(found)
-    return {f"lead over {baseline}": "" if name == baseline else text}
+    heading = f"lead over {study.style.labels.get(baseline, baseline)}"
+    return {heading: "" if name == baseline else lead_in_words(found)}
 
 
 def _share(measure: str, rows: list[Row]) -> str:
@@ -154,8 +186,8 @@ def _how_they_ended(rows: list[Row]) -> str:
     return ", ".join(filter(None, runs))
 
 
-def _interval(measure: str, rows: list[Row]) -> str:
-    return estimate_in_words(estimate_of(measure, rows))
+def _interval(measure: str, rows: list[Row], most: float = math.inf) -> str:
+    return estimate_in_words(estimate_of(measure, rows), most=most)
 
 
 @contextlib.contextmanager

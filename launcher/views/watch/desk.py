@@ -29,11 +29,16 @@ from nfp_emulate.launcher.views.watch.present import CHART_SPAN, Present
 from nfp_emulate.wire import ticks
 
 _ACTIONS_A_SECOND = 20
+_LONGEST_ON_THE_WAY_MS = 2000
 _SOLVER_SECONDS, _SOLVER_WAITS_S = 1.0, 0.25
 _KEEPS_UP = 0.9
 _LEAST_SPAN = ticks(1)
 _LIFTABLE = ("crash", "pause", "partition", "jam", "medium", "drift")
 _decode = msgspec.json.Decoder(schema.Line).decode
+
+
+def _wall_ms() -> int:
+    return round(1000 * time.monotonic())
 
 
 class TooMany(InputError):
@@ -50,8 +55,9 @@ class Desk:
         self._algorithm = algorithm
         self._lock = threading.Lock()
         self._timing = timing(topology.document) if topology.document.healing.enabled else None
-        self._present = Present(self._timing)
+        self._present = Present(self._timing, topology.city)
         self._span = CHART_SPAN
+        self._running_speed = 1.0  # the last at which the clock ran
         self._progress: Progress | None = None
         self._pids: dict[str, int] = {}
         self._actions: deque[by_hand.Action] = deque()
@@ -76,6 +82,7 @@ class Desk:
             self._present.pass_time(ticks(progress.watched.shown_ms), self._span)
             if speed := progress.watched.speed:  # a clock that is stopped keeps the chart it had
                 self._span = max(_LEAST_SPAN, round(CHART_SPAN * speed))
+                self._running_speed = speed
             self._pids.update(progress.new_pids)
             self._progress = progress
             if progress.watched.network:
@@ -120,8 +127,10 @@ class Desk:
         spots = [node.position for node in self._topology.nodes if node.position]
         return backdrop_of(scenery_of(self._topology), spots)
 
-    def act(self, body: bytes) -> None:
-        """Raises InputError, with words for the user."""
+    def act(self, body: bytes, sent_ms: int | None = None) -> None:
+        """Raises InputError, with words for the user. `sent_ms` is by the states' `wall`."""
+        if sent_ms is not None and _wall_ms() - sent_ms > _LONGEST_ON_THE_WAY_MS:
+            raise InputError("That was not done, as the connection held it up. Try again.")
         now = time.monotonic()
         if len(self._asked_at) == _ACTIONS_A_SECOND and now - self._asked_at[0] < 1:
             raise TooMany(f"at most {_ACTIONS_A_SECOND} actions a second")
@@ -171,6 +180,8 @@ class Desk:
                 "span": self._span,
                 "timing": self._timing and self._timing._asdict(),
                 "speed": watched.speed,
+                "runningSpeed": self._running_speed,
+                "wall": _wall_ms(),
                 "settled": progress.settled,
                 "sent": [(0, progress.messages)],
                 "livePids": [self._pids.get(node) for node in present.ids],

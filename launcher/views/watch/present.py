@@ -5,18 +5,22 @@ tabs agree. Changes that are no longer recent are kept only as far as they still
 """
 
 from collections import defaultdict, deque
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from nfp_emulate import log as schema
 from nfp_emulate.agents.routing.adverts import ADVERT
 from nfp_emulate.broker.scenario import Timing
-from nfp_emulate.launcher.views.records.standing import Standing
+from nfp_emulate.launcher.views.explaining.evidence import Evidence
+from nfp_emulate.launcher.views.explaining.neighbours import why_unserved
 from nfp_emulate.launcher.views.report import rows
 from nfp_emulate.launcher.views.report.backhaul_rows import BackhaulRows
 from nfp_emulate.launcher.views.report.silences import Silences
 from nfp_emulate.launcher.views.watch.detection import Detection
 from nfp_emulate.launcher.views.watch.losses import Losses
-from nfp_emulate.wire import ticks
+from nfp_emulate.wire import milliseconds, ticks
+
+if TYPE_CHECKING:
+    from nfp_emulate.broker.channel.city import City
 
 CHART_SPAN = ticks(20_000)  # in real time. At another speed, the chart spans as much more or less
 _MOST_RATES_OF_A_LONG_SPAN = 5000  # as the page is sent all of them each time
@@ -34,8 +38,9 @@ Row = list[Any]
 class Present:
     """Takes the log's lines as they come, keep-alives included. A bare run has no `timing`."""
 
-    def __init__(self, timing: Timing | None) -> None:
-        self.standing = Standing()
+    def __init__(self, timing: Timing | None, city: "City | None" = None) -> None:
+        self._evidence = Evidence(city)
+        self.standing = self._evidence.standing
         self._silences = Silences()
         self._losses = Losses()
         self._detection = timing and Detection(timing, self.standing)
@@ -62,7 +67,7 @@ class Present:
         self._notes: dict[int, tuple[int, int, dict[str, str]]] = {}
 
     def take(self, line: schema.Line) -> None:
-        self.standing.take(line)
+        self._evidence.take(line)
         if self._detection:
             self._detection.take(line)
         match line:
@@ -85,7 +90,7 @@ class Present:
                     self._nodes[self.ids[name]].update(x=x_m, y=y_m)
             case schema.PeerLine():
                 silence = None if line.heard else self._silences.give_up(line)
-                for each in rows.peer_rows(line, self.ids, silence):
+                for each in rows.peer_rows(line, self.ids, silence, self.standing):
                     self._take_change(line, each)
             case _ if row := rows.change_row(line, self.ids, self.standing):
                 self._take_change(line, row)
@@ -170,6 +175,7 @@ class Present:
 
     def pass_time(self, now: int, span: int = CHART_SPAN) -> None:
         """Forget what a page that shows this tick has no use for."""
+        self._evidence.advance(milliseconds(now))
         self._losses.pass_time(now)
         while self._recent and self._recent[0][0] < now - (
             0 if self._recent[0][1] in _NEVER_LISTED else _RECENT
@@ -209,6 +215,8 @@ class Present:
             **rows.message_tables(sorted(traffic.values(), key=lambda row: row[0])),
             "notes": [note for node, note in self._notes.items() if node == chosen],
             "hearings": hearings,
+            "chosen": chosen,
+            "unserved": [] if chosen is None else why_unserved(self._evidence, names[chosen]),
             "cut": None,
             # Before this tick, only some of the chosen node's messages are there.
             "allSince": own[0][0] if len(own) == _MESSAGES_A_NODE else 0,

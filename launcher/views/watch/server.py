@@ -32,7 +32,8 @@ from nfp_emulate.launcher.views.watch.desk import Desk, TooMany
 MAX_ACTION_BYTES = 256 * 1024
 _LOOPBACK = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d{1,5})?", re.IGNORECASE)
 _REPORTS_SCRIPTS = (
-    "dom run backhaul knowledge marks viewport backdrop fleet map chart panels sequence inspector"
+    "dom run backhaul knowledge marks viewport backdrop fleet map chart events keys panels "
+    "sequence inspector"
 )
 _OWN_SCRIPTS = "views detection hands watch"
 _LONGEST_WAIT = datetime.timedelta(seconds=1)
@@ -98,7 +99,7 @@ class _Handler(web.RequestHandler):
         if self._wanted != "action":
             return self._refuse(404, "there is no such page")
         try:
-            self._desk.act(self.request.body)
+            self._desk.act(self.request.body, self._number("sent"))
         except InputError as error:
             return self._refuse(429 if isinstance(error, TooMany) else 400, str(error))
         return self.set_status(204)

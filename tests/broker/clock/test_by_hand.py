@@ -86,6 +86,20 @@ def test_random_actions_replay(seed, world):
     cli("replay", "out", "--engine", "inline")
 
 
+def test_two_kills_that_come_together_make_one_crash():
+    asked = []
+
+    def between(desk):
+        if not asked:
+            asked.extend(desk.act(b'{"do": "node", "node": "f1", "what": "kill"}') for _ in "12")
+            desk.act(b'{"do": "cut", "nodes": ["s1"]}')
+        return b"partition of" in desk.state(None)
+
+    acted_on(generated(2, 3), "smbda", between)
+    saved = tomllib.loads(Path("out/topology.toml").read_text())
+    assert [fault["kind"] for fault in saved["fault"]] == ["crash", "partition"]
+
+
 def test_what_is_kept_for_the_page_does_not_grow(monkeypatch):
     monkeypatch.setattr(loop, "_BY_HAND_SHOW_EVERY_S", 0.005)
     monkeypatch.setattr(

@@ -160,3 +160,23 @@ def test_a_violation_says_if_its_check_was_inherited(classes, inherited):
     for violation in result.violations:
         assert ("ends_as = 'smbda', inherited from SmbdaNfp" in violation.text) == inherited
     assert any("set ends_as = None" in remark for remark in result.remarks) == inherited
+
+
+PILOT = """def on_timer(self, name):
+    if self.heard:
+        self.fly_to(0, 0)
+"""
+
+
+@pytest.mark.parametrize(
+    ("body", "more", "advice"),
+    [
+        (PILOT, "", "Set keeps_up = True on both"),
+        (PILOT, "Cell.keeps_up = Drone.keeps_up = True", "Set mobility.keep_up = true"),
+        (PILOT + "def on_start(self): self.heard = {}", "", None),
+        (PILOT.replace("self.heard", "name"), "", None),
+    ],
+)
+def test_a_pilot_that_can_hear_nobody_is_told_why(body, more, advice):
+    said = [text for text in run(body, more).remarks if "may never move" in text]
+    assert [advice in text for text in said] == [True] * bool(advice)

@@ -79,11 +79,12 @@ def test_the_kernel_passes_on_only_what_a_node_reads_and_routine_does_not_ring(p
 
 
 def test_nodes_link_up_heal_count_strangers_and_stop_when_signalled(port):
-    split(write_topology(**NEAR_AND_FAR, **QUICK), port=port)
+    split(write_topology(**NEAR_AND_FAR, **QUICK), port=1)
     with contextlib.ExitStack() as stack:
 
         def start(node):
-            return stack.enter_context(in_background("node", f"nodes/{node}.toml"))
+            flags = [f"--port={port}", *["--verbose"] * (node == "a")]
+            return stack.enter_context(in_background("node", f"nodes/{node}.toml", *flags))
 
         cell, near, far = map(start, ("a", "near", "far"))
         has_links(cell, "near")
@@ -104,6 +105,7 @@ def test_nodes_link_up_heal_count_strangers_and_stop_when_signalled(port):
         cell.process.send_signal(signal.SIGTERM)
         cell.end(0)
     assert printed(cell)[0] == {"t_ms": pytest.approx(0, abs=5000), "node": "a", "links": []}
+    assert "a hears from near: request, which is an offer of a link" in cell.output
     assert "ignored: 2 without this network's key, 1 malformed" in cell.output
 
 

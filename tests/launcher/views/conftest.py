@@ -1,14 +1,17 @@
+import os
+
 import pytest
 
-from browsing import chromium, chromium_path
+from browsing import chromium, chromium_path, firefox
 from support import generated, run_inline
 
 
 @pytest.fixture(scope="module")
 def browser():
-    if not chromium_path():
+    in_firefox = os.environ.get("NFP_EMULATE_TEST_BROWSER") == "firefox"
+    if not in_firefox and not chromium_path():
         pytest.skip("no Chromium on PATH, so the pages are not tested")
-    with chromium() as launched:
+    with firefox() if in_firefox else chromium() as launched:
         yield launched
 
 

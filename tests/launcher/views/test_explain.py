@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from nfp_emulate.launcher.views.explaining.account import account
-from nfp_emulate.launcher.views.explaining.evidence import Evidence
+from nfp_emulate.launcher.views.explaining.evidence import evidence_about
 from nfp_emulate.launcher.views.explaining.reasons import why_not
 from nfp_emulate.launcher.views.records.reader import RunLog
 from support import ALGORITHMS, cli, generated, measured, run_inline
@@ -13,7 +13,7 @@ ROOMY = measured({"f": (2, 100)}, [("f", "a", 10, 90, 60), ("f", "b", 10, 60, 30
 
 
 def evidence(node, at_ms=math.inf):
-    return Evidence(RunLog(Path("run")), node, at_ms)
+    return evidence_about(RunLog(Path("run")), node, at_ms)
 
 
 def causes(tables, nfp="f", sc="b", at_ms=math.inf, **options):

@@ -7,14 +7,14 @@ import pytest
 from drone_chain import CORE, chain, crash
 
 from nfp_emulate.launcher.views.explaining.account import account
-from nfp_emulate.launcher.views.explaining.evidence import Evidence
+from nfp_emulate.launcher.views.explaining.evidence import evidence_about
 from nfp_emulate.launcher.views.records.reader import RunLog
 from support import run_inline
 
 
 def explained(node, at_ms=math.inf):
     """Without its history."""
-    lines = account(Evidence(RunLog(Path("run")), node, at_ms))
+    lines = account(evidence_about(RunLog(Path("run")), node, at_ms))
     return "\n".join(line.plain for line in lines).partition("\nHistory")[0]
 
 
@@ -107,7 +107,7 @@ def test_the_controller_cannot_reach_a_drone_with_no_route():
 
 def test_a_history_has_changes_of_route_and_none_of_load():
     run_inline(chain({"kind": "demand", "node": "a", "at_ms": 500, "rate_mbps": 25}), out="run")
-    history = Evidence(RunLog(Path("run")), "near").history
+    history = evidence_about(RunLog(Path("run")), "near").history
     events = [line.event for line in history]
     assert (events.count("association"), events.count("backhaul")) == (1, 1)
 
@@ -115,7 +115,7 @@ def test_a_history_has_changes_of_route_and_none_of_load():
 def test_a_lost_advert_is_no_reason_for_a_cell():
     lost = {"kind": "medium", "at_ms": 0, "node": "c", "message": "backhaul.route", "loss": 1}
     run_inline(chain(lost), out="run")
-    said = Evidence(RunLog(Path("run")), "c").between("far", "c").said.values()
+    said = evidence_about(RunLog(Path("run")), "c").between("far", "c").said.values()
     assert {each.kind for each in said} == {"beacon", "request"}
 
 

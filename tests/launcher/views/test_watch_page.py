@@ -9,9 +9,9 @@ import pytest
 from drone_chain import CORE, chain
 
 from background import is_gone
-from browsing import colliding_labels, spot_of
+from browsing import colliding_labels, is_in_sight, spot_of, texts_on, touch
 from support import generated, read_log, wait_until, write_topology
-from watching import Watched
+from watching import Proxy, Watched
 
 expect = pytest.importorskip("playwright.sync_api", reason="playwright is not installed").expect
 expect.set_options(timeout=60_000)
@@ -180,10 +180,18 @@ def test_the_controller_can_be_killed_and_no_labels_collide(tab):
         page.click("[data-tool=kill]")
         page.mouse.click(*spot_of(page, "controller"))
         wait_until(lambda: is_gone(controller))
+        page.select_option("#choose", label="controller")
+        expect(page.locator("#knowledge")).to_contain_text("It is dead")
+        assert "The observer's view, which no node has" in texts_on(page, "map", "watch.draw()")
+        page.click("#close")
+        page.click("[data-tool=cut]")
+        x, y = spot_of(page, "controller")
+        stroke(page, (x - 50, y + 12), (x + 50, y + 12))
+        expect(page.locator("#in-force")).to_contain_text("partition of controller")
         for n in range(1, 7):
             assert watched.act("node", node=f"s{n}", what="pause")[0] == 204
         watched.act("cut", nodes=["f1", "f2", "s9"])
-        expect(page.locator("#in-force li")).to_have_count(8)
+        expect(page.locator("#in-force li")).to_have_count(9)
         assert page.evaluate("document.documentElement.scrollHeight") == 768
         assert not colliding_labels(page, "watch.draw()")
         for width in (1366, 360):
@@ -220,3 +228,77 @@ def test_a_gateway_is_killed_and_cut_off_like_any_node_but_stays_where_it_is(tab
         expect(page.locator("#in-force")).to_contain_text(f"partition of {CORE}")
         watched.until(lambda state: state["optima"][-1][1] == 0)
         watched.stop_and_replay()
+
+
+def test_it_outlasts_an_outage_and_takes_no_action_meanwhile(tab):
+    with Watched(write_topology(**STREET)) as watched, Proxy(watched) as proxy:
+        page = tab(proxy)
+        page.click("[data-tool=kill]")
+        proxy.up.clear()
+        page.mouse.click(*spot_of(page, "west"))  # before the page can know, so this is held up
+        expect(page.locator("#warnings")).to_contain_text("cannot be reached")
+        page.mouse.click(*spot_of(page, "east"))
+        expect(page.locator("#hint")).to_contain_text("That was not done")
+        with page.expect_response(re.compile("action")) as held_up:
+            proxy.up.set()
+        assert held_up.value.status == 400
+        expect(page.locator("#warnings")).not_to_contain_text("cannot be reached")
+
+        proxy.drop_connections()
+        watched.act("node", node="a", what="kill")
+        expect(page.locator("#in-force")).to_contain_text("crash of a")
+        assert len(watched.state()["inForce"]) == 1
+
+
+def test_it_says_why_and_keeps_to_what_the_viewer_meant(tab):
+    cramped = {**STREET, "nfp": [nfp | {"links": 3} for nfp in STREET["nfp"]]}
+    with Watched(write_topology(**cramped)) as watched:
+        page = tab(watched)
+        shows(page, "west", "west", "east", "east")
+        page.click("[data-tool=kill]")
+        page.mouse.dblclick(*spot_of(page, "east"), delay=100)
+        shows(page, "west", "west", "west", None)
+        page.select_option("#choose", label=NASTY)
+        expect(page.locator("#unserved")).to_contain_text("west links: west has 3 links and none")
+        expect(page.locator("#unserved")).to_contain_text("east dead: east has been dead since")
+        page.click("#choose")
+        page.keyboard.press("Escape")  # the first may only close the menu
+        page.keyboard.press("Escape")
+        expect(page.locator("#inspector")).to_be_hidden()
+        assert len(watched.state()["inForce"]) == 1
+
+        for x_m in (100, 400):
+            watched.act("jam", at=[x_m, 100], power_w=1e-9)
+        expect(page.locator("#in-force")).to_contain_text(re.compile("jammer 3.*jammer 2"))
+        assert {"jammer 2", "jammer 3"} < texts_on(page, "map", "watch.draw()")
+
+        home = spot_of(page, "b")
+        for y_m in (2000, 200):
+            watched.act("fly", node="west", to=[0, y_m], speed_m_s=5000)
+            wait_until(lambda y_m=y_m: page.evaluate("watch.run.nodes[0].y") == y_m)
+        assert spot_of(page, "b") != home
+        page.click("#zoom-fit")
+        assert spot_of(page, "b") == home
+
+        watched.act("speed", speed=0.1)
+        expect(page.locator("#speed")).to_have_value("0.1")
+        page.keyboard.press("Space")  # the button Fit has the focus
+        expect(page.locator("#play")).to_have_text("Run")
+        assert tab(watched).input_value("#speed") == "0.1"
+
+
+def test_on_a_phone_a_swipe_scrolls_and_only_a_chosen_node_is_dragged(tab):
+    with Watched(write_topology(**STREET)) as watched:
+        page = tab(watched, width=360)
+        x, y = spot_of(page, "b")
+        touch(page, [(x, y)], [(x, y - 150)])
+        wait_until(lambda: page.evaluate("scrollY") > 50)
+        assert not watched.state()["goals"]
+        page.select_option("#choose", label="b")
+        assert is_in_sight(page, "#node-name")
+
+        page = tab(watched, width=360)
+        page.press("#map", "ArrowDown")
+        x, y = spot_of(page, "west")
+        touch(page, [(x, y)], [(x, y - 60)])
+        watched.until(lambda state: state["goals"])

@@ -64,7 +64,7 @@ def test_a_death_is_noticed_step_by_step_and_never_before_it_was():
     after = shown_at(3900)  # the diagram stays on the fault
     assert marks(after)["a"] == [[301, 401], [500, 600], probes, [gave_up]]
     assert rows_of(after, "probe") == rows_of(during, "probe")
-    assert rows_of(after, "peer")[0] == (gave_up, "a", "f", False, ticks(gave_up - 401), 32)
+    assert rows_of(after, "peer")[0] == (gave_up, "a", "f", False, False, ticks(gave_up - 401), 32)
     assert shown_at(4200)["detection"]["fault"] is None
 
 
@@ -170,3 +170,10 @@ def test_changes_of_load_are_kept_but_crowd_no_event_out():
     assert len([row for row in tables["changes"] if row[1:3] == ["route", far]]) == 3
     assert [row[3:] for row in tables["changes"] if row[1:3] == ["share", c]] == [[90, 48]]
     assert [row[-2:] for row in tables["changes"] if row[1:3] == ["uplink", far]] == [[90, 48]]
+
+
+def test_giving_up_on_a_living_neighbour_says_that_it_went_out_of_reach():
+    far_off = {"kind": "move", "node": "c", "at_ms": 1000, "x_m": 9e6, "y_m": 0}
+    run_inline(chain(far_off, crash("a", 1000)), out="run")
+    why = {(row[1], row[2]): row[4] for row in rows_of(shown_at(1400), "peer")}
+    assert (why["far", "c"], why["c", "far"], why["near", "a"]) == (True, True, False)

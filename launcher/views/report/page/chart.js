@@ -1,5 +1,6 @@
 // The sum rate over time, against the optimum, with faults marked.
 
+const FEW_FAULTS = 12; // more than this have no lines and no labels of their own, which would bury the curve
 const FAULT_STARTS = { flat: "flat battery", partition: "cut", jam: "jammer on", medium: "medium changes" };
 const FAULT_ENDS = { crash: "restart", pause: "resume", partition: "rejoin", jam: "jammer off", medium: "medium restored" };
 
@@ -89,8 +90,11 @@ class RateChart {
     fill(this.dot, { cx: x, cy: this.y(rate) }, []);
   }
 
-  positionAt(clientX) {
-    return (clientX - byId("chart").getBoundingClientRect().left - this.left) / (this.right - this.left);
+  // A click on a fault's name or mark means that fault, though a name is many moments wide.
+  tickClicked({ target, clientX }) {
+    const mark = target.closest(".fault-mark");
+    const x = clientX - byId("chart").getBoundingClientRect().left;
+    return mark ? Number(mark.dataset.tick) : this.timeline.tickAt((x - this.left) / (this.right - this.left));
   }
 
   idleBands() {
@@ -112,11 +116,11 @@ class RateChart {
     });
   }
 
-  // A label that would crowd a rounder one is left out.
+  // A label that would crowd an earlier one is left out.
   timeAxis(rem) {
     const placed = [];
     const most = Math.max(1, Math.floor((this.right - this.left) / (3.8 * rem)));
-    return this.timeline.roundTimes(most).flatMap((tick) => {
+    return this.timeline.timesToLabel(most).flatMap((tick) => {
       const [x, text] = [this.x(tick), tick ? duration(tick) : "0"];
       const half = textWidth(text, 0.8 * rem) / 2;
       const middle = Math.min(x, this.right + 0.6 * rem - half);
@@ -134,7 +138,7 @@ class RateChart {
     const taken = Array.from({ length: this.faultRows }, () => []);
     return this.faults.map(([tick, , fault]) => {
       const [x, half] = [this.x(tick), 0.3 * rem];
-      const who = fault.nodes.length === 1 ? shorten(this.run.ids[fault.nodes[0]], 10) : "";
+      const who = fault.nodes.length === 1 ? this.run.short(this.run.ids[fault.nodes[0]], 10) : "";
       const text = `${nameOfFault(fault)} ${who}`.trim();
       const reach = textWidth(text, 0.8 * rem) / 2;
       const middle = clamp(x, reach, this.right - reach);
@@ -142,11 +146,12 @@ class RateChart {
       const row = taken.findIndex((others) => misses(room, others));
       taken[row]?.push(room);
       const y = this.top - (0.75 + 0.9 * row) * rem;
-      return svg("g", { class: "fault-mark" },
+      const line = this.faults.length > FEW_FAULTS ? "" : `V${this.bottom}`;
+      return svg("g", { class: "fault-mark", "data-tick": tick },
         svg("title", {}, `${this.run.time(tick)}: ${fault.text}`),
         svg("path", {
           class: fault.starts ? "fault" : "fault ends",
-          d: `M${x} ${this.top}l${-half} ${-1.6 * half}h${2 * half}ZV${this.bottom}`,
+          d: `M${x} ${this.top}l${-half} ${-1.6 * half}h${2 * half}Z${line}`,
         }),
         row >= 0 && svg("text", { class: "bad", x: middle, y, "text-anchor": "middle" }, text));
     });

@@ -55,6 +55,19 @@ function shorten(text, longest) {
   return letters.length > longest ? letters.slice(0, longest - 1).join("") + "…" : text;
 }
 
+// Shortens one of some ids, and keeps the place at which it differs from the most alike of them.
+function shortenAmong(id, ids, longest) {
+  const letters = [...id];
+  if (letters.length <= longest) return id;
+  const sharesUpTo = (length, start = letters.slice(0, length).join("")) => ids.some((other) => other !== id && other.startsWith(start));
+  const shared = countUpTo(letters.map((_, i) => i + 1), 0, (length) => (sharesUpTo(length) ? 0 : 1));
+  if (shared < longest - 1) return shorten(id, longest);
+  const head = Math.floor(longest / 4);
+  const room = longest - head - 1;
+  const from = Math.min(letters.length - room, shared - Math.floor(room / 3));
+  return `${letters.slice(0, head).join("")}…${shorten(letters.slice(from).join(""), room)}`;
+}
+
 const ruler = document.createElement("canvas").getContext("2d");
 const FONT_FAMILY = getComputedStyle(document.documentElement).fontFamily;
 
@@ -64,10 +77,10 @@ function textWidth(text, pixels, bold = false) {
 }
 
 // Shortens a text by as much as it takes to fit a width in pixels.
-function fitted(text, width, pixels, bold = false) {
+function fitted(text, width, pixels, bold = false, cut = shorten) {
   let longest = [...text].length;
-  while (longest > 2 && textWidth(shorten(text, longest), pixels, bold) > width) longest -= 1;
-  return shorten(text, longest);
+  while (longest > 2 && textWidth(cut(text, longest), pixels, bold) > width) longest -= 1;
+  return cut(text, longest);
 }
 
 // Breaks a text between words, into lines that each fit a width in pixels.

@@ -64,7 +64,7 @@ class ShiftChart {
     if (!this.shifts.length) return;
     const [rem, { ids, data: { end } }] = [remPixels(), this.run];
     const [row, size] = [1.5 * rem, 0.8 * rem];
-    const names = this.stations.map((station) => shorten(station, 10));
+    const names = this.stations.map((station) => this.run.short(station, 10));
     this.left = Math.max(...names.map((name) => textWidth(name, size))) + 0.6 * rem;
     this.width = byId("shifts").clientWidth - this.left - 2.2 * rem;
     this.x = (tick) => this.left + (tick / end) * this.width;

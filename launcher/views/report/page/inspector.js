@@ -18,6 +18,7 @@ class Inspector {
     byId("node-process").textContent = this.process(world.nodes[this.node]);
     const dead = [html("p", { class: "bad" }, known.state === "dead" ? "It is dead, and knows nothing." : "It has yet to join.")];
     replace(byId("knowledge"), [
+      ...this.whyUnserved(world, tick),
       this.place(world),
       ...fleetFacts(world.nodes[this.node]).map(([label, text]) => html("p", { class: "fleet" }, html("b", {}, label), ` ${text}`)),
       ...this.backhaul(world),
@@ -26,6 +27,16 @@ class Inspector {
     ]);
     this.sequence.draw(tick);
     return known;
+  }
+
+  whyUnserved(world, tick) {
+    const { role, nfp, nfpSince, state } = world.nodes[this.node];
+    if (role !== "sc" || nfp !== NOBODY || isGone(state)) return [];
+    const found = this.run.whyUnserved(this.node, nfpSince, tick);
+    const when = found?.at === undefined || found.at === tick ? "" : ` at ${this.run.time(found.at)}`;
+    const lines = found?.reasons.map(([peer, text]) => html("p", {}, peer && html("b", {}, peer), ` ${text}`)) ??
+      [html("p", { class: "unknown" }, `The page has no room for the reason at this moment. The command explain gives it, with --at-ms ${tick / TICKS_PER_MS}.`)];
+    return [html("h3", {}, `Why it is unserved${when}, as the observer sees it`), html("div", { id: "unserved" }, lines)];
   }
 
   place(world) {

@@ -8,7 +8,7 @@ class Report {
     this.player = new Player(this.timeline, () => this.draw());
     this.map = new NetworkMap(run, this.timeline);
     this.chart = new RateChart(run, this.timeline);
-    this.overview = new Overview(run, (node) => this.choose(node));
+    this.overview = new Overview(run, (node) => this.choose(node), (tick) => this.player.seek(tick));
     this.shifts = new ShiftChart(run, (tick) => this.player.seek(tick));
     this.inspector = null;
     describeRun(run);
@@ -45,8 +45,7 @@ class Report {
     if (!this.inspector) this.overview.draw(world);
     this.map.draw(world, tick, this.chosen, this.inspector?.draw(world, tick));
     // Browsers limit how often the address may change.
-    clearTimeout(this.addressTimer);
-    this.addressTimer = setTimeout(() => this.writeAddress(), 300);
+    this.addressTimer ??= setTimeout(() => this.writeAddress(), 400);
   }
 
   readAddress() {
@@ -58,6 +57,7 @@ class Report {
   }
 
   writeAddress() {
+    this.addressTimer = null;
     const state = new URLSearchParams({ ms: this.player.tick / TICKS_PER_MS });
     if (this.chosen !== null) state.set("node", this.run.ids[this.chosen]);
     const untouched = !location.hash && this.chosen === null && this.player.tick === this.run.data.end;
@@ -69,27 +69,37 @@ class Report {
       this.layOut();
       this.draw();
     };
-    this.map.viewport.listen(() => this.draw(), (node) => this.choose(node));
-    listenToChoice((node) => this.choose(node));
-    byId("chart").onclick = (event) => this.player.seek(this.timeline.tickAt(this.chart.positionAt(event.clientX)));
+    const pick = (node) => {
+      this.choose(node);
+      revealInspector();
+    };
+    this.map.viewport.listen(() => this.draw(), pick);
+    listenToChoice(pick);
+    byId("chart").onclick = (event) => this.player.seek(this.chart.tickClicked(event));
     window.onhashchange = () => this.readAddress();
     matchMedia("(prefers-color-scheme: dark)").onchange = refresh;
     // In the next frame, since drawing can itself change sizes.
     const sizes = new ResizeObserver(() => requestAnimationFrame(refresh));
     for (const id of ["map-frame", "chart-frame"]) sizes.observe(byId(id));
-    listenToKeys((event) => this.actionFor(event));
+    listenToKeys((event, target) => this.actionFor(nameOfKey(event), target));
   }
 
   // A key is left to the element in focus where that has its own use for it.
-  actionFor({ key, target }) {
+  actionFor(key, target) {
     if (key === "Escape") return () => this.choose(null);
     if (target.matches("select")) return null;
     return {
       " ": !target.matches("button, a") && (() => this.player.toggle()),
       ArrowLeft: () => this.player.step(-1),
       ArrowRight: () => this.player.step(1),
-      ...mapKeys(target, this.run, this.chosen, (node) => this.choose(node)),
+      "[": () => this.goToFault(this.run.faults.findLast(([tick]) => tick < this.player.tick)),
+      "]": () => this.goToFault(this.run.faults.find(([tick]) => tick > this.player.tick)),
+      ...mapKeys(target, this.map.viewport, this.chosen, (node) => this.choose(node)),
     }[key];
+  }
+
+  goToFault(row) {
+    if (row) this.player.seek(row[0]);
   }
 }
 

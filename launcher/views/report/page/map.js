@@ -14,8 +14,10 @@ class NetworkMap {
   }
 
   // With a node chosen, `knowledge` is what it knows, and every node that it knows nothing of fades.
-  draw(world, tick, chosen, knowledge) {
-    const { inTouch, hearsay } = knowledge ?? {};
+  // A dead node knows nothing at all, so with one of those chosen the map stays as it was.
+  draw(world, tick, asked, knowledge) {
+    const chosen = asked === null || isGone(world.nodes[asked].state) ? null : asked;
+    const { inTouch, hearsay } = chosen === null ? {} : knowledge;
     const marks = (this.marks = new Marks(this.canvas));
     this.viewport.place(world.nodes);
     const { points, size } = this.viewport;
@@ -37,12 +39,21 @@ class NetworkMap {
     const isDrawn = (node) => world.nodes[node].state !== "absent" && (world.nodes[node].duty !== "landed" || node === chosen);
     const shown = [...world.nodes.keys()].filter((node) => isDrawn(node) && this.viewport.shows(points[node])).reverse();
     for (const node of shown) marks.node(points[node], size, world.nodes[node], known(node) ? 1 : DIMMED);
-    if (this.viewport.geographic) for (const jammer of world.jammers.values()) marks.jammer(this.viewport.pointAt(jammer), 1.5 * size);
+    if (this.viewport.geographic) for (const jammer of world.jammers.values()) this.drawJammer(jammer);
     this.drawMessages(tick, chosen);
     this.drawHeading(world, chosen, inTouch);
     for (const node of shown.toReversed()) marks.channel(points[node], size, world.nodes[node], known(node) ? 1 : DIMMED);
     this.drawLabels(world, shown, chosen, (node) => known(node) || path.includes(node));
     this.drawLoads(world, shown, chosen, path);
+  }
+
+  // It has the number of its fault, by which the list of faults names it.
+  drawJammer(jammer) {
+    const [at, size, height] = [this.viewport.pointAt(jammer), 1.5 * this.viewport.size, 0.75 * remPixels()];
+    const [text, y] = [`jammer ${jammer.number}`, at.y + size + height / 2];
+    this.marks.jammer(at, size);
+    const isFree = misses(box({ x: at.x, y }, textWidth(text, height, true) / 2, height / 2), this.marks.written);
+    if (isFree) this.marks.text(text, at.x, y, height, { colour: "bad", bold: true });
   }
 
   // The start, the middle and the end of a hop. Between two drones in a column it bows to the left,
@@ -98,7 +109,7 @@ class NetworkMap {
   // The map is always the observer's, so it says so, and names a death that the chosen node has
   // yet to find out about.
   drawHeading(world, chosen, inTouch) {
-    const name = (node) => shorten(this.run.ids[node], 16);
+    const name = (node) => this.run.short(this.run.ids[node], 16);
     const unnoticed = [...inTouch ?? []].find((peer) => world.nodes[peer]?.state === "dead");
     let text = "The observer's view, which no node has";
     if (chosen !== null) text = `Faded: unknown to ${name(chosen)}`;
@@ -186,7 +197,7 @@ class NetworkMap {
       const { state, cutOff, role } = world.nodes[node];
       const trouble = troubleOf(node);
       const remark = trouble || dutyInWords(world.nodes[node], this.run.ids[node]);
-      const text = shorten(this.run.ids[node], 16) + (remark ? ` ${remark}` : "");
+      const text = this.run.short(this.run.ids[node], 16) + (remark ? ` ${remark}` : "");
       const height = (major(node) || urgent(node) ? 0.85 : 0.72) * rem;
       const half = textWidth(text, height, true) / 2;
       const reach = size * ((major(node) || state !== "running" ? 1 : 0.55) + 0.55 * cutOff) + 2;
@@ -196,7 +207,7 @@ class NetworkMap {
         y: points[node].y + dy * (reach + height / 2),
       }));
       const sides = geographic || role === "controller" || role === "gateway" ? [above, below, right, left] : [role === "sc" ? right : left];
-      const legible = sides.filter((side) => side.y >= height / 2 && misses(box(side, half, height / 2), written));
+      const legible = sides.filter((side) => side.y >= height / 2 && misses(box(side, half, height / 2 + 1), written));
       const at = legible.find((side) => misses(box(side, half, height / 2), nodes)) ?? (urgent(node) && legible[0]);
       if (!at) continue;
       const bold = major(node) || urgent(node);

@@ -1,8 +1,6 @@
 // The page's words and figures: those of the whole run, and those of the moment.
 
 const GRADE_MARKS = { good: "✓", bad: "✕", unknown: "–" };
-const MOST_EVENTS = 40;
-const MOST_NAMED = 3; // of the nodes that share a line
 
 function describeNetwork(run) {
   const controller = run.withRole("controller").length ? "a controller" : "no controller";
@@ -18,6 +16,7 @@ function describeRun(run) {
   byId("name").textContent = `${data.name}: ${data.algorithm}`;
   byId("subtitle").textContent = `${describeNetwork(run)}${engine} · seed\u00a0${data.seed}`;
   const [grade, verdict] = data.verdict;
+  if (data.service) fill(byId("service"), { class: data.service[0] }, [data.service[1]]);
   fill(byId("verdict"), { class: grade }, [`${GRADE_MARKS[grade]} ${verdict}`]);
   replace(byId("warnings"), data.warnings.map((text) => html("li", {}, `Note: ${text}.`)));
   const checks = data.checks.map(([each, check, texts]) =>
@@ -39,6 +38,7 @@ function describeRun(run) {
 
 function showFigures(run, world, tick, now = run.data.end < LONG_RUN ? ms(tick) : clock(tick, 1), rate = number(world.rate)) {
   byId("now").textContent = now;
+  byId("clock").textContent = run.time(tick);
   byId("rate").textContent = rate;
   byId("served").textContent = `${number(world.served)}/${number(run.scs.length)}`;
   const alive = world.nodes.filter((node) => !isGone(node.state)).length;
@@ -46,45 +46,10 @@ function showFigures(run, world, tick, now = run.data.end < LONG_RUN ? ms(tick) 
   byId("sent").textContent = number(run.sentBy(tick));
 }
 
-// The newest come first. Nodes that did the same thing at the same time share a line.
-function eventLines(run, events) {
-  const lines = new Map();
-  for (let i = events.length - 1; i >= 0; i--) {
-    const { tick, node, did, text, linking, grave } = events[i];
-    const [time, words] = [run.time(tick), (did ?? text)()];
-    const key = `${time} ${words}`;
-    if (!lines.has(key) && lines.size === MOST_EVENTS) break;
-    if (!lines.has(key)) lines.set(key, { time, words, linking, grave, nodes: [] });
-    if (did) lines.get(key).nodes.unshift(node);
-  }
-  return [...lines.values()].map(({ time, words, linking, grave, nodes }) => {
-    const verb = linking && (nodes.length > 1 ? "are" : "is");
-    return { time, grave, text: [nameSeveral(run, nodes), verb, words].filter(Boolean).join(" ") };
-  });
-}
-
-function nameSeveral(run, nodes) {
-  const names = nodes.slice(0, nodes.length > MOST_NAMED ? MOST_NAMED - 1 : MOST_NAMED).map((node) => run.ids[node]);
-  if (names.length < nodes.length) names.push(`${number(nodes.length - names.length)} more`);
-  return new Intl.ListFormat("en-GB").format(names);
-}
-
-// A list is left as it is while it has nothing new, so that it can be scrolled and its text selected.
-function showEvents(run, world) {
-  for (const [id, events] of [["events", world.events], ["noticed", world.noticed]]) {
-    const [list, lines] = [byId(id), eventLines(run, events)];
-    const shown = JSON.stringify(lines);
-    if (list.shown === shown) continue;
-    list.shown = shown;
-    const items = lines.map(({ time, text, grave }) => html("li", {}, html("time", {}, time), html("span", { class: grave ? "bad" : "" }, text)));
-    replace(list, items.length ? items : [html("li", {}, html("time", {}, "Nothing yet."))]);
-  }
-}
-
 function listNodes(run) {
   replace(byId("choose"), [
     html("option", { value: "" }, "Choose a node"),
-    run.nodes.map((_, node) => html("option", { value: node }, shorten(run.ids[node], 40))),
+    run.nodes.map((_, node) => html("option", { value: node }, run.short(run.ids[node], 40))),
   ]);
 }
 
@@ -95,6 +60,11 @@ function showInspector(node) {
   byId("overview").hidden = node !== null;
 }
 
+// On a phone the panel lies below the map, out of sight.
+function revealInspector() {
+  if (!byId("inspector").hidden) byId("inspector").firstElementChild.scrollIntoView({ block: "nearest" });
+}
+
 function listenToChoice(choose) {
   byId("choose").onchange = ({ target: { value } }) => choose(value === "" ? null : Number(value));
   byId("close").onclick = () => {
@@ -103,31 +73,9 @@ function listenToChoice(choose) {
   };
 }
 
-function listenToKeys(actionFor) {
-  document.onkeydown = (event) => {
-    const action = !(event.ctrlKey || event.metaKey || event.altKey) && actionFor(event);
-    if (!action) return;
-    event.preventDefault();
-    action();
-  };
-}
-
-// Zooming works anywhere, and choosing a node only with the map in focus.
-function mapKeys(target, run, chosen, choose) {
-  const count = run.nodes.length;
-  return {
-    "+": () => byId("zoom-in").click(),
-    "=": () => byId("zoom-in").click(),
-    "-": () => byId("zoom-out").click(),
-    ...(target.id === "map" && {
-      ArrowDown: () => choose(((chosen ?? -1) + 1) % count),
-      ArrowUp: () => choose(((chosen ?? 0) + count - 1) % count),
-    }),
-  };
-}
-
 class Overview {
-  constructor(run, choose) {
+  constructor(run, choose, seek) {
+    this.lists = new EventLists(seek);
     this.cells = run.nfps.map((nfp) => {
       const parts = {
         words: html("span"),
@@ -135,7 +83,7 @@ class Overview {
         mhz: html("div", { class: "bar" }),
       };
       // The list of nodes is the keyboard's way in; a thousand more tab stops would be in the way.
-      const cell = html("button", { class: "load", tabindex: -1 }, html("b", {}, run.ids[nfp]), Object.values(parts));
+      const cell = html("button", { class: "load", tabindex: -1 }, html("b", {}, run.short(run.ids[nfp], 16)), Object.values(parts));
       cell.onclick = () => choose(nfp);
       return { nfp, id: run.ids[nfp], cell, ...parts };
     });
@@ -149,7 +97,7 @@ class Overview {
     if (this.drawn === world.applied && !world.run.charges.size) return;
     this.drawn = world.applied;
     for (const cell of this.cells) this.drawLoad(cell, world.nodes[cell.nfp], world.backhaul.trouble(cell.nfp));
-    showEvents(world.run, world);
+    this.lists.draw(world);
   }
 
   drawLoad(cell, node, noRoute) {

@@ -12,6 +12,8 @@ const isGone = (state) => state === "dead" || state === "absent";
 const readable = (copy) => copy.fate === "delivered" || copy.fate === "duplicate";
 const failed = (copy) => !readable(copy) && copy.fate !== "in-flight";
 
+const shortIds = new Map(); // a page's ids never change, and shortening one looks at all the others
+
 class Run {
   constructor(data, backdrop = new Backdrop(data.backdrop)) {
     this.data = data;
@@ -50,6 +52,18 @@ class Run {
   time(tick) {
     if (this.data.end >= LONG_RUN) return clock(tick, 3);
     return `${number(tick / TICKS_PER_MS, tick < 100 * TICKS_PER_MS ? 3 : 1)} ms`;
+  }
+
+  short(id, longest) {
+    const key = `${longest} ${id}`;
+    if (!shortIds.has(key)) shortIds.set(key, shortenAmong(id, this.ids, longest));
+    return shortIds.get(key);
+  }
+
+  // Why a cell that has been unserved since a tick is so at a later one. See unserved.py.
+  whyUnserved(sc, since, tick) {
+    const [, at, , reasons] = this.data.reasons.findLast(([from, , cell]) => cell === sc && since <= from && from <= tick) ?? [];
+    return reasons ? { at, reasons } : null;
   }
 
   withRole(role) {
@@ -128,6 +142,7 @@ class World {
       boot: 0,
       books: [],
       nfp: NOBODY,
+      nfpSince: 0,
       uplink: null,
       cutOff: false,
       probing: new Set(),
@@ -176,6 +191,7 @@ class World {
     this.served += (nfp !== NOBODY) - (old !== NOBODY);
     this.rate = sum;
     if (nfp === old) return; // only its rate has changed, which the chart shows
+    this.nodes[sc].nfpSince = tick;
     const did = () => (nfp === NOBODY ? `no longer served by ${ids[old]}` : `served by ${ids[nfp]} at ${rough(mbps)}\u00a0Mbps`);
     this.events.push({ tick, node: sc, did, linking: true, broke: old !== NOBODY ? [sc, old] : null });
   }
@@ -204,10 +220,11 @@ class World {
     this.noticed.push({ tick, node, did: () => `missed a keep-alive from ${this.run.ids[peer]}, and began to probe it` });
   }
 
-  peer(tick, node, peer, heard, silence, probes) {
+  peer(tick, node, peer, heard, outOfReach, silence, probes) {
     this.nodes[node].probing.delete(peer);
     const id = this.run.ids[peer];
-    const why = () => probes ? ` after ${counted(probes, "unanswered probe")}`
+    const why = () => outOfReach ? ", which went out of reach"
+      : probes ? ` after ${counted(probes, "unanswered probe")}`
       : silence >= TICKS_PER_MS ? `, last heard ${duration(silence, 0)} before` : "";
     this.noticed.push({ tick, node, did: () => (heard ? `got back in touch with ${id}` : `gave up on ${id}${why()}`) });
   }

@@ -59,7 +59,8 @@ class SequenceDiagram {
   // The node's own name may reach left, over the times.
   drawName(node, x) {
     const [size, half] = [0.8 * this.rem, this.laneWidth / 2 - 0.15 * this.rem];
-    const name = fitted(node === NOBODY ? "others" : this.run.ids[node], half + (node === this.memory.node ? x : half), size, true);
+    const name = fitted(node === NOBODY ? "others" : this.run.ids[node], half + (node === this.memory.node ? x : half), size, true,
+      (id, longest) => this.run.short(id, longest));
     const reach = textWidth(name, size, true) / 2;
     return svg("text", { class: "strong", x: clamp(x, reach, x + half - reach), y: 0.9 * this.rem, "text-anchor": "middle" }, name);
   }

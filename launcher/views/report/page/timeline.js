@@ -33,7 +33,12 @@ class Timeline {
     const realTime = run.typicalDelay / (SECONDS_PER_DELAY * 1000 * TICKS_PER_MS);
     const stretch = Math.max(realTime, (FLIGHT_TO_REST * rested) / flown);
     this.moments.forEach((tick, i) => inFlight(tick) && (lengths[i] *= stretch));
-    // The quiet at the end stays wide enough for the chart to show the final rate.
+    // The quiet at the end, or before a fault, stays wide enough for the chart to show its rate.
+    this.faultTicks = run.faults.length > FEW_FAULTS ? [] : run.faults.map(([tick]) => tick);
+    const busy = lengths.reduce((sum, length) => sum + length, 0);
+    for (const i of this.idle.filter((each) => this.faultTicks.includes(this.moments[each]))) {
+      lengths[i] = Math.max(lengths[i], busy / 12);
+    }
     const endsIdle = this.idle.at(-1) === lengths.length - 1;
     const played = lengths.reduce((sum, length) => sum + length, 0);
     if (endsIdle) lengths[lengths.length - 1] = Math.max(run.typicalDelay, played / 12);
@@ -58,10 +63,11 @@ class Timeline {
     return Math.round(Timeline.interpolate(this.positions, this.moments, clamp(position, 0, 1)));
   }
 
-  // Times to label an axis with that has room for about `most`, the roundest first. The axis is
-  // not linear, so each small piece of it offers the roundest time that it holds. In flight it is
-  // linear, and there the labels are evenly spaced.
-  roundTimes(most) {
+  // Times to label an axis with that has room for about `most`, the faults' own first and then
+  // the roundest. The axis is not linear, so each small piece of it offers the roundest time that it
+  // holds. In flight it is linear, and there the labels are evenly spaced. A squeezed stretch gets
+  // none inside it, since that would seem to be the time of whatever ends the stretch.
+  timesToLabel(most) {
     const pieces = 10 * most;
     const shortSteps = Array.from({ length: 8 }, (_, power) => [5 * 10 ** (7 - power), 10 ** (7 - power)]).flat();
     const steps = [...CLOCK_STEPS.toReversed(), ...shortSteps];
@@ -71,8 +77,10 @@ class Timeline {
       const step = steps.find((each) => Math.ceil(from / each) * each <= to);
       return { step, tick: Math.ceil(from / step) * step };
     });
-    const wanted = offers.filter(({ tick }) => !this.inFlight(tick) || tick % flightStep === 0);
-    return wanted.sort((a, b) => b.step - a.step).map(({ tick }) => tick);
+    const idle = new Set(this.idle);
+    const isSqueezed = (tick, next = countUpTo(this.moments, tick)) => idle.has(next) && this.moments[next - 1] < tick;
+    const wanted = offers.filter(({ tick }) => (this.inFlight(tick) ? tick % flightStep === 0 : !isSqueezed(tick)));
+    return [...this.faultTicks, ...wanted.sort((a, b) => b.step - a.step).map(({ tick }) => tick)];
   }
 
   after(tick) {

@@ -1,25 +1,32 @@
 // Where each node lies on the canvas: by its position, or in two columns. It zooms and pans.
 
+const LEAST_SIZE_TO_UNCOVER = 5; // pixels. A map of smaller marks must be zoomed before it can be read anyway
+
 class Viewport {
   constructor(run, canvas) {
     this.run = run;
     this.canvas = canvas;
-    const radios = run.nodes.filter((node) => node.role !== "controller");
-    const places = [...radios, ...run.depots, ...run.faults.map((row) => row[2]).filter((fault) => fault.x !== undefined)]
-      .concat([...run.tracks.values()].flat().map(([, x, y]) => ({ x, y })));
-    const span = (axis) => [Math.min, Math.max].map((pick) =>
-      places.reduce((best, place) => pick(best, place[axis]), places[0]?.[axis]));
-    [[this.west, this.east], [this.south, this.north]] = [span("x"), span("y")];
-    // Not a number if any node has no position, and 0 if all share one.
-    this.geographic = Math.max(this.east - this.west, this.north - this.south) > 0;
-    this.hasController = radios.length < run.nodes.length;
+    this.hasController = run.withRole("controller").length > 0;
     this.core = [...run.withRole("controller"), ...run.gateways]; // these share a column
     this.rows = new Map([this.core, run.nfps, run.scs].flatMap((column) =>
       column.map((node, row) => [node, (row + 0.5) / column.length])));
     this.fit();
   }
 
+  // The sides of the area that holds every place of the run.
+  sides() {
+    const { run } = this;
+    const radios = run.nodes.filter((node) => node.role !== "controller");
+    const places = [...radios, ...run.depots, ...run.faults.map((row) => row[2]).filter((fault) => fault.x !== undefined)]
+      .concat([...run.tracks.values()].flat().map(([, x, y]) => ({ x, y })));
+    const furthest = (pick, axis) => places.reduce((best, place) => pick(best, place[axis]), places[0]?.[axis]);
+    return { west: furthest(Math.min, "x"), east: furthest(Math.max, "x"), south: furthest(Math.min, "y"), north: furthest(Math.max, "y") };
+  }
+
   fit() {
+    Object.assign(this, this.sides());
+    // Not a number if any node has no position, and 0 if all share one.
+    this.geographic = Math.max(this.east - this.west, this.north - this.south) > 0;
     this.zoom = 1;
     this.centre = { x: 0, y: 0 };
   }
@@ -70,6 +77,19 @@ class Viewport {
       return { x: width / 2 + (x - centre.x) * zoom, y: height / 2 + (y - centre.y) * zoom };
     };
     this.points = nodes.map(this.pointAt);
+    if (this.geographic && this.size >= LEAST_SIZE_TO_UNCOVER) this.uncoverCells();
+  }
+
+  // A cell that a drone would cover is drawn at the drone's edge, so that it can be seen and clicked.
+  uncoverCells() {
+    const [drones, cells] = [this.run.nfps, this.run.scs].map((nodes) => nodes.map((node) => this.points[node]).filter((point) => this.shows(point)));
+    const least = 1.4 * this.size;
+    for (const cell of cells) {
+      const drone = drones.find(({ x, y }) => Math.hypot(cell.x - x, cell.y - y) < least);
+      if (!drone) continue;
+      const angle = Math.atan2(cell.y - drone.y || 1e-6, cell.x - drone.x);
+      Object.assign(cell, { x: drone.x + least * Math.cos(angle), y: drone.y + least * Math.sin(angle) });
+    }
   }
 
   shows({ x, y }, margin = 20) {
@@ -94,39 +114,52 @@ class Viewport {
     return nearest;
   }
 
+  // Makes a handler of a zoom or a pan. Until the map has been zoomed, a swipe scrolls the page.
+  handler(action) {
+    return (event) => {
+      action(event);
+      this.canvas.style.touchAction = this.zoom > 1 ? "none" : "";
+      this.moved();
+    };
+  }
+
   // Calls `moved` after each zoom or pan, and `clicked` with a node or null.
   listen(moved, clicked) {
     const canvas = this.canvas;
-    const then = (action) => (event) => {
-      action(event);
-      canvas.style.touchAction = this.zoom > 1 ? "none" : "";
-      moved();
-    };
-    byId("zoom-in").onclick = then(() => this.zoomBy(1.6));
-    byId("zoom-out").onclick = then(() => this.zoomBy(1 / 1.6));
-    byId("zoom-fit").onclick = then(() => this.fit());
-    const wheel = then((event) => {
+    const fromMiddle = ({ offsetX, offsetY }) => ({ x: offsetX - canvas.clientWidth / 2, y: offsetY - canvas.clientHeight / 2 });
+    this.moved = moved;
+    byId("zoom-in").onclick = this.handler(() => this.zoomBy(1.6));
+    byId("zoom-out").onclick = this.handler(() => this.zoomBy(1 / 1.6));
+    byId("zoom-fit").onclick = this.handler(() => this.fit());
+    const wheel = this.handler((event) => {
       event.preventDefault();
-      const at = { x: event.offsetX - canvas.clientWidth / 2, y: event.offsetY - canvas.clientHeight / 2 };
-      this.zoomBy(event.deltaY < 0 ? 1.2 : 1 / 1.2, at);
+      this.zoomBy(event.deltaY < 0 ? 1.2 : 1 / 1.2, fromMiddle(event));
     });
     // A plain wheel scrolls the page until the map has been zoomed.
     canvas.onwheel = (event) => void ((event.ctrlKey || this.zoom > 1) && wheel(event));
-    let [last, dragged] = [null, 0];
+    const pressed = new Map(); // where each pointer that is down last was
+    let dragged = 0;
+    // One pointer pans. Of two, each zooms about the other as it moves, which makes a pinch.
+    const drag = this.handler((event) => {
+      const [from, to] = [pressed.get(event.pointerId), fromMiddle(event)];
+      const [, other] = [...pressed].find(([id]) => id !== event.pointerId) ?? [];
+      const gap = (a, b) => Math.hypot(a.x - b.x, a.y - b.y);
+      pressed.set(event.pointerId, to);
+      dragged += gap(from, to);
+      if (other) this.zoomBy((gap(to, other) || 1) / (gap(from, other) || 1), other);
+      else this.panBy(to.x - from.x, to.y - from.y);
+    });
     canvas.onpointerdown = (event) => {
-      [last, dragged] = [event, 0];
+      pressed.set(event.pointerId, fromMiddle(event));
+      dragged = 0;
       canvas.setPointerCapture(event.pointerId);
     };
-    canvas.onpointerup = canvas.onpointercancel = () => (last = null);
+    canvas.onpointerup = canvas.onpointercancel = (event) => void pressed.delete(event.pointerId);
     canvas.onpointermove = (event) => {
       const near = this.nodeNear(event.offsetX, event.offsetY);
       canvas.style.cursor = near === null ? (this.zoom > 1 ? "grab" : "") : "pointer";
       canvas.title = near === null ? "" : this.run.ids[near];
-      if (!last) return;
-      const [dx, dy] = [event.clientX - last.clientX, event.clientY - last.clientY];
-      [last, dragged] = [event, dragged + Math.hypot(dx, dy)];
-      this.panBy(dx, dy);
-      moved();
+      if (pressed.has(event.pointerId)) drag(event);
     };
     canvas.onclick = (event) => void (dragged < 6 && clicked(this.nodeNear(event.offsetX, event.offsetY)));
   }

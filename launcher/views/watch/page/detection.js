@@ -36,9 +36,10 @@ function detectionVerdict([, heard, missed, probes, gaveUp], fault) {
   return fault ? "has noticed nothing" : "hears it";
 }
 
-function drawDetection({ detection, now }) {
+function drawDetection(run) {
+  const { detection, now } = run.data;
   const { subject, fault, span, neighbours, rows = [] } = detection ?? {};
-  const name = shorten(subject ?? "", 16);
+  const name = run.short(subject ?? "", 16);
   const title = fault ? `How its neighbours find out that ${name} was ${FAULT_WORDS[fault[1]]}` : `The keep-alives of ${name}, as its neighbours hear them`;
   const some = rows.length < neighbours && html("small", {}, ` ${rows.length} of ${number(neighbours)} are shown`);
   replace(byId("detection-title"), [detection ? title : "Keep-alives", some]);
@@ -46,7 +47,7 @@ function drawDetection({ detection, now }) {
 
   const { clientWidth: width, clientHeight: height } = byId("detection-frame");
   const rem = remPixels();
-  const names = rows.map(([node]) => shorten(node, 10));
+  const names = rows.map(([node]) => run.short(node, 10));
   const left = Math.max(...names.map((text) => textWidth(text, 0.8 * rem, true))) + 0.9 * rem;
   const right = width - textWidth("gave up after 8,888 ms", 0.8 * rem) - 0.9 * rem;
   const bottom = height - 1.2 * rem;

@@ -8,6 +8,9 @@ const HINTS = {
 };
 const LEAST_STROKE = 12; // pixels
 
+// A double click is meant as one. Its second half would undo the first, or do it twice.
+const isSecondClick = (event) => event.detail > 1;
+
 class Hands {
   constructor(watch) {
     this.watch = watch;
@@ -16,7 +19,7 @@ class Hands {
     const at = (event) => ({ x: event.offsetX, y: event.offsetY });
     // These come before the viewport's own, which pan and choose.
     const first = (name, action) => canvas.addEventListener(name, action, { capture: true });
-    first("pointerdown", (event) => this.begin(at(event)));
+    first("pointerdown", (event) => this.begin(at(event), event));
     first("pointermove", (event) => {
       if (!this.stroke) return;
       event.stopImmediatePropagation();
@@ -25,7 +28,9 @@ class Hands {
     });
     first("pointerup", () => this.finish());
     first("pointercancel", () => (this.stroke = null));
-    first("click", (event) => void (this.click(at(event)) && event.stopImmediatePropagation()));
+    first("click", (event) => void (this.click(at(event), event) && event.stopImmediatePropagation()));
+    // A finger that is making a stroke must not scroll the page too.
+    canvas.addEventListener("touchmove", (event) => void (this.stroke && event.preventDefault()), { passive: false });
     for (const button of byId("tools").children) button.onclick = () => this.take(button.dataset.tool);
     this.take("look");
   }
@@ -45,11 +50,15 @@ class Hands {
     return [(x - origin.x) / scale, (origin.y - y) / scale].map((metres) => Math.round(metres * 10) / 10);
   }
 
-  begin(from) {
+  // A swipe that is meant to scroll may start on any node, so a finger drags only the chosen one.
+  // A second finger makes a pinch.
+  begin(from, { pointerType, isPrimary }) {
     const node = this.viewport.nodeNear(from.x, from.y);
+    const mayDrag = this.watch.canFly(node) && (pointerType !== "touch" || node === this.watch.chosen);
     this.used = false;
-    if (this.tool === "cut") this.stroke = { from, to: from };
-    else if (this.tool === "look" && this.watch.canFly(node)) this.stroke = { from, to: from, node };
+    if (!isPrimary) this.stroke = null;
+    else if (this.tool === "cut") this.stroke = { from, to: from };
+    else if (this.tool === "look" && mayDrag) this.stroke = { from, to: from, node };
   }
 
   get isLong() {
@@ -73,12 +82,11 @@ class Hands {
     else this.watch.fly(node, this.placeAt(to));
   }
 
-  // The smaller side is the one cut off. The controller has no place, and stays with the rest.
+  // The smaller side is the one cut off. The controller has no place, and counts as being where it is drawn.
   cut(a, b) {
     const { run } = this.watch;
     const isLeft = ({ x, y }) => (b.x - a.x) * (y - a.y) < (b.y - a.y) * (x - a.x);
-    const radios = [...run.nfps, ...run.scs, ...run.gateways];
-    const sides = [true, false].map((left) => radios.filter((node) => isLeft(this.viewport.points[node]) === left));
+    const sides = [true, false].map((left) => [...run.nodes.keys()].filter((node) => isLeft(this.viewport.points[node]) === left));
     const nodes = sides.sort((p, q) => p.length - q.length)[0].map((node) => run.ids[node]);
     if (!nodes.length) return this.watch.say("That line has all the nodes on one side.", true);
     const line = this.viewport.geographic ? [a, b].map((point) => this.placeAt(point)) : null;
@@ -86,9 +94,9 @@ class Hands {
   }
 
   // True if the click has been used up.
-  click(at) {
+  click(at, event) {
     const node = this.viewport.nodeNear(at.x, at.y);
-    if (this.used) return true;
+    if (this.used || isSecondClick(event)) return true;
     if (this.tool === "kill" && node !== null) this.watch.toggleLife(node);
     if (this.tool === "jam") this.watch.jam(this.placeAt(at));
     return this.tool !== "look";

@@ -5,6 +5,11 @@ class LiveRun extends Run {
     super({ ...data, end: Infinity }, backdrop);
   }
 
+  // The server finds it only for the chosen node, so it comes with the state after the choice.
+  whyUnserved(sc) {
+    return { reasons: sc === this.data.chosen ? this.data.unserved : [] };
+  }
+
   // An action falls on any microsecond, and those digits would only be in the way.
   time(tick) {
     return tick < LONG_RUN ? `${seconds(tick, 3)} s` : clock(tick, 3);
@@ -27,7 +32,7 @@ class RecentTime {
     return Math.max(0, (tick - this.from) / this.span);
   }
 
-  roundTimes(most) {
+  timesToLabel(most) {
     return multiplesOf(roundTime(this.span / Math.min(most, 5)), this.from, this.from + this.span);
   }
 }
@@ -76,7 +81,7 @@ class LiveMap extends NetworkMap {
     const { viewport } = this;
     viewport.run = run;
     if (viewport.zoom > 1 || (viewport.geographic && viewport.points?.every((point) => viewport.shows(point, 0)))) return;
-    const next = new Viewport(run, this.canvas);
+    const next = viewport.sides();
     for (const side of ["west", "south"]) viewport[side] = Math.min(viewport[side], next[side]);
     for (const side of ["east", "north"]) viewport[side] = Math.max(viewport[side], next[side]);
   }

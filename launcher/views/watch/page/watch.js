@@ -5,12 +5,17 @@ const CALM_FRAME_MS = 250; // while only the clock moves
 const AWAITED_MS = 300; // at most, as an action may be refused, or change none of `byHand`
 const LOSS_SETTLES_MS = 120;
 const NUDGE_M = 200;
+const PATIENCE_MS = 2500; // the server answers within a second, even if it has no news
+const RETRY_MS = 500;
+const OFFLINE = "The run has ended, or cannot be reached. Its terminal says which. This page keeps trying, and takes no action meanwhile.";
 const LIFT = { crash: "Restart", pause: "Resume" };
 let wake = () => {}; // ends the wait before the next state is asked for
 
 class Watch {
   constructor(data) {
     this.chosen = null;
+    this.offline = false;
+    this.lists = new EventLists();
     this.backdrop = new Backdrop(JSON.parse(atob(byId("backdrop").textContent)));
     this.take(data);
     this.map = new LiveMap(this.run, this.timeline);
@@ -27,6 +32,7 @@ class Watch {
   }
 
   take(data) {
+    this.wallAhead = data.wall - performance.now(); // how the server's clock stands to this page's
     this.run = new LiveRun(data, this.backdrop);
     this.timeline = new RecentTime(data);
     this.world = new World(this.run);
@@ -39,12 +45,20 @@ class Watch {
   // moved, or if an action is under way and has yet to show.
   show(data) {
     this.take(data);
-    const { now, version, changes, rates, marks, detection, lost, lastSecond, ...rest } = data;
+    const { now, version, wall, changes, rates, marks, detection, lost, lastSecond, ...rest } = data;
     const news = JSON.stringify([rest, changes.at(-1), rates.at(-1)]);
     const moving = data.speed < 1;
     const due = performance.now() - this.drawnAt > CALM_FRAME_MS;
     if ((this.awaitsAction && data.speed) || (news === this.news && !due && !moving)) return;
     this.news = news;
+    this.draw();
+  }
+
+  setOffline(offline) {
+    if (offline === this.offline) return;
+    this.offline = offline;
+    document.body.classList.toggle("offline", offline);
+    this.say(HINTS[this.hands.tool]);
     this.draw();
   }
 
@@ -60,7 +74,8 @@ class Watch {
 
   draw() {
     const { run, world } = this;
-    const { now, speed, warnings } = run.data;
+    const { now, speed, runningSpeed } = run.data;
+    const warnings = this.offline ? [OFFLINE] : run.data.warnings;
     this.drawnAt = performance.now();
     const decimals = speed >= 1 ? 1 : 3;
     showFigures(run, world, now, now < LONG_RUN ? seconds(now, decimals) : clock(now, decimals), rough(world.rate));
@@ -71,7 +86,7 @@ class Watch {
       drawDetectionKey(run.data.timing);
     });
     byId("play").textContent = speed ? "Pause" : "Run";
-    if (speed && document.activeElement !== byId("speed")) byId("speed").value = speed;
+    this.whenChanged("speed", [runningSpeed, this.offline], () => (byId("speed").value = runningSpeed));
     const chart = new LiveChart(run, this.timeline);
     chart.layOut();
     chart.draw(now, world.rate);
@@ -107,8 +122,8 @@ class Watch {
     const frames = lost ? `${share < 1 ? "under 1" : number(share, 0)}% of frames were` : "no frame was";
     byId("lost-lately").textContent = `In the last second, ${frames} lost.`;
     byId("probed-lately").textContent = run.data.timing?.probes ? `In the last second, they sent ${probes ? counted(probes, "probe") : "no probe"}.` : "";
-    showEvents(run, world);
-    drawDetection(run.data);
+    this.lists.draw(world);
+    drawDetection(run);
     this.whenChanged("faults", inForce.map((fault) => fault.number), () => {
       const items = inForce.map(({ number, kind, nodes, text }) => {
         const button = html("button", {}, LIFT[kind] ?? "End it");
@@ -148,14 +163,16 @@ class Watch {
 
   // Actions
 
+  // Each says when it was sent, so that the server can refuse one that an outage has held up.
   async act(action, done = "") {
+    if (this.offline) return this.say("That was not done, as the run cannot be reached.", true);
     [this.actedAt, this.beforeAction] = [performance.now(), this.byHand];
     wake();
     try {
-      const answer = await fetch("action", { method: "POST", body: JSON.stringify(action) });
+      const answer = await fetch(`action?sent=${Math.round(performance.now() + this.wallAhead)}`, { method: "POST", body: JSON.stringify(action) });
       this.say(answer.ok ? done || HINTS[this.hands.tool] : await answer.text(), !answer.ok);
     } catch {
-      this.say("The run has ended.", true);
+      this.say("The run did not answer, so that may not have been done.", true);
     }
   }
 
@@ -191,8 +208,13 @@ class Watch {
   listen() {
     const node = () => this.run.ids[this.chosen];
     const chosen = () => this.world.nodes[this.chosen];
-    this.map.viewport.listen(() => this.drawMap(), (each) => this.choose(each));
-    listenToChoice((each) => this.choose(each));
+    const pick = (each) => {
+      this.choose(each);
+      revealInspector();
+    };
+    this.map.viewport.listen(() => this.drawMap(), pick);
+    listenToChoice(pick);
+    byId("node-actions").addEventListener("click", (event) => void (isSecondClick(event) && event.stopPropagation()), true);
     byId("kill").onclick = () => this.toggleLife(this.chosen);
     byId("pause").onclick = () => this.act({ do: "node", node: node(), what: chosen().state === "paused" ? "resume" : "pause" });
     byId("jam").onclick = () => this.jam([chosen().x, chosen().y]);
@@ -213,11 +235,11 @@ class Watch {
         setTimeout(() => this.lossTimer === timer && (this.lossTimer = null), 4 * LOSS_SETTLES_MS);
       }, LOSS_SETTLES_MS));
     };
-    listenToKeys((event) => this.actionFor(event));
+    listenToKeys((event, target) => this.actionFor(nameOfKey(event), target, event));
   }
 
   // A key is left to the element in focus where that has its own use for it.
-  actionFor({ key, target, shiftKey }) {
+  actionFor(key, target, { shiftKey, repeat }) {
     if (byId("keys").open) return null;
     if (key === "Escape") return () => this.choose(null);
     if (target.matches("select")) return null;
@@ -227,21 +249,24 @@ class Watch {
     return {
       " ": !target.matches("button") && press("play"),
       ".": press("step"),
-      ...mapKeys(target, this.run, this.chosen, (node) => this.choose(node)),
-      ...(this.chosen !== null && { k: press("kill"), p: press("pause"), c: press("cut"), j: press("jam") }),
-    }[key.length === 1 ? key.toLowerCase() : key];
+      ...mapKeys(target, this.map.viewport, this.chosen, (node) => this.choose(node)),
+      ...(this.chosen !== null && !repeat && { k: press("kill"), p: press("pause"), c: press("cut"), j: press("jam") }),
+    }[key];
   }
 }
 
+// It waits the longer the more often it has failed, in case the machine is only slow.
 async function follow() {
-  for (let version = "", failures = 0; failures < 3; ) {
+  for (let version = "", failures = 0; ; ) {
     const began = performance.now();
     let data = null;
     try {
-      const answer = await fetch(`state?after=${version}&node=${window.watch?.chosen ?? ""}`);
+      const signal = AbortSignal.timeout(PATIENCE_MS * Math.min(failures + 1, 4));
+      const answer = await fetch(`state?after=${version}&node=${window.watch?.chosen ?? ""}`, { signal });
       [data, failures] = [await answer.json(), 0];
     } catch {
       failures += 1;
+      byId("loading").textContent = OFFLINE;
     }
     if (data) {
       version = data.version;
@@ -249,15 +274,12 @@ async function follow() {
       if (window.watch) watch.show(data);
       else window.watch = new Watch(data);
     }
+    window.watch?.setOffline(failures > 0);
     // Until an action shows, it asks again at once. A hidden tab gets no frames, and so asks nothing.
     if (window.watch?.awaitsAction && !failures) continue;
-    await new Promise((done) => setTimeout((wake = done), failures ? 500 : began + LEAST_FRAME_MS - performance.now()));
+    await new Promise((done) => setTimeout((wake = done), failures ? RETRY_MS : began + LEAST_FRAME_MS - performance.now()));
     if (document.hidden) await new Promise(requestAnimationFrame);
   }
-  document.body.className = "ended";
-  const text = "The run has ended, or cannot be reached. Its terminal says which.";
-  byId("loading").textContent = text;
-  replace(byId("warnings"), [html("li", {}, text)]);
 }
 
 follow();

@@ -9,7 +9,7 @@ from planning import PAIRS, make, places_of, planner_of, run, runs_without_each
 
 import nfp_emulate
 from fleets import outpost, pair, yard
-from nfp_emulate.launcher.experiments.planning import answer
+from nfp_emulate.launcher.experiments.planning import answer, spares
 from nfp_emulate.launcher.experiments.planning.scoring import Scorer
 from nfp_emulate.launcher.inputs.relieving import fleet_bound
 from nfp_emulate.launcher.views.plans import findings
@@ -91,6 +91,13 @@ def test_a_margin_is_met_by_a_run_with_that_much_more_noise():
     assert run(nfp_emulate.plan(tables, 1, margin_db=32), overrides=noisy).demand_met == 1
 
 
+def test_a_run_under_the_margin_has_every_sinr_lower_by_that_much():
+    tables = {"nfp": [drone("a", 0, 0)], "sc": [cell("s", 0, 0, 30)]}
+    trial = make(tables, 1, margin_db=7).trial
+    whole, lowered = (each.run.outcome.network.links[0] for each in trial.runs)
+    assert lowered.sinr_db == pytest.approx(whole.sinr_db - 7)
+
+
 def test_it_chooses_heights_only_under_a_ceiling():
     weak = {"model": "free-space", "tx_power_w": 1e-5}
     tables = {"nfp": [drone("a", 0, 0)], "sc": [cell("s", 0, 0, 200)], "radio": weak}
@@ -155,6 +162,13 @@ def test_it_plans_again_where_the_protocol_does_worse_than_the_forecast():
         assert run("planned.toml").demand_met >= 0.9
 
 
+def test_it_takes_a_drone_away_where_the_runs_do_better_than_the_forecast(monkeypatch):
+    planner = planner_of({"nfp": [drone("a", 0, 0), drone("b", 0, 50)], "sc": PAIRS[:2]}, 1)
+    assert planner._search.answer() == 1
+    monkeypatch.setattr(planner._search, "answer", lambda: 2)
+    assert planner.plan().stations == 1
+
+
 def test_a_plan_whose_runs_fall_short_says_so(capsys):
     tables = {"nfp": [drone("a", 0, 0)], "sc": PAIRS[:2], "medium": {"loss": 1}}
     plan = make(tables, 0.9)
@@ -206,6 +220,12 @@ def test_a_fleet_that_must_survive_is_run_without_its_most_needed_drone():
     assert (plan.holds, plan.stations) == (True, 2)
     assert not plan.relief.result.nodes[plan.relief.lost].alive
     assert plan.stations + plan.spares > fleet_bound(plan.topology).drones
+
+
+def test_a_short_run_of_relief_never_tries_fewer_spares_than_the_bound_and_a_failure(monkeypatch):
+    monkeypatch.setattr(spares, "_EMPTY_SHARE", 1)  # so that any fleet would seem to do
+    plan = make(outpost(seconds=600), 1, survive=1)
+    assert plan.stations + plan.spares == fleet_bound(plan.topology).drones + 1
 
 
 def test_each_depot_gets_spares_for_the_stations_near_it():
