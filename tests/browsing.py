@@ -1,7 +1,6 @@
 """A real browser, for the tests of the two pages."""
 
 import contextlib
-import functools
 import itertools
 import shutil
 
@@ -60,13 +59,7 @@ def firefox():
 
     path = shutil.which("firefox-esr") or shutil.which("firefox")
     with sync_playwright() as driver:
-        browser = driver.firefox.launch(channel="moz-firefox", executable_path=path)
-        # It lacks the command by which Playwright would set these.
-        unset = dict.fromkeys(
-            ("color_scheme", "reduced_motion", "forced_colors", "contrast"), "null"
-        )
-        browser.new_page = functools.partial(browser.new_page, **unset)
-        yield browser
+        yield driver.firefox.launch(channel="moz-firefox", executable_path=path)
 
 
 def touch(page, starts, ends, steps=5):

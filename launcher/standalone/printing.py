@@ -88,7 +88,7 @@ class Printer:
     def say(self, text: str) -> None:
         when = f"{self._t_ms():,.1f} ms:"
         if self._narrate:
-            when = datetime.now().astimezone().time().isoformat("milliseconds")
+            when = datetime.now().astimezone().time().isoformat("microseconds")
         print(printable(f"{when} {self._id} {text}"), file=sys.stderr, flush=True)
 
     def _show(self, **latest: object) -> None:

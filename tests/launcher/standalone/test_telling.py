@@ -36,8 +36,8 @@ def test_a_verbose_node_tells_each_message_once_though_frames_are_lost_and_sent_
     network.passes = lambda sender, _: sender == "f" or not 5000 < network.now < 400_000
     network.run(1500)
     lines = capsys.readouterr().err.splitlines()
-    assert all(re.match(r"\d\d:\d\d:\d\d\.\d{3} [fa] ", line) for line in lines)
-    told = [line[13:].partition(" (")[0] for line in lines]
+    assert all(re.match(r"\d\d:\d\d:\d\d\.\d{6} [fa] ", line) for line in lines)
+    told = [line[16:].partition(" (")[0] for line in lines]
     story = [
         "f tells a: request, which is an offer of a link",
         "a hears from f: request, which is an offer of a link",

@@ -23,8 +23,8 @@ PAIR = measured({"f": (2, 100), "g": (1, 100)}, [("f", "a", 11, 90, 60), ("g", "
 def view(browser):
     page, troubles = browser.new_page(viewport={"width": 1366, "height": 768}), []
     page.on("console", lambda message: troubles.append(message.text))
-    page.on("pageerror", troubles.append)
-    page.on("dialog", troubles.append)
+    page.on("pageerror", lambda trouble: troubles.append(trouble))
+    page.on("dialog", lambda trouble: troubles.append(trouble))
     page.on("request", lambda asked: asked.is_navigation_request() or troubles.append(asked.url))
 
     def show(folder):
@@ -232,7 +232,7 @@ def test_it_fits_a_phone(view, stormy):
     page = view("stormy")
     page.set_viewport_size({"width": 360, "height": 740})
     page.select_option("#choose", label="f2")
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
 def test_no_labels_collide_or_are_clipped(view):

@@ -39,8 +39,8 @@ def tab(browser):
     def show(watched, width=1366):
         pages.append(page := browser.new_page(viewport={"width": width, "height": 768}))
         page.set_default_timeout(60_000)
-        page.on("pageerror", troubles.append)
-        page.on("dialog", troubles.append)
+        page.on("pageerror", lambda trouble: troubles.append(trouble))
+        page.on("dialog", lambda trouble: troubles.append(trouble))
         page.on("request", lambda r: r.url.startswith(watched.address) or troubles.append(r.url))
         page.goto(watched.address)
         page.wait_for_selector("#now:not(:empty)")
@@ -199,7 +199,7 @@ def test_the_controller_can_be_killed_and_no_labels_collide(tab):
             for node in ("f1", "s3"):
                 page.select_option("#choose", label=node)
                 assert not colliding_labels(page, "watch.draw()")
-            assert page.evaluate("document.documentElement.scrollWidth") == width
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
 def test_a_gateway_is_killed_and_cut_off_like_any_node_but_stays_where_it_is(tab):

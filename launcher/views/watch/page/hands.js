@@ -7,6 +7,7 @@ const HINTS = {
   jam: "Click to put a jammer there.",
 };
 const LEAST_STROKE = 12; // pixels
+const DOUBLE_CLICK_MS = 400; // for where the browser does not count clicks
 
 // A double click is meant as one. Its second half would undo the first, or do it twice.
 const isSecondClick = (event) => event.detail > 1;
@@ -96,7 +97,10 @@ class Hands {
   // True if the click has been used up.
   click(at, event) {
     const node = this.viewport.nodeNear(at.x, at.y);
-    if (this.used || isSecondClick(event)) return true;
+    const [last, { timeStamp }] = [this.lastClick, event];
+    const isRepeated = last && timeStamp - last.timeStamp < DOUBLE_CLICK_MS && Math.hypot(at.x - last.x, at.y - last.y) < LEAST_STROKE;
+    this.lastClick = { ...at, timeStamp };
+    if (this.used || isSecondClick(event) || isRepeated) return true;
     if (this.tool === "kill" && node !== null) this.watch.toggleLife(node);
     if (this.tool === "jam") this.watch.jam(this.placeAt(at));
     return this.tool !== "look";
