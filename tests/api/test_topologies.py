@@ -113,7 +113,9 @@ def test_every_flag_that_an_error_can_name_has_its_python_wording():
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
         if isinstance(node, ast.Constant) and isinstance(node.value, str)
     ]
-    flags = {flag for text in texts for flag in re.findall(r"(?<!\S)--\w+(?: inline| udp)?", text)}
+    flags = {
+        flag for text in texts for flag in re.findall(r"(?<!\S)--\w[\w-]*(?: inline| udp)?", text)
+    }
     assert "--force" in flags
     assert [flag for flag in flags if "--" in reworded(f"{flag} key: ")] == []
     assert reworded('my--out "--force"\n --force') == 'my--out "--force"\n --force'

@@ -116,9 +116,11 @@ def estimate_in_words(
         return f"{mean:,.{digits}f}{unit}"
     if is_share:
         mean, ci95, most = 100 * mean, 100 * ci95, 100
-    if ci95 > ROUNDING:  # an interval deserves two digits if the first is 1 or 2, and else one
-        deserved = max(0, math.ceil(-math.log10(ci95 / 3)))
-        digits = min(deserved, 2)
+    if ci95 > ROUNDING:
+        # An interval deserves two digits if the first is 1 or 2, and else one. That of a
+        # difference always gets two, so that one can see whether it excludes zero.
+        one_digit_from = 10 if least < 0 else 3
+        digits = min(max(0, math.ceil(-math.log10(ci95 / one_digit_from))), 2)
     if is_share and round(mean, digits) == 100 > mean + ROUNDING:  # only the whole is 100%
         digits, mean = 2, min(mean, 99.99)
     low, high = mean - ci95, mean + ci95

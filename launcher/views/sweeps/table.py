@@ -27,7 +27,7 @@ from nfp_emulate.words import printable
 
 _Line = dict[str, str]  # each cell, by its column's heading
 _NAME, _RUNS = "algorithm", "runs"
-_WIDEST_TEXT, _GAP = 28, 2  # characters
+_WIDEST_HEADING, _WIDEST_TEXT, _GAP = 13, 28, 2  # characters
 
 
 class _Column(NamedTuple):
@@ -37,8 +37,9 @@ class _Column(NamedTuple):
 
     @property
     def width(self) -> int:
-        """Its heading wraps between words. So does a long text, but never a figure."""
-        width = max(cell_len(printable(text)) for text in (*self.heading.split(), *self.cells))
+        """A long heading wraps between words. So does a long text, but never a figure."""
+        heading = self.heading.split() if len(self.heading) > _WIDEST_HEADING else [self.heading]
+        width = max(cell_len(printable(text)) for text in (*heading, *self.cells))
         return min(width, _WIDEST_TEXT) if self.is_text else width
 
 

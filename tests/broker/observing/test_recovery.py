@@ -43,7 +43,8 @@ def test_hbca_without_its_controller_has_no_time_and_its_skipped_checks_show():
     said, rows = sweep(NO_CONTROLLER, "--algorithms", "hbca,smbda")
     times = {name: (row["recovery_ms"], row["worst_recovery_ms"]) for name, row in rows.items()}
     assert times == {"hbca": ("", ""), "smbda": ("2003.0", "2003.0")}
-    assert "2 ok, 2 with checks skipped, 2 not recovered" in line_of("hbca", said)
+    assert "2 ok, 2 with checks skipped," in line_of("hbca", said)
+    assert "2 not recovered" in said  # on the next line, as that column is narrow
     said = cli("compare", "topology.toml", "--engine", "inline", "--csv", "table.csv").stdout
     assert "not recovered" in line_of("hbca", said)
     assert "hold; skipped: feasible, fresh-run" in line_of("hbca", said)
@@ -52,7 +53,10 @@ def test_hbca_without_its_controller_has_no_time_and_its_skipped_checks_show():
     said = cli("run", "topology.toml", "--algorithm=hbca", "--out=run").stdout
     assert "crash of near at 5,000 ms: not recovered" in said
     assert "all hold" not in said
-    assert about(RunLog(Path("run")))["verdict"] == ("unknown", "2 checks skipped; the others hold")
+    assert about(RunLog(Path("run")))[0]["verdict"] == (
+        "unknown",
+        "2 checks skipped; the others hold",
+    )
 
 
 def test_the_table_shows_the_worst_edge_and_not_the_last():

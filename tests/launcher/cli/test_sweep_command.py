@@ -1,5 +1,6 @@
 """`sweep` as a user runs it, with real workers."""
 
+import re
 import signal
 import subprocess
 from pathlib import Path
@@ -44,8 +45,10 @@ def test_both_engines_give_the_same_files():
     assert "1 proven" in cli(*sweep, "--out", "a", "--plots", "sum-rate").stdout
     command_here(*sweep, "--out", "b", "--plots", "sum-rate", "--engine", "processes")
     assert len(read_csv("a/runs.csv")) == 4
-    for name in ("runs.csv", "summary.csv", "index.html", "sum-rate.png", "sum-rate.pdf"):
+    for name in ("runs.csv", "summary.csv", "sum-rate.png", "sum-rate.pdf"):
         assert Path("a", name).read_bytes() == Path("b", name).read_bytes()
+    a, b = (re.sub("<code>nfp-emulate .*", "", Path(n, "index.html").read_text()) for n in "ab")
+    assert a == b
     assert b"/FontFile2" in Path("a/sum-rate.pdf").read_bytes()
 
 

@@ -191,7 +191,8 @@ def test_a_plan_draws_its_faults_as_its_original_does(plan):
 
 
 def test_a_plan_with_fewer_drones_keeps_the_faults_of_those_and_stands_still(plan):
-    tables = {**SMALL, "fault": [CHURN], "mobility": {"model": "cover"}}
+    often = {**CHURN, "mtbf_ms": 100, "mttr_ms": 50}  # so that it strikes whichever drone is kept
+    tables = {**SMALL, "fault": [often], "mobility": {"model": "cover"}}
     planned = load_topology(plan(tables, 0.2)).document
     assert {fault.node for fault in planned.fault} == {planned.nfp[0].id}
     assert len(planned.nfp) == 1

@@ -164,9 +164,8 @@ def test_with_no_gateway_nothing_of_a_backhaul_is_sent_read_or_printed():
     network.start("near", witness=Printer("near", printed, NEVER))
     network.start("a")
     network.run(300)
-    assert {
-        len(msgpack.unpackb(d[HEAD_BYTES:-16], strict_map_key=False)) for _, d in network.recorded
-    } == {14}
+    sent = (msgpack.unpackb(d[HEAD_BYTES:-16], strict_map_key=False) for _, d in network.recorded)
+    assert {tuple(fields[14:15]) for fields in sent} == {(), (None,)}  # that is the mesh point
     assert b"REST" not in network.hosts["near"].node.seal.addresses
     assert '["a"]' in printed.getvalue() and "uplink" not in printed.getvalue()
 

@@ -14,12 +14,13 @@ from nfp_emulate.agents.host.loading import load_protocol
 from nfp_emulate.launcher.inputs.protocols import find_protocol
 from nfp_emulate.launcher.standalone import serving
 from nfp_emulate.launcher.standalone.datagrams import HEAD_BYTES
-from nfp_emulate.launcher.standalone.node_file import read_node_file
+from nfp_emulate.launcher.standalone.node_file import NodeHealing, read_node_file
 from nfp_emulate.launcher.standalone.printing import Printer
 from nfp_emulate.launcher.views.narrating import Narrator
 from nfp_emulate.wire import NEVER
 from simulated_udp import Network
 from support import ROOT, measured
+from two_relays import RELAYED
 
 PAIR = measured({"f": (1, 100)}, [("f", "a", 11, 90, 60)]) | {"mobility": {"keep_up": True}}
 
@@ -33,7 +34,10 @@ def test_a_verbose_node_tells_each_message_once_though_frames_are_lost_and_sent_
     network = Network(PAIR | {"mobility": {}}, start=False)
     start(network, "f", verbose=True)
     start(network, "a", verbose=True)
-    network.passes = lambda sender, _: sender == "f" or not 5000 < network.now < 400_000
+    # The cell's answers are lost for a while, so both ends send their messages again.
+    network.passes = lambda sender, _: (
+        sender == "f" or not network.links("a") or network.now > 400_000
+    )
     network.run(1500)
     lines = capsys.readouterr().err.splitlines()
     assert all(re.match(r"\d\d:\d\d:\d\d\.\d{6} [fa] ", line) for line in lines)
@@ -60,6 +64,11 @@ def test_a_verbose_node_tells_each_message_once_though_frames_are_lost_and_sent_
         ("dm2s", {}, "algorithm is {} here, and {} there|dm2s|smbda"),
         ("smbda", {"bare": True}, "bare is {} here, and {} there|true|false"),
         ("smbda", {"grace_ms": None}, "grace_ms is {} here, and {} there|left out|given"),
+        (
+            "smbda",
+            {"healing": NodeHealing(keepalive_ms=70)},
+            "healing.keepalive_ms is {} here, and {} there|70|100",
+        ),
         ("smbda", {}, ""),
     ],
 )
@@ -106,3 +115,12 @@ def test_the_clock_counts_a_suspend(monkeypatch):
     after_an_hour_asleep = {time.CLOCK_MONOTONIC: 5 * 10**9, time.CLOCK_BOOTTIME: 3605 * 10**9}
     monkeypatch.setattr(time, "clock_gettime_ns", after_an_hour_asleep.get)
     assert serving.clock() == 3605 * 10**6
+
+
+def test_the_files_of_one_split_all_fit_each_other(capsys):
+    network = Network(RELAYED | {"mobility": {"keep_up": True}}, "hbca", start=False)
+    for node in network.files:
+        start(network, node)
+    network.run(300)
+    assert all(host.node._compared for host in network.hosts.values())
+    assert "may not work" not in capsys.readouterr().err

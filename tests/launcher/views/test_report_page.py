@@ -9,7 +9,7 @@ from drone_chain import CORE, chain, crash
 from flying import cell, drone, piloted
 
 from browsing import clipped_labels, colliding_labels, is_in_sight, texts_on, touch
-from nfp_emulate.launcher.views.report import publishing
+from nfp_emulate.launcher.views.report import publishing, unserved
 from nfp_emulate.launcher.views.report.publishing import publish
 from support import cli, generated, measured, read_log, read_result, run_inline
 
@@ -529,3 +529,16 @@ def test_on_a_phone_the_clock_and_the_panel_are_in_sight_and_a_pinch_zooms(view,
     assert (is_in_sight(page, "#clock"), page.inner_text("#clock")) == (True, "301.5 ms")
     page.select_option("#choose", label="f2")
     assert is_in_sight(page, "#node-name")
+
+
+def test_an_outage_that_has_ended_still_counts_and_lends_no_reason_to_a_later_one(
+    view, monkeypatch
+):
+    monkeypatch.setattr(unserved, "_MOST_REASONS", 1)
+    faults = [crash("f", 1000, until_ms=9000), crash("f", 10_000, until_ms=10_100)]
+    run_inline({"nfp": [drone("f", 0, 0)], "sc": [cell("a", 0, 0, 30)], "fault": faults}, out="run")
+    page = view("run")
+    assert page.inner_text("#service").startswith("100% of demand met at the end")
+    assert page.get_attribute("#service", "class") == "bad"
+    go(page, 10_050, "a")
+    assert "--at-ms 10050" in page.inner_text("#unserved")

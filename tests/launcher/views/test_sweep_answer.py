@@ -14,7 +14,7 @@ from nfp_emulate.launcher.experiments.sweep.estimates import Estimate
 from nfp_emulate.launcher.experiments.sweep.rows import Row
 from nfp_emulate.launcher.views.labels import parse_labels
 from nfp_emulate.launcher.views.sweeps import drawing
-from nfp_emulate.launcher.views.sweeps.index import index_page
+from nfp_emulate.launcher.views.sweeps.index import index_page, is_someone_elses
 from nfp_emulate.launcher.views.sweeps.latex import results_tex
 from nfp_emulate.launcher.views.sweeps.plots import pages_of
 from nfp_emulate.launcher.views.sweeps.ranking import ranking_table, settings_table, the_answer
@@ -81,6 +81,7 @@ def test_it_says_where_the_order_changes_and_if_the_winner_broke_a_check():
         "But another is clearly ahead of it at 1 of the 2 settings.",
         "However, 2 runs of SMBDA did not end well.",
     ]
+    assert ranking_table(found)[1][0][2] == "+40.5 ± 0.0"
     assert [row[1] for row in settings_table(found)[1]] == ["SMBDA", "(DM)²S"]
 
 
@@ -92,7 +93,7 @@ def test_it_says_where_the_order_changes_and_if_the_winner_broke_a_check():
         (0.9996, 0.04, {"is_share": True}, "99.96% (95.96 to 100.00)"),
         (28.6, 8.4, {"most": 30}, "29 (20 to 30)"),
         (0.3, 0.48, {}, "0.3 (0.0 to 0.8)"),
-        (-0.3, 0.48, {"least": -math.inf}, "-0.3 ± 0.5"),
+        (-0.3, 0.48, {"least": -math.inf}, "-0.30 ± 0.48"),
     ],
 )
 def test_an_interval_stays_within_what_is_possible(mean, ci95, how, words):
@@ -105,6 +106,23 @@ def test_an_error_bar_stops_at_the_number_of_cells_of_its_own_setting(monkeypatc
     found = study({"smbda": (0, 0, 0)}, "generate.scs=3,4", more=lambda case: {"served": case.seed})
     drawing.draw(pages_of(found, "served", Path())[0])
     assert [bar[1, 1] for bar in figures[0].axes[0].collections[0].get_segments()] == [3, 4]
+
+
+@pytest.mark.parametrize("paper", [False, True])
+def test_only_a_plot_for_a_paper_has_no_caption(monkeypatch, paper):
+    figures = []
+    monkeypatch.setattr(drawing, "save_figure", lambda figure, _: figures.append(figure))
+    found = study({"smbda": (0, 0, 0)}, style=Style(paper=paper))
+    drawing.draw(pages_of(found, "served", Path())[0])
+    assert ("Means over seeds" in figures[0].legends[0].get_title().get_text()) != paper
+
+
+def test_only_a_sweep_s_own_table_may_be_replaced():
+    path = Path("results.tex")
+    path.write_text(results_tex(study({"smbda": (0, 0, 0)})))
+    assert not is_someone_elses(path)
+    path.write_text("My results")
+    assert is_someone_elses(path)
 
 
 def test_the_terminal_s_tables_are_split_to_fit_and_lose_no_column():

@@ -13,6 +13,7 @@ from nfp_emulate.launcher.views.report import unserved
 from nfp_emulate.launcher.views.report.recording import Recording
 from nfp_emulate.wire import milliseconds, ticks
 from support import generated, measured, run_inline
+from towns import street
 
 TROUBLED = {
     **generated(3, 24),
@@ -75,3 +76,24 @@ def test_following_every_pair_keeps_few_messages_but_the_last_of_each_kind():
     assert len(pruned.said) <= 24 < len(whole.said)
     for kind in {said.kind for said in whole.said.values()}:
         assert pruned.newest_arrived(kind) == whole.newest_arrived(kind)
+
+
+def test_a_reason_is_of_its_own_calm_and_not_of_the_event_that_ends_it():
+    lone = measured({"f": (1, 100)}, [("f", "a", 11, 90, 60), ("f", "b", 7, 30, 20)])
+    run_inline(lone | {"fault": [crash("f", 300)]}, out="run")
+    before_the_crash = [row for row in rows_of("run")[1] if row[0] < ticks(300)]
+    assert before_the_crash[-1][3][0][1].startswith("links:")
+
+
+def test_it_counts_lost_keep_alives_where_the_log_has_them():
+    deaf = {"kind": "medium", "at_ms": 0, "loss": 1}
+    tables = measured({"f": (1, 100)}, [("f", "a", 11, 90, 60)]) | {"fault": [deaf]}
+    run_inline(tables | {"run": {"duration_ms": 1000}}, out="run")
+    assert evidence_about(RunLog(Path("run")), "a").between("f", "a").frames > 9
+
+
+def test_it_names_the_building_that_hides_a_drone_which_was_never_heard():
+    run_inline(street(radio={"eta_nlos_db": 150}), out="run")
+    first, (_, second) = why_unserved(evidence_about(RunLog(Path("run")), "hidden"), "hidden")
+    assert first[1].startswith("No NFP has been in reach")
+    assert 'the building "hall" is in the way' in second
