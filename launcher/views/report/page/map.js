@@ -52,8 +52,10 @@ class NetworkMap {
     const [at, size, height] = [this.viewport.pointAt(jammer), 1.5 * this.viewport.size, 0.75 * remPixels()];
     const [text, y] = [`jammer ${jammer.number}`, at.y + size + height / 2];
     this.marks.jammer(at, size);
-    const isFree = misses(box({ x: at.x, y }, textWidth(text, height, true) / 2, height / 2), this.marks.written);
-    if (isFree) this.marks.text(text, at.x, y, height, { colour: "bad", bold: true });
+    const half = textWidth(text, height, true) / 2;
+    const x = clamp(at.x, half, this.canvas.clientWidth - half);
+    const isFree = this.viewport.shows(at) && misses(box({ x, y }, half, height / 2), this.marks.written);
+    if (isFree) this.marks.text(text, x, y, height, { colour: "bad", bold: true });
   }
 
   // The start, the middle and the end of a hop. Between two drones in a column it bows to the left,
