@@ -47,7 +47,7 @@ def test_both_engines_give_the_same_files():
     assert len(read_csv("a/runs.csv")) == 4
     for name in ("runs.csv", "summary.csv", "sum-rate.png", "sum-rate.pdf"):
         assert Path("a", name).read_bytes() == Path("b", name).read_bytes()
-    a, b = (re.sub("<code>nfp-emulate .*", "", Path(n, "index.html").read_text()) for n in "ab")
+    a, b = (re.sub("<code>nfp-emulate.*", "", Path(n, "index.html").read_text()) for n in "ab")
     assert a == b
     assert b"/FontFile2" in Path("a/sum-rate.pdf").read_bytes()
 
