@@ -1,5 +1,6 @@
 """A time to recover is given only for a run that recovered, and tables give the worst."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -44,7 +45,7 @@ def test_hbca_without_its_controller_has_no_time_and_its_skipped_checks_show():
     times = {name: (row["recovery_ms"], row["worst_recovery_ms"]) for name, row in rows.items()}
     assert times == {"hbca": ("", ""), "smbda": ("2003.0", "2003.0")}
     assert "2 ok, 2 with checks skipped," in line_of("hbca", said)
-    assert "2 not recovered" in said  # on the next line, as that column is narrow
+    assert re.search(r"2 with checks skipped, *\n +2 not recovered", said)  # that column wraps
     said = cli("compare", "topology.toml", "--engine", "inline", "--csv", "table.csv").stdout
     assert "not recovered" in line_of("hbca", said)
     assert "hold; skipped: feasible, fresh-run" in line_of("hbca", said)

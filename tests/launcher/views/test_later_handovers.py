@@ -1,5 +1,6 @@
 """Every view leaves out the handovers of the start-up, and the files keep both figures."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -75,7 +76,8 @@ def test_a_sweep_plots_the_later_handovers_and_saves_them(monkeypatch):
     monkeypatch.setattr(workflow, "draw_pages", lambda some, _: pages.extend(some))
     flags = ["--algorithms=smbda,hbca", "--runs=1", "--optimum-seconds=0", "--plots=handovers"]
     said = command_here("sweep", write_topology(**CRASHED), *flags, "--out=out")
-    assert "handovers" in said
+    # The two headings stand side by side, and each wraps over three lines.
+    assert re.search(r"handovers +interruptions.*\n.*after +after.*\n.*start-up +start-up", said)
     (page,) = pages
     (dot,) = page.panels[0].curves["smbda"]
     assert dot.y.mean == 1
