@@ -113,3 +113,17 @@ def clipped_labels(page, frame):
 def spot_of(page, node):
     """Where a node is drawn on `watch`'s page."""
     return page.evaluate(_SPOT, node)
+
+
+def go(page, t_ms, node=None):
+    page.evaluate(
+        """([ms, id]) => {
+            report.player.seek(Math.round(ms * 1000));
+            if (id !== null) report.choose(report.run.ids.indexOf(id));
+        }""",
+        [t_ms, node],
+    )
+
+
+def figure(page, name):
+    return float(page.inner_text(f"#{name}").replace(",", "").split("/")[0])

@@ -1,8 +1,10 @@
 import os
+from pathlib import Path
 
 import pytest
 
 from browsing import chromium, chromium_path, firefox
+from nfp_emulate.launcher.views.report.publishing import publish
 from support import generated, run_inline
 
 
@@ -13,6 +15,26 @@ def browser():
         pytest.skip("no Chromium on PATH, so the pages are not tested")
     with firefox() if in_firefox else chromium() as launched:
         yield launched
+
+
+@pytest.fixture
+def view(browser):
+    """Opens a folder's report. It must raise no error, and make no request."""
+    page, troubles = browser.new_page(viewport={"width": 1366, "height": 768}), []
+    page.on("console", lambda message: troubles.append(message.text))
+    page.on("pageerror", lambda trouble: troubles.append(trouble))
+    page.on("dialog", lambda trouble: troubles.append(trouble))
+    page.on("request", lambda asked: asked.is_navigation_request() or troubles.append(asked.url))
+
+    def show(folder):
+        publish(Path(folder))
+        page.goto(Path(folder, "report.html").resolve().as_uri())
+        page.wait_for_selector("#now:not(:empty)")
+        return page
+
+    yield show
+    page.close()
+    assert not troubles
 
 
 @pytest.fixture
