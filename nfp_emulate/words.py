@@ -1,9 +1,13 @@
 """Small pieces of the sentences that users read."""
 
 import difflib
+import math
 import re
 import signal
+from collections import Counter
 from collections.abc import Iterable, Sequence
+
+ROLE_NAMES = {"nfp": "NFP", "sc": "SC", "gateway": "gateway"}
 
 # Controls, line and paragraph separators, direction overrides, and code points that are not text.
 _UNPRINTABLE = re.compile(
@@ -37,6 +41,19 @@ def first_few(items: Sequence[str], most: int = 6) -> str:
 def count(number: int, noun: str) -> str:
     """Such as "1 link" or "1,200 links"."""
     return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def count_nodes(roles: Iterable[str]) -> str:
+    """Such as "2 NFPs, 5 SCs, 1 gateway", from each node's role. It leaves out "0 gateways"."""
+    found = Counter(roles)
+    named = [role for role in ROLE_NAMES if role != "gateway" or found[role]]
+    return ", ".join(count(found[role], ROLE_NAMES[role]) for role in named)
+
+
+def rounded_down(share: float) -> str:
+    """As a percentage that never promises more than was measured, such as "89.9%". A share that
+    falls short of a figure only by the error of floating point still gets that figure."""
+    return f"{math.floor(1000 * share / (1 - 1e-9)) / 10:g}%"
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.experiments.sweep.plan import Label
 from nfp_emulate.launcher.inputs.topology.overrides import parse_value
+from nfp_emulate.words import ROLE_NAMES
 
 Labels = Mapping[str, str]  # what the user wants some algorithms to be called
 NO_LABELS: Labels = {}
@@ -129,7 +130,7 @@ _UNITS |= {"mhz": "MHz", "ghz": "GHz", "mbps": "Mbps", "deg": "degrees", "second
 _UNITS |= {"minutes": "min"}
 _ENDS_IN_A_UNIT = re.compile(rf"(.+?)_({'|'.join(_UNITS)})")
 _ACRONYMS = {"nfp": "NFP", "nfps": "NFPs", "sc": "SC", "scs": "SCs", "sinr": "SINR"}
-_ROLES = {"nfp": "NFP", "sc": "SC", "gateway": "gateway", "depot": "depot"}
+_ROLES = ROLE_NAMES | {"depot": "depot"}
 _VALUES = {
     "backhaul.routing": {"fewest-hops": "fewest hops"},
     "mobility.model": {"none": "standing still", "cover": "drones steer"}

@@ -17,7 +17,7 @@ from nfp_emulate.launcher.running.concluding import Run
 from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.running.spelling import MISSPELT
 from nfp_emulate.launcher.views.terminal import number, percent, plain
-from nfp_emulate.words import count, describe_fault, first_few
+from nfp_emulate.words import count, count_nodes, describe_fault, first_few
 
 # The headings in the tables of `compare` and `sweep`, each with its measure.
 AFTER_START_UP_COLUMNS = {
@@ -320,11 +320,9 @@ def _first(label: str, texts: list[str], style: str) -> Iterator[tuple[str, str,
 
 
 def _processes(result: Result) -> str:
-    roles = Counter(node.role for node in result.nodes.values())
-    agents = f"{count(roles['nfp'], 'NFP')}, {count(roles['sc'], 'SC')}"
-    if roles["gateway"]:
-        agents += f", {count(roles['gateway'], 'gateway')}"
-    agents += ", 1 controller" if roles["controller"] else ", no controller"
+    roles = [node.role for node in result.nodes.values()]
+    agents = count_nodes(roles)
+    agents += ", 1 controller" if "controller" in roles else ", no controller"
     if result.engine == "inline":
         return f"1, inline ({agents})"
     started = sum(len(node.pids) for node in result.nodes.values())

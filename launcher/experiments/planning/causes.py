@@ -9,7 +9,7 @@ from nfp_emulate.launcher.experiments.planning.fleet import Search
 from nfp_emulate.launcher.experiments.planning.room import LEAST_STAY, LOWEST_M, Room
 from nfp_emulate.launcher.experiments.planning.task import ROUNDING, Task
 from nfp_emulate.link import Link
-from nfp_emulate.words import count, first_few
+from nfp_emulate.words import count, first_few, rounded_down
 
 _RINGS_M = (10, 25, 50, 100, 200, 400, 800, 1600)
 _PLACES_IN_A_RING = 16
@@ -73,9 +73,9 @@ def why_none_was_found(task: Task, search: Search) -> InputError:
         )
     else:
         missed = [sc for sc in task.scs if sc not in best.worst.in_full]
-        share = math.floor(1000 * best.worst.sum_rate_mbps / task.demand_mbps) / 1000
+        share = rounded_down(best.worst.sum_rate_mbps / task.demand_mbps)
         text = (
-            f"no plan was found that meets --meet. With up to {nfps}, the best meets {share:.1%} "
+            f"no plan was found that meets --meet. With up to {nfps}, the best meets {share} "
             f"of the demand{after}"
         )
     return task.error(f"{text}. {_cause(task, search, missed)}")

@@ -24,9 +24,7 @@ from nfp_emulate.launcher.inputs.topology.radio import check_radio
 from nfp_emulate.launcher.inputs.topology.schema import Document
 from nfp_emulate.link import CONTROLLER
 from nfp_emulate.wire import pack_body, ticks
-from nfp_emulate.words import did_you_mean, is_printable
-
-_ROLE_NAMES = {"nfp": "NFP", "sc": "SC", "gateway": "gateway"}
+from nfp_emulate.words import ROLE_NAMES, did_you_mean, is_printable
 
 
 def check_document(document: Document) -> None:
@@ -170,14 +168,11 @@ def _require(
     node = nodes.get(name)
     if node is None or role not in (None, node.role):
         fitting = [other.id for other in nodes.values() if role in (None, other.role)]
-        noun = _ROLE_NAMES[role] if role else "node"
+        noun = ROLE_NAMES[role] if role else "node"
         hint = did_you_mean(name, fitting)
         if node:
-            hint = (
-                "; it is a gateway"
-                if node.role == "gateway"
-                else f"; it is an {_ROLE_NAMES[node.role]}"
-            )
+            article = "a" if node.role == "gateway" else "an"
+            hint = f"; it is {article} {ROLE_NAMES[node.role]}"
         raise Problem(place, f"unknown {noun} {show(name)}{hint}")
     return node
 
@@ -194,8 +189,8 @@ def _check_distances(document: Document, nodes: Sequence[NodeSpec]) -> None:
         if others and roles[node] != "gateway":
             raise Problem(
                 place,
-                f"{_ROLE_NAMES[roles[node]]} {show(node)} is at the very position of "
-                f"{_ROLE_NAMES[other_role]} {show(others[0])}; give the NFP some height_m",
+                f"{ROLE_NAMES[roles[node]]} {show(node)} is at the very position of "
+                f"{ROLE_NAMES[other_role]} {show(others[0])}; give the NFP some height_m",
             )
         occupants.setdefault((roles[node], positions[node]), []).append(node)
 

@@ -1,7 +1,6 @@
 """A topology, a result and a report as HTML for a cell's output."""
 
 import html
-from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from nfp_emulate.launcher.inputs.loading import CheckedTopology
@@ -11,7 +10,7 @@ from nfp_emulate.launcher.views.notebook.drawing import WIDTH_PX, NodeMark, draw
 from nfp_emulate.launcher.views.records.scenery import Scenery, scenery_of
 from nfp_emulate.launcher.views.records.tables import Row
 from nfp_emulate.launcher.views.summary import summary_rows, summary_title
-from nfp_emulate.words import count
+from nfp_emulate.words import ROLE_NAMES, count_nodes
 
 # The terminal's styles, in colours that can be read on a light and on a dark page.
 _STYLES = {
@@ -20,7 +19,6 @@ _STYLES = {
     "yellow": "color:#b07800",
     "red": "color:#e03c31",
 }
-_NOUNS = {"nfp": "NFP", "sc": "SC", "gateway": "gateway"}
 _CELL = "text-align:left;vertical-align:top;padding:2px 8px"
 
 
@@ -28,15 +26,13 @@ def topology_card(topology: CheckedTopology) -> str:
     """Its nodes at the start, and any listed links."""
     document = topology.document
     dots = [
-        NodeMark(node.id, node.role != "sc", _NOUNS[node.role], node.position and node.position[:2])
+        NodeMark(
+            node.id, node.role != "sc", ROLE_NAMES[node.role], node.position and node.position[:2]
+        )
         for node in topology.nodes
     ]
-    roles = Counter(node.role for node in topology.nodes)
-    nodes = f"{count(roles['nfp'], 'NFP')}, {count(roles['sc'], 'SC')}"
-    if roles["gateway"]:
-        nodes += f", {count(roles['gateway'], 'gateway')}"
     rows = [
-        ("nodes", nodes, ""),
+        ("nodes", count_nodes(node.role for node in topology.nodes), ""),
         *[("links", f"{len(document.link):,} listed", "")] * bool(document.link),
         ("algorithm", document.algorithm, ""),
         ("loss", f"{document.medium.loss:g}", ""),
@@ -62,7 +58,7 @@ def result_card(
 
 
 def _dot(node: Row) -> NodeMark:
-    is_sc, state = node["role"] == "sc", _NOUNS[node["role"]]
+    is_sc, state = node["role"] == "sc", ROLE_NAMES[node["role"]]
     if is_sc:
         state = "served SC" if node["nfp"] else "unserved SC"
     elif node.get("duty") not in (None, "on-station"):

@@ -1,20 +1,14 @@
 """What a plan's runs found, in sentences that the terminal and the page share."""
 
-import math
 from collections.abc import Iterator
 
 from nfp_emulate.launcher.experiments.planning.answer import Plan
 from nfp_emulate.launcher.experiments.planning.spares import Relief
-from nfp_emulate.launcher.experiments.planning.task import ROUNDING, Task
+from nfp_emulate.launcher.experiments.planning.task import Task
 from nfp_emulate.launcher.experiments.planning.trials import Measured
 from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.views.terminal import number
-from nfp_emulate.words import count, first_few
-
-
-def rounded_down(share: float) -> str:
-    """As a percentage that never promises more than was measured."""
-    return f"{math.floor(1000 * share / ROUNDING) / 10:g}%"
+from nfp_emulate.words import count, first_few, rounded_down
 
 
 def amount(task: Task, mbps: float) -> str:
@@ -41,7 +35,7 @@ def span(t_ms: float) -> str:
 def the_answer(plan: Plan) -> str:
     """In one sentence."""
     task, trial = plan.task, plan.trial
-    text = f"{count(plan.stations + plan.spares, 'drone')}"
+    text = count(plan.stations + plan.spares, "drone")
     if plan.relief:
         text += f" ({plan.stations:,} on station and {count(plan.spares, 'spare')})"
     text += " carries " if plan.stations + plan.spares == 1 else " carry "

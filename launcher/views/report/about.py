@@ -1,6 +1,5 @@
 """What the page says of the run as a whole: its verdict, and how to reproduce it."""
 
-import math
 import shlex
 from collections.abc import Sequence
 from typing import Any
@@ -10,9 +9,7 @@ from nfp_emulate.launcher.inputs.protocols import CLASS_JOINER, PROGRAM_PREFIX, 
 from nfp_emulate.launcher.running.folder import RESULT, TOPOLOGY, read_result
 from nfp_emulate.launcher.running.result import Result
 from nfp_emulate.launcher.views.records.reader import RunLog
-from nfp_emulate.launcher.views.records.scenery import Scenery, scenery_of_run
 from nfp_emulate.launcher.views.records.wording import moment
-from nfp_emulate.launcher.views.report.backdrop import backdrop_of
 from nfp_emulate.launcher.views.summary import (
     converged_ms,
     describe_air,
@@ -27,14 +24,14 @@ from nfp_emulate.launcher.views.summary import (
     leads_with_time,
 )
 from nfp_emulate.launcher.views.terminal import number
-from nfp_emulate.words import count
+from nfp_emulate.words import count, rounded_down
 
 _MOST_OF_A_KIND = 200
 _GOOD_SERVICE = 0.95  # from this share on, the service is shown in green
 _LONGEST_WITH_BUILDINGS = 2_000_000  # a longer topology would take the room of the run itself
 
 
-def about(log: RunLog) -> tuple[dict[str, Any], Scenery]:
+def about(log: RunLog) -> dict[str, Any]:
     """Call it after a pass over the log. `warnings` says what the folder lacks."""
     warnings = list(filter(None, [log.shortfall()]))
     result, topology = _result(log, warnings), _topology(log, warnings)
@@ -44,9 +41,7 @@ def about(log: RunLog) -> tuple[dict[str, Any], Scenery]:
         warnings.append(
             "the log has no keep-alives, so what nodes measured from those is not shown"
         )
-    scenery = _scenery(log, warnings)
-    placed = (node for node in log.nodes.values() if node.x_m is not None)
-    whole = {
+    return {
         "name": result.name if result else log.folder.resolve().name,
         "algorithm": start.algorithm + ("" if start.healing else ", bare"),
         "seed": str(start.seed),  # too long for a script's numbers
@@ -61,10 +56,8 @@ def about(log: RunLog) -> tuple[dict[str, Any], Scenery]:
         "facts": _facts(result) if result else [],
         "commands": _commands(log, result) if topology else [],
         "topology": None if is_too_long else topology,
-        "backdrop": backdrop_of(scenery, [(node.x_m or 0.0, node.y_m or 0.0) for node in placed]),
         "warnings": warnings,
     }
-    return whole, scenery
 
 
 def _result(log: RunLog, warnings: list[str]) -> Result | None:
@@ -98,30 +91,19 @@ def _topology(log: RunLog, warnings: list[str]) -> str | None:
         return None
 
 
-def _scenery(log: RunLog, warnings: list[str]) -> Scenery:
-    try:
-        return scenery_of_run(log)
-    except InputError as error:
-        warnings.append(f"{error}; so the map has no buildings")
-        return Scenery()
-
-
 def _service(result: Result) -> tuple[str, str]:
     """What the network did for its cells. A run can pass every check and serve none of them."""
     scs = len(result.association)
-    share, text = result.served / max(scs, 1), f"{result.served:,} of {count(scs, 'cell')} served"
-    if result.demand_met is not None:
-        share, text = result.demand_met, f"{_percent(result.demand_met)} of demand met"
+    if result.demand_met is None:
+        share = result.served / max(scs, 1)
+        text = f"{result.served:,} of {count(scs, 'cell')} served"
+    else:
+        share, text = result.demand_met, f"{rounded_down(result.demand_met)} of demand met"
     text += " at the end"
     if leads_with_time(result) and result.over_time and result.over_time.demand_met is not None:
         share = min(share, result.over_time.demand_met)
-        text += f", {_percent(result.over_time.demand_met)} on average"
+        text += f", {rounded_down(result.over_time.demand_met)} on average"
     return "good" if share >= _GOOD_SERVICE else "bad", text
-
-
-def _percent(share: float) -> str:
-    """Rounded down, so that only the whole is 100%."""
-    return f"{math.floor(round(1000 * share, 6)) / 10:g}%"
 
 
 def _verdict(result: Result | None) -> tuple[str, str]:

@@ -14,11 +14,14 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from nfp_emulate.errors import InputError
 from nfp_emulate.launcher.files import refuse_to_overwrite, write_whole
 from nfp_emulate.launcher.running.folder import REPORT
 from nfp_emulate.launcher.views.records.reader import RunLog
+from nfp_emulate.launcher.views.records.scenery import Scenery, scenery_of_run
 from nfp_emulate.launcher.views.records.wording import moment
 from nfp_emulate.launcher.views.report.about import about
+from nfp_emulate.launcher.views.report.backdrop import backdrop_of
 from nfp_emulate.launcher.views.report.recording import Recording
 from nfp_emulate.launcher.views.report.unserved import reason_rows
 from nfp_emulate.launcher.views.terminal import console, plain
@@ -49,7 +52,14 @@ class ReportPage(NamedTuple):
 def build_page(log: RunLog, *, folder_is_kept: bool = True) -> ReportPage:
     """One HTML file that needs no other, and no network."""
     recording = Recording(log)
-    whole, scenery = about(log)
+    whole = about(log)
+    try:
+        scenery = scenery_of_run(log)
+    except InputError as error:
+        scenery = Scenery()
+        whole["warnings"].append(f"{error}; so the map has no buildings")
+    spots = [(node.x_m, node.y_m or 0.0) for node in log.nodes.values() if node.x_m is not None]
+    whole["backdrop"] = backdrop_of(scenery, spots)
     whole["reasons"] = reason_rows(log, recording.changes, scenery.city)
     if not folder_is_kept:
         whole["commands"] = []

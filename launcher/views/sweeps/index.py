@@ -9,7 +9,7 @@ from pathlib import Path
 
 from nfp_emulate.launcher.experiments.sweep.estimates import DIFFERENCES, SUMMARY
 from nfp_emulate.launcher.experiments.sweep.running import RUNS
-from nfp_emulate.launcher.views.markup import escaped, table, tag
+from nfp_emulate.launcher.views.markup import bullets, escaped, table, tag
 from nfp_emulate.launcher.views.sweeps.catalogue import Plot, plot_named
 from nfp_emulate.launcher.views.sweeps.findings import finding_of, in_a_list
 from nfp_emulate.launcher.views.sweeps.latex import RESULTS_TEX, TEX_START
@@ -17,7 +17,7 @@ from nfp_emulate.launcher.views.sweeps.pages import Page
 from nfp_emulate.launcher.views.sweeps.plots import demand_beside
 from nfp_emulate.launcher.views.sweeps.ranking import ranking_table, settings_table, the_answer
 from nfp_emulate.launcher.views.sweeps.study import Study
-from nfp_emulate.words import count, first_few
+from nfp_emulate.words import ROLE_NAMES, count, first_few
 
 INDEX = "index.html"
 _START = '<!doctype html>\n<html lang="en">\n<meta name="generator" content="nfp-emulate sweep">\n'
@@ -81,9 +81,9 @@ def index_page(
     title = f"Sweep of {next(iter(study.sweep.topologies.values())).name}"
     parts = [tag("title", title), tag("h1", title), *_the_answer(study)]
     if notes:
-        items = (tag("li", _as_a_sentence(note, study)) for note in notes)
+        items = bullets(_as_a_sentence(note, study) for note in notes)
         heading = tag("h2", "Before you rely on these figures")
-        parts += ['<div class="notes">', heading, "<ul>", *items, "</ul></div>"]
+        parts += ['<div class="notes">', heading, f"{items}</div>"]
     parts += _what_was_run(study)
     parts += ["<main>", *(_section(study, name, pages[name]) for name in leading), "</main>"]
     more = []
@@ -112,12 +112,13 @@ def _the_answer(study: Study) -> Iterator[str]:
 def _the_network(study: Study) -> str:
     topologies = list(study.sweep.topologies.values())
     parts = []
-    for role, noun in (("nfp", "NFP"), ("sc", "SC"), ("gateway", "gateway")):
+    for role, noun in ROLE_NAMES.items():
         sizes = [sum(node.role == role for node in each.nodes) for each in topologies]
-        if max(sizes):
-            parts.append(
-                f"{min(sizes):,} to " * (min(sizes) < max(sizes)) + count(max(sizes), noun)
-            )
+        fewest, most = min(sizes), max(sizes)
+        if fewest < most:
+            parts.append(f"{fewest:,} to {count(most, noun)}")
+        elif most:
+            parts.append(count(most, noun))
     kinds = (fault.__struct_config__.tag for each in topologies for fault in each.document.fault)
     text = f"The network has {in_a_list(parts)}."
     if faults := list(dict.fromkeys(map(str, kinds))):

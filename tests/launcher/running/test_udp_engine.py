@@ -88,7 +88,7 @@ def test_a_run_with_faults_and_loss_ends_as_the_brokers_and_leaves_a_whole_folde
     viewing.explain(Path("out"), "s1")
     viewing.report(Path("out"))
     assert "restart of f1" in capsys.readouterr().out
-    ((_, command),) = about(RunLog(Path("out")))[0]["commands"]
+    ((_, command),) = about(RunLog(Path("out")))["commands"]
     assert command.endswith("--engine udp") and Path("out/report.html").exists()
     with pytest.raises(nfp_emulate.InputError, match=r"cannot be replayed: .* their own clocks"):
         replay_folder(Path("out"), None, None)

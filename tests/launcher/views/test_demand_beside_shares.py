@@ -44,7 +44,7 @@ def test_the_summary_the_card_and_the_report_give_each_share_its_own_demand_met(
     over_time = "99.90% of each moment's optimum (proven), 85.63% of the demand met"
     log = RunLog(Path("out"))
     list(log.lines())  # the report's facts need a pass over the log
-    facts = about(log)[0]["facts"]
+    facts = about(log)["facts"]
     report = " ".join(text for _, texts in facts for text in texts)
     for view in (summary(result, None).plain, html.unescape(result._repr_html_()), report):
         assert at_the_end in view

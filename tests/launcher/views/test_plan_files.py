@@ -15,8 +15,9 @@ from browsing import chromium, chromium_path
 from fleets import pair
 from nfp_emulate.launcher.cli.plan import plan as plan_command
 from nfp_emulate.launcher.inputs.sites.projection import to_metres
-from nfp_emulate.launcher.views.plans.findings import rounded_down, span, the_answer
+from nfp_emulate.launcher.views.plans.findings import span, the_answer
 from nfp_emulate.launcher.views.plans.page import plan_page
+from nfp_emulate.words import rounded_down
 from support import cli, write_topology
 from towns import ORIGIN
 

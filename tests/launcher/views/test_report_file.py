@@ -49,7 +49,7 @@ def test_links_that_come_and_go_with_no_fault_are_shown_over_time():
     unsteady = {"medium": {"loss": 0.5}, "healing": {"lease_periods": 2}}
     limit = {"run": {"duration_ms": 2000, "time_limit_ms": 3000}}
     assert not run_inline({**generated(1, 2), **unsteady, **limit}, out="run").eventful
-    assert about(RunLog(Path("run")))[0]["overTime"]
+    assert about(RunLog(Path("run")))["overTime"]
 
 
 def test_250_nodes_that_all_hear_each_other_fit_in_5_mb_whole():
