@@ -54,7 +54,9 @@ def draw(page: Page) -> None:
     width_in = _PANEL_IN[0] if page.paper else max(4.6, _PANEL_IN[0] * across)
     names = {name: _name(name, page.labels) for panel in panels for name in panel.curves}
     longest = max(len(short(name, _LONGEST_NAME)) for name in names.values())
-    columns = 2 if across == 1 else 3 if len(names) > 5 or longest > 12 else 5
+    columns = 2
+    if across > 1:
+        columns = 3 if len(names) > 5 or longest > 12 else 5
     title, note = page.title, page.note
     if any(_offsets(panel) for panel in panels):
         note = f"{note} {_SET_APART}"
@@ -75,7 +77,7 @@ def draw(page: Page) -> None:
         legend.update(zip(labels, handles, strict=True))
     for axes, panel in zip(figure.axes, panels, strict=True):  # now that shared axes are whole
         low, high = axes.get_ylim()
-        if high > (most := panel.bounds[1]) > low:  # no tick may suggest more than is possible
+        if high > (most := panel.most) > low:  # no tick may suggest more than is possible
             axes.set_ylim(low, min(high, most + 0.05 * (most - low)))
     labels = sorted(legend, key=lambda label: label == _RINGED)
     if page.paper and max(map(len, labels), default=0) > _LONGEST_IN_HALF_A_COLUMN:
@@ -178,7 +180,7 @@ def _draw_panel(axes: Axes, panel: Panel, names: Mapping[str, str]) -> None:
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     if panel.cumulative:
         axes.set_ylim(-3, 103)
-    if panel.bounds == (-math.inf, math.inf):
+    if panel.signed:
         axes.axhline(0, color="0.4", linewidth=0.7)
     if all(dot.y.mean is None for dots in panel.curves.values() for dot in dots):
         axes.text(
@@ -223,8 +225,8 @@ def _draw_curve(
     xs, dots = [each.marker_x for each in placed], [each.dot for each in placed]
     ys = [math.nan if dot.y.mean is None else dot.y.mean for dot in dots]
     above = [math.nan if dot.y.ci95 is None else dot.y.ci95 for dot in dots]
-    least, most = panel.bounds
-    headroom = [max(0, min(most, dot.most) - y) for y, dot in zip(ys, dots, strict=True)]
+    least = -math.inf if panel.signed else 0
+    headroom = [max(0, dot.most - y) for y, dot in zip(ys, dots, strict=True)]
     room = ([max(0, y - least) for y in ys], headroom)
     errors = [list(map(min, above, each)) for each in room]
     axes.errorbar(xs, ys, errors, fmt="none", color=colour, linewidth=0.6, capsize=2, alpha=0.7)

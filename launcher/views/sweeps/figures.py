@@ -120,7 +120,7 @@ def _panels_of(
                 panel = panel._replace(logarithmic=logarithmic, if_empty="Frames take no time")
             if measure == "served" and served:
                 panel.curves[OPTIMUM] = [
-                    _served_dot(x, rows_by_seed(groups, point, sweep.sources), served)
+                    _served_dot(x, rows_by_seed(groups, point, sweep.sources), served, panel.most)
                     for point, x in xs.items()
                 ]
             yield panel._replace(shares_y=place > 0)
@@ -144,7 +144,9 @@ def _against_pairs(study: Study, plot: Plot, xs: dict[Point, Label], title: str)
     return panel._replace(logarithmic="xy", x_label="NFP-SC pairs, I × J")
 
 
-def _served_dot(x: Label, seeds: Sequence[Sequence[Row]], answers: Mapping[str, Served]) -> Dot:
+def _served_dot(
+    x: Label, seeds: Sequence[Sequence[Row]], answers: Mapping[str, Served], most: float
+) -> Dot:
     """`seeds` has each seed's rows. A run's association stands in where it beats the solver's."""
     counts, unproven = [], False
     for rows in seeds:
@@ -154,4 +156,4 @@ def _served_dot(x: Label, seeds: Sequence[Sequence[Row]], answers: Mapping[str, 
             found = [(row.sum_rate_mbps or 0, row.served or 0) for row in rows]
             counts.append(max([(answer.sum_rate_mbps, answer.served), *found])[1])
             unproven |= not answer.proven
-    return Dot(x, estimate(counts), unproven=unproven)
+    return Dot(x, estimate(counts), unproven=unproven, most=most)

@@ -21,7 +21,7 @@ class Dot(NamedTuple):
     troubled: bool = False  # some of its runs did not pass, or lack this figure
     unproven: bool = False  # of the optimum: it is the best found, on some network
     at_most: float | None = None  # and then the mean of the solver's bounds
-    most: float = math.inf  # at which its own interval stops
+    most: float = math.inf  # that the measure can be here, at which the interval stops
 
 
 class Panel(NamedTuple):
@@ -33,9 +33,14 @@ class Panel(NamedTuple):
     curves: dict[str, list[Dot]]  # by algorithm, OPTIMUM or PAIRS
     logarithmic: str = ""  # the axes that are: "x", "y" or "xy"
     shares_y: bool = False  # with the panel before it
-    bounds: tuple[float, float] = (0, math.inf)  # of the measure, at which an interval stops
+    signed: bool = False  # the measure can be negative, so an interval does not stop at 0
     cumulative: bool = False  # each curve is a distribution, drawn in steps
     if_empty: str = "No run has this figure"
+
+    @property
+    def most(self) -> float:
+        """What the measure cannot exceed at any dot."""
+        return max((dot.most for dots in self.curves.values() for dot in dots), default=math.inf)
 
 
 class Page(NamedTuple):

@@ -1,7 +1,6 @@
 """From a sweep's rows to the curves and notes of each plot."""
 
 import itertools
-import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -90,18 +89,17 @@ def panel_of(study: Study, plot: Plot, xs: Mapping[Point, Label], title: str) ->
         rows = study.groups[point, algorithm]
         values = (getattr(row, measure) for row in rows)
         y = estimate(None if value is None else scale * value for value in values)
+        most = 100 if plot.is_share else study.most(measure, point)
         if measure == "passed":  # an interval by Student's t does not suit a proportion
-            curves[algorithm].append(Dot(x, y._replace(ci95=None)))
+            curves[algorithm].append(Dot(x, y._replace(ci95=None), most=most))
         else:
-            most = 100 if plot.is_share else study.most(measure, point)
             curves[algorithm].append(Dot(x, y, troubled=_is_troubled(rows, measure), most=most))
     if measure == "sum_rate_mbps" and (optimum := list(_optimum(study, xs))):
         curves[OPTIMUM] = optimum
     y_label = plot.y_label
     if is_floor(measure, (r for point in xs for name in names for r in study.groups[point, name])):
         y_label = y_label.replace(" (%)", ", at least (%)")
-    most = 100 if plot.is_share else max(study.most(measure, point) for point in xs)
-    panel = Panel(title, _x_label(study), y_label, curves, bounds=(0, most))
+    panel = Panel(title, _x_label(study), y_label, curves)
     return panel._replace(if_empty="No run recovered") if measure == "worst_recovery_ms" else panel
 
 
@@ -178,7 +176,7 @@ def _differences(study: Study, plot: Plot, xs: Mapping[Point, Label], title: str
 
     curves = {n: [dot(point, n) for point in xs] for n in study.sweep.sources if n != baseline}
     y_label = plot.y_label.replace("Lead", f"Lead over {study.name_of(baseline)}")
-    return Panel(title, _x_label(study), y_label, curves, bounds=(-math.inf, math.inf))
+    return Panel(title, _x_label(study), y_label, curves, signed=True)
 
 
 def _distribution(study: Study, plot: Plot, whole: str, point: Point) -> Panel:

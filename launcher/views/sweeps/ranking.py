@@ -78,9 +78,8 @@ def the_answer(study: Study) -> list[str]:
         return ["There is no ranking, as no seed has a figure from every one of its runs."]
     best, *others = ranking.order
     figure = f"{measure_in_words(study)} is {estimate_in_words(ranking.rate(best), unit='Mbps')}"
-    figure += f", averaged over the {len(sweep.topologies):,} settings" * (
-        len(sweep.topologies) > 1
-    )
+    if len(sweep.topologies) > 1:
+        figure += f", averaged over the {len(sweep.topologies):,} settings"
     said = [f"{study.name_of(best)}'s {figure}."]
     if others:
         said = [_verdict(study, ranking), *said, _margin(study, ranking), *_upsets(study, best)]
@@ -150,5 +149,6 @@ def settings_table(study: Study) -> Table:
 
 def _lead_cells(ranking: Ranking, name: str, other: str) -> list[str]:
     lead = ranking.lead(name, other)
-    verdict = "yes" if is_clear(lead) else "a tie" if ranking.are_tied(name, other) else "no"
-    return [lead_in_words(lead), verdict]
+    if is_clear(lead):
+        return [lead_in_words(lead), "yes"]
+    return [lead_in_words(lead), "a tie" if ranking.are_tied(name, other) else "no"]

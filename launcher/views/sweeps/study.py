@@ -54,8 +54,10 @@ class Study(NamedTuple):
 
     def most(self, measure: str, point: Point) -> float:
         """What a measure cannot exceed, unless it is a share."""
+        if measure == "fairness":
+            return 1
         if measure not in ("served", "mean_served"):
-            return 1 if measure == "fairness" else math.inf
+            return math.inf
         scs = sum(node.role == "sc" for node in self.sweep.topologies[point].nodes)
         rows = (row for name in self.sweep.sources for row in self.groups[point, name])
         return max(scs, *(row.served or 0 for row in rows))  # a seed may draw more of them
@@ -108,19 +110,15 @@ def estimate_in_words(
     mean, ci95, _ = found
     if mean is None:
         return ""
-    if is_share and ci95 is None:
-        return percent(mean)
-    digits = 2 if is_share else 0 if abs(mean) >= 100 else 2 if abs(mean) < 10 else 1
-    unit = "%" if is_share else unit and f" {unit}"
+    unit = unit and f" {unit}"
     if ci95 is None:
-        return f"{mean:,.{digits}f}{unit}"
+        return percent(mean) if is_share else f"{mean:,.{_decimals_of(mean)}f}{unit}"
     if is_share:
-        mean, ci95, most = 100 * mean, 100 * ci95, 100
+        mean, ci95, most, unit = 100 * mean, 100 * ci95, 100, "%"
     if ci95 > ROUNDING:
-        # An interval deserves two digits if the first is 1 or 2, and else one. That of a
-        # difference always gets two, so that one can see whether it excludes zero.
-        one_digit_from = 10 if least < 0 else 3
-        digits = min(max(0, math.ceil(-math.log10(ci95 / one_digit_from))), 2)
+        digits = _decimals_of_interval(ci95, is_difference=least < 0)
+    else:
+        digits = 2 if is_share else _decimals_of(mean)
     if is_share and round(mean, digits) == 100 > mean + ROUNDING:  # only the whole is 100%
         digits, mean = 2, min(mean, 99.99)
     low, high = mean - ci95, mean + ci95
@@ -128,6 +126,20 @@ def estimate_in_words(
         return f"{mean:,.{digits}f} ± {ci95:,.{digits}f}{unit}"
     ends = f"{max(low, least):,.{digits}f} to {min(high, most):,.{digits}f}"
     return f"{mean:,.{digits}f}{unit} ({ends})"
+
+
+def _decimals_of(mean: float) -> int:
+    """Enough for about three digits."""
+    if abs(mean) >= 100:
+        return 0
+    return 1 if abs(mean) >= 10 else 2
+
+
+def _decimals_of_interval(ci95: float, *, is_difference: bool) -> int:
+    """An interval deserves two digits if the first is 1 or 2, and else one. That of a difference
+    always gets two, so that one can see whether it excludes zero. None gets over two decimals."""
+    one_digit_from = 10 if is_difference else 3
+    return min(max(0, math.ceil(-math.log10(ci95 / one_digit_from))), 2)
 
 
 def lead_in_words(lead: Estimate) -> str:

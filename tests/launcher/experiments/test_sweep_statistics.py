@@ -146,8 +146,8 @@ def drawn(monkeypatch):
 
 
 def test_a_shares_interval_stops_at_its_bounds(drawn):
-    dots = [Dot(1, Estimate(99, 5, 3)), Dot(2, Estimate(2, 5, 3))]
-    drawing.draw(Page(Path("x"), [Panel("", "x", "y", {"a": dots}, bounds=(0, 100))], ""))
+    dots = [Dot(1, Estimate(99, 5, 3), most=100), Dot(2, Estimate(2, 5, 3), most=100)]
+    drawing.draw(Page(Path("x"), [Panel("", "x", "y", {"a": dots})], ""))
     (bars,) = drawn[0].axes[0].collections
     assert [list(bar[:, 1]) for bar in bars.get_segments()] == [[94, 100], [0, 7]]
 
