@@ -34,15 +34,10 @@ class Placement(NamedTuple):
     places: list[Position]
     score: Score
 
-    @property
-    def rank(self) -> tuple[int, float, float]:
-        """Higher is better."""
-        return self.score.rank
-
 
 def best_of(*placements: Placement) -> Placement:
     """The first, if several are as good."""
-    return max(placements, key=lambda placement: placement.rank)
+    return max(placements, key=lambda placement: placement.score.rank)
 
 
 class Annealer:

@@ -158,9 +158,8 @@ class Scorer:
         merit = sum_rate_mbps - min(_CHARGE_PER_MHZ * used_mhz, sum_rate_mbps / 2)
         merit -= task.usual_mbps * (_CHARGE_PER_HOP * gap_hops + len(task.scs) * missed)
         access = (round(sum(link.rate_mbps for link in links), 6), len(links))
-        return Case(
-            lost, sum_rate_mbps, *access, in_full, missed, with_room, gap_hops, merit
-        ), links
+        case = Case(lost, sum_rate_mbps, *access, in_full, missed, with_room, gap_hops, merit)
+        return case, links
 
     def usable(
         self, nfps: list[NodeSpec], where: Mapping[str, Position], lost: str | None = None

@@ -10,7 +10,7 @@ from nfp_emulate.broker.channel.buildings import BuildingsTable
 from nfp_emulate.launcher.inputs import decoding
 from nfp_emulate.launcher.inputs.sites import gdal
 from nfp_emulate.launcher.inputs.sites.bundles import files_beside, members_of, only_list
-from nfp_emulate.launcher.inputs.sites.features import declared_crs, json_values
+from nfp_emulate.launcher.inputs.sites.features import CUT_SHORT, declared_crs, json_values
 from nfp_emulate.launcher.inputs.sites.source import Source, as_cell
 from nfp_emulate.launcher.inputs.topology.cities import MAX_BUILDINGS
 from nfp_emulate.launcher.inputs.topology.problems import show
@@ -101,10 +101,9 @@ def _from_geojson(source: Source, data: bytes) -> Features:
         if "id" in item:
             properties.setdefault("id", item["id"])
         features.append((properties, item.get("geometry", item)))
-    caveats = ("the server cut this list short; ask it for a smaller area",)
     is_cut_short = (top | _folded(top.get("properties"))).get("exceededtransferlimit")
     found = _buildings_among(source, features)
-    return found._replace(crs=declared_crs(top), caveats=caveats if is_cut_short else ())
+    return found._replace(crs=declared_crs(top), caveats=(CUT_SHORT,) if is_cut_short else ())
 
 
 def _buildings_among(source: Source, features: list[tuple[dict[str, Any], Any]]) -> Features:

@@ -11,6 +11,8 @@ from defusedxml import ElementTree
 from nfp_emulate.launcher.inputs.cells import SourceRow
 from nfp_emulate.launcher.inputs.sites.source import Exact, Reading, Source, as_cell
 
+CUT_SHORT = "the server cut this list short; ask it for a smaller area"
+
 _MAX_PROPERTIES = 1_000
 _MOST_LISTS, _DEEPEST_WRAPPING = 50, 3
 _GAP = re.compile(r"[\s\x1e]*")
@@ -103,7 +105,7 @@ def _json_reading(source: Source, top: Any) -> Reading:
     if not isinstance(top, list):
         raise source.error("not GeoJSON: it has no list of features")
     cut_short = keys.get("exceededtransferlimit") or "error" in str(keys.get("remark"))
-    caveats = ("the server cut this list short; ask it for a smaller area",) * bool(cut_short)
+    caveats = (CUT_SHORT,) * bool(cut_short)
     reading = records_reading(source, [_record(item) for item in top])
     return reading._replace(crs=declared_crs(keys), caveats=caveats)
 

@@ -160,7 +160,8 @@ class RunTable(Table, frozen=True, kw_only=True):
     """`[run]`: how long it lasts, its limits on virtual and on wall time, and what it logs."""
 
     duration_ms: Interval | None = None
-    duration_minutes: Annotated[float, Meta(ge=1e-6, le=16_000)] | None = None  # becomes that
+    # Loading turns this into duration_ms.
+    duration_minutes: Annotated[float, Meta(ge=1e-6, le=16_000)] | None = None
     window_ms: Annotated[float, Meta(ge=0.001, le=1e10)] = 5000.0  # derived
     log: Literal["full", "protocol"] = "full"
     time_limit_ms: Interval = 60_000.0  # derived

@@ -57,7 +57,7 @@ def _names(cell: str, node: str) -> bool:
 def nodes(result: Result, folder: Path) -> list[Row]:
     """Each as the topology gives it, but where it is and how it stands at the end."""
     rows: dict[str, Row] = {}
-    standing = Standing()
+    standing, has_batteries = Standing(), result.energy_wh is not None
     left_out = ["t_ms", "node"]
     if result.backhaul is None:
         left_out.append("capacity_mbps")  # which only a gateway has
@@ -71,12 +71,13 @@ def nodes(result: Result, folder: Path) -> list[Row]:
             rows[line.node] = {"id": line.node, **given, **ending}
         for node, position in _moves(line):
             rows[node].update(position)
-        if result.energy_wh is not None:
+        if has_batteries:
             standing.take(line)
-    for node, row in rows.items() if result.energy_wh is not None else ():
-        duty = standing.duties.get(node)
-        row["charge"] = standing.charges.get(node)
-        row["duty"], row["station"] = (duty.duty, duty.station) if duty else (None, None)
+    if has_batteries:
+        for node, row in rows.items():
+            duty = standing.duties.get(node)
+            row["charge"] = standing.charges.get(node)
+            row["duty"], row["station"] = (duty.duty, duty.station) if duty else (None, None)
     return list(rows.values())
 
 

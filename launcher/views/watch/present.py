@@ -13,7 +13,7 @@ from nfp_emulate.broker.scenario import Timing
 from nfp_emulate.launcher.views.explaining.evidence import Evidence
 from nfp_emulate.launcher.views.explaining.neighbours import why_unserved
 from nfp_emulate.launcher.views.report import rows
-from nfp_emulate.launcher.views.report.backhaul_rows import BackhaulRows
+from nfp_emulate.launcher.views.report.backhaul_rows import BackhaulRows, Row
 from nfp_emulate.launcher.views.report.silences import Silences
 from nfp_emulate.launcher.views.watch.detection import Detection
 from nfp_emulate.launcher.views.watch.losses import Losses
@@ -31,8 +31,6 @@ _MOST_RECENT_CHANGES = 3000
 _MOST_MESSAGES_IN_THE_AIR, _MESSAGES_A_NODE = 1500, 60
 _MOST_RATES = 1500
 _NEVER_LISTED = ("holds", "uplink", "share")  # these rows change what is drawn, and are no events
-
-Row = list[Any]
 
 
 class Present:
@@ -137,10 +135,8 @@ class Present:
             row = rows.message_row(message, self.ids)
             self._in_the_air.append((last, row))
             for node in (message.sender, *(copy.receiver for copy in message.fates)):
-                is_discarded = (
-                    message.kind == ADVERT and self._nodes[self.ids[node]]["role"] == "sc"
-                )
-                if not is_discarded:
+                is_a_cell = self._nodes[self.ids[node]]["role"] == "sc"
+                if not (is_a_cell and message.kind == ADVERT):  # a cell discards those
                     self._traffic[self.ids[node]].append(row)
             key = (message.sender, message.kind)
             for told in (self._told[self.ids[c.receiver]] for c in message.fates if c.readable):

@@ -71,7 +71,8 @@ class Backdrop {
   get legend() {
     return this.shades.map(({ from, alpha }, level) => {
       const next = this.shades[level + 1]?.from;
-      const label = !level ? `building under ${next} m` : next ? `to ${next} m` : `${from} m or more`;
+      let label = next ? `to ${next} m` : `${from} m or more`;
+      if (level === 0) label = `building under ${next} m`;
       return [label, (marks, { x, y }, size) => marks.paint({ fill: "soft", alpha }, (pen) => pen.rect(x - size, y - size, 2 * size, 2 * size))];
     });
   }

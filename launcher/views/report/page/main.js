@@ -69,12 +69,7 @@ class Report {
       this.layOut();
       this.draw();
     };
-    const pick = (node) => {
-      this.choose(node);
-      revealInspector();
-    };
-    this.map.viewport.listen(() => this.draw(), pick);
-    listenToChoice(pick);
+    listenToChoice(this.map.viewport, () => this.draw(), (node) => this.choose(node));
     byId("chart").onclick = (event) => this.player.seek(this.chart.tickClicked(event));
     window.onhashchange = () => this.readAddress();
     matchMedia("(prefers-color-scheme: dark)").onchange = refresh;

@@ -60,15 +60,17 @@ function showInspector(node) {
   byId("overview").hidden = node !== null;
 }
 
-// On a phone the panel lies below the map, out of sight.
-function revealInspector() {
-  if (!byId("inspector").hidden) byId("inspector").firstElementChild.scrollIntoView({ block: "nearest" });
-}
-
-function listenToChoice(choose) {
-  byId("choose").onchange = ({ target: { value } }) => choose(value === "" ? null : Number(value));
+// A node is chosen by a click on the map or from the list. `moved` is called after a zoom or a pan.
+function listenToChoice(viewport, moved, choose) {
+  const pick = (node) => {
+    choose(node);
+    // On a phone the panel lies below the map, out of sight.
+    if (!byId("inspector").hidden) byId("inspector").firstElementChild.scrollIntoView({ block: "nearest" });
+  };
+  viewport.listen(moved, pick);
+  byId("choose").onchange = ({ target: { value } }) => pick(value === "" ? null : Number(value));
   byId("close").onclick = () => {
-    choose(null);
+    pick(null);
     byId("map").focus({ preventScroll: true });
   };
 }

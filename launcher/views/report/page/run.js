@@ -223,9 +223,11 @@ class World {
   peer(tick, node, peer, heard, outOfReach, silence, probes) {
     this.nodes[node].probing.delete(peer);
     const id = this.run.ids[peer];
-    const why = () => outOfReach ? ", which went out of reach"
-      : probes ? ` after ${counted(probes, "unanswered probe")}`
-      : silence >= TICKS_PER_MS ? `, last heard ${duration(silence, 0)} before` : "";
+    const why = () => {
+      if (outOfReach) return ", which went out of reach";
+      if (probes) return ` after ${counted(probes, "unanswered probe")}`;
+      return silence >= TICKS_PER_MS ? `, last heard ${duration(silence, 0)} before` : "";
+    };
     this.noticed.push({ tick, node, did: () => (heard ? `got back in touch with ${id}` : `gave up on ${id}${why()}`) });
   }
 

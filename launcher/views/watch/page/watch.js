@@ -208,12 +208,7 @@ class Watch {
   listen() {
     const node = () => this.run.ids[this.chosen];
     const chosen = () => this.world.nodes[this.chosen];
-    const pick = (each) => {
-      this.choose(each);
-      revealInspector();
-    };
-    this.map.viewport.listen(() => this.drawMap(), pick);
-    listenToChoice(pick);
+    listenToChoice(this.map.viewport, () => this.drawMap(), (each) => this.choose(each));
     byId("node-actions").addEventListener("click", (event) => void (isSecondClick(event) && event.stopPropagation()), true);
     byId("kill").onclick = () => this.toggleLife(this.chosen);
     byId("pause").onclick = () => this.act({ do: "node", node: node(), what: chosen().state === "paused" ? "resume" : "pause" });
