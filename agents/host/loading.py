@@ -25,8 +25,9 @@ __all__ = ["LoadedProtocol", "ProtocolSource", "describe_exception", "load_proto
 _ROLES: dict[str, type[Node]] = {"nfp": Nfp, "sc": Sc, "controller": Controller}
 _PRICE = f"{agents.__name__}.price"
 LONGEST_DETECTION_MS = 10**9
+_UNDER_THE_PROTOCOL = ("host", "layers", "pilot", "relief", "routing", "transport")
 _PLUMBING = (
-    *(str(Path(__file__).parents[1] / room) for room in ("host", "layers", "routing", "transport")),
+    *(str(Path(__file__).parents[1] / folder) for folder in _UNDER_THE_PROTOCOL),
     wire.__file__,
     "<frozen importlib",
 )

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import nfp_emulate
+from fleets import outpost
 from nfp_emulate.launcher.inputs.protocols import choose_protocols
 from support import (
     cli,
@@ -146,6 +147,24 @@ def test_a_misuse_of_the_interface_names_the_node_and_the_time(code, words):
     """)
     with pytest.raises(nfp_emulate.RunError, match=f"f1 raised at 7.5 ms:(.|\n)*{words}"):
         run_inline(generated(), algorithm=mine)
+
+
+def test_a_traceback_leaves_out_the_layers_under_the_protocol():
+    mine = write_protocol("""
+        from nfp_emulate.protocol import Nfp, Sc
+
+        class Wrong(Nfp):
+            def on_start(self):
+                1 / 0
+
+        class Idle(Sc): ...
+    """)
+    with_every_layer = outpost(
+        mobility={"model": "cover"}, gateway=[{"id": "g", "x_m": 0, "y_m": 0}]
+    )
+    with pytest.raises(nfp_emulate.RunError, match="ZeroDivisionError") as raised:
+        run_inline(with_every_layer, algorithm=mine)
+    assert re.findall(r'File ".*, in (\w+)', str(raised.value)) == ["on_start"]
 
 
 def test_timers_can_be_replaced_and_cancelled():
