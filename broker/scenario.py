@@ -204,9 +204,10 @@ class NetworkState(Struct, frozen=True):
         cut_off |= {(nfp, CONTROLLER) for nfp in living if not faults.two_way(nfp, CONTROLLER)}
         links = [link for link in links if link[:2] not in cut_off]
         mesh = network.mesh(faults.carries) if network.backhaul else None
-        for nfp in living.keys() - mesh.reachable() if mesh else ():
-            living[nfp] = living[nfp]._replace(links=0)
-            cut_off.add((nfp, CONTROLLER))
+        if mesh:
+            for nfp in living.keys() - mesh.reachable():
+                living[nfp] = living[nfp]._replace(links=0)
+                cut_off.add((nfp, CONTROLLER))
         dead, positions = set(network.dead), dict(network.positions)
         return cls(network.sinr_min_db, dead, living, links, cut_off, positions, mesh)
 

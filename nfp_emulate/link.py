@@ -72,6 +72,14 @@ def complete_link(
     return tuple.__new__(Link, (nfp, sc, sinr_db, rate_mbps, bandwidth_mhz))  # quicker than Link()
 
 
+class Measurement(NamedTuple):
+    """What either end's radio measures of a pair, with the pair's own demand if it has one."""
+
+    sinr_db: float
+    rate_mbps: float | None = None
+    bandwidth_mhz: float | None = None
+
+
 class Demand(NamedTuple):
     """What an SC asks of any link. With neither figure, each pair has its own."""
 

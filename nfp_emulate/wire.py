@@ -105,8 +105,8 @@ def milliseconds(tick: int) -> float:
 
 # One packer serves every call, because making one takes as long as packing a frame. Threads may
 # share it only while it runs no Python code, so a protocol's body, which may hold a subclass of
-# dict or list with methods of its own, gets a new packer in `pack_body`. So does every
-# call, where msgpack itself is all Python.
+# dict or list with methods of its own, gets a new packer in `pack_body`. So does every call, where
+# msgpack itself is all Python.
 _IS_COMPILED = msgpack.Packer.__module__ != "msgpack.fallback"
 pack: Callable[[object], bytes] = msgpack.Packer().pack if _IS_COMPILED else msgpack.packb
 unpack: Callable[[bytes], Any] = msgpack.unpackb

@@ -89,9 +89,8 @@ def _tested_by(kind: type[Node]) -> frozenset[str]:
             names = names_in(function)
             if names & _LOOKS_UP_BY_NAME:
                 # A handler's name is usually put together, as in "on_" + message.kind.
-                tested |= texts_in(function) | {
-                    name for name in LATER_NAMES if name.startswith("on_")
-                }
+                handlers = {name for name in LATER_NAMES if name.startswith("on_")}
+                tested |= texts_in(function) | handlers
             if "AttributeError" in names:
                 tested |= names
     defined = {name for base in own_bases([kind]) for name in vars(base)}

@@ -13,12 +13,12 @@ from nfp_emulate.agents.host.local_clock import LocalClock
 from nfp_emulate.agents.host.stack import Config, stack_for
 from nfp_emulate.agents.interface import Message, Point
 from nfp_emulate.agents.layers.association import Association
-from nfp_emulate.agents.layers.layer import Layer, Measurement
+from nfp_emulate.agents.layers.layer import Layer
 from nfp_emulate.agents.transport.bare import Station, Transport
 from nfp_emulate.agents.transport.choosing import transport_for
 from nfp_emulate.agents.transport.healing import Healing
 from nfp_emulate.energy import Gauge
-from nfp_emulate.link import Capacity, Demand
+from nfp_emulate.link import Capacity, Demand, Measurement
 from nfp_emulate.wire import (
     MAX_REPLY_BYTES,
     NEVER,

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from nfp_emulate.agents.interface import Message, Nfp, Node, Point, Route, Sc
-from nfp_emulate.agents.layers.layer import Host, Layer, Links, Measurement
-from nfp_emulate.link import Capacity, Demand, Link
+from nfp_emulate.agents.layers.layer import Host, Layer, Links
+from nfp_emulate.link import Capacity, Demand, Link, Measurement
 from nfp_emulate.wire import NEVER, UPKEEP_KINDS, Output, pack_body, ticks
 
 

@@ -18,8 +18,8 @@ broadcasts its demand.
 
 from nfp_emulate.agents.interface import Message, Newest
 from nfp_emulate.agents.layers.association import NfpAssociation, ScAssociation
-from nfp_emulate.agents.layers.layer import Host, Layer, Links, Measurement
-from nfp_emulate.link import Capacity, Demand, Link
+from nfp_emulate.agents.layers.layer import Host, Layer, Links
+from nfp_emulate.link import Capacity, Demand, Link, Measurement
 from nfp_emulate.wire import NEVER
 
 GRANT, REVOKE, LEFT, DEMAND = "grant", "revoke", "left", "demand"

@@ -7,21 +7,13 @@ result of that call. Any layer can send its own messages, which go straight to t
 """
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, Protocol
 
 from nfp_emulate.agents.interface import Message, Point
-from nfp_emulate.link import Capacity, Demand, Link
+from nfp_emulate.link import Capacity, Demand, Link, Measurement
 from nfp_emulate.wire import NEVER, Output
 
 Links = dict[str, Link]  # by the id of the other end
-
-
-class Measurement(NamedTuple):
-    """What the radio says of a pair. The last two are that pair's own demand, if it has one."""
-
-    sinr_db: float
-    rate_mbps: float | None
-    bandwidth_mhz: float | None
 
 
 class Host(Protocol):

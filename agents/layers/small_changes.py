@@ -15,8 +15,8 @@ import math
 from collections.abc import Sequence
 
 from nfp_emulate.agents.interface import Message, Nfp, Node
-from nfp_emulate.agents.layers.layer import Host, Layer, Links, Measurement
-from nfp_emulate.link import Capacity, Demand
+from nfp_emulate.agents.layers.layer import Host, Layer, Links
+from nfp_emulate.link import Capacity, Demand, Measurement
 from nfp_emulate.wire import NEVER
 
 Bands = dict[str, tuple[float, float]]

@@ -97,15 +97,11 @@ class Backhaul:
         """Where a drone that has no route should fly now, if anywhere."""
         if self._host.now - self._routed_at < self._patience:
             return None
-        goals = [way[1] for way in map(self._way_of, self._routed()) if way]
+        goals = [way[1] for way in map(self._way_of, self._around.routed()) if way]
         return self._homing.target(here, goals, self._cut_off())
 
-    def _routed(self) -> list[str]:
-        """The nodes that it hears and that have a route, with the gateways."""
-        return [node for node, its in self._around.adverts.items() if its.path]
-
     def _cut_off(self) -> list[Course]:
-        routed = self._routed()
+        routed = self._around.routed()
         return [its for nfp, its in self._known.courses.items() if nfp not in routed]
 
     def _way_of(self, node: str) -> Way | None:

@@ -23,7 +23,7 @@ import random
 from typing import Any
 
 from nfp_emulate.agents.interface import Message, Nfp, Point
-from nfp_emulate.agents.layers.layer import Host, Layer, Links, Measurement
+from nfp_emulate.agents.layers.layer import Host, Layer, Links
 from nfp_emulate.agents.pilot.backhaul import Backhaul
 from nfp_emulate.agents.pilot.forecast import NominalRadio
 from nfp_emulate.agents.pilot.knowledge import Knowledge, is_news
@@ -31,7 +31,7 @@ from nfp_emulate.agents.pilot.messages import COURSE, GATEWAY, RESERVED, SITE, C
 from nfp_emulate.agents.pilot.places import LEAST_GAIN, gains, is_worse, step_towards
 from nfp_emulate.agents.pilot.spacing import APART_M, Way, gap_m, is_clear
 from nfp_emulate.agents.routing.router import Router
-from nfp_emulate.link import Capacity
+from nfp_emulate.link import Capacity, Measurement
 from nfp_emulate.wire import NEVER, ticks
 
 _LONGEST_LOOK_MS = 2000  # between two looks, on average
@@ -289,13 +289,12 @@ class Pilot(Layer):
         self._way = (here, goal)
         self._known.silent.clear()  # it looks for each only once
         self._gives_notice = bool(self._notice) and not is_flying and goal != here
-        if not self._gives_notice:
-            self._host.fly_to(goal)
-        self._tell(self._course())
         if self._gives_notice:
             self.due = self._host.now + self._notice
         else:
+            self._host.fly_to(goal)
             self._plan_next_look()
+        self._tell(self._course())
 
     def _end_notice(self) -> None:
         """The notice was for a way from one place, so it is void if the drone has been moved."""

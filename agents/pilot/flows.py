@@ -30,7 +30,7 @@ class Flows:
         courses = {**others, self._me: own}
         self._now_mbps = {nfp: _served_mbps(nfp, course) for nfp, course in courses.items()}
 
-        adverts = {node: its for node, its in around.adverts.items() if its.path}
+        adverts = around.routed()
         adverts[self._me] = router.advert(self._now_mbps[self._me] + around.relayed_mbps())
         self._paths = {node: its.path for node, its in adverts.items()}
         self._cut_off = [nfp for nfp in others if nfp not in adverts]
@@ -39,8 +39,7 @@ class Flows:
         self._gateway_limits: dict[str, float] = {}
         for its in adverts.values():
             self._loads.update(zip(its.path, its.loads, strict=True))
-            limit = math.inf if its.capacity_mbps is None else its.capacity_mbps
-            self._gateway_limits[its.gateway] = limit
+            self._gateway_limits[its.gateway] = its.limit_mbps
         for node, its in adverts.items():  # a node's own word is newer than what others pass on
             self._loads[node] = its.loads[0]
 

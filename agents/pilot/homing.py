@@ -58,8 +58,7 @@ class Homing:
     def _is_hidden(self) -> bool:
         """Whether buildings stand between it and every node that it hears and that has a route."""
         around = self._around
-        routed = [node for node, its in around.adverts.items() if its.path]
-        return all(around.distances_m.get(node) == math.inf for node in routed)
+        return all(around.distances_m.get(node) == math.inf for node in around.routed())
 
     def _drop_leads_tried_from(self, at: Point) -> None:
         """A drone stands there and has no route."""

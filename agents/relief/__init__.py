@@ -7,5 +7,6 @@ No node schedules for another. All pass on what they have heard, and each decide
     board.py      what one drone has heard of the stations and of the other drones
     gossip.py     how that news travels
     rota.py       when a spare should set out, and for which station
-    layers.py     a drone's round of duties, and the other nodes' small part in it
+    duties.py     a drone's round, from the depot to a station and back
+    layers.py     when a drone thinks, how its radios switch, and the other nodes' small part
 """

@@ -67,11 +67,8 @@ class Rota:
             home = trips.home_from(call.at)
             if trips.stay(home.at, call.at) > 0:
                 holder = board.holder_of(name)
-                self._hold(
-                    _Station(
-                        name, call.at, call.due if holder else min(call.due, now), holder, home
-                    )
-                )
+                due = call.due if holder else min(call.due, now)
+                self._hold(_Station(name, call.at, due, holder, home))
         for arrival, drone, name in board.claims(now):
             if drone == before:
                 break
@@ -160,14 +157,14 @@ class Rota:
         cost = 0.0
         for _ in range(_ROUNDS * len(stations)):
             station = stations[heapq.heappop(pressing)[1]]
-            while ready[(first := heapq.heappop(queue))[1]][0] != first[0]:
-                pass
-            drone = first[1]
-            depot = (
-                ready[drone][1] if trips.stay(ready[drone][1], station.at) > 0 else station.home.at
-            )
+            ready_at, drone = heapq.heappop(queue)
+            while ready_at != ready[drone][0]:
+                ready_at, drone = heapq.heappop(queue)
+            depot = ready[drone][1]
+            if trips.stay(depot, station.at) <= 0:
+                depot = station.home.at
             trip, stay = trips.between(depot, station.at), trips.stay(depot, station.at)
-            arrival = max(max(start, first[0]) + trip.ticks, self._worth_arriving(station, stay))
+            arrival = max(max(start, ready_at) + trip.ticks, self._worth_arriving(station, stay))
             slack = min(trip.ticks + _LEAST_SLACK * stay, _MOST_SLACK * stay)
             cost += max(0, arrival - station.due)
             cost += _WEIGHT_OF_SLACK * max(0, arrival + slack - station.due)

@@ -9,7 +9,7 @@ from nfp_emulate.agents.interface import Point
 from nfp_emulate.energy import hover_seconds
 from nfp_emulate.wire import TICKS_PER_S, ticks
 
-THERE_M = 0.01  # positions are rounded as a drone flies
+_THERE_M = 0.01  # positions are rounded as a drone flies
 _SPARE_PAUSES = 4  # that it keeps in hand beyond its reserve, as it may be woken late
 
 
@@ -45,7 +45,7 @@ class Trips:
     def waypoints(self, start: Point, end: Point) -> list[Point]:
         """It flies straight. Among buildings, it first climbs above them all and last descends."""
         points = [start, end]
-        if math.dist(start[:2], end[:2]) > THERE_M:
+        if math.dist(start[:2], end[:2]) > _THERE_M:
             points[1:1] = [(x, y, max(height, self._safe_height_m)) for x, y, height in points]
         return [point for before, point in itertools.pairwise(points) if not is_at(before, point)]
 
@@ -77,4 +77,4 @@ class Trips:
 
 def is_at(here: Point, place: Point) -> bool:
     """To within rounding."""
-    return math.dist(here, place) <= THERE_M
+    return math.dist(here, place) <= _THERE_M

@@ -4,6 +4,7 @@ An *advert* is a broadcast of its sender's whole state, so only the latest one m
 that to every neighbour. With no healing, the sender just repeats it.
 """
 
+import math
 from typing import Any, NamedTuple
 
 ADVERT = "backhaul.route"
@@ -23,6 +24,11 @@ class Advert(NamedTuple):
     @property
     def gateway(self) -> str:
         return self.path[-1]
+
+    @property
+    def limit_mbps(self) -> float:
+        """The most that its gateway takes."""
+        return math.inf if self.capacity_mbps is None else self.capacity_mbps
 
     @property
     def hops(self) -> int:

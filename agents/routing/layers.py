@@ -268,8 +268,7 @@ class NfpRouting(_Advertiser):
             return None
         advert = self._advert()
         spare_mbps = self.around.rate_mbps - max(advert.loads[:-1])
-        if advert.capacity_mbps is not None:
-            spare_mbps = min(spare_mbps, advert.capacity_mbps - advert.loads[-1])
+        spare_mbps = min(spare_mbps, advert.limit_mbps - advert.loads[-1])
         return Route(advert.gateway, advert.hops, max(0.0, spare_mbps))
 
     def _look_for_better(self, *, is_due: bool) -> None:

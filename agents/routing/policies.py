@@ -54,8 +54,7 @@ class _TwoPaths:
         for advert in (offer, mine):
             self._loads.update(zip(advert.path, advert.loads, strict=True))
             self._limits.update(dict.fromkeys(advert.path, rate_mbps))
-            unlimited = advert.capacity_mbps is None
-            self._limits[advert.gateway] = math.inf if unlimited else advert.capacity_mbps or 0.0
+            self._limits[advert.gateway] = advert.limit_mbps
 
     def add(self, path: tuple[str, ...], mbps: float) -> None:
         """Hand this much more to the path's first node. Each passes on what its limit allows."""

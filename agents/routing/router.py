@@ -49,6 +49,10 @@ class Neighbourhood:
         """Frames may carry farther than a backhaul link does."""
         return (each for each in self.adverts.items() if self.is_in_range(each[0]))
 
+    def routed(self) -> dict[str, Advert]:
+        """All that it hears and that have a route, with the gateways."""
+        return {node: its for node, its in self.adverts.items() if its.path}
+
     def served(self) -> tuple[str, ...]:
         """A node serves whoever routes through it, or wants to."""
         near = self.in_range()

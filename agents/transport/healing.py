@@ -162,7 +162,7 @@ class Healing(Transport):
 
     def hang_up(self, peer: str) -> None:
         if (session := self.sessions.get(peer)) and session.open:
-            self._begin(peer, session.boot, session.generation + 1)
+            self._give_up_on(session)
 
     def greet(self) -> None:
         """A keep-alive tells all of this node, and a probe has each of them answer with one."""
@@ -256,11 +256,14 @@ class Healing(Transport):
             self.station.regain(peer)
         return session
 
+    def _give_up_on(self, session: Session) -> None:
+        self._begin(session.peer, session.boot, session.generation + 1)
+
     def _expire_leases(self) -> None:
         oldest = self.station.now - self._lease
         for s in self.sessions.values():  # to replace a value does not disturb the iteration
             if s.open and (s.heard_at < oldest or (s.unacked and self._in_vain(s, oldest))):
-                self._begin(s.peer, s.boot, s.generation + 1)
+                self._give_up_on(s)
 
     def _in_vain(self, session: Session, oldest: int) -> bool:
         """Whether it has tried for long enough to get an acknowledgement."""
@@ -271,7 +274,7 @@ class Healing(Transport):
         for peer in to_probe:
             self.station.transmit(peer, self.probe)
         for peer in to_give_up_on:
-            self._begin(peer, self.sessions[peer].boot, self.sessions[peer].generation + 1)
+            self._give_up_on(self.sessions[peer])
 
     def _send_keepalive(self, to: str | None) -> None:
         self.station.transmit(to, self.keepalives.to_send(self.station.now))

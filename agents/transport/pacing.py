@@ -56,9 +56,8 @@ class PacedHealing(Healing):
         *,
         brief: bool = True,
     ) -> None:
-        super().__init__(
-            station, me, boot, period, periods, brief=brief, rhythm=PacedRhythm(period, draw)
-        )
+        rhythm = PacedRhythm(period, draw)
+        super().__init__(station, me, boot, period, periods, brief=brief, rhythm=rhythm)
         self._periods = periods
         self._spread = spread
         self._broadcasts: dict[str, Frame] = {}

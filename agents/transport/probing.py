@@ -105,9 +105,8 @@ class Prober:
             return False
         if (patient_until := self._patient_until.get(neighbour.peer)) is None:
             return True
-        return self._remembered(patient_until - until) == self._remembered(
-            patient_until - neighbour.heard_at
-        )
+        remembered = self._remembered(patient_until - neighbour.heard_at)
+        return remembered == self._remembered(patient_until - until)
 
     def _remembered(self, patience_left: int) -> int:
         """The false suspicions that it has not wholly forgotten. Each is worth one more period."""

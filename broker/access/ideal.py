@@ -124,5 +124,6 @@ class IdealAccess:
             return None
         if self._faults.singles_out or network.off_core or not network.dead.isdisjoint(readings):
             return None
-        route = self._routes[sender, kind] = _Route(list(readings.items()), [], 0, *old[3:])
+        sure = list(readings.items())
+        route = self._routes[sender, kind] = _Route(sure, [], 0, old.fates, old.clear_to)
         return route

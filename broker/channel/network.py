@@ -10,7 +10,7 @@ from nfp_emulate.broker.channel.backhaul import BackhaulSettings, Mesh
 from nfp_emulate.broker.channel.models import Channel, GeometricChannel, Scene
 from nfp_emulate.broker.settings import NodeSpec, Position
 from nfp_emulate.errors import InputError
-from nfp_emulate.link import CONTROLLER, Capacity, Demand, Link
+from nfp_emulate.link import CONTROLLER, Capacity, Demand, Link, Measurement
 
 if TYPE_CHECKING:
     from nfp_emulate.broker.channel.city import City
@@ -18,13 +18,7 @@ if TYPE_CHECKING:
 MAX_AUDIBLE_PAIRS = 2_000_000
 _new = tuple.__new__  # quicker than a named tuple's own, which is Python code
 
-
-class Measurement(NamedTuple):
-    """What either end's radio measures of a pair, with the pair's own demand if it has one."""
-
-    sinr_db: float
-    rate_mbps: float | None = None
-    bandwidth_mhz: float | None = None
+_Reach = dict[str, dict[str, Measurement | None]]
 
 
 class Deployment(NamedTuple):
@@ -50,7 +44,7 @@ class Deployment(NamedTuple):
 class Network:
     """The truth at one moment. Change `dead`, `positions` or the like, and then call `measure`."""
 
-    in_reach: dict[str, dict[str, Measurement | None]]
+    in_reach: _Reach
     """Each node's neighbours. A dead SC keeps its place; a dead NFP is out of the radio."""
 
     distances_m: dict[str, dict[str, float]]
@@ -79,6 +73,7 @@ class Network:
             sc: Demand(self.nodes[sc].rate_mbps, self.nodes[sc].bandwidth_mhz) for sc in self.scs
         }
         self.backhaul = deployment.backhaul
+        self._frame_range_m = max(nfp_range_m or 0, self.backhaul.range_m if self.backhaul else 0)
         self.gateways = {n.id: n.capacity_mbps for n in deployment.nodes if n.role == "gateway"}
         self.off_core: frozenset[str] = frozenset(self.capacities if self.backhaul else ())
         """The NFPs that have no working route, and so are out of the controller's reach."""
@@ -103,7 +98,7 @@ class Network:
     def measure(self) -> None:
         """Work the radio out afresh: at the start, after a move, or as an NFP dies or returns."""
         nfps = self.on_station()
-        reach: dict[str, dict[str, Measurement | None]] = {node: {} for node in self.nodes}
+        reach: _Reach = {node: {} for node in self.nodes}
         scene = Scene([self.nodes[nfp] for nfp in nfps], self.scs, self.positions, self.jammers)
         pairs = self._deployment.channel.audible(scene, self._deployment.floor_db)
         demands = {}  # kept for the next step of a flight, as each costs a hash
@@ -120,7 +115,7 @@ class Network:
                 reach[nfp][CONTROLLER] = reach[CONTROLLER][nfp] = None
         self.distances_m = {}
         if self.backhaul:
-            self._join_by_distance(reach, nfps, max(self.backhaul.range_m, self._nfp_range_m or 0))
+            self._join_by_distance(reach, nfps)
         elif (range_m := self._nfp_range_m) is not None:
             where = self.positions
             for a, b in itertools.combinations(nfps, 2):
@@ -131,16 +126,14 @@ class Network:
         self.in_reach, self._of_pairs = reach, demands
         self._links: dict[str, dict[str, Link]] = {}
 
-    def _join_by_distance(
-        self, reach: dict[str, dict[str, Measurement | None]], nfps: list[str], range_m: float
-    ) -> None:
+    def _join_by_distance(self, reach: _Reach, nfps: list[str]) -> None:
         """A dead gateway keeps its place, as a dead SC does."""
         self.distances_m = {node: {} for node in (*nfps, *self.gateways)}
         pairs = (itertools.combinations(nfps, 2), itertools.product(nfps, self.gateways))
         near = []
         for a, b in itertools.chain(*pairs):
             distance_m = round(math.dist(self.positions[a], self.positions[b]), 3)
-            if distance_m <= range_m:
+            if distance_m <= self._frame_range_m:
                 reach[a][b] = reach[b][a] = None
                 self.distances_m[a][b] = self.distances_m[b][a] = distance_m
                 near.append((a, b))
@@ -148,12 +141,11 @@ class Network:
             for a, b in city.hidden_among(near, self.positions):
                 self.distances_m[a][b] = self.distances_m[b][a] = math.inf
 
-    def _join_those_off_station(self, reach: dict[str, dict[str, Measurement | None]]) -> None:
-        range_m = max(self._nfp_range_m or 0, self.backhaul.range_m if self.backhaul else 0)
+    def _join_those_off_station(self, reach: _Reach) -> None:
         living = [nfp for nfp in self.capacities if nfp not in self.dead]
         for a, b in itertools.combinations(living, 2):
             is_off = a in self.off_station or b in self.off_station
-            if is_off and math.dist(self.positions[a], self.positions[b]) <= range_m:
+            if is_off and math.dist(self.positions[a], self.positions[b]) <= self._frame_range_m:
                 reach[a][b] = reach[b][a] = None
 
     def mesh(self, carries: Callable[[str, str], bool]) -> Mesh:
@@ -180,7 +172,7 @@ class Network:
         distances = {node: (metres,) for node, metres in self.distances_m[sender].items()}
         return {**self.in_reach[sender], **distances}
 
-    def gained_on(self, earlier: dict[str, dict[str, Measurement | None]]) -> bool:
+    def gained_on(self, earlier: _Reach) -> bool:
         """Whether any pair's SINR is higher than in that `in_reach`."""
         pairs = (
             (m, earlier[nfp].get(sc))

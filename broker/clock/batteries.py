@@ -90,9 +90,9 @@ class Batteries:
         """From now on it hovers, or waits at a depot, or lies where it fell."""
         if depot := self._depot_under(node):
             swapped_at = tick + ticks(depot.swap_ms) if charge < 1 else NEVER
-            gauge = Gauge(tick, charge, 0.0, min(swapped_at, self.gauges[node].swapped_at))
-            if gauge.swapped_at < tick:  # that was an earlier swap
-                gauge = gauge._replace(swapped_at=swapped_at)
+            if tick <= self.gauges[node].swapped_at:  # a swap that is under way goes on
+                swapped_at = min(swapped_at, self.gauges[node].swapped_at)
+            gauge = Gauge(tick, charge, 0.0, swapped_at)
         elif node in self._network.dead:
             gauge = Gauge(tick, charge, 0.0)
         else:

@@ -123,12 +123,14 @@ class Hand:
         match action:
             case SetSpeed(speed):
                 self._step = None
-                return self._wall.set_speed(speed, now)
+                self._wall.set_speed(speed, now)
+                return
             case Step():
                 self._step = _Stepping(now + _LONGEST_STEP, self._news())
-                return self._wall.set_speed(0, now)
+                self._wall.set_speed(0, now)
+                return
             case Start(fault) if world.faults.has_in_force(fault):  # as from two tabs at once
-                return None
+                return
             case Start(fault):
                 world.faults.add(replace(fault, at_ms=now_ms))
             case Lift(numbers):
@@ -141,4 +143,3 @@ class Hand:
                 flight = replace(flight, start_ms=now_ms, interrupts=True)
                 world.airspace.add_flight(flight, world.faults.all)
         self._acted_at = now
-        return None

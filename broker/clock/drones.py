@@ -66,9 +66,8 @@ class Drones:
             if node in self._network.off_station:
                 self._record(Shift(tick, node, "landed"))
             else:
-                self._record(
-                    Shift(tick, node, "on-station", node, self._network.nodes[node].channel)
-                )
+                channel = self._network.nodes[node].channel
+                self._record(Shift(tick, node, "on-station", node, channel))
         self.batteries.stands(tick, node)
 
     def died(self, tick: int, node: str) -> None:

@@ -44,7 +44,7 @@ def _scheme(scenario: Scenario) -> Callable[..., Access]:
 
 
 class World:
-    """Joins the broker's rooms for one run. The loop decides when things happen, and this how."""
+    """Joins the broker's parts for one run. The loop decides when things happen, and this how."""
 
     lets_nodes_doze = True
     """Tests turn this off, to see that dozing changes nothing."""

@@ -43,7 +43,7 @@ class Flows(NamedTuple):
     delivered: dict[str, Link]  # by SC: each link whose traffic arrives, at the rate that does
 
 
-def working_uplinks(mesh: Mesh, held: Mapping[str, Held]) -> dict[str, str]:
+def _working_uplinks(mesh: Mesh, held: Mapping[str, Held]) -> dict[str, str]:
     """Each NFP's next hop, if that works."""
     working = {}
     for nfp, peers in mesh.neighbours.items():
@@ -55,7 +55,7 @@ def working_uplinks(mesh: Mesh, held: Mapping[str, Held]) -> dict[str, str]:
 
 def flows_of(mesh: Mesh, held: Mapping[str, Held], links: Collection[Link]) -> Flows:
     """`links` are the working links between the NFPs and their SCs."""
-    next_hops = working_uplinks(mesh, held)
+    next_hops = _working_uplinks(mesh, held)
     routes = _routes(mesh, next_hops)
     by_sc = {link.sc: link for link in links if link.nfp in routes}
 
@@ -72,9 +72,9 @@ def flows_of(mesh: Mesh, held: Mapping[str, Held], links: Collection[Link]) -> F
 
     uplinks = {}
     for nfp, to in next_hops.items():
-        offered = sum(_units(by_sc[sc].rate_mbps) for sc in behind[nfp])
-        carried = sum(arriving[sc] for sc in behind[nfp])
         if nfp in routes:
+            offered = sum(_units(by_sc[sc].rate_mbps) for sc in behind[nfp])
+            carried = sum(arriving[sc] for sc in behind[nfp])
             uplinks[nfp] = Uplink(nfp, to, *routes[nfp], _mbps(offered), _mbps(carried))
         else:
             uplinks[nfp] = Uplink(nfp, to, None, None, 0.0, 0.0)

@@ -58,9 +58,8 @@ def judge(scenario: Scenario, outcome: Outcome, protocol: LoadedProtocol) -> Ver
     if scenario.reliefs:
         checks["stations"] = doubly_held(outcome)
     if outcome.is_blank and not outcome.violations:
-        return Verdict(
-            {}, [], [], dict.fromkeys([*safety, *checks], "nothing of the run was recorded")
-        )
+        skipped = dict.fromkeys([*safety, *checks], "nothing of the run was recorded")
+        return Verdict({}, [], [], skipped)
     skipped = {}
     if outcome.status != "quiescent":
         skipped = dict.fromkeys(checks, "the run did not settle")
@@ -97,13 +96,11 @@ class _FinalState:
         self.working: dict[str, Link] = {}
         for nfp, capacity in network.capacities.items():
             self.working.update(carried_by(nfp, capacity, books, agreed))
-        self.uplinks, self.delivered = Flows({}, self.working)
-        reachable = set(network.capacities)
+        flows, reachable = Flows({}, self.working), set(network.capacities)
         if mesh := network.mesh:
-            self.uplinks, self.delivered = flows_of(
-                mesh, outcome.held_uplinks, self.working.values()
-            )
+            flows = flows_of(mesh, outcome.held_uplinks, self.working.values())
             reachable = mesh.reachable()
+        self.uplinks, self.delivered = flows
         # A protocol with a controller answers only for the NFPs that the controller reaches.
         self._capacities = network.capacities
         self.leaderless = False

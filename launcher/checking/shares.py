@@ -110,8 +110,8 @@ def world_name(scenario: Scenario) -> str:
     motion = scenario.motion
     planned = (motion.itineraries, motion.area, motion.chance, motion.until_ms)
     backhaul = deployment.backhaul and replace(deployment.backhaul, routing="balanced")
-    world: tuple[object, ...]
-    world = (deployment._replace(nodes=radios, backhaul=backhaul), scenario.faults, planned)
+    network = deployment._replace(nodes=radios, backhaul=backhaul)
+    world: tuple[object, ...] = (network, scenario.faults, planned)
     if scenario.fleet:
         world += (scenario.fleet.shifts,)
     mobility = replace(motion.settings, keep_up=None, grace_ms=None)

@@ -192,7 +192,11 @@ _EMPTY = pack_body({})
 def _encode(datagram: Datagram) -> bytes:
     """The last two fields are left off if they are empty. Release 1.2.0 ignores both."""
     fields = astuple(datagram)
-    return _encode_fields(fields if datagram.terms else fields[: -1 if datagram.mesh_point else -2])
+    if not datagram.terms:
+        fields = fields[:-1]
+        if not datagram.mesh_point:
+            fields = fields[:-1]
+    return _encode_fields(fields)
 
 
 def _check_frame(data: bytes, *, keeps_up: bool, routes: bool) -> None:

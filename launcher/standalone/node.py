@@ -160,7 +160,8 @@ class Node:
             config = self._briefing.start_config(self.file.spec, self._boot)
             inputs.append((now, Input.START, config))
         if self.started:
-            inputs += self._measured_again(missed_at) if missed_at is not None else ()
+            if missed_at is not None:
+                inputs += self._measured_again(missed_at)
             # A node that is behind finds several copies of each probe and retry. To answer every
             # one would put it further behind, so copies that arrive together count as one.
             inputs += dict.fromkeys(filter(None, [self._hear(*arrival) for arrival in arrivals]))
@@ -207,13 +208,8 @@ class Node:
         asks = [life for life, (_, asked) in greeted.items() if asked]
         answers = {life: datagram.stamp for life, (datagram, _) in greeted.items()}
         nodes = [datagram.sender for datagram, _ in greeted.values()]
-        self._send(
-            nodes[0] if len(nodes) == 1 else None,
-            nodes,
-            asks=asks,
-            answers=answers,
-            terms=self._terms,
-        )
+        to = nodes[0] if len(nodes) == 1 else None
+        self._send(to, nodes, asks=asks, answers=answers, terms=self._terms)
 
     def _boot_has_risen(self, datagram: Datagram) -> bool:
         """A node that has lost its counter would pass for its earlier self, with whom its
@@ -289,11 +285,10 @@ class Node:
                 self._transmit(*output[1:])
             elif output[0] == Output.FLY:
                 self._step.outputs.append([Output.ERROR, f"it called fly_to. {NO_STEERING}"])
-            elif output[0] == Output.UPLINK:
-                uplink, _ = output[1]
-                self._backhaul.set_uplink(uplink, self.now)
-                self._step.outputs.append(output)
             else:
+                if output[0] == Output.UPLINK:
+                    uplink, _ = output[1]
+                    self._backhaul.set_uplink(uplink, self.now)
                 self._step.outputs.append(output)
 
     def _transmit(self, to: str | None, frame: bytes, retry: bool) -> None:

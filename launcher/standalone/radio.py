@@ -21,11 +21,12 @@ from msgspec import Struct
 
 from nfp_emulate.agents.transport.rhythm import KEEPALIVE_JITTER
 from nfp_emulate.broker.channel.models import GeometricChannel, Scene
-from nfp_emulate.broker.channel.network import Deployment, Measurement, Network
+from nfp_emulate.broker.channel.network import Deployment, Network
 from nfp_emulate.broker.scenario import Timing
 from nfp_emulate.broker.settings import NodeSpec, Position
 from nfp_emulate.launcher.standalone.datagrams import Datagram, Measured, Transmitter
 from nfp_emulate.launcher.standalone.node_file import NodeFile
+from nfp_emulate.link import Measurement
 from nfp_emulate.wire import NEVER, ticks
 
 _PERIODS_IN_A_GAP = 1.75  # a longer silence from a living NFP means that a broadcast was missed
@@ -145,7 +146,9 @@ class Radio:
     def hears(self, to: str | None) -> dict[str, Measured]:
         """The measurements to send with a frame, to one neighbour or to all."""
         own = self._own()
-        return own if to is None else {to: own[to]} if to in own else {}
+        if to is None:
+            return own
+        return {to: own[to]} if to in own else {}
 
     def _own(self) -> dict[str, Measured]:
         if self._table_changed:

@@ -228,13 +228,14 @@ class Host:
         if rank >= STRIDE and not cuts.counts_serials:
             self.need_numbers()
         self._sends.append((to, kind))
-        for peer in self.peers if to is None else [to] * (to in self.peers):
+        for peer in [peer for peer in self.peers if to in (None, peer)]:
             serial = FIRST_SERIAL + self._lane_to(peer) * STRIDE + rank
             content = (number if cuts.counts_serials else serial, as_it_arrives)
             frozen = self._shared.freezer.freeze(content, loosely=self._is_loose)
             between_them = (lanes[self.id, peer], lanes[peer, self.id])
             self.has_crossed_lanes |= any(c // STRIDE not in between_them for c in frozen.codes)
-            sent = Copy(peer, to is None, Message(kind, frozen, number * cuts.counts_serials))
+            message = Message(kind, frozen, number if cuts.counts_serials else 0)
+            sent = Copy(peer, to is None, message)
             is_heeded = self._runtime.bare or cuts.is_plain or (peer, kind) in cuts.heeded
             if to is None and not is_heeded:
                 self.undelivered.add(sent)

@@ -132,9 +132,8 @@ class ProtocolSystem:
         if not at_rest:
             return next(filter(None, map(self._unsafe.get, state)), None) if self._unsafe else None
         memories = ((node, self.parts[state[own.start]]) for node, own in self._own.items())
-        verdict: Verdict = self.verdicts[
-            tuple((n, memory.books) for n, memory in memories if memory)
-        ]
+        books = tuple((node, memory.books) for node, memory in memories if memory)
+        verdict: Verdict = self.verdicts[books]
         return next(iter(verdict.violations), None)
 
     # Moves
@@ -167,9 +166,8 @@ class ProtocolSystem:
         faults: Faults = self.parts[state[0]]
         if node in faults.dead:
             restarts = tuple(sorted((*faults.restarts, node))) if self._counts_boots else ()
-            parts = self._under(
-                faults._replace(dead=faults.dead - {node}, restarts=restarts), state
-            )
+            after = faults._replace(dead=faults.dead - {node}, restarts=restarts)
+            parts = self._under(after, state)
             return [("restart", node, self._start(node, parts), parts)]
         if faults.crashes_left:
             after = faults._replace(crashes_left=faults.crashes_left - 1, dead=faults.dead | {node})
@@ -278,9 +276,8 @@ class ProtocolSystem:
 
     def _closed(self, mask: int, part: int) -> Any:
         new_codes = serials.closed_up(mask)
-        return self._renumbered[
-            part, tuple(new_codes[c] for c in serials.closed_up(self._masks[part]))
-        ]
+        codes = tuple(new_codes[code] for code in serials.closed_up(self._masks[part]))
+        return self._renumbered[part, codes]
 
     def _with_codes(self, key: tuple[int, tuple[int, ...]]) -> Any:
         part, codes = key
@@ -309,8 +306,8 @@ class ProtocolSystem:
         """`books` has each living node's."""
         scenario, held = self._scenario, {node: dict(its) for node, its in books}
         network = self.networks[frozenset(self.hosts.keys() - held.keys())]
-        snapshot = NetworkState.of(network, FaultSchedule((), scenario.medium, scenario.chance))
-        outcome = Outcome(status="quiescent", network=snapshot, books=held)
+        state = NetworkState.of(network, FaultSchedule((), scenario.medium, scenario.chance))
+        outcome = Outcome(status="quiescent", network=state, books=held)
         return judge(scenario, outcome, self.protocol)
 
 

@@ -7,7 +7,7 @@ a failure that exists only in the search's copies cannot be reported.
 import functools
 import itertools
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from nfp_emulate import log as schema
@@ -158,11 +158,9 @@ class Teller:
         return schema.PeerLine(0, node, peer, heard=False)
 
 
-def _calls_in(step: Step) -> Iterator[Call]:
+def _calls_in(step: Step) -> list[Call]:
     calls = [call for event, call in step.story if event not in _WITH_NO_HANDLER]
-    yield from calls
-    if calls:
-        yield DECIDE
+    return [*calls, DECIDE] if calls else []
 
 
 def retrace(

@@ -42,7 +42,7 @@ def untested_checks(
     loads, has_a_choice = [], False
     for network in networks:
         heard_by = defaultdict(list)
-        for nfp in [nfp for nfp in network.capacities if nfp not in network.dead]:
+        for nfp in network.on_station():
             links = list(network.links_of(nfp).values())
             loads.append(_Load(nfp, network.capacities[nfp], links))
             for link in links:
