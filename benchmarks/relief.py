@@ -195,6 +195,17 @@ def aimed(draw, lines, duty, after_ms):
     return crash
 
 
+def each_seed(options, measure):
+    """Each seed with its figures, which are measured unless the file of `--keep` has them."""
+    kept = json.loads(options.keep.read_text()) if options.keep and options.keep.exists() else {}
+    for seed in range(options.first, options.first + options.seeds):
+        if str(seed) not in kept:
+            kept[str(seed)] = measure(seed)
+            if options.keep:
+                options.keep.write_text(json.dumps(kept))
+        yield seed, kept[str(seed)]
+
+
 def main():
     parts = {part.__name__: part for part in (fleet, alone, gaps, long, crashes)}
     parser = argparse.ArgumentParser(description=__doc__)
@@ -204,14 +215,7 @@ def main():
     parser.add_argument("--keep", type=Path)
     parser.add_argument("--set", action="append")
     options = parser.parse_args()
-    kept = json.loads(options.keep.read_text()) if options.keep and options.keep.exists() else {}
-    rows = []
-    for seed in map(str, range(options.first, options.first + options.seeds)):
-        if seed not in kept:
-            kept[seed] = parts[options.part](int(seed), options)
-            if options.keep:
-                options.keep.write_text(json.dumps(kept))
-        rows.append(kept[seed])
+    rows = [row for _, row in each_seed(options, lambda seed: parts[options.part](seed, options))]
     for name in rows[0]:
         values = [row[name] for row in rows]
         mean = statistics.fmean(values)

@@ -67,10 +67,9 @@ def topology(nfps, scs, *, area_m=None, interference="full", more="", edition=2)
     """By default at the paper's density: 30 NFPs to 16 square km."""
     area_m = area_m or round(4000 * math.sqrt(nfps / 30))
     path = Path(f"network-{nfps}-{interference}-{edition}-{len(more)}.toml")
+    head = "edition = 2\n" if edition == 2 else ""  # release 1.2.0 does not know the key
     path.write_text(
-        "edition = 2\n"
-        * (edition == 2)
-        + f"[generate]\nnfps = {nfps}\nscs = {scs}\narea_m = {area_m}\n"
+        f"{head}[generate]\nnfps = {nfps}\nscs = {scs}\narea_m = {area_m}\n"
         f'[radio]\ninterference = "{interference}"\n{more}'
     )
     return str(path)
@@ -252,6 +251,8 @@ def works(edition):
 
 
 def against_earlier(options, work, command, earlier_arguments):
+    if not options.earlier:
+        return
     earlier = [*shlex.split(options.earlier), *earlier_arguments]
     seconds, earlier_s = medians(options.repeats or 3, command, earlier)
     row(work, seconds, remark=f"{earlier_s / seconds:.2f} x as fast as {earlier_s:.2f} s")
@@ -262,8 +263,7 @@ def release(options):
     """Edition 2, against release 1.2.0 with the same settings."""
     settings = [word for each in AS_EDITION_2 for word in ("--set", each)]
     for (work, command), earlier in zip(works(2).items(), works(1).values(), strict=True):
-        if options.earlier:
-            against_earlier(options, work, command, [*earlier[1:], *settings])
+        against_earlier(options, work, command, [*earlier[1:], *settings])
 
 
 @part
@@ -276,8 +276,7 @@ def edition_1(options):
     sweeping += ["--vary", "medium.loss=0,0.1,0.3", "--runs", "6", "--force", "--out", "sweep"]
     commands["sweep"] = [PRODUCT, *sweeping]
     for work, command in commands.items():
-        if options.earlier:
-            against_earlier(options, work, command, command[1:])
+        against_earlier(options, work, command, command[1:])
 
 
 @part

@@ -7,12 +7,12 @@ more. With `--keep`, each seed's figures are added to that file, and those in it
 """
 
 import argparse
-import json
 import statistics
 import time
 from pathlib import Path
 
 from backhaul import run
+from relief import each_seed
 
 
 def routes_lost(log):
@@ -54,17 +54,10 @@ def main():
     parser.add_argument("--first", type=int, default=1)
     parser.add_argument("--keep", type=Path)
     options = parser.parse_args()
-    kept = {}
-    if options.keep and options.keep.exists():
-        kept = json.loads(options.keep.read_text(encoding="utf-8"))
     rows = []
-    for seed in range(options.first, options.first + options.seeds):
-        if str(seed) not in kept:
-            kept[str(seed)] = measure(seed)
-            if options.keep:
-                options.keep.write_text(json.dumps(kept), encoding="utf-8")
-        rows.append(kept[str(seed)])
-        show(f"seed {seed}", rows[-1])
+    for seed, figures in each_seed(options, measure):
+        rows.append(figures)
+        show(f"seed {seed}", figures)
     show("mean", {name: statistics.fmean(row[name] for row in rows) for name in rows[0]})
 
 
