@@ -1,12 +1,13 @@
 """A released topology keeps its log, byte for byte, on every supported Python."""
 
+import json
 import tomllib
 
 import pytest
 
 import nfp_emulate
 from nfp_emulate.launcher.inputs.topology.edition_1 import as_released
-from support import ROOT, write_topology
+from support import ROOT, cli, write_topology
 
 PINNED = ROOT / "tests/released/logs"
 DIGESTS, SCHEDULES = (
@@ -37,3 +38,10 @@ def test_the_log_is_the_released_one(name, algorithm):
 def test_every_pinned_topology_has_its_digests():
     shipped = {path.name for path in (PINNED / "shipped").glob("*.toml")}
     assert DIGESTS.keys() == shipped | SCHEDULES.keys()
+
+
+def test_edition_2_keeps_its_defaults():
+    """A short log cannot show them all. Later releases may add settings, but change none."""
+    released = json.loads((PINNED / "edition-2.json").read_text(encoding="utf-8"))
+    today = json.loads(cli("validate", PINNED / "edition-2.toml", "--settings", "--json").stdout)
+    assert {key: today[key]["value"] for key in released} == released

@@ -2,11 +2,14 @@
 
 import json
 import shutil
+import tomllib
 from pathlib import Path
 
 import pytest
 
 import nfp_emulate
+from nfp_emulate.launcher.standalone.node_file import read_node_file
+from simulated_udp import Network
 from support import ROOT, cli, read_log, read_result
 
 
@@ -43,3 +46,26 @@ def test_the_other_files_of_1_2_0_open():
     assert "report.html" in cli("report", "saved/udp").stdout
     assert "VIOLATION still" in cli("replay", "saved/failure", status=1).stdout
     assert "is valid" in cli("validate", "saved/node.toml").stdout
+
+
+def test_the_other_files_of_1_3_0_open():
+    """They are a run over UDP through a relay, and a failure that `verify --delays` saved."""
+    shutil.copytree(ROOT / "tests/released/files-of-1.3.0", "saved")
+    over_udp = nfp_emulate.open_run("saved/udp")
+    assert (over_udp.ok, over_udp.association) == (True, {"a": "far"})
+    assert over_udp.uplinks == {"near": "g", "far": "near"}
+    assert [row["hops"] for row in over_udp.table("backhaul")] == [1, 2]
+    assert "a is on far" in cli("explain", "saved/udp", "a").stdout
+    assert "report.html" in cli("report", "saved/udp").stdout
+    assert "VIOLATION still" in cli("replay", "saved/failure", status=1).stdout
+
+
+def test_the_node_files_of_1_3_0_still_make_their_network():
+    saved = ROOT / "tests/released/files-of-1.3.0"
+    network = Network(tomllib.loads((saved / "udp/topology.toml").read_text("utf-8")), start=False)
+    network.files = {path.stem: read_node_file(path) for path in saved.glob("nodes/*.toml")}
+    for node in ("g", "near", "far", "a"):
+        network.start(node)
+    network.run(1500)
+    assert network.association == {"a": "far"}
+    assert network.hosts["far"].uplink == "near"
