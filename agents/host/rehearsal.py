@@ -12,7 +12,7 @@ from nfp_emulate.agents.host.runtime import Runtime
 from nfp_emulate.agents.host.source import ProtocolSource
 from nfp_emulate.wire import Input, Output, pack, ticks, unpack
 
-_TIMES, _WINDOWS, _WINDOW = 10, 8, ticks(50)
+_TIMES, _EPOCHS, _EPOCH = 10, 8, ticks(50)
 _HEALING = {"keepalive_ms": 100, "lease_periods": 21, "spread_ms": 0, "probes": 32, "probe_ms": 2}
 _CONFIG = {
     "boot": 0,
@@ -37,8 +37,8 @@ def rehearse() -> None:
         inboxes: dict[str, list[Any]] = {}
         for role in nodes:
             inboxes[role] = [(0, Input.START, {**_CONFIG, "id": role, "role": role})]
-        for now in range(0, _WINDOWS * _WINDOW, _WINDOW):
-            until, measurement = now + _WINDOW, pack((10 + now / 10**6, None, None))
+        for now in range(0, _EPOCHS * _EPOCH, _EPOCH):
+            until, measurement = now + _EPOCH, pack((10 + now / 10**6, None, None))
             batches = {node: pack((now, until, inboxes[node], None)) for node in nodes}
             for node, peer in (("nfp", "sc"), ("sc", "nfp")):
                 outputs = unpack(nodes[node].answer(batches[node]))[0]

@@ -65,7 +65,7 @@ class ContendedAccess:
         load = _Load(sender, to, frame.kind, data, self._log.hold(tick, sender, to, frame, retry))
         on_air = CONTROLLER not in (sender, to)
         if CONTROLLER in self._network.nodes or not on_air:
-            self.run_until(tick)  # so that the order of draws owes nothing to where windows end
+            self.run_until(tick)  # so that the order of draws owes nothing to where epochs end
             self._log.add_fates(load.line, self._copies(tick, load, None))
         if on_air:
             lasts = air_ticks(len(data), self._scenario.medium.bitrate_mbps)

@@ -13,10 +13,10 @@ Deliver = Callable[[int, str, bytes, Receivers], None]
 class Access(Protocol):
     """A scheme of channel access. It settles each frame's fate, logs it, and delivers the copies.
 
-    It runs just behind the agents. After each window it is handed their frames in order of time,
-    and then runs to the window's end. A scheme in which a frame's fate depends on later frames
+    It runs just behind the agents. After each epoch it is handed their frames in order of time,
+    and then runs to the epoch's end. A scheme in which a frame's fate depends on later frames
     holds it until then, or longer. No copy may arrive sooner than one least latency after the
-    tick at which it is settled, or it would land in a window that the agents have run already.
+    tick at which it is settled, or it would land in an epoch that the agents have run already.
     """
 
     mishaps: dict[str, int]  # the copies that it lost, damaged or doubled, by fate

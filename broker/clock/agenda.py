@@ -7,7 +7,7 @@ from typing import Any
 from nfp_emulate.wire import NEVER, Receivers
 
 Inboxes = dict[str, list[tuple[Any, ...]]]
-"""The inputs of one window, by node."""
+"""The inputs of one epoch, by node."""
 
 Arrival = tuple[int, int, str | None, Any, Receivers]
 """A tick, a number that breaks ties, and then a frame with its sender and its receivers. With no

@@ -1,8 +1,8 @@
 """Moves the nodes during a run, by the topology's plans and by the drones' own orders.
 
-An order to fly reaches the broker only when the window in which it was given is over. To act on it
-at once would make positions depend on where windows happen to end. So every order waits for one
-least latency, which is never within its own window, and its flight is then dated back.
+An order to fly reaches the broker only when the epoch in which it was given is over. To act on it
+at once would make positions depend on where epochs happen to end. So every order waits for one
+least latency, which is never within its own epoch, and its flight is then dated back.
 
 A node is not woken to be told that it has moved. Its position leads its next batch, which is soon
 enough, since it can read that only while it runs.

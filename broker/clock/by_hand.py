@@ -80,7 +80,7 @@ class Hand:
         self._shown_change = -1
 
     def act(self, now: int, actions: Iterable[Action]) -> bool:
-        """Call it between windows. True if there is something new to show."""
+        """Call it between epochs. True if there is something new to show."""
         self._waiting += actions
         if self._step and (now >= self._step.limit or self._news() != self._step.news_before):
             self._step = None

@@ -3,7 +3,7 @@
 Nearly all that a node does is to send the same keep-alive again, and to note when each neighbour's
 came. To wake a process for that costs far more than the work. So with each reply a node may leave
 *terms*, under which the broker does both in its place. The log and the results are the same as if
-it had been woken, and so are the windows of the clock. `World.lets_nodes_doze` turns it off.
+it had been woken, and so are the epochs of the clock. `World.lets_nodes_doze` turns it off.
 
 The broker reads no frame and knows no rule of healing. The node says all of this:
 
@@ -157,7 +157,7 @@ class Dozing:
             del self._repeats[peer][sleeper.node]
         sleeper.dues.clear()
 
-    # A window
+    # An epoch
 
     def next_tick(self, latest: int) -> int:
         """When a promised frame or a missed repeat is next due, or `latest` if that is sooner."""

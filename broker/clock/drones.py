@@ -1,6 +1,6 @@
 """The drones as machines, in a run with batteries: when one runs flat, and who holds which station.
 
-A drone says what it does next, and that word reaches the broker only when its window is over. So,
+A drone says what it does next, and that word reaches the broker only when its epoch is over. So,
 like an order to fly, it takes effect one least latency later. Where frames contend, it also waits
 until the drone's last frames should have left its queue.
 """

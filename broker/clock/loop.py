@@ -1,21 +1,21 @@
 """One run on the virtual clock.
 
-Time is a whole number of microseconds, and it moves in *windows*:
+Time is a whole number of microseconds, and it moves in *epochs*:
 
     now                       now + least latency
-     |-- agents, all at once --|-- the next window starts at the next thing that is due
+     |-- agents, all at once --|-- the next epoch starts at the next thing that is due
      batches out     replies in
 
-A window is one least latency long, so nothing sent within it can arrive within it. All the input
-of a window is therefore known as it opens, and each agent can work through its own share with no
+An epoch is one least latency long, so nothing sent within it can arrive within it. All the input
+of an epoch is therefore known as it opens, and each agent can work through its own share with no
 word from the others. That is conservative parallel simulation, with the latency as its lookahead.
 
 The clock moves on only when every agent has answered, and their outputs are applied by time and
 then by the topology's order. So the log depends on the topology and the seed alone, and never on
-which process was quicker. A window ends early at the next fault or step of flight, which may
+which process was quicker. An epoch ends early at the next fault or step of flight, which may
 change who hears whom. Real time is the same clock, held back to the wall's pace.
 
-This file only moves the clock. world.py runs a window, ending.py decides when the run is over,
+This file only moves the clock. world.py runs an epoch, ending.py decides when the run is over,
 wall.py holds it back, by_hand.py takes a person's actions, and showing.py reports its progress.
 """
 
@@ -63,7 +63,7 @@ class Loop:
         try:
             self._world.begin()
             self._wall.set_speed(self._wall.speed, 0)
-            status = self._run_windows()
+            status = self._run_epochs()
             if status == "timeout":
                 reason = self._why_it_timed_out()
         except (Abandoned, KeyboardInterrupt):
@@ -74,7 +74,7 @@ class Loop:
         self._show()
         return outcome
 
-    def _run_windows(self) -> Status:
+    def _run_epochs(self) -> Status:
         world, ending, hand = self._world, self._ending, self._hand
         while True:
             now = self._now
@@ -106,7 +106,7 @@ class Loop:
                 change = world.next_change()
                 look = tick  # it may have changed too
             last = tick if self._is_paced or hand else min(look, change)
-            self._now = world.run_windows(tick, change, last)
+            self._now = world.run_epochs(tick, change, last)
             if world.agenda.in_flight > MAX_IN_FLIGHT:
                 return "timeout"
             if self._display.is_due():

@@ -31,7 +31,7 @@ from nfp_emulate.wire import (
 )
 
 _SEND, _FLY, _DUTY = int(Output.SEND), int(Output.FLY), int(Output.DUTY)
-_MOST_WINDOWS_AT_ONCE = 500  # or an interrupt would have to wait
+_MOST_EPOCHS_AT_ONCE = 500  # or an interrupt would have to wait
 _TIME_AND_PLACE = itemgetter(0, 1)
 
 
@@ -109,17 +109,17 @@ class World:
         replies = self._engine.exchange(batches, milliseconds(now))
         return {node: unpack_survey(replies[node]) for node in running if node in replies}
 
-    # Windows
+    # Epochs
 
-    def run_windows(self, now: int, change: int, last: int) -> int:
-        """Run the window that starts now, and return the tick at which it ends.
+    def run_epochs(self, now: int, change: int, last: int) -> int:
+        """Run the epoch that starts now, and return the tick at which it ends.
 
-        If it woke nobody, nothing that the loop looks at has changed. So the next windows follow at
+        If it woke nobody, nothing that the loop looks at has changed. So the next epochs follow at
         once, while they start before `last`. None goes beyond `change`.
         """
         agenda, dozing, access = self.agenda, self._dozing, self.access
         latency, send = self.faults.least_latency, self._send_promised
-        for _ in range(_MOST_WINDOWS_AT_ONCE):
+        for _ in range(_MOST_EPOCHS_AT_ONCE):
             until = now + latency if now + latency < change else change
             inboxes = agenda.take_timers(until)
             dozing.wake_for_silence(inboxes, until)
@@ -141,7 +141,7 @@ class World:
         self.access.transmit(tick, node, to, frame, data, False)
 
     def _run_agents(self, now: int, until: int, inboxes: Inboxes) -> None:
-        """Each works through its share of the window. A paused node's input is put by."""
+        """Each works through its share of the epoch. A paused node's input is put by."""
         for node, waiting in self._held.items():
             waiting += inboxes.pop(node, ())
         batches, untold, batteries = {}, self.airspace.untold, self._batteries

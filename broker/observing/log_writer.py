@@ -1,4 +1,4 @@
-"""messages.jsonl, streamed. docs/run-folder.md describes its lines.
+"""messages.jsonl, streamed. docs/reference/run-folder.md describes its lines.
 
 A transmission's line waits until its last copy has landed, since a crash on the way changes its
 fate. The lines behind it wait too, so the file is in order of time.

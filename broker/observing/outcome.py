@@ -91,7 +91,7 @@ class OverUdp(Struct, frozen=True, kw_only=True):
 class Watched(NamedTuple):
     """What a page that watches a run needs besides its progress."""
 
-    shown_ms: float  # by the wall's pace, so it can lie within the last window
+    shown_ms: float  # by the wall's pace, so it can lie within the last epoch
     speed: float
     kept_up: float  # the share of that speed that the machine manages
     lines: list[str]  # of the log, since the last progress
@@ -153,5 +153,5 @@ class Outcome(Struct, kw_only=True):
 
     @property
     def is_blank(self) -> bool:
-        """The broker died, or the run was cut off before its first window had ended."""
+        """The broker died, or the run was cut off before its first epoch had ended."""
         return self.status in ("failed", "interrupted") and not self.ended_ms

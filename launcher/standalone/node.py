@@ -269,12 +269,12 @@ class Node:
         until = min(self._wake, self.now)
         if since < until and (earlier := [each for each in inputs if each[0] < self.now]):
             dated = [(min(max(each[0], since), until - 1), *each[1:]) for each in earlier]
-            self._run_window(since, until, sorted(dated, key=itemgetter(0)))
+            self._run_epoch(since, until, sorted(dated, key=itemgetter(0)))
             inputs = [each for each in inputs if each[0] >= self.now]
         if inputs or self._wake <= self.now:
-            self._run_window(self.now, self.now + 1, inputs)
+            self._run_epoch(self.now, self.now + 1, inputs)
 
-    def _run_window(self, since: int, until: int, inputs: Sequence[Any]) -> None:
+    def _run_epoch(self, since: int, until: int, inputs: Sequence[Any]) -> None:
         reply = self._runtime.answer(pack((since, until, inputs, None)))
         outputs, wake, active_at, self.timers_running, _ = unpack(reply)
         self._wake = NEVER if wake is None else wake

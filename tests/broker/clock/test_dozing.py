@@ -107,7 +107,7 @@ def moves(*times_and_places):
 
 
 RARE = {
-    "a window outlasts a neighbour's patience": {
+    "an epoch outlasts a neighbour's patience": {
         "medium": {"latency_ms": 140, "loss": 0.3},
         "healing": {"keepalive_ms": 20, "probe_ms": 2, "probes": 200, "lease_periods": 100},
     },

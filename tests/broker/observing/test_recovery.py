@@ -54,7 +54,7 @@ def test_hbca_without_its_controller_has_no_time_and_its_skipped_checks_show():
     said = cli("run", "topology.toml", "--algorithm=hbca", "--out=run").stdout
     assert "crash of near at 5,000 ms: not recovered" in said
     assert "all hold" not in said
-    assert about(RunLog(Path("run")))[0]["verdict"] == (
+    assert about(RunLog(Path("run")))["verdict"] == (
         "unknown",
         "2 checks skipped; the others hold",
     )
