@@ -8,7 +8,7 @@ COMPILE := $(BIN)/python -m compileall -q nfp_emulate agents broker launcher
 .PHONY: demo test quick coverage lint bench fuzz
 
 demo: $(VENV)/.product
-	$(BIN)/nfp-emulate run topologies/paper.toml
+	$(BIN)/nfp-emulate run topologies/demo.toml --set 'fault.1={kind="crash", node="f9", at_ms=2000}'
 
 test: $(VENV)/.tools
 	$(BIN)/pytest -n auto -q

@@ -1,4 +1,4 @@
-"""What the two baselines share: an SC asks one NFP after another, and an NFP takes whoever fits.
+"""What `max-sinr` and `random` share: an SC asks one NFP after another, which takes whoever fits.
 
 Nobody is displaced for a better offer, so the outcome depends on who asks first. An NFP remembers
 whom it turned away, and tells one as soon as there is room for it. So no SC is left beside room.

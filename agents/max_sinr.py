@@ -1,4 +1,4 @@
-"""The baseline `max-sinr`: each SC takes the strongest NFP that has room, or else the next."""
+"""`max-sinr`: each SC takes the strongest NFP that has room, or else the next."""
 
 from nfp_emulate.agents.baselines import AskingSc, FirstComeNfp
 from nfp_emulate.protocol import Link

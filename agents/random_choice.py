@@ -1,4 +1,4 @@
-"""The baseline `random`: each SC takes any NFP that has room, and stays while it can."""
+"""`random`: each SC takes any NFP that has room, and stays while it can."""
 
 from nfp_emulate.agents.baselines import AskingSc, FirstComeNfp
 from nfp_emulate.protocol import Link

@@ -1,4 +1,4 @@
-"""The figures of docs/backhaul.md: what routing delivers, and how soon it heals.
+"""The figures of docs/results/deployments.md: what routing delivers, and how soon it heals.
 
 python benchmarks/backhaul.py [shares] [relay] [last-gateway] [rest] [--seeds 10] [--first 1]
 """

@@ -4,7 +4,7 @@
     python benchmarks/buildings.py speed
     python benchmarks/buildings.py claims HELSINKI [--seeds 20]
 
-HELSINKI is the extract Helsinki.osm.pbf. docs/buildings.md and docs/claims.md have the figures.
+HELSINKI is the extract Helsinki.osm.pbf. docs/results/ has the figures.
 """
 
 import argparse

@@ -12,7 +12,7 @@ from pathlib import Path
 import nfp_emulate
 from nfp_emulate.launcher.inputs.protocols import BUILT_IN
 
-NETWORK = {"generate": {"nfps": 30, "scs": 100}, "healing": {"detector": "probing"}}
+NETWORK = {"edition": 2, "generate": {"nfps": 30, "scs": 100}}
 PHASES_MS = (0, 0.001, 25, 50, 75, 99.999)
 
 

@@ -1,4 +1,4 @@
-"""Measures `plan`. docs/planning.md has the figures.
+"""Measures `plan`. docs/results/deployments.md has the figures.
 
     PYTHONPATH=tests python benchmarks/plans.py grid [--seeds 10]
     PYTHONPATH=tests python benchmarks/plans.py job Helsinki.osm.pbf [--set KEY=VALUE]...

@@ -1,4 +1,4 @@
-"""Measures relief. docs/batteries.md has the figures.
+"""Measures relief. docs/results/deployments.md has the figures.
 
     python benchmarks/relief.py PART [--seeds 10] [--first 1] [--keep FILE] [--set KEY=VALUE]...
 

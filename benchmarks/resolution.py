@@ -1,4 +1,6 @@
-"""What `mobility.resolution_db` changes in the figures of a flight. docs/flight.md has the result.
+"""What `mobility.resolution_db` changes in the figures of a flight.
+
+docs/results/evidence.md has the result.
 
 python benchmarks/resolution.py
 """

@@ -1,4 +1,6 @@
-"""How well `cover` and `plan` place 30 NFPs over 100 SCs. docs/steering.md has the figures.
+"""How well `cover` and `plan` place 30 NFPs over 100 SCs.
+
+docs/results/deployments.md has the figures.
 
     python benchmarks/steering.py [--seeds 1-10] [--jobs N] [WORLD ...]
 
@@ -88,7 +90,7 @@ def after_deaths(topology, where):
         for some in (nfps, nfps[5:])
     )
     deaths = [{"kind": "crash", "node": nfp.id, "at_ms": 5000} for nfp in nfps[:5]]
-    steering = {"mobility.keep_up": True, "healing.random_phase": True, "run.duration_ms": 185_000}
+    steering = {"mobility.keep_up": True, "run.duration_ms": 185_000}
     with_deaths = check_tables(topology.path, {**everyone.raw, "fault": deaths}, {})
     figures = {"still %": 100 * run(survivors).result.demand_met, **planned(survivors)}
     figures |= flown(with_deaths, COVER | steering)[1]
@@ -99,7 +101,7 @@ def after_deaths(topology, where):
 def measure(task):
     """The figures of one seed, by world."""
     world, seed = task
-    tables = {"seed": seed, "generate": {"nfps": 30, "scs": 100, "rates": "per-cell"}}
+    tables = {"edition": 2, "seed": seed, "generate": {"nfps": 30, "scs": 100}}
     topology = check_tables(Path(world), tables, WORLDS[world])
     done, figures = flown(topology, COVER)
     figures["still %"] = 100 * run(topology).result.demand_met

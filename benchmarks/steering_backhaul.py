@@ -1,4 +1,4 @@
-"""How `cover` does on the network of backhaul.py. docs/steering.md has the figures.
+"""How `cover` does on the network of backhaul.py. docs/results/deployments.md has the figures.
 
     python benchmarks/steering_backhaul.py [--seeds 10] [--first 1] [--keep FILE]
 

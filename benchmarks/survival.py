@@ -26,7 +26,7 @@ from support import generated, varied_network, with_gateways
 @functools.cache
 def kinds_of(algorithm, flights, piloted, gateways):
     """From a dense network, on which each protocol has cause to send all that it can."""
-    tables = {**generated(6, 16, 800, links=2), "radio": {"interference": "none"}}
+    tables = {**generated(6, 16, 800, links=2), "edition": 2, "radio": {"interference": "none"}}
     topology = check_tables(Path("survival"), tables, {"mobility.keep_up": flights or piloted})
     kinds = message_kinds(topology, find_protocol(algorithm))
     return kinds + tuple(pilot.RESERVED) * piloted + (ADVERT,) * gateways
@@ -40,7 +40,9 @@ def failure(algorithm, flights, gateways, overrides, number):
     piloted = overrides.get("mobility.model") == "cover"
     if flights or piloted:
         tables["generate"].pop("sinr_db", None)
-    topology = check_tables(Path("survival"), {**tables, "algorithm": algorithm}, overrides)
+    topology = check_tables(
+        Path("survival"), {**tables, "edition": 2, "algorithm": algorithm}, overrides
+    )
     kinds = kinds_of(algorithm, flights, piloted, gateways)
     search = Search(topology, find_protocol(algorithm), kinds, flights)
     if search.try_each(range(number, number + 1)).failing is None:

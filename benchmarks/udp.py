@@ -7,8 +7,8 @@
     python benchmarks/udp.py rest        false alarms and processor time, with nothing happening
 
 `--algorithm price` runs one algorithm. `heal` and `ping` need root, ip, nft and ping. Everything
-here runs in real time, so other work on the machine changes the results. docs/udp-reference.md has
-the figures.
+here runs in real time, so other work on the machine changes the results.
+docs/results/evidence.md has the figures.
 """
 
 import argparse

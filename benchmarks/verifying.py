@@ -1,4 +1,4 @@
-"""`verify` on every small network of one size. docs/verify.md has the figures.
+"""`verify` on every small network of one size. docs/results/evidence.md has the figures.
 
     PYTHONPATH=tests python benchmarks/verifying.py [--size 2x2] [--crashes N] [--losses N] \\
         [--sample N] [--tight] [--seconds S] [--jobs N] ALGORITHM ...

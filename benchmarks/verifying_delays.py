@@ -1,4 +1,4 @@
-"""How far `verify --delays` reaches, and what it finds. docs/verify.md has the figures.
+"""How far `verify --delays` reaches, and what it finds. docs/results/evidence.md has the figures.
 
     PYTHONPATH=tests python benchmarks/verifying_delays.py [reach] [bugs] [deep]
 

@@ -1,6 +1,6 @@
 """Fuzzing: each parser is fed damaged inputs, in search of one that it neither reads nor refuses.
 
-docs/fuzzing.md says how to run it. Read the modules in this order:
+docs/internals/fuzzing.md says how to run it. Read the modules in this order:
 
     inputs.py     an input is a few named files, which are kept as one string of bytes
     targets/      for each group of parsers: inputs to start from, and what to do with an input

@@ -1,7 +1,7 @@
 """The lines of messages.jsonl, for the broker that writes them and the views that read them.
 
 A line's keys are written in the order of its fields, less those at their default, so a change to
-either changes every digest. docs/run-folder.md describes each line for users.
+either changes every digest. docs/reference/run-folder.md describes each line for users.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Drives one node by hand, for unit tests. docs/protocol-reference.md has an example."""
+"""Drives one node by hand, for unit tests. docs/reference/protocols.md has an example."""
 
 import contextlib
 import math

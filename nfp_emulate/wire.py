@@ -1,4 +1,4 @@
-"""The bytes between the broker and an agent. docs/wire.md specifies them."""
+"""The bytes between the broker and an agent. docs/internals/wire.md specifies them."""
 
 import math
 import zlib

@@ -1,6 +1,6 @@
 """Real nodes in the real runtime, on a network where nothing happens until it is told to.
 
-It keeps the contract of docs/protocol-reference.md, and shares no code with `verify`.
+It keeps the contract of docs/reference/protocols.md, and shares no code with `verify`.
 """
 
 import dataclasses

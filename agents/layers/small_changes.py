@@ -3,7 +3,8 @@
 In flight every keep-alive brings a slightly different SINR, and nearly none of those changes a
 decision. So for a while after each real step, every neighbour has a *band* around the SINR that the
 protocol knows. A measurement within the band is only put by. The protocol gets the latest of each
-neighbour before anything else happens to it, so it never decides on an old figure.
+neighbour before any message, timer or fault reaches it. It decides on an old figure only when its
+route changes for no other cause than a neighbour's distance.
 
 A band is at most `mobility.resolution_db` wide on either side, and never spans the minimum SINR. At
 an NFP it is also too narrow for anything to start or cease to fit into the bandwidth. So all that

@@ -1,4 +1,6 @@
-"""Routing, by which each drone finds its way to a gateway. docs/backhaul.md describes it for users.
+"""Routing, by which each drone finds its way to a gateway.
+
+docs/reference/backhaul.md describes it for users.
 
 It is a layer under the association protocol, with one message of its own. So it works under any
 protocol, and the protocol never sees it.

@@ -1,4 +1,7 @@
-"""The `[buildings]` and `[[building]]` tables of a topology. docs/buildings.md has the keys."""
+"""The `[buildings]` and `[[building]]` tables of a topology.
+
+docs/reference/buildings.md has the keys.
+"""
 
 from typing import Annotated, Literal
 

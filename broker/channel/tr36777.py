@@ -1,4 +1,7 @@
-"""The three aerial channel models of 3GPP TR 36.777, Annex B. docs/radio.md has the formulas."""
+"""The three aerial channel models of 3GPP TR 36.777, Annex B.
+
+docs/reference/radio.md has the formulas.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,7 @@
-"""Each kind of fault, as a `[[fault]]` table of the topology file. docs/faults.md has the keys."""
+"""Each kind of fault, as a `[[fault]]` table of the topology file.
+
+docs/reference/faults.md has the keys.
+"""
 
 from typing import Annotated, ClassVar
 

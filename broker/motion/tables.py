@@ -1,4 +1,7 @@
-"""The `[mobility]` and `[[flight]]` tables of the topology file. docs/flight.md has the keys."""
+"""The `[mobility]` and `[[flight]]` tables of the topology file.
+
+docs/reference/flight.md has the keys.
+"""
 
 from typing import Annotated, Literal
 

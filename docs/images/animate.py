@@ -17,13 +17,11 @@ from support import write_topology
 from watching import Watched
 
 HERE = Path(__file__).resolve().parent
-TOPOLOGY = HERE.parent.parent / "topologies" / "cover.toml"
+TOPOLOGY = HERE.parent.parent / "topologies" / "demo.toml"
 PAGE, SHRUNK, CAPTION_HEIGHT, COLOURS = (1366, 768), (1024, 576), 34, 48
 PATIENCE_S = 300
 
 ALL_SERVED = "watch.world.served === watch.run.scs.length"
-ALL_ARRIVED = """watch.run.data.goals.every(([node, x, y]) =>
-    Math.hypot(x - watch.run.nodes[node].x, y - watch.run.nodes[node].y) < 1)"""
 ALL_GAVE_UP = "watch.run.data.detection.rows.every((row) => row.at(-1).length)"
 
 
@@ -81,33 +79,35 @@ def picture(screenshot, caption, pointer):
 def play(camera):
     page = camera.page
     camera.wait_until(f"window.watch?.run.data.now > 2e6 && {ALL_SERVED}")
-    camera.caption = "Seven drones serve seven villages, and nothing is in charge of them."
-    camera.shoot(2500)
+    camera.caption = "Ten drones serve thirty cells. Those in the east relay through f9."
+    camera.shoot(3000)
 
     camera.set_speed(0.01)
     page.click("[data-tool=kill]")
-    camera.pointer = spot_of(page, "market")
-    camera.caption = "We slow the clock, and kill the drone over the market. Nobody is told."
+    camera.pointer = spot_of(page, "f9")
+    camera.caption = "We slow the clock, and kill the relay. Nobody is told."
     camera.shoot(1500)
     page.mouse.click(*camera.pointer)
     camera.wait_until("byId('in-force').children.length")
-    camera.shoot(1500)
-    camera.pointer = None
-    camera.caption = "Its neighbours miss a keep-alive, probe it, and give up."
-    camera.film_until(ALL_GAVE_UP, every_ms=22, lasts_ms=450)
+    camera.caption = "The east is cut off from the gateway."
     camera.shoot(2000)
+    camera.pointer = None
+    camera.caption = "The relay's neighbours miss a keep-alive, probe it, and give up."
+    camera.film_until(ALL_GAVE_UP, every_ms=22, lasts_ms=500)
 
-    camera.set_speed(1)
-    camera.caption = "Other drones decide for themselves to fly over. (This part is sped up.)"
-    camera.film_until(f"{ALL_SERVED} && {ALL_ARRIVED}", every_ms=1200, lasts_ms=350)
+    camera.caption = "The drones find other routes, with nobody in charge."
+    camera.film_until(ALL_SERVED, every_ms=5, lasts_ms=600)
+    camera.shoot(1500)
+    camera.set_speed(0.1)
+    settled_at = page.evaluate("watch.run.data.now") + 500_000
+    camera.wait_until(f"watch.run.data.now > {settled_at} && {ALL_SERVED}")
     camera.caption = "Every cell is served again."
-    camera.shoot(3000)
+    camera.shoot(3500)
 
 
 def main():
     tables = tomllib.loads(TOPOLOGY.read_text(encoding="utf-8"))
-    del tables["fault"]  # the film kills that drone by hand
-    tables["run"]["hang_seconds"] = PATIENCE_S
+    tables["run"] = {"hang_seconds": PATIENCE_S}
     with (
         tempfile.TemporaryDirectory() as folder,
         contextlib.chdir(folder),

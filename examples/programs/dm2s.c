@@ -1,4 +1,4 @@
-/* (DM)²S as a program, after docs/programs.md. It needs only a C compiler:
+/* (DM)²S as a program, after docs/reference/programs.md. It needs only a C compiler:
  *
  *     cc -O2 -o dm2s examples/programs/dm2s.c
  *     nfp-emulate run topologies/lossy.toml --program ./dm2s

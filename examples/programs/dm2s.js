@@ -1,4 +1,4 @@
-// (DM)²S as a program, after docs/programs.md. It needs only Node.js:
+// (DM)²S as a program, after docs/reference/programs.md. It needs only Node.js:
 //
 //     nfp-emulate run topologies/lossy.toml --program "node examples/programs/dm2s.js"
 

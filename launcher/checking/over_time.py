@@ -1,7 +1,7 @@
 """What a run did over its window of time, as opposed to the state that it ended in.
 
 The window runs from 0 to the scenario's `window_end`. shares.py sets these measures against the
-optimum, and docs/run-folder.md describes each of them for users.
+optimum, and docs/reference/run-folder.md describes each of them for users.
 """
 
 import math

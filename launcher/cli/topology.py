@@ -27,7 +27,7 @@ from nfp_emulate.words import count, printable
 
 _NEWER_EDITION = (
     "It runs as edition 1. For the recommended settings, put edition = 2 at its top "
-    "(see docs/editions.md)"
+    "(see docs/reference/older-releases.md)"
 )
 
 

@@ -1,4 +1,7 @@
-"""A run's result, which is also the shape of result.json. docs/run-folder.md describes it."""
+"""A run's result, which is also the shape of result.json.
+
+docs/reference/run-folder.md describes it.
+"""
 
 import statistics
 from typing import Any

@@ -1,4 +1,4 @@
-"""The file that describes one node. docs/udp-reference.md explains each key."""
+"""The file that describes one node. docs/reference/udp.md explains each key."""
 
 from pathlib import Path
 from typing import Annotated, Any

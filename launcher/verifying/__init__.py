@@ -1,5 +1,8 @@
 """`verify`: a model checker, which tries every order of events on a protocol's real classes.
 
+It makes no partial-order reduction, which would take one node's steps first and skip the other
+orders. Nearly any node may yet be sent a message that changes its next step.
+
 Read it in this order:
 
     search.py        a breadth-first search of any system, which knows nothing of protocols

@@ -53,7 +53,7 @@ def _describe(line: schema.Line) -> str:
 
 
 def as_json(findings: Findings) -> dict[str, Any]:
-    """docs/verify.md describes each key."""
+    """docs/reference/verify.md describes each key."""
     violation = findings.violation and {
         "check": findings.violation.check,
         "text": findings.violation.text,

@@ -53,7 +53,10 @@ class Result(saved.Result, frozen=True, dict=True):
             "links", "nodes", "faults", "timeline", "messages", "pairs", "optimum", "backhaul"
         ],
     ) -> list[dict[str, Any]]:
-        """A list of plain dicts, as `pandas.DataFrame` takes it. docs/python.md has the columns."""
+        """A list of plain dicts, as `pandas.DataFrame` takes it.
+
+        docs/reference/python.md has the columns.
+        """
         if not (isinstance(name, str) and name in TABLES):
             hint = did_you_mean(str(name), TABLES)
             raise InputError(f"the tables are {', '.join(TABLES)}, and not {name!r}{hint}")

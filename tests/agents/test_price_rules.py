@@ -1,4 +1,4 @@
-"""Price's rules as docs/price.md gives them, each seen in the log of a small run."""
+"""Price's rules as docs/reference/price.md gives them, each seen in the log of a small run."""
 
 import itertools
 

@@ -46,7 +46,7 @@ def test_it_serves_as_soon_as_smbda_and_repairs_as_quickly(keep_up):
 
 
 def test_it_does_not_starve_under_churn_on_a_contended_channel():
-    """One short run is too noisy to show its lead over SMBDA. benchmarks/serving.py does that."""
+    """One short run is too noisy to show its lead over SMBDA. docs/results/algorithms.md does."""
 
     def mean_mbps(name, more):
         result = run_inline(SMALL | CSMA | CHURN | more, algorithm=name)

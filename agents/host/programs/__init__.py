@@ -1,1 +1,4 @@
-"""Nodes in any language. docs/programs.md specifies what is said to a program, and what it says."""
+"""Nodes in any language.
+
+docs/reference/programs.md specifies what is said to a program, and what it says.
+"""

@@ -1,4 +1,4 @@
-"""A run as a row of runs.csv. docs/experiments.md describes each column."""
+"""A run as a row of runs.csv. docs/reference/sweeps.md describes each column."""
 
 import re
 from collections import Counter

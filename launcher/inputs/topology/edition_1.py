@@ -1,7 +1,7 @@
 """Edition 1, which is how a topology with no `edition` has run since release 1.2.0.
 
 This file is frozen. A released topology keeps its log, so nothing here may change unless it gives a
-wrong result. docs/editions.md describes it for users.
+wrong result. docs/reference/older-releases.md describes it for users.
 """
 
 import re

@@ -1,4 +1,4 @@
-"""The topology file's tables. docs/topology.md describes each key.
+"""The topology file's tables. docs/reference/topology.md describes each key.
 
 The defaults are those of the newest edition. A key that is marked as derived has here the value
 that it gets in a plain topology, and settings.py gives it its own.

@@ -1,6 +1,7 @@
 """A run folder as tables: lists of plain dicts, with the same keys in each row of a table.
 
-Kinds of line that a table has no use for are passed over. docs/python.md describes each column.
+Kinds of line that a table has no use for are passed over.
+docs/reference/python.md describes each column.
 """
 
 import csv

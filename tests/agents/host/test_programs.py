@@ -75,7 +75,7 @@ def script(*cases, hello='"version":1', before=""):
 
 
 def test_the_pages_example_is_what_is_said(port, monkeypatch):
-    page = (ROOT / "docs/programs.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/programs.md").read_text(encoding="utf-8")
     blocks = dict(re.findall(r"^```(.*?)\n(.*?)^```", page, re.DOTALL | re.MULTILINE))
     said, real = {}, Child._call
 

@@ -194,12 +194,12 @@ def test_a_new_drone_joins_listed_links_with_rows_that_only_it_has():
     assert network.association == {"a": "new"}
 
 
-def test_the_tutorials_drone_joins_the_example_and_takes_a_cell():
+def test_the_manuals_drone_joins_the_example_and_takes_a_cell():
     example = ROOT / "examples" / "real_packets" / "topology.toml"
     network = Network(tomllib.loads(example.read_text(encoding="utf-8")))
     network.run(100)
     assert network.links("s1") == ["f1"]
-    page = (ROOT / "docs" / "udp.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/udp.md").read_text(encoding="utf-8")
     network.add(re.sub(r"key = .*", "", re.findall(r"(?s)```toml\n(.*?)```", page)[0]))
     network.run(300)
     assert network.association["s1"] == "f9"
