@@ -79,7 +79,7 @@ def picture(screenshot, caption, pointer):
 def play(camera):
     page = camera.page
     camera.wait_until(f"window.watch?.run.data.now > 2e6 && {ALL_SERVED}")
-    camera.caption = "Ten drones serve thirty cells. Those in the east relay through f9."
+    camera.caption = "Ten drones serve thirty cells. Four of them relay through f9."
     camera.shoot(3000)
 
     camera.set_speed(0.01)
@@ -89,7 +89,7 @@ def play(camera):
     camera.shoot(1500)
     page.mouse.click(*camera.pointer)
     camera.wait_until("byId('in-force').children.length")
-    camera.caption = "The east is cut off from the gateway."
+    camera.caption = "Those four are cut off from the gateway."
     camera.shoot(2000)
     camera.pointer = None
     camera.caption = "The relay's neighbours miss a keep-alive, probe it, and give up."

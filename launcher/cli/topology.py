@@ -139,7 +139,7 @@ def _print_counts(checked: CheckedTopology, *, as_json: bool) -> None:
     if bound:
         lines.append(
             f"keeping {count(counts['nfps'], 'station')} manned takes at least {bound:,} drones, "
-            f"by the published bound, and there are {counts['nfps'] + document.spares:,}"
+            f"by the published bound, and the file has {counts['nfps'] + document.spares:,}"
         )
     if document.has_motion and counts["moving"]:
         until = f"until {scenario.motion.until_ms:,.12g} ms"

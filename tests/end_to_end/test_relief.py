@@ -6,7 +6,8 @@ import math
 import pytest
 
 from fleets import crash, outpost, pair, yard
-from support import cli, read_log, run_inline
+from nfp_emulate.agents.relief.board import Status
+from support import cli, read_log, run_inline, write_protocol
 from towns import block, node
 
 
@@ -172,6 +173,28 @@ def test_a_depot_out_of_range_learns_of_a_station_from_the_drone_that_comes_home
     first, second = (line["t_ms"] for line in duties(duty="outbound")[:2])
     assert (result.ok, first > duties("a", "homebound")[0]["t_ms"]) == (True, True)
     assert second - first > 10_000  # it waits as long as an answer would take to be flown back
+
+
+def test_a_drone_that_flies_out_of_range_does_not_take_the_holder_for_dead():
+    run_inline(outpost(2, 50, medium={"nfp_range_m": 30}), out="out")
+    news = [line["body"] for line in read_log("out", "message") if line["kind"] == "relief.news"]
+    statuses = [Status(*status) for body in news for status in body.get("drones", {}).values()]
+    assert "homebound" in {status.duty for status in statuses}
+    assert not any(status.is_missing for status in statuses)
+
+
+def test_a_spare_at_its_depot_is_not_flown_by_its_protocol():
+    restless = write_protocol("""
+        from nfp_emulate.protocol import Nfp, Sc
+
+        class Drone(Nfp):
+            def on_start(self):
+                self.fly_to(self.position[0] + 10, 0)
+
+        class Cell(Sc): ...
+    """)
+    run_inline(outpost(1, 1), algorithm=restless, out="out")
+    assert {line["node"] for line in read_log("out", "goal")} == {"a"}
 
 
 def test_a_spare_waits_until_the_holder_has_switched_off():

@@ -152,6 +152,21 @@ def test_a_shares_interval_stops_at_its_bounds(drawn):
     assert [list(bar[:, 1]) for bar in bars.get_segments()] == [[94, 100], [0, 7]]
 
 
+def test_an_axis_goes_as_far_as_the_largest_network_allows(drawn):
+    dots = [Dot(10, Estimate(9, 5, 3), most=10), Dot(30, Estimate(29, 5, 3), most=30)]
+    drawing.draw(Page(Path("x"), [Panel("", "x", "y", {"a": dots})], ""))
+    (axes,) = drawn[0].axes
+    assert [bar[1, 1] for bar in axes.collections[0].get_segments()] == [10, 30]
+    assert 30 <= axes.get_ylim()[1] < 35
+
+
+def test_the_interval_of_a_difference_goes_below_zero(drawn):
+    curves = {"a": [Dot(1, Estimate(2, 5, 3))]}
+    drawing.draw(Page(Path("x"), [Panel("", "x", "y", curves, signed=True)], ""))
+    (bars,) = drawn[0].axes[0].collections
+    assert [list(bar[:, 1]) for bar in bars.get_segments()] == [[-3, 7]]
+
+
 @pytest.mark.parametrize(
     "xs", [[f"{{$x_{n}$=東京, {'long ' * 30}}}" for n in range(14)], list(range(60))]
 )

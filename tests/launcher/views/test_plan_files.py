@@ -125,6 +125,7 @@ def test_with_no_single_demand_the_answer_is_a_rate():
 
 def test_figures_are_never_rounded_up():
     assert [*map(rounded_down, (0.89999, 0.9, 0.29, 1))] == ["89.9%", "90%", "29%", "100%"]
+    assert rounded_down(0.7 + 0.1) == "80%"  # although floating point leaves it just short
     spans = [span(1000 * seconds) for seconds in (1, 90, 4860, 3600, 21_600)]
     assert spans == ["1 second", "90 seconds", "81 minutes", "1 hour", "6 hours"]
 
