@@ -67,8 +67,8 @@ def _replay() -> None:
 # Each reader, with the files that it is given.
 _READERS: dict[bytes, tuple[Callable[[], object], tuple[str, ...]]] = {
     b"log": (_log, (folder.LOG,)),
-    b"explain": (_explain, (folder.LOG,)),
-    b"report": (lambda: viewing.report(_HERE), (folder.LOG, folder.RESULT)),
+    b"explain": (_explain, (folder.LOG, folder.TOPOLOGY)),
+    b"report": (lambda: viewing.report(_HERE), (folder.LOG, folder.RESULT, folder.TOPOLOGY)),
     b"tables": (_tables, (folder.LOG, folder.RESULT, folder.TOPOLOGY, folder.ASSOCIATION)),
     b"optimum": (
         lambda: nfp_emulate.open_run(_HERE).table("optimum"),
