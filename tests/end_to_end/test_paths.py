@@ -104,8 +104,13 @@ def test_break_a_network_and_show_that_it_heals():
 
     for folder in ("topologies", "examples"):
         Path(folder).symlink_to(ROOT / folder)
-    fewer = {"--runs 20": "--runs 2", "in 20 schedules": "in 2 schedules"}
-    printed = follow("break-and-heal.md", fewer, run=run)
+    quicker = {
+        "--runs 20": "--runs 2",
+        "in 20 schedules": "in 2 schedules",
+        "medium.loss=0.3": "medium.loss=0.3 --engine inline",
+        "controller-death.toml": "controller-death.toml --engine inline",
+    }
+    printed = follow("break-and-heal.md", quicker, run=run)
     assert Path("relay/report.html").exists()
     assert all(read_result("lossy")["association"].values())
     for row in (
