@@ -12,10 +12,10 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from manual import fenced_blocks, stages_of_the_protocol
 from PIL import Image
 
 from browsing import chromium
+from manual import fenced_blocks, stages_of_the_protocol
 from support import COMMAND, ROOT
 
 HERE = Path(__file__).resolve().parent

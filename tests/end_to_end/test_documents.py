@@ -8,8 +8,8 @@ from pathlib import Path
 
 import msgpack
 import pytest
-from manual import fenced_blocks
 
+from manual import fenced_blocks
 from nfp_emulate.agents.host.loading import load_protocol
 from nfp_emulate.agents.host.runtime import Runtime
 from nfp_emulate.launcher.inputs.protocols import find_protocol

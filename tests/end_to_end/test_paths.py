@@ -13,10 +13,10 @@ import signal
 from pathlib import Path
 
 import pytest
-from manual import fenced_blocks, stages_of_the_protocol
 from typer.testing import CliRunner
 
 from background import Background
+from manual import fenced_blocks, stages_of_the_protocol
 from nfp_emulate.launcher.cli.app import build_app
 from support import COMMAND, ROOT, cli, read_log, read_result
 from watching import Watched
@@ -131,6 +131,7 @@ def test_write_a_protocol_and_publish_a_figure():
     printed = follow("write-a-protocol.md", fewer, protocols=stages_of_the_protocol())
     assert len(Path("mine.py").read_text().splitlines()) < 60
     assert "VIOLATION  agreement" in printed
+    assert {each["check"] for each in read_result("broken")["violations"]} == {"feasible"}
     assert "ended unserved" in printed
     assert "cannot test" not in printed
     assert "Ours" in Path("study/results.tex").read_text()
@@ -157,6 +158,7 @@ def test_plan_a_deployment(request):
         ", and at least 98.3%": "",
     }
     printed = follow("plan-a-deployment.md", smaller, run=run)
+    assert len(Path("storm.toml").read_text().splitlines()) < 30
     assert "if any one of them fails.</h1>" in Path("storm-plan.html").read_text()
     assert read_result("check")["association"]["hospital"]
     assert "gateway" in printed.rpartition("error:")[2]
